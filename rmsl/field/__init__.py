@@ -1,0 +1,1 @@
+"""Measured data: reading files, coordinates and calibration."""

@@ -1,0 +1,117 @@
+"""The results of `rmsl.locate`."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rmsl.model import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fix:
+    """The sources found in one snapshot, strongest first.
+
+    All positions are in the system of the input: (x, y) in metres, or (lat, lon) if `geographic`.
+
+    Attributes:
+        positions: (K, 2).
+        powers: (K,) levels at 1 m, in `unit`.
+        radius90: (K,) metres within which each source lies with probability 0.9. NaN unless the
+            method is "bayes".
+        samples: (S, K, 2) posterior positions, matched to `positions`. S is 0 unless the method is "bayes".
+        sigma_db, alpha: As given, or as estimated.
+        count_probabilities: The probability of each number of sources.
+        warnings: What to know before trusting the answer.
+        method, unit: As asked for.
+        sensors, rss, sensor_names: The readings that were used: (M, 2), (M,) in `unit`, and M names or none.
+        time: The snapshot's label, if the readings had one.
+        error: Why this snapshot of a `Track` has no answer; otherwise None.
+    """
+
+    positions: Array = field(default_factory=lambda: np.empty((0, 2)))
+    powers: Array = field(default_factory=lambda: np.empty(0))
+    radius90: Array = field(default_factory=lambda: np.empty(0))
+    samples: Array = field(default_factory=lambda: np.empty((0, 0, 2)), repr=False)
+    sigma_db: float = np.nan
+    alpha: float = np.nan
+    count_probabilities: dict[int, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    method: str = "bayes"
+    unit: str = "dBm"
+    sensors: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
+    rss: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    sensor_names: tuple[str, ...] = field(default=(), repr=False)
+    geographic: bool = False
+    time: str | None = None
+    error: str | None = None
+
+    @property
+    def n_sources(self) -> int:
+        return len(self.positions)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each source: its position, power and radius90."""
+        import pandas as pd
+
+        first, second = ("lat", "lon") if self.geographic else ("x", "y")
+        columns = {
+            first: self.positions[:, 0],
+            second: self.positions[:, 1],
+            "power": self.powers,
+            "radius90": self.radius90,
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(1, self.n_sources + 1, name="source"))
+
+    def plot(self) -> Any:
+        """A HoloViews map of the sensors by level, the sources and their credible regions."""
+        from rmsl.plots.fix import plot_fix
+
+        return plot_fix(self)
+
+    def _repr_html_(self) -> str:
+        if self.error:
+            return _html_list([self.error])
+        chance = self.count_probabilities.get(self.n_sources, 1.0)
+        count = f"{self.n_sources} source{'s' * (self.n_sources != 1)}"
+        if len(self.count_probabilities) > 1:
+            count += f" (probability {chance:.2f})"
+        summary = (
+            f"{count} by {self.method}; σ = {self.sigma_db:.1f} dB, α = {self.alpha:.2f}; "
+            f"power in {self.unit} at 1 m, radius90 in metres"
+        )
+        return f"<p>{html.escape(summary)}</p>{_html_table(self.to_dataframe())}{_html_list(self.warnings)}"
+
+
+class Track(tuple[Fix, ...]):
+    """A `Fix` for each snapshot of a file, in order. Each is located alone."""
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each source of each snapshot."""
+        import pandas as pd
+
+        return pd.concat(
+            [fix.to_dataframe() for fix in self], keys=[fix.time for fix in self], names=["time"]
+        )
+
+    def _repr_html_(self) -> str:
+        notes = [f"{fix.time}: {fix.error}" for fix in self if fix.error]
+        if warned := sum(bool(fix.warnings) for fix in self):
+            notes.append(f"{warned} of {len(self)} snapshots have warnings: see each fix's `warnings`.")
+        return _html_table(self.to_dataframe()) + _html_list(notes)
+
+
+def _html_table(frame: pd.DataFrame) -> str:
+    formats = {"lat": ".6f", "lon": ".6f", "x": ".2f", "y": ".2f", "power": ".4g", "radius90": ".1f"}
+    formatters = {name: f"{{:{spec}}}".format for name, spec in formats.items()}
+    return frame.to_html(formatters=formatters, max_rows=40, na_rep="–", border=0)
+
+
+def _html_list(items: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{html.escape(item)}</li>" for item in items) + "</ul>" if items else ""

@@ -1,0 +1,129 @@
+"""The signal model (paper, Section II): scenes, path loss and shadowing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Region = tuple[tuple[float, float], tuple[float, float]]
+
+NEPERS_PER_DB = math.log(10) / 10
+MIN_DISTANCE_M = 0.1
+"""The power law is held constant inside this distance, so that it stays finite on top of a source."""
+
+_WILD_OFFSET_DB = (20.0, 40.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """The distribution that scenes are drawn from. The defaults are the paper's (Section V).
+
+    Attributes:
+        sigma_db: Standard deviation of the shadowing on each sensor-source path.
+        n_sensors: M. Sensors and sources are uniform over the region.
+        n_sources: K.
+        alpha: Path-loss exponent.
+        region: ((x_min, x_max), (y_min, y_max)) in metres.
+        power_range_mw: Transmitted powers are uniform on this range.
+        c0: Antenna and wavelength factor; the paper takes 1.
+        noise_mw: Mean power of the receiver noise; the paper takes 0. Its power is drawn from
+            an exponential distribution, as that of complex Gaussian noise, so readings stay positive.
+        correlation_m: Distance at which two sensors' shadowing has correlation 1/e; the paper takes 0.
+        wild_fraction: Chance that a reading is 20 to 40 dB too high or too low; the paper takes 0.
+    """
+
+    sigma_db: float = 6.0
+    n_sensors: int = 150
+    n_sources: int = 3
+    alpha: float = 2.5
+    region: Region = ((0.0, 2000.0), (0.0, 2000.0))
+    power_range_mw: tuple[float, float] = (2000.0, 4000.0)
+    c0: float = 1.0
+    noise_mw: float = 0.0
+    correlation_m: float = 0.0
+    wild_fraction: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("sigma_db", "n_sources", "noise_mw", "correlation_m", "wild_fraction"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise ValueError(f"{name} must be finite and not negative, got {getattr(self, name)}")
+        for name in ("n_sensors", "alpha", "c0"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise ValueError(f"{name} must be finite and positive, got {getattr(self, name)}")
+        if self.wild_fraction > 1:
+            raise ValueError(f"wild_fraction must be at most 1, got {self.wild_fraction}")
+        if not 0 < self.power_range_mw[0] <= self.power_range_mw[1] < math.inf:
+            raise ValueError(f"power_range_mw must be positive (low, high), got {self.power_range_mw}")
+        object.__setattr__(self, "region", as_region(self.region))
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One draw: `sensors` (M, 2) and `sources` (K, 2) in metres, `powers_mw` (K,) and `rss_mw` (M,)."""
+
+    sensors: Array
+    sources: Array
+    powers_mw: Array
+    rss_mw: Array
+
+    @property
+    def rss_dbm(self) -> Array:
+        return 10 * np.log10(self.rss_mw)
+
+
+def as_region(region: object) -> Region:
+    """Check a rectangle and return it as plain floats."""
+    try:
+        (x_min, x_max), (y_min, y_max) = np.asarray(region, dtype=float).tolist()
+    except (TypeError, ValueError):
+        raise ValueError(f"region must be ((x_min, x_max), (y_min, y_max)), got {region!r}") from None
+    if not (-math.inf < x_min < x_max < math.inf and -math.inf < y_min < y_max < math.inf):
+        raise ValueError(f"region must be finite, with each minimum below its maximum, got {region!r}")
+    return (x_min, x_max), (y_min, y_max)
+
+
+def region_size_m(region: Region) -> float:
+    """The square root of the area: the length that the paper's relative errors divide by."""
+    (x_min, x_max), (y_min, y_max) = region
+    return math.sqrt((x_max - x_min) * (y_max - y_min))
+
+
+def grid_points(region: Region, shape: tuple[int, int]) -> Array:
+    """An nx × ny grid that includes the edges, (nx·ny, 2), with y running fastest."""
+    x, y = (np.linspace(low, high, n) for (low, high), n in zip(region, shape, strict=True))
+    return np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])
+
+
+def distances(a: Array, b: Array) -> Array:
+    """Distances between the rows of `a` (A, 2) and `b` (B, 2), as (A, B)."""
+    return np.sqrt((a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2)
+
+
+def path_gains(sensors: Array, sources: Array, alpha: float) -> Array:
+    """d_mk^(−α), as (M, K)."""
+    return np.maximum(distances(sensors, sources), MIN_DISTANCE_M) ** -alpha
+
+
+def simulate(setting: Setting | None = None, *, seed: int | np.random.Generator = 0) -> Scene:
+    """Draw a scene: r_m = Σ_k c₀ P_k d_mk^(−α) 10^(n_mk / 10) + ε_m, with n_mk ~ N(0, σ²)."""
+    setting = setting or Setting()
+    rng = np.random.default_rng(seed)
+    low, high = np.transpose(setting.region)
+    sources = rng.uniform(low, high, (setting.n_sources, 2))
+    powers_mw = rng.uniform(*setting.power_range_mw, setting.n_sources)
+    sensors = rng.uniform(low, high, (setting.n_sensors, 2))
+
+    shadowing = rng.standard_normal((setting.n_sensors, setting.n_sources))
+    if setting.correlation_m > 0:
+        correlation = np.exp(-distances(sensors, sensors) / setting.correlation_m)
+        shadowing = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sensors))) @ shadowing
+    received = setting.c0 * powers_mw * path_gains(sensors, sources, setting.alpha)
+    rss_mw = (received * 10 ** (setting.sigma_db * shadowing / 10)).sum(axis=1)
+    rss_mw += setting.noise_mw * rng.exponential(size=len(sensors))
+
+    wild = rng.random(len(sensors)) < setting.wild_fraction
+    offset_db = rng.uniform(*_WILD_OFFSET_DB, wild.sum()) * rng.choice([-1, 1], wild.sum())
+    rss_mw[wild] *= 10 ** (offset_db / 10)
+    return Scene(sensors, sources, powers_mw, rss_mw)
