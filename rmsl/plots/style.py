@@ -1,0 +1,78 @@
+"""The look that all figures share, and how they are saved."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import holoviews as hv
+import matplotlib as mpl
+
+FORMATS = ("png", "pdf", "html")
+
+# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+BLUE, SKY, GREEN, ORANGE = "#0072B2", "#56B4E9", "#009E73", "#E69F00"
+VERMILION, PURPLE, YELLOW, GREY = "#D55E00", "#CC79A7", "#F0E442", "#777777"
+
+METHOD_COLOURS = {
+    "ml": VERMILION,
+    "sr-wac": GREY,
+    "ml-repaired": ORANGE,
+    "mmse": PURPLE,
+    "ml-global": SKY,
+    "bayes": BLUE,
+    "limit": GREEN,
+}
+
+_PRINT = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.labelsize": 8,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "axes.linewidth": 0.6,
+    "grid.linewidth": 0.4,
+    "grid.color": "#dddddd",
+    "axes.axisbelow": True,
+    "pdf.fonttype": 42,  # journals reject the default, Type 3
+}
+
+
+def use_backends() -> None:
+    """Load matplotlib and bokeh for HoloViews, so that `.opts(backend=…)` takes either.
+
+    A backend that the user has already chosen stays current; otherwise bokeh does.
+    """
+    if {"bokeh", "matplotlib"} <= set(hv.Store.loaded_backends()):
+        return
+    current = hv.Store.current_backend if hv.Store.loaded_backends() else "bokeh"
+    if "ipykernel" in sys.modules:
+        hv.extension("bokeh", "matplotlib", logo=False)
+    else:
+        import holoviews.plotting.bokeh
+        import holoviews.plotting.mpl  # noqa: F401
+    hv.Store.set_current_backend(current)
+
+
+def save(plot: Any, path: str | Path) -> None:
+    """Write a HoloViews object as .png or .pdf (matplotlib), or as .html that works offline (bokeh).
+
+    The same plot gives the same PNG and PDF bytes every time.
+    """
+    path = Path(path)
+    kind = path.suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise ValueError(f"cannot write {path.name}: a figure's name must end in .png, .pdf or .html")
+    use_backends()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if kind == "html":
+        hv.save(plot, path, fmt="html", backend="bokeh", resources="inline", title=path.stem)
+        return
+
+    import matplotlib.pyplot as plt
+
+    with mpl.rc_context(_PRINT):  # type: ignore[arg-type]
+        figure = hv.render(plot, backend="matplotlib")
+        metadata = {"CreationDate": None} if kind == "pdf" else {}
+        figure.savefig(path, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata)
+    plt.close(figure)
