@@ -1,0 +1,49 @@
+"""The registry of estimators. Each is a function `(problem, rng) -> Estimate`, imported on first use."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+import numpy as np
+
+from rmsl.problem import Estimate, Problem
+
+__all__ = ["METHODS", "Estimate", "Problem", "resolve"]
+
+Estimator = Callable[[Problem, np.random.Generator], Estimate]
+
+METHODS = {
+    "ml": "rmsl.methods.mle:ml",
+    "sr-wac": "rmsl.methods.srwac:sr_wac",
+    "ml-repaired": "rmsl.methods.mle:ml_repaired",
+    "mmse": "rmsl.methods.mmse:mmse",
+    "ml-global": "rmsl.methods.search:ml_global",
+    "bayes": "rmsl.methods.bayes:bayes",
+}
+
+_STUDY_ONLY = {
+    "ml-rows": "rmsl.methods.ablation:ml_rows",
+    "ml-threshold": "rmsl.methods.ablation:ml_threshold",
+    "sr-wac-repaired": "rmsl.methods.ablation:sr_wac_repaired",
+    "ml-random": "rmsl.methods.ablation:ml_random",
+    "limit": "rmsl.study.limit:limit",
+    "limit-doubled": "rmsl.study.limit:limit_doubled",
+}
+
+
+def home(name: str) -> str:
+    """The "module:function" of a method, without importing it."""
+    target = (METHODS | _STUDY_ONLY).get(name, name)
+    if not isinstance(target, str) or ":" not in target:
+        raise ValueError(
+            f"unknown method {name!r}: choose from {', '.join(METHODS)}, or give module:function"
+        )
+    return target
+
+
+def resolve(name: str) -> Estimator:
+    """The estimator with a registered name, or one's own as "module:function"."""
+    module, _, function = home(name).partition(":")
+    try:
+        return getattr(import_module(module), function)
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"cannot load method {name!r}: {error}") from error
