@@ -84,7 +84,7 @@ class Workspace(NamedTuple):
     jacobian: Array  # (3K, M) derivatives of μ_m / σ_m, left by `differentiate`
 
 
-@compiled
+@register_jitable
 def workspace(n_sensors: int, n_sources: int) -> Workspace:
     rows = np.empty((4, n_sensors))
     gains, jacobian = np.empty((n_sources, n_sensors)), np.empty((3 * n_sources, n_sensors))

@@ -38,8 +38,12 @@ def kernel(function: _Function) -> _Function:
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile a function that only kernels call; it is stored as a part of them."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call; it is stored as a part of them.
+
+    It cannot allocate. In return it does not count references to arrays, which can cost more than its work.
+    """
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_OPTIONS}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 class _Emitter:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from rmsl.fenton_wilkinson import Readings, Workspace, differentiate, evaluate, pack, workspace
 from rmsl.jit import compiled, kernel
@@ -10,53 +11,56 @@ from rmsl.methods.linalg import cholesky, cholesky_solve, row_dot
 from rmsl.model import Array
 from rmsl.problem import Estimate, Problem
 
-_MOVES_PER_SOURCE = 30
+_MOVES_PER_SOURCE = 20
 _KEPT = 4  # distinct minima that the moves start from
+_RIVAL = 10.0  # a minimum this far above the best is of no further interest
+
+Scratch = tuple[Array, Array, Array, Array, Array, Array]
 
 
-def ml_global(problem: Problem, rng: np.random.Generator) -> Estimate:
+def ml_global(problem: Problem, rng: Generator) -> Estimate:
     """The global minimum of the F-W objective."""
     best = best_minima(problem, rng, _MOVES_PER_SOURCE)[0]
     return Estimate(positions=best[:, :2], powers_mw=np.exp(best[:, 2]))
 
 
-def best_minima(problem: Problem, rng: np.random.Generator, moves_per_source: int) -> Array:
+def best_minima(problem: Problem, rng: Generator, moves_per_source: int) -> Array:
     """The lowest few local minima found, best first, as (n, K, 3) rows of (u, v, ln P)."""
     bounds = np.array([*problem.region, np.log(problem.power_range_mw)])
-    seed = int(rng.integers(2**32))
-    minima, values = _search(pack(problem), bounds, problem.n_sources, moves_per_source, seed)
-    return minima[np.argsort(values)[: max(1, np.isfinite(values).sum())]]
+    moves = moves_per_source * problem.n_sources
+    minima, values = _search(pack(problem), bounds, problem.n_sources, moves, rng)
+    return minima[np.argsort(values)[: max(1, (values < values.min() + _RIVAL).sum())]]
 
 
 @kernel
-def _search(readings: Readings, bounds: Array, n_sources: int, moves: int, seed: int) -> tuple[Array, Array]:
-    np.random.seed(seed)  # noqa: NPY002 (numba's own generator, not NumPy's global one)
-    work = workspace(len(readings.x), n_sources)
-    minima, values = np.zeros((_KEPT, n_sources, 3)), np.full(_KEPT, math.inf)
-    sources, scratch = np.zeros((n_sources, 3)), np.empty((3 * n_sources, 3 * n_sources))
-    scratch_too = np.empty_like(scratch)
+def _search(readings: Readings, bounds: Array, count: int, moves: int, rng: Generator) -> tuple[Array, Array]:
+    work, size = workspace(len(readings.x), count), 3 * count
+    minima, values, sources = np.zeros((_KEPT, count, 3)), np.full(_KEPT, math.inf), np.zeros((count, 3))
+    square, table = np.empty((size, size)), np.empty((count, 3))
+    scratch = (square, square.copy(), table, table.copy(), np.empty(size), np.empty(size))
 
-    for k in range(n_sources):
-        _place(readings, bounds, sources[: k + 1], k, work)
-        values[0] = _minimise(readings, bounds, sources[: k + 1], work, scratch, scratch_too, math.inf)
+    for k in range(count):
+        _place(readings, bounds, sources[: k + 1], k, work, rng)
+        values[0] = _minimise(readings, bounds, sources[: k + 1], work, scratch, math.inf)
     _copy(sources, minima[0])
 
     best = 0
-    for move in range(moves * n_sources):
-        parent = _index(_KEPT)
-        _copy(minima[parent if values[parent] < values[best] + 10 and _uniform() < 0.5 else best], sources)
-        k, other, kind = move % n_sources, _index(n_sources), _uniform()
+    for move in range(moves):
+        parent = int(_KEPT * rng.random())
+        _copy(minima[parent if values[parent] < values[best] + _RIVAL else best], sources)
+        k, other, kind = move % count, int(count * rng.random()), rng.random()
         if kind < 0.35:
-            _place(readings, bounds, sources, k, work)
+            _place(readings, bounds, sources, k, work, rng)
         elif kind < 0.65 and other != k:
-            _split(bounds, sources, k, other, len(readings.x))
+            _split(bounds, sources, k, other, len(readings.x), rng)
         elif kind < 0.85:
-            _hop(readings, sources, k)
+            m, distance = nearest_sensor(readings.x, readings.y, sources[k, 0], sources[k, 1])
+            _orbit(readings, sources, k, m, distance * (0.7 + rng.random()), rng)
         else:
-            for n in range(n_sources):
-                if n in (k, other) or _uniform() * n_sources < 1:
-                    _scatter(bounds, sources, n)
-        value = _minimise(readings, bounds, sources, work, scratch, scratch_too, values[best] + 10)
+            for n in range(count):
+                if n in (k, other) or rng.random() * count < 1:
+                    _scatter(bounds, sources, n, rng)
+        value = _minimise(readings, bounds, sources, work, scratch, values[best] + _RIVAL)
 
         slot = 0  # the same minimum if it is known, otherwise the worst
         for n in range(_KEPT):
@@ -73,13 +77,14 @@ def _search(readings: Readings, bounds: Array, n_sources: int, moves: int, seed:
 
 
 @compiled
-def _uniform() -> float:
-    return np.random.random()  # noqa: NPY002
-
-
-@compiled
-def _index(count: int) -> int:
-    return int(_uniform() * count)
+def nearest_sensor(x: Array, y: Array, u: float, v: float) -> tuple[int, float]:
+    """The index of the sensor nearest to (u, v), and its distance."""
+    nearest, least = 0, math.inf
+    for m in range(len(x)):
+        squared = (x[m] - u) ** 2 + (y[m] - v) ** 2
+        if squared < least:
+            nearest, least = m, squared
+    return nearest, math.sqrt(least)
 
 
 @compiled
@@ -90,13 +95,21 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @compiled
-def _scatter(bounds: Array, sources: Array, k: int) -> None:
+def _scatter(bounds: Array, sources: Array, k: int, rng: Generator) -> None:
     for i in range(3):
-        sources[k, i] = bounds[i, 0] + _uniform() * (bounds[i, 1] - bounds[i, 0])
+        sources[k, i] = bounds[i, 0] + rng.random() * (bounds[i, 1] - bounds[i, 0])
 
 
 @compiled
-def _place(readings: Readings, bounds: Array, sources: Array, k: int, work: Workspace) -> None:
+def _orbit(readings: Readings, sources: Array, k: int, m: int, distance: float, rng: Generator) -> None:
+    """Put source k on any side of sensor m. A sensor is a wall that descent cannot cross."""
+    angle = 2 * math.pi * rng.random()
+    sources[k, 0] = readings.x[m] + distance * math.cos(angle)
+    sources[k, 1] = readings.y[m] + distance * math.sin(angle)
+
+
+@compiled
+def _place(readings: Readings, bounds: Array, sources: Array, k: int, work: Workspace, rng: Generator) -> None:
     """Put source k beside a sensor that hears more than the others explain, as far off as that implies."""
     for i in range(2):
         sources[k, i] = bounds[i, 1] + 1e3 * (bounds[i, 1] - bounds[i, 0])
@@ -104,53 +117,30 @@ def _place(readings: Readings, bounds: Array, sources: Array, k: int, work: Work
     evaluate(readings, sources, work)
     chosen, highest = 0, -math.inf
     for _ in range(1 + len(readings.x) // 5):
-        m = _index(len(readings.x))
+        m = int(len(readings.x) * rng.random())
         if work.residual[m] > highest:
             chosen, highest = m, work.residual[m]
-    _scatter(bounds, sources, k)
-    reach = math.exp((sources[k, 2] - readings.log_rss[chosen]) / readings.alpha)
-    angle = 2 * math.pi * _uniform()
-    sources[k, 0] = readings.x[chosen] + reach * math.cos(angle)
-    sources[k, 1] = readings.y[chosen] + reach * math.sin(angle)
+    _scatter(bounds, sources, k, rng)
+    _orbit(readings, sources, k, chosen, math.exp((sources[k, 2] - readings.log_rss[chosen]) / readings.alpha), rng)
 
 
 @compiled
-def _split(bounds: Array, sources: Array, k: int, other: int, n_sensors: int) -> None:
+def _split(bounds: Array, sources: Array, k: int, other: int, n_sensors: int, rng: Generator) -> None:
     """Take source k from its place, and let it share the place of another."""
     area = (bounds[0, 1] - bounds[0, 0]) * (bounds[1, 1] - bounds[1, 0])
     for i in range(2):
-        offset = (2 * _uniform() - 1) * math.sqrt(area / n_sensors)
+        offset = (2 * rng.random() - 1) * math.sqrt(area / n_sensors)
         sources[k, i], sources[other, i] = sources[other, i] + offset, sources[other, i] - offset
     sources[k, 2] = sources[other, 2] = sources[other, 2] - math.log(2)
 
 
 @compiled
-def _hop(readings: Readings, sources: Array, k: int) -> None:
-    """Swing source k around its nearest sensor, which is a wall that descent cannot cross."""
-    nearest, least = 0, math.inf
-    for m in range(len(readings.x)):
-        squared = (readings.x[m] - sources[k, 0]) ** 2 + (readings.y[m] - sources[k, 1]) ** 2
-        if squared < least:
-            nearest, least = m, squared
-    reach, angle = math.sqrt(least) * (0.7 + _uniform()), 2 * math.pi * _uniform()
-    sources[k, 0] = readings.x[nearest] + reach * math.cos(angle)
-    sources[k, 1] = readings.y[nearest] + reach * math.sin(angle)
-
-
-@compiled
 def _minimise(
-    readings: Readings,
-    bounds: Array,
-    sources: Array,
-    work: Workspace,
-    hessian: Array,
-    factor: Array,
-    bar: float,
+    readings: Readings, bounds: Array, sources: Array, work: Workspace, scratch: Scratch, bar: float
 ) -> float:
     """Levenberg-Marquardt within the bounds, in place. It gives up once it cannot hope to get below `bar`."""
-    size = sources.size
-    gradient, trial, step = np.empty(sources.shape), np.empty(sources.shape), np.empty(size)
-    diagonal = np.empty(size)
+    hessian, factor, gradient, trial, step, diagonal = scratch
+    size, trial = sources.size, trial[: len(sources)]
     for k in range(len(sources)):
         for i in range(3):
             sources[k, i] = min(max(sources[k, i], bounds[i, 0]), bounds[i, 1])
@@ -160,7 +150,6 @@ def _minimise(
         for a in range(size):
             for b in range(a + 1):
                 hessian[a, b] = 2 * row_dot(work.jacobian, a, b)
-        for a in range(size):
             k, i = a // 3, a % 3
             held = sources[k, i] <= bounds[i, 0] if gradient[k, i] > 0 else sources[k, i] >= bounds[i, 1]
             diagonal[a] = 1e30 if held else hessian[a, a] + 1 / (bounds[i, 1] - bounds[i, 0] + 1e-9) ** 2
@@ -180,6 +169,8 @@ def _minimise(
             break
         value -= progress
         _copy(trial, sources)
-        if progress < 1e-4 or (iteration > 2 and value - 10 * progress > bar):
+        # Polish only what may become the best.
+        enough = 1e-4 if value < bar - _RIVAL - 0.01 else 1e-3
+        if progress < enough or (iteration > 2 and value - 10 * progress > bar):
             break
     return value

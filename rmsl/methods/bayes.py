@@ -1,0 +1,142 @@
+"""`bayes`: the posterior under the log-normal-sum likelihood, and the estimate of least expected error."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from rmsl.fenton_wilkinson import MIN_SIGMA_DB
+from rmsl.methods.search import best_minima
+from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
+from rmsl.posterior.likelihood import WILD_CHANCE, Evidence, pack
+from rmsl.posterior.prior import ALPHA, ALPHA_TYPICAL, CENTRE, COUNT, FIRST, SIGMA, SPREAD, SPREAD_RANGE, Prior
+from rmsl.posterior.sampler import Schedule, sample
+from rmsl.posterior.summary import summarise
+from rmsl.problem import Estimate, Problem
+
+_SEARCH_MOVES = 10
+_CALIBRATED_DOUBT_DB = 3.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knowledge:
+    """What is known beforehand. None means that the posterior covers it.
+
+    `expected_power_db` is a level at 1 m that sources probably have, but need not.
+    """
+
+    region: Region
+    counts: tuple[int, int]
+    sigma_db: float | None = None
+    alpha: float | None = None
+    power_range_db: tuple[float, float] | None = None
+    expected_power_db: float | None = None
+
+
+@dataclass(frozen=True)
+class Draws:
+    """S posterior samples. `sources` (S, Kmax, 3) holds (u, v, power in dB); only the first `counts` are real."""
+
+    counts: Array
+    sigma_db: Array
+    alpha: Array
+    sources: Array
+    log_likelihood: Array
+
+
+def bayes(problem: Problem, rng: Generator) -> Estimate:
+    """The posterior estimate when the whole model is given."""
+    positions, radii, matched = summarise(draw_given_model(problem, rng).sources)
+    return Estimate(positions=positions, powers_mw=10 ** (matched[..., 2].mean(axis=0) / 10), radius90_m=radii)
+
+
+def draw_given_model(problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = WILD_CHANCE) -> Draws:
+    """Short chains, which start from the best minima of the F-W objective. `effort` multiplies their length."""
+    low_db, high_db = 10 * np.log10(problem.power_range_mw)
+    knowledge = Knowledge(
+        region=problem.region,
+        counts=(problem.n_sources, problem.n_sources),
+        sigma_db=problem.sigma_db,
+        alpha=problem.alpha,
+        power_range_db=(low_db, high_db),
+    )
+    evidence = Evidence(sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=wild_chance)
+    starts = best_minima(problem, rng, _SEARCH_MOVES * min(effort, 8))
+    starts[..., 2] /= NEPERS_PER_DB
+    n_chains = 4 if effort == 1 else 7
+    # Fewer sensors make a step cheaper and the posterior harder, and more sources need longer.
+    length = max(problem.n_sources, 3) ** 1.5 / 3**0.5 * np.clip(150 / len(problem.sensors), 1, 4)
+    steps = np.ceil(length * np.array([4, *[2] * (n_chains - 1)])).astype(np.int64)
+    betas = _ladder(problem.n_sources, n_chains)
+    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 50 * effort, 500, effort), rng)
+
+
+def draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Draws:
+    """Long chains, which start anywhere and find the sources by annealing."""
+    low, high = knowledge.counts
+    typical = max(low, min(high, 3))
+    betas = _ladder(typical + 2, 8)
+    steps = np.array([6, 4, *[3] * 6]) * max(typical, 3)
+    starts = rng.uniform(*np.transpose([*knowledge.region, (0, 0)]), (len(betas), max(low, min(high, 1)), 3))
+    starts[..., 2] = np.nan
+    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 500, 1500, 2000, 2), rng)
+
+
+def _ladder(n_sources: int, n_chains: int) -> Array:
+    """Inverse temperatures, spaced so that about a third of the swaps succeed."""
+    return np.exp(-np.arange(n_chains) * 1.0 / math.sqrt(n_sources))
+
+
+def _draw(evidence: Evidence, knowledge: Knowledge, starts: Array, schedule: Schedule, rng: Generator) -> Draws:
+    """Sample from `starts`, (n, K, 3) rows of (u, v, power in dB or NaN), which the chains take in turn."""
+    origin, reference_db = np.mean(knowledge.region, axis=1), float(np.median(evidence.level_db))
+    prior = _prior(evidence, knowledge, reference_db)
+    n_chains, count = len(schedule.betas), starts.shape[1]
+    states = np.zeros((n_chains, FIRST + 3 * prior.max_count))
+    states[:, COUNT], states[:, SPREAD] = count, np.mean(SPREAD_RANGE)
+    states[:, SIGMA] = 8.0 if knowledge.sigma_db is None else max(knowledge.sigma_db, MIN_SIGMA_DB)
+
+    # Start where a source gives the median reading at a typical distance.
+    log_distance = math.log(region_size_m(knowledge.region) / 3)
+    alpha = knowledge.alpha or ALPHA_TYPICAL
+    low, high = prior.low, prior.high
+    if prior.free_power:
+        low, high = np.array([low, high]) + alpha * math.log(prior.spacing / 2)
+    elif prior.free_alpha:
+        alpha = np.clip((low + high) / 2 / max(log_distance, 0.1), 1.6, 5.9)
+    margin = 1e-6 * (high - low)
+    states[:, ALPHA], states[:, CENTRE] = alpha, np.clip(alpha * log_distance, low + margin, high - margin)
+
+    sources = starts[np.arange(n_chains) % len(starts)] - [*origin, reference_db]
+    sources[..., 2] = np.nan_to_num(sources[..., 2] * NEPERS_PER_DB, nan=states[0, CENTRE])
+    half = np.array([prior.half_width, prior.half_height])
+    states[:, FIRST : FIRST + 3 * count] = np.clip(sources, [*-half, low], [*half, high]).reshape(n_chains, -1)
+
+    draws, likelihoods = sample(pack(evidence, origin, reference_db), prior, states, schedule, rng)
+    sources = draws[:, FIRST:].reshape(len(draws), -1, 3) / [1, 1, NEPERS_PER_DB] + [*origin, reference_db]
+    return Draws(draws[:, COUNT].astype(int), draws[:, SIGMA], draws[:, ALPHA], sources, likelihoods)
+
+
+def _prior(evidence: Evidence, knowledge: Knowledge, reference_db: float) -> Prior:
+    if knowledge.power_range_db is None:
+        # A typical source is heard above the weakest reading by a sensor next to it.
+        low_db, high_db = np.quantile(evidence.level_db, 0.1), evidence.level_db.max() + 30
+    else:
+        low_db, high_db = knowledge.power_range_db[0] - 1e-6, knowledge.power_range_db[1] + 1e-6
+    expected = knowledge.expected_power_db
+    half_width, half_height = np.ptp(knowledge.region, axis=1) / 2
+    return Prior(
+        half_width=float(half_width),
+        half_height=float(half_height),
+        spacing=region_size_m(knowledge.region) / math.sqrt(len(evidence.sensors)),
+        min_count=knowledge.counts[0],
+        max_count=knowledge.counts[1],
+        free_sigma=knowledge.sigma_db is None,
+        free_alpha=knowledge.alpha is None,
+        free_power=knowledge.power_range_db is None,
+        low=float(low_db - reference_db) * NEPERS_PER_DB,
+        high=float(high_db - reference_db) * NEPERS_PER_DB,
+        expected=0.0 if expected is None else (expected - reference_db) * NEPERS_PER_DB,
+        doubt=math.inf if expected is None else _CALIBRATED_DOUBT_DB * NEPERS_PER_DB,
+    )

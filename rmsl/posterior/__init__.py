@@ -1,0 +1,1 @@
+"""The machinery of the `bayes` method: likelihood, prior, moves, sampler and summaries."""
