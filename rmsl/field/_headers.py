@@ -1,0 +1,128 @@
+"""What a column holds, and in which unit, from its name."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+LEVEL_UNITS = {
+    "dbm": "dBm",
+    "dbmw": "dBm",
+    "dbw": "dBW",
+    "mw": "mW",
+    "milliwatts": "mW",
+    "w": "W",
+    "watts": "W",
+    "uw": "uW",
+    "μw": "uW",
+    "nw": "nW",
+    "pw": "pW",
+    **dict.fromkeys(["db", "dbfs", "dbuv", "dbμv"], "dB"),
+}
+METRES = {
+    **dict.fromkeys(["m", "metre", "metres", "meter", "meters"], 1.0),
+    **dict.fromkeys(["ft", "feet"], 0.3048),
+    **dict.fromkeys(["km", "kilometres", "kilometers"], 1000.0),
+    **{"cm": 0.01, "mm": 0.001, "yd": 0.9144, "mi": 1609.344, "miles": 1609.344, "inches": 0.0254},
+}
+DEGREES = {"°", "deg", "degree", "degrees", "dd"}
+SECONDS = {
+    **dict.fromkeys(["s", "sec", "seconds"], 1.0),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+    **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "hours": 3600.0},
+}
+AXES = ("x", "y", "lat", "lon")
+
+_UNITS = {*LEVEL_UNITS, *METRES, *DEGREES, *SECONDS}
+_SENSOR = "sensor rx receiver node station anchor gateway device"
+_FILLER = f"{_SENSOR} pos position coord coords coordinate location loc gps gnss wgs 84 utm decimal in of"
+_FILLER += " received measured utc gmt local unix iso avg mean average"
+_TRANSMITTER = {"tx", "transmitter", "source", "src", "emitter", "beacon"}
+# For each role, its names from the surest to the vaguest. The surest column present takes the role.
+_SYNONYMS = {
+    "x": ["x", "east easting eastings"],
+    "y": ["y", "north northing northings"],
+    "lat": ["lat latitude breite breitengrad latitud"],
+    "lon": ["lon lng long longitude länge längengrad longitud"],
+    "rss": [
+        "rss rssi",
+        "signal signalstrength signallevel signalpower powerlevel strength rsrp rxlev pegel",
+        "level power pwr amplitude",
+        "reading value measurement",
+    ],
+    "time": [
+        "snapshot snapshotid scan scanid sweep",
+        "time timestamp datetime timeofday zeit uhrzeit zeitstempel",
+        "epoch epochtime t ts elapsed elapsedtime frame",
+    ],
+    "date": ["date datum"],
+    "sensor": ["sensor", "name", "id label site ap"],
+    "unit": ["unit units"],
+    "channel": ["channel frequency freq frequencymhz freqmhz frequencyhz freqhz ssid bssid"],
+}
+_ROLES = {
+    name: (role, rank)
+    for role, ranks in _SYNONYMS.items()
+    for rank, names in enumerate(ranks)
+    for name in names.split()
+}
+
+
+class Meaning(NamedTuple):
+    """A role such as "rss", "lat" or "tx2_lat" ("" for none), a lower-case unit, and 0 for a sure name."""
+
+    role: str = ""
+    unit: str = ""
+    rank: int = 0
+
+
+def words(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower()
+    text = re.sub(r"(?<![a-z])(d) (b)|(?<![a-z])([munpμ]) (w)\b", lambda m: m[0].replace(" ", ""), text)
+    return re.findall(r"[^\W\d_]+|\d+|[°%]", re.sub(r"(?<=dbm|db[uμ]) (?=[wv]\b)|(?<=db) (?=w\b)", "", text))
+
+
+def unit_named(text: str) -> str:
+    """The unit, if the text is nothing else."""
+    unit = unicodedata.normalize("NFKC", text).strip("()[] ").lower()
+    return unit if unit in _UNITS else ""
+
+
+@lru_cache(maxsize=4096)
+def meaning(header: str) -> Meaning:
+    if len(header) > 80:
+        return Meaning()
+    parts = words(re.sub(r"(?i)\b(rssi?|tx|rx)(?=dbm|lat|lon|[xy]\b)|°\s*[NE]\b", r"\1 ", header))
+    unit = next((part for part in parts if part in _UNITS), "")
+    parts = [part for part in parts if part not in _UNITS]
+    if "".join(parts) in {a + b for a in _SENSOR.split() for b in ("", "id", "name", "no", "number")}:
+        return Meaning("rss", unit, 2) if unit in LEVEL_UNITS else Meaning("sensor", "", "name" in parts)
+    core = [part for part in parts if part not in _FILLER.split()]
+    if _TRANSMITTER.intersection(core):
+        number = "".join(filter(str.isdecimal, core)) or "1"
+        role, rank = _ROLES.get("".join(p for p in core if p.isalpha() and p not in _TRANSMITTER), ("", 0))
+        return Meaning(f"tx{int(number)}_{role}", unit, rank) if role in AXES else Meaning()
+    if not core and unit in LEVEL_UNITS:
+        return Meaning("rss", unit, 2)
+    if not core and (unit in SECONDS or "utc" in parts):
+        return Meaning("time", unit, 2)
+    role, rank = _ROLES.get("".join(core), ("", 0))
+    if not role and len({_ROLES.get(part, ("", 0))[0] for part in core}) == 1:  # "Signal level (RSSI)"
+        role, rank = min(_ROLES.get(part, ("", 0)) for part in core)
+    return Meaning(role, unit, rank)
+
+
+def meanings(header: list[str], chosen: Mapping[str, str | None]) -> list[Meaning]:
+    """The meaning of each column, given the columns that the user has chosen for some roles."""
+    chosen = {role.replace("tx_", "tx1_"): name for role, name in chosen.items()}
+    by_name = {name.strip().casefold(): role for role, name in chosen.items() if name}
+    taken = {*chosen, "date"} if "time" in chosen else set(chosen)
+    found = []
+    for name in header:
+        guess = meaning(name)
+        if role := by_name.get(name.casefold()):
+            found.append(Meaning(role, guess.unit))
+        else:
+            found.append(Meaning("", guess.unit) if guess.role in taken else guess)
+    return found
