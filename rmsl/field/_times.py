@@ -20,7 +20,7 @@ _SERIAL_DAYS = (36526, 73051)  # 2000 to 2099, as spreadsheets count
 def read_times(
     cells: NDArray[np.object_], rows: NDArray[np.int64], header: str, order: str | None
 ) -> pd.Series:
-    """Dates, times of day (as timedeltas), numbers or labels, whichever most cells are. The rest is missing."""
+    """Dates, times of day (as timedeltas), numbers or labels: what most cells are. The rest is missing."""
     codes, distinct = pd.factorize(cells)
     text = pd.Series(distinct, dtype=object)
     text = text.mask(text.str.lower().isin(BLANKS), "")

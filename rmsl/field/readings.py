@@ -42,7 +42,7 @@ def read_readings(
         path: The readings.
         sensors: A table of sensor names and positions, if the readings have no positions.
         unit: "dBm", "mW" or "dB" (relative). By default the file's own, or dBm for negative levels.
-        missing: Values that stand for no reading. They also mark a position with both coordinates equal to one.
+        missing: Values that stand for no reading. So does a position with one as both coordinates.
         window: Seconds over which readings form one snapshot, or "all" to ignore the times.
         coordinates: What columns x and y hold: "metres", "lat-lon" (x is latitude) or "lon-lat".
         columns: Column names by role, as in {"rss": "P3"}. None in place of a name ignores that role.

@@ -1,0 +1,72 @@
+"""Simulate the example files: `python data/examples/make.py [FOLDER]`. README.md there gives the truth."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rmsl.field.coordinates import LocalFrame
+from rmsl.model import Array, grid_points, path_gains
+
+
+def scatter(rng: np.random.Generator, size_m: tuple[float, float], shape: tuple[int, int]) -> Array:
+    """A sensor at random in each cell of a grid."""
+    cells = grid_points(((0, shape[0] - 1), (0, shape[1] - 1)), shape)
+    return np.round((cells + rng.uniform(0.1, 0.9, cells.shape)) * size_m / shape, 1)
+
+
+def levels_dbm(
+    rng: np.random.Generator,
+    sensors: Array,
+    sources: ArrayLike,
+    powers_dbm: ArrayLike,
+    sigma_db: float,
+    alpha: float,
+) -> Array:
+    gains = path_gains(sensors, np.asarray(sources, dtype=float), alpha)
+    shadowed_dbm = np.asarray(powers_dbm) + rng.normal(0, sigma_db, gains.shape)
+    return 10 * np.log10((gains * 10 ** (shadowed_dbm / 10)).sum(axis=1))
+
+
+def main(folder: Path) -> None:
+    def write(name: str, columns: object) -> None:
+        pd.DataFrame(columns).to_csv(folder / name, index=False, lineterminator="\n")
+
+    rng = np.random.default_rng(1)
+    xy = scatter(rng, (1000, 1000), (9, 9))
+    rss = levels_dbm(rng, xy, [(220, 730), (780, 620), (450, 190)], [2, 0, -1], 3, 3)
+    write("snapshot.csv", {"x": xy[:, 0], "y": xy[:, 1], "rss_dbm": rss.round(1)})
+
+    rng, frame = np.random.default_rng(2), LocalFrame(52.0, 5.0)
+    xy = scatter(rng, (800, 600), (8, 6))
+    rss = levels_dbm(rng, xy, frame.to_metres([(52.0036, 5.0030), (52.0016, 5.0088)]), [-5, -7], 3, 3)
+    lat, lon = frame.to_degrees(xy).round(6).T
+    write("gps.csv", {"lat": lat, "lon": lon, "rssi": rss.round().astype(int)})
+
+    rng = np.random.default_rng(3)
+    xy, names = scatter(rng, (60, 40), (5, 4)), [f"N{i:02}" for i in range(1, 21)]
+    log = np.array([levels_dbm(rng, xy, [(10 + 8 * i, 12 + 3 * i)], [-35], 3, 2.5) for i in range(6)])
+    log[2:4, 6] = np.nan
+    times = pd.date_range("2025-03-14 09:30", periods=len(log), freq="10s")
+    write("log.csv", {"time": times, **dict(zip(names, log.round(1).T, strict=True))})
+    write("log_sensors.csv", {"sensor": names, "x": xy[:, 0], "y": xy[:, 1]})
+
+    rng = np.random.default_rng(4)
+    xy, names = scatter(rng, (200, 200), (4, 4)), [f"S{i:02}" for i in range(1, 17)]
+    gain_db, floor_db = rng.normal(0, 6, len(xy)), rng.uniform(-98, -84, len(xy))
+
+    def heard(sources: ArrayLike) -> dict[str, object]:
+        signal_db = levels_dbm(rng, xy, sources, -25, 3, 3) + gain_db
+        noise_db = floor_db + rng.normal(0, 0.5, len(xy))
+        rss = 10 * np.log10(10 ** (signal_db / 10) + 10 ** (noise_db / 10))
+        return {"sensor": names, "x": xy[:, 0], "y": xy[:, 1], "rss_db": rss.round(1)}
+
+    stops = [{"tx_x": x, "tx_y": y, **heard([(x, y)])} for x, y in scatter(rng, (200, 200), (12, 12))]
+    write("walk.csv", pd.concat(map(pd.DataFrame, stops)))
+    write("two_sources.csv", heard([(55, 140), (150, 60)]))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

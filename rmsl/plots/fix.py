@@ -1,0 +1,188 @@
+"""Maps of what `rmsl.locate` found."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from contourpy import contour_generator
+from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.spatial import KDTree
+
+from rmsl.field.coordinates import LocalFrame
+from rmsl.fix import Fix
+from rmsl.model import Array
+from rmsl.plots.style import VERMILION, use_backends
+
+__all__ = ["plot_fix", "plot_track"]
+
+_FRAME_PX = 520
+_GAP = np.full((1, 2), np.nan)
+
+
+def plot_fix(fix: Fix) -> Any:
+    """A HoloViews map of the sensors by level, the sources, their 90% regions and their radius90 circles."""
+    if fix.error:
+        raise ValueError(f"this snapshot has no answer to draw: {fix.error}")
+    canvas = _Canvas([fix])
+    sources, samples = canvas.metres(fix.positions), canvas.metres(fix.samples)
+    angles = np.linspace(0, 2 * np.pi, 121)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    circles = [xy + r * ring for xy, r in zip(sources, fix.radius90, strict=True) if np.isfinite(r)]
+    regions = [line for cloud in samples.swapaxes(0, 1) for line in _credible_outline(cloud)]
+
+    layers = [canvas.sensors([fix], "level")]
+    if regions:
+        layers.append(canvas.lines(regions, "90% region", VERMILION, "solid"))
+    if circles:
+        layers.append(canvas.lines(circles, "radius90", "black", "dashed"))
+    if fix.n_sources:
+        marks = canvas.sources([fix])
+        marks.opts(backend="bokeh", marker="star", size=14, color=VERMILION)
+        marks.opts(backend="matplotlib", marker="*", s=90, color=VERMILION)
+        layers += [marks, canvas.numbers(sources)]
+    title = f"{fix.n_sources} source{'s' * (fix.n_sources != 1)}"
+    if len(fix.count_probabilities) > 1:
+        title += f" (probability {fix.count_probabilities.get(fix.n_sources, 0):.2f})"
+    return canvas.overlay(layers, f"{title}, {fix.time}" if fix.time not in (None, "0") else title)
+
+
+def plot_track(track: Sequence[Fix]) -> Any:
+    """A HoloViews map of the sources of many snapshots, coloured by their order, among the sensors."""
+    if all(fix.error for fix in track):
+        raise ValueError("no snapshot has an answer to draw")
+    canvas = _Canvas(track)
+    layers = [canvas.sensors(track, "median level")]
+    if any(fix.n_sources for fix in track):
+        marks = canvas.sources(track)
+        by_order = {"color": "snapshot", "cmap": "Oranges", "colorbar": True, "clabel": "snapshot"}
+        marks.opts(backend="bokeh", marker="diamond", size=11, colorbar_position="left", **by_order)
+        marks.opts(backend="matplotlib", marker="D", s=18, **by_order)
+        layers.append(marks)
+    return canvas.overlay(layers, f"{len(track)} snapshots, {track[0].time} to {track[-1].time}")
+
+
+def _credible_outline(samples: Array, cells: int = 200) -> list[Array]:
+    """The outlines of the smallest region that holds 90% of the samples (S, 2). It may be in pieces."""
+    samples = samples[np.isfinite(samples).all(axis=1)]
+    distinct = np.unique(samples, axis=0)
+    if len(distinct) < 20:
+        return []
+    # A bandwidth from near neighbours, unlike one from the variance, does not merge distant modes.
+    bandwidth = np.median(KDTree(distinct).query(distinct, [int(len(distinct) ** 0.6)])[0])
+    low, high = np.quantile(samples, [0.005, 0.995], axis=0)
+    margin = 4 * bandwidth + 0.02 * (high - low)
+    edges = np.linspace(low - margin, high + margin, cells + 1)
+    step, centres = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
+    counts, _ = np.histogramdd(samples, list(edges.T))
+    density = gaussian_filter(counts, np.maximum(bandwidth / step, 1), mode="constant")
+    level = np.quantile(map_coordinates(density, ((samples - centres[0]) / step).T, order=1), 0.1)
+    return [np.asarray(line) for line in contour_generator(*centres.T, density.T).lines(level)]
+
+
+class _Canvas:
+    """Geometry is worked out in metres, and drawn in the coordinates of the input at equal scale."""
+
+    def __init__(self, fixes: Sequence[Fix]) -> None:
+        use_backends()
+        located = [fix for fix in fixes if not fix.error]
+        self._unit = located[0].unit
+        places = np.concatenate([each for fix in located for each in (fix.sensors, fix.positions)])
+        self._frame = LocalFrame(*places.T) if located[0].geographic else None
+        axes = [("lon", "longitude (°)"), ("lat", "latitude (°)")]
+        self._axes = axes if self._frame else [("x", "x (m)"), ("y", "y (m)")]
+        self._shown = [self.metres(places)]
+
+    def metres(self, positions: Array) -> Array:
+        return self._frame.to_metres(positions) if self._frame else positions
+
+    def _drawn(self, metres: Array) -> tuple[Array, Array]:
+        if not self._frame:
+            return metres[:, 0], metres[:, 1]
+        lat, lon = self._frame.to_degrees(metres).T
+        middle = self._frame.origin[1]
+        return middle + (lon - middle + 180) % 360 - 180, lat  # unbroken across the date line
+
+    def sensors(self, fixes: Sequence[Fix], label: str) -> Any:
+        """Each sensor, at each place where it was, coloured by its median level there."""
+        readings: dict[tuple[str, float, float], list[float]] = {}
+        for fix in fixes:
+            names = fix.sensor_names or [str(i) for i in range(len(fix.rss))]
+            for name, (a, b), level in zip(names, fix.sensors, fix.rss, strict=True):
+                readings.setdefault((name, a, b), []).append(level)
+        levels = np.array([np.median(each) for each in readings.values()])
+        levels, unit = (10 * np.log10(levels), "dBm") if self._unit == "mW" else (levels, self._unit)
+        places = self._drawn(self.metres(np.array([key[1:] for key in readings]).reshape(-1, 2)))
+        level = hv.Dimension("level", label=f"{label} ({unit})")
+        columns = (*places, levels, [key[0] for key in readings])
+        points = hv.Points(columns, self._axes, [level, "sensor"], label="sensor").sort("level")
+        size = float(np.clip(110 / np.sqrt(max(len(levels), 1)), 3, 11))
+        by_level = {"color": "level", "cmap": "viridis", "colorbar": True, "clabel": level.label}
+        points.opts(backend="bokeh", size=size, line_color=None, tools=["hover"], **by_level)
+        return points.opts(backend="matplotlib", s=0.3 * size**2, linewidth=0, **by_level)
+
+    def sources(self, fixes: Sequence[Fix]) -> Any:
+        rows = [
+            (order, k + 1, fix.powers[k], fix.radius90[k], fix.time or "")
+            for order, fix in enumerate(fixes, 1)
+            for k in range(fix.n_sources)
+        ]
+        places = self._drawn(self.metres(np.concatenate([fix.positions for fix in fixes])))
+        values = [
+            "snapshot",
+            "source",
+            ("power", f"power ({self._unit})"),
+            ("radius90", "radius90 (m)"),
+            "time",
+        ]
+        points = hv.Points((*places, *map(list, zip(*rows, strict=True))), self._axes, values, label="source")
+        points.opts(backend="bokeh", line_color="black", line_width=0.6, tools=["hover"])
+        return points.opts(backend="matplotlib", edgecolors="black", linewidth=0.4)
+
+    def numbers(self, sources: Array) -> Any:
+        text = [f"  {k + 1}" for k in range(len(sources))]
+        labels = hv.Labels((*self._drawn(sources), text), self._axes, "number")
+        labels.opts(backend="bokeh", text_align="left", text_baseline="bottom", text_color="black")
+        return labels.opts(
+            backend="matplotlib", horizontalalignment="left", verticalalignment="bottom", size=9
+        )
+
+    def lines(self, lines: list[Array], label: str, colour: str, dash: str) -> Any:
+        self._shown += lines
+        joined = np.concatenate([part for line in lines for part in (line, _GAP)])
+        curve = hv.Curve(self._drawn(joined), *self._axes, label=label)
+        width = 1.5 if dash == "solid" else 0.8
+        curve.opts(backend="bokeh", color=colour, line_dash=dash, line_width=1.3 * width)
+        return curve.opts(backend="matplotlib", color=colour, linestyle=dash, linewidth=0.8 * width)
+
+    def overlay(self, layers: list[Any], title: str) -> Any:
+        shown = np.concatenate(self._shown)
+        low, high = shown.min(axis=0), shown.max(axis=0)
+        longest = max((high - low).max(), 1.0)
+        half = np.maximum(high - low, [0.8 * longest, 0.5 * longest]) / 2 + 0.05 * longest
+        x, y = self._drawn((low + high) / 2 + half * np.array([[-1, 0], [1, 0], [0, -1], [0, 1]]))
+        width, height = np.round(_FRAME_PX * half / half.max()).astype(int).tolist()
+        shared = {
+            "xlim": (x[0], x[1]),
+            "ylim": (y[2], y[3]),
+            "title": re.sub(r"[${}\\]", "", title),  # both backends would read these as markup
+            "show_grid": True,
+            "legend_position": "bottom",
+        }
+        plot = hv.Overlay(layers)
+        plot.opts(backend="bokeh", frame_width=width, frame_height=height, toolbar="above", **shared)
+        legend = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "ncol": 4, "frameon": False}
+        return plot.opts(
+            backend="matplotlib",
+            aspect=width / height,
+            fig_inches=5.5,
+            legend_opts=legend,
+            hooks=[_plain_ticks],
+            **shared,
+        )
+
+
+def _plain_ticks(plot: Any, _: Any) -> None:
+    plot.handles["axis"].ticklabel_format(useOffset=False, style="plain")
+    plot.handles["axis"].locator_params(nbins=6)
