@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from rmsl.jit import compiled, fast_exp, fast_log, kernel
+from rmsl.jit import compiled, fast_exp, fast_log, inlined, kernel
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array
 from rmsl.problem import Problem
 
@@ -35,7 +35,7 @@ def moments(gains: Array, sigma_db: float) -> tuple[Array, Array]:
     return _mean(np.log(total), variance, log_beta), variance
 
 
-@register_jitable
+@inlined
 def _mean(log_total: Array, variance: Array, log_beta: float) -> Array:
     return log_beta + log_total - variance / 2
 
@@ -77,30 +77,32 @@ class Workspace(NamedTuple):
     """What `evaluate` leaves behind, for derivatives at the same point."""
 
     gains: Array  # (K, M) mean powers over the reading
+    slopes: Array  # (K, M) α / d², so that ∂ln g/∂u = slope · (u_m − u)
     total: Array  # Σg
     concentration: Array  # Σg² / (Σg)²
     variance: Array  # σ_m²
     residual: Array  # ln r_m − μ_m
-    jacobian: Array  # (3K, M) derivatives of μ_m / σ_m, left by `differentiate`
+    linear: Array  # a derivative by ln g_k is g_k · (linear + square · g_k)
+    square: Array
 
 
 @register_jitable
 def workspace(n_sensors: int, n_sources: int) -> Workspace:
-    rows = np.empty((4, n_sensors))
-    gains, jacobian = np.empty((n_sources, n_sensors)), np.empty((3 * n_sources, n_sensors))
-    return Workspace(gains, rows[0], rows[1], rows[2], rows[3], jacobian)
+    tables, rows = np.empty((2, n_sources, n_sensors)), np.empty((6, n_sensors))
+    return Workspace(tables[0], tables[1], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
 @compiled
 def evaluate(readings: Readings, sources: Array, work: Workspace) -> float:
     """The objective for `sources`, (K, 3) rows of (u, v, ln P)."""
     x, y, log_rss, alpha, log_beta = readings
-    gains, total, concentration, variance, residual, _ = work
+    gains, slopes, total, concentration, variance, residual, _, _ = work
     for k in range(len(sources)):
         u, v, log_power = sources[k, 0], sources[k, 1], sources[k, 2]
         for m in range(len(x)):
-            squared = max((x[m] - u) ** 2 + (y[m] - v) ** 2, _MIN_SQUARED_DISTANCE)
-            gains[k, m] = log_power - alpha / 2 * fast_log(squared) - log_rss[m]
+            squared = (x[m] - u) ** 2 + (y[m] - v) ** 2
+            slopes[k, m] = alpha / squared if squared > _MIN_SQUARED_DISTANCE else 0.0
+            gains[k, m] = log_power - alpha / 2 * fast_log(max(squared, _MIN_SQUARED_DISTANCE)) - log_rss[m]
     for m in range(len(x)):
         total[m] = concentration[m] = 0.0
     for k in range(len(sources)):
@@ -120,33 +122,52 @@ def evaluate(readings: Readings, sources: Array, work: Workspace) -> float:
     return value
 
 
-@compiled
-def differentiate(readings: Readings, sources: Array, work: Workspace, gradient: Array) -> None:
-    """Fill `gradient` (K, 3), by (u, v, ln P), at the point last evaluated.
+@inlined
+def _chain(work: Workspace, m: int, excess: float, by_mean: float, by_variance: float) -> None:
+    """Store the derivative by ln g_k of a function of μ_m and σ_m², for all k at once.
 
     With shares w_k = g_k / Σg and q = Σw²:  ∂σ²/∂ln g_k = 2 (β² − 1) w_k (w_k − q) / (1 + (β² − 1) q)
     and ∂μ/∂ln g_k = w_k − ½ ∂σ²/∂ln g_k.
     """
-    x, y, _, alpha, log_beta = readings
-    gains, total, concentration, variance, residual, jacobian = work
-    excess = math.expm1(2 * log_beta)
+    q, inverse = work.concentration[m], 1 / work.total[m]
+    factor = (2 * by_variance - by_mean) * excess / (1 + excess * q)
+    work.linear[m], work.square[m] = (by_mean - factor * q) * inverse, factor * inverse * inverse
+
+
+@compiled
+def differentiate(readings: Readings, sources: Array, work: Workspace, gradient: Array) -> None:
+    """Fill `gradient` (K, 3), by (u, v, ln P), at the point last evaluated."""
+    x, y, excess = readings.x, readings.y, math.expm1(2 * readings.log_beta)
+    gains, slopes, _, _, variance, residual, linear, square = work
+    for m in range(len(x)):
+        precision = 1 / variance[m]
+        pull = residual[m] * precision
+        _chain(work, m, excess, -2 * pull, precision - pull * pull)
     for k in range(len(sources)):
-        u, v = sources[k, 0], sources[k, 1]
-        by_u, by_v, by_power = jacobian[3 * k], jacobian[3 * k + 1], jacobian[3 * k + 2]
-        sum_u = sum_v = sum_power = 0.0
+        u, v, by_u, by_v, by_power = sources[k, 0], sources[k, 1], 0.0, 0.0, 0.0
         for m in range(len(x)):
-            share, precision = gains[k, m] / total[m], 1 / variance[m]
-            d_variance = 2 * excess * share * (share - concentration[m]) / (1 + excess * concentration[m])
-            d_mean = share - d_variance / 2
-            pull = residual[m] * precision
-            by_u[m] = (precision - pull * pull) * d_variance - 2 * pull * d_mean
-            by_power[m] = d_mean * math.sqrt(precision)
+            term = gains[k, m] * (linear[m] + square[m] * gains[k, m])
+            by_u += term * slopes[k, m] * (x[m] - u)
+            by_v += term * slopes[k, m] * (y[m] - v)
+            by_power += term
+        gradient[k, 0], gradient[k, 1], gradient[k, 2] = by_u, by_v, by_power
+
+
+@compiled
+def mean_jacobian(readings: Readings, sources: Array, work: Workspace, jacobian: Array) -> None:
+    """Fill `jacobian` (3K, M) with the derivatives of μ_m over σ_m, at the point last evaluated."""
+    x, y, excess = readings.x, readings.y, math.expm1(2 * readings.log_beta)
+    gains, slopes, _, _, variance, _, linear, square = work
+    for m in range(len(x)):
+        _chain(work, m, excess, 1 / math.sqrt(variance[m]), 0.0)
+    for k in range(len(sources)):
+        u, v, by_u, by_v, by_power = (
+            sources[k, 0],
+            sources[k, 1],
+            jacobian[3 * k],
+            jacobian[3 * k + 1],
+            jacobian[3 * k + 2],
+        )
         for m in range(len(x)):
-            dx, dy, d_value = x[m] - u, y[m] - v, by_u[m]
-            squared = dx * dx + dy * dy
-            slope = alpha / squared if squared > _MIN_SQUARED_DISTANCE else 0.0
-            sum_u += d_value * slope * dx
-            sum_v += d_value * slope * dy
-            sum_power += d_value
-            by_u[m], by_v[m] = by_power[m] * slope * dx, by_power[m] * slope * dy
-        gradient[k, 0], gradient[k, 1], gradient[k, 2] = sum_u, sum_v, sum_power
+            by_power[m] = term = gains[k, m] * (linear[m] + square[m] * gains[k, m])
+            by_u[m], by_v[m] = term * slopes[k, m] * (x[m] - u), term * slopes[k, m] * (y[m] - v)

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from rmsl.sources import fingerprint
 
@@ -46,6 +46,11 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**options)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """Let a plain function, which still serves Python, also be a part of a vectorised loop."""
+    return cast(_Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
 class _Emitter:
     """Writes LLVM instructions for one floating-point width."""
 
@@ -70,10 +75,13 @@ class _Emitter:
         return self.call("llvm.fmuladd", a, b, c)
 
     def polynomial(self, x: Any, coefficients: list[float]) -> Any:
-        total = self.real(coefficients[-1])
-        for coefficient in coefficients[-2::-1]:
-            total = self.fma(total, x, self.real(coefficient))
-        return total
+        """Estrin's scheme, whose products do not wait for each other as Horner's do."""
+        terms = [self.real(coefficient) for coefficient in coefficients]
+        while len(terms) > 1:
+            pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
+            terms = [self.fma(pair[1], x, pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
+            x = self.builder.fmul(x, x)
+        return terms[0]
 
 
 def _emit_log(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

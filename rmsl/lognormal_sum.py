@@ -15,9 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from rmsl.jit import fast_exp, fast_log, kernel
+from rmsl.jit import fast_exp, fast_log, inlined, kernel
 from rmsl.model import NEPERS_PER_DB, Array
 
 TABLE_PATH = Path(__file__).with_suffix(".csv")
@@ -96,7 +95,7 @@ def load_table() -> Array:
 # The functions below serve both NumPy arrays, above, and single numbers inside the sampler's loops.
 
 
-@register_jitable
+@inlined
 def interpolate(table: Array, sigma_db: float, coefficients: Any, column: int) -> None:
     place = min(sigma_db, MAX_SIGMA_DB) / TABLE_STEP_DB
     row = min(int(place), len(table) - 2)
@@ -104,12 +103,12 @@ def interpolate(table: Array, sigma_db: float, coefficients: Any, column: int) -
         coefficients[i, column] = table[row, i] + (place - row) * (table[row + 1, i] - table[row, i])
 
 
-@register_jitable(forceinline=True, error_model="numpy")
+@inlined
 def summaries(sum_of_roots: Any, total: Any, sum_of_squares: Any) -> tuple[Any, Any]:
     return ONE - np.sqrt(sum_of_squares) / total, ONE - np.sqrt(total) / sum_of_roots
 
 
-@register_jitable(forceinline=True, fastmath={"contract"})
+@inlined
 def cubic(a: Any, b: Any, c: Any, i: int, m: int) -> Any:
     """The cubic in (a, b) with no constant term, whose coefficients start at row i of column m of `c`."""
     by_a = c[i, m] + a * (c[i + 1, m] + a * c[i + 2, m])
@@ -117,14 +116,14 @@ def cubic(a: Any, b: Any, c: Any, i: int, m: int) -> Any:
     return a * by_a + b * (by_b + a * (c[i + 6, m] + a * c[i + 7, m] + b * c[i + 8, m]))
 
 
-@register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
+@inlined
 def straighten(z: Any, bend: Any) -> tuple[Any, Any]:
     """t and dt/dz."""
     root = np.sqrt(z * z + FOUR)
     return z - bend * (root - TWO), ONE - bend * z / root
 
 
-@register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
+@inlined
 def standardise(excess: Any, a: Any, b: Any, s: Any, coefficients: Any, m: int) -> tuple[Any, Any]:
     """t and dt/dy, for excess = y − ln Σg."""
     inverse_scale = ONE / (s + s * cubic(a, b, coefficients, N_TERMS, m))

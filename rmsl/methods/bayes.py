@@ -5,17 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
 from rmsl.methods.search import best_minima
 from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
-from rmsl.posterior.likelihood import WILD_CHANCE, Evidence, pack
-from rmsl.posterior.prior import ALPHA, ALPHA_TYPICAL, CENTRE, COUNT, FIRST, SIGMA, SPREAD, SPREAD_RANGE, Prior
+from rmsl.posterior.likelihood import Evidence, pack
+from rmsl.posterior.prior import (
+    ALPHA,
+    ALPHA_TYPICAL,
+    CENTRE,
+    COUNT,
+    FIRST,
+    SIGMA,
+    SPREAD,
+    SPREAD_RANGE,
+    Prior,
+)
 from rmsl.posterior.sampler import Schedule, sample
 from rmsl.posterior.summary import summarise
 from rmsl.problem import Estimate, Problem
 
-_SEARCH_MOVES = 10
+_TRUSTED_WILD_CHANCE = 2e-4  # when the whole model is given; any more costs accuracy where it is right
 _CALIBRATED_DOUBT_DB = 3.0
 
 
@@ -38,20 +49,69 @@ class Knowledge:
 class Draws:
     """S posterior samples. `sources` (S, Kmax, 3) holds (u, v, power in dB); only the first `counts` are real."""
 
-    counts: Array
+    counts: NDArray[np.int64]
     sigma_db: Array
     alpha: Array
     sources: Array
     log_likelihood: Array
 
 
+@dataclass(frozen=True)
+class Posterior:
+    """The estimate for the likeliest count, strongest source first, with the samples that have that count."""
+
+    positions: Array  # (K, 2)
+    radius90_m: Array  # (K,)
+    samples: Array  # (S, K, 3) rows of (u, v, power in dB), matched to the positions
+    sigma_db: Array  # (S,)
+    alpha: Array  # (S,)
+    count_probabilities: dict[int, float]
+
+
+def infer(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Posterior:
+    """The posterior over whatever `knowledge` leaves open."""
+    (fewest, most), powers_db = knowledge.counts, knowledge.power_range_db
+    plain = not np.any(evidence.at_floor) and knowledge.expected_power_db is None
+    if plain and fewest == most and knowledge.sigma_db is not None and knowledge.alpha and powers_db:
+        problem = Problem(
+            sensors=evidence.sensors,
+            rss_mw=10 ** (evidence.level_db / 10),
+            n_sources=most,
+            sigma_db=knowledge.sigma_db,
+            alpha=knowledge.alpha,
+            region=knowledge.region,
+            power_range_mw=(10 ** (powers_db[0] / 10), 10 ** (powers_db[1] / 10)),
+        )
+        draws = draw_given_model(problem, rng)
+    else:
+        draws = _draw_open_model(evidence, knowledge, rng)
+
+    chances = np.bincount(draws.counts, minlength=most + 1) / len(draws.counts)
+    count = int(chances.argmax())
+    chosen = draws.counts == count
+    positions, radii, matched = summarise(draws.sources[chosen, :count])
+    order = np.argsort(-matched[..., 2].mean(axis=0), kind="stable")
+    return Posterior(
+        positions[order],
+        radii[order],
+        matched[:, order],
+        draws.sigma_db[chosen],
+        draws.alpha[chosen],
+        {k: float(chances[k]) for k in range(fewest, most + 1)},
+    )
+
+
 def bayes(problem: Problem, rng: Generator) -> Estimate:
     """The posterior estimate when the whole model is given."""
     positions, radii, matched = summarise(draw_given_model(problem, rng).sources)
-    return Estimate(positions=positions, powers_mw=10 ** (matched[..., 2].mean(axis=0) / 10), radius90_m=radii)
+    return Estimate(
+        positions=positions, powers_mw=10 ** (matched[..., 2].mean(axis=0) / 10), radius90_m=radii
+    )
 
 
-def draw_given_model(problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = WILD_CHANCE) -> Draws:
+def draw_given_model(
+    problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = _TRUSTED_WILD_CHANCE
+) -> Draws:
     """Short chains, which start from the best minima of the F-W objective. `effort` multiplies their length."""
     low_db, high_db = 10 * np.log10(problem.power_range_mw)
     knowledge = Knowledge(
@@ -61,22 +121,26 @@ def draw_given_model(problem: Problem, rng: Generator, *, effort: int = 1, wild_
         alpha=problem.alpha,
         power_range_db=(low_db, high_db),
     )
-    evidence = Evidence(sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=wild_chance)
-    starts = best_minima(problem, rng, _SEARCH_MOVES * min(effort, 8))
+    evidence = Evidence(
+        sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=wild_chance
+    )
+    # At low σ the chains cannot cross between valleys, so the search must work harder.
+    moves = round(np.clip(80 / max(problem.sigma_db, 1), 10, 40))
+    starts = best_minima(problem, rng, moves * min(effort, 3))
     starts[..., 2] /= NEPERS_PER_DB
-    n_chains = 4 if effort == 1 else 7
+    n_chains = 3 if effort == 1 else 5
     # Fewer sensors make a step cheaper and the posterior harder, and more sources need longer.
     length = max(problem.n_sources, 3) ** 1.5 / 3**0.5 * np.clip(150 / len(problem.sensors), 1, 4)
-    steps = np.ceil(length * np.array([4, *[2] * (n_chains - 1)])).astype(np.int64)
+    steps = np.ceil(length * np.array([4, 2, *[4 / 3] * (n_chains - 2)])).astype(np.int64)
     betas = _ladder(problem.n_sources, n_chains)
-    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 50 * effort, 500, effort), rng)
+    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 40 * effort, 400, effort), rng)
 
 
-def draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Draws:
+def _draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Draws:
     """Long chains, which start anywhere and find the sources by annealing."""
     low, high = knowledge.counts
     typical = max(low, min(high, 3))
-    betas = _ladder(typical + 2, 8)
+    betas = _ladder(typical + 4, 8)
     steps = np.array([6, 4, *[3] * 6]) * max(typical, 3)
     starts = rng.uniform(*np.transpose([*knowledge.region, (0, 0)]), (len(betas), max(low, min(high, 1)), 3))
     starts[..., 2] = np.nan
@@ -85,10 +149,12 @@ def draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) ->
 
 def _ladder(n_sources: int, n_chains: int) -> Array:
     """Inverse temperatures, spaced so that about a third of the swaps succeed."""
-    return np.exp(-np.arange(n_chains) * 1.0 / math.sqrt(n_sources))
+    return np.exp(-np.arange(n_chains) * 1.15 / math.sqrt(n_sources))
 
 
-def _draw(evidence: Evidence, knowledge: Knowledge, starts: Array, schedule: Schedule, rng: Generator) -> Draws:
+def _draw(
+    evidence: Evidence, knowledge: Knowledge, starts: Array, schedule: Schedule, rng: Generator
+) -> Draws:
     """Sample from `starts`, (n, K, 3) rows of (u, v, power in dB or NaN), which the chains take in turn."""
     origin, reference_db = np.mean(knowledge.region, axis=1), float(np.median(evidence.level_db))
     prior = _prior(evidence, knowledge, reference_db)
@@ -111,7 +177,9 @@ def _draw(evidence: Evidence, knowledge: Knowledge, starts: Array, schedule: Sch
     sources = starts[np.arange(n_chains) % len(starts)] - [*origin, reference_db]
     sources[..., 2] = np.nan_to_num(sources[..., 2] * NEPERS_PER_DB, nan=states[0, CENTRE])
     half = np.array([prior.half_width, prior.half_height])
-    states[:, FIRST : FIRST + 3 * count] = np.clip(sources, [*-half, low], [*half, high]).reshape(n_chains, -1)
+    states[:, FIRST : FIRST + 3 * count] = np.clip(sources, [*-half, low], [*half, high]).reshape(
+        n_chains, -1
+    )
 
     draws, likelihoods = sample(pack(evidence, origin, reference_db), prior, states, schedule, rng)
     sources = draws[:, FIRST:].reshape(len(draws), -1, 3) / [1, 1, NEPERS_PER_DB] + [*origin, reference_db]

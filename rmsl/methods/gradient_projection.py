@@ -2,7 +2,7 @@
 
 With box constraints the projector of step 3 is a mask, and the multipliers of step 5 are components
 of the gradient. The paper gives no units, constants or stopping rule. Here lengths are in units of
-√area and powers in units of P_high, since in metres and mW the method crawls.
+the sensors' spacing, √(area / M), and powers in units of P_high, since in metres and mW the method crawls.
 """
 
 import math
@@ -19,7 +19,7 @@ MAX_ITERATIONS = 20_000
 _ARMIJO_SLOPE = 1e-4
 _ARMIJO_SHRINK = 0.5
 _TOLERANCE = 1e-3  # ‖d‖∞ counts as zero below this, over the variance of the shadowing in nepers
-_MAX_STEP = 0.05  # of the region's size, so that a step stays in the start's valley
+_MAX_STEP = 0.5  # in those units, so that a step stays in the start's valley
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Descent:
 
 def gradient_projection(problem: Problem, positions: Array, powers_mw: Array) -> Descent:
     """Descend the F-W objective from a start, which is first moved inside the bounds, to a KKT point."""
-    size, n_sources = region_size_m(problem.region), len(positions)
-    units = np.array([size, size, problem.power_range_mw[1]])
+    spacing, n_sources = region_size_m(problem.region) / math.sqrt(len(problem.sensors)), len(positions)
+    units = np.array([spacing, spacing, problem.power_range_mw[1]])
     bounds = np.array([*problem.region, problem.power_range_mw]).T / units
     low, high = np.tile(bounds, n_sources)
     start = np.clip((np.column_stack([positions, powers_mw]) / units).ravel(), low, high)

@@ -5,17 +5,17 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from rmsl.fenton_wilkinson import Readings, Workspace, differentiate, evaluate, pack, workspace
+from rmsl.fenton_wilkinson import Readings, Workspace, differentiate, evaluate, mean_jacobian, pack, workspace
 from rmsl.jit import compiled, kernel
 from rmsl.methods.linalg import cholesky, cholesky_solve, row_dot
 from rmsl.model import Array
 from rmsl.problem import Estimate, Problem
 
-_MOVES_PER_SOURCE = 20
+_MOVES_PER_SOURCE = 25
 _KEPT = 4  # distinct minima that the moves start from
 _RIVAL = 10.0  # a minimum this far above the best is of no further interest
 
-Scratch = tuple[Array, Array, Array, Array, Array, Array]
+Scratch = tuple[Array, Array, Array, Array, Array, Array, Array]
 
 
 def ml_global(problem: Problem, rng: Generator) -> Estimate:
@@ -37,7 +37,8 @@ def _search(readings: Readings, bounds: Array, count: int, moves: int, rng: Gene
     work, size = workspace(len(readings.x), count), 3 * count
     minima, values, sources = np.zeros((_KEPT, count, 3)), np.full(_KEPT, math.inf), np.zeros((count, 3))
     square, table = np.empty((size, size)), np.empty((count, 3))
-    scratch = (square, square.copy(), table, table.copy(), np.empty(size), np.empty(size))
+    jacobian = np.empty((size, len(readings.x)))
+    scratch = (jacobian, square, square.copy(), table, table.copy(), np.empty(size), np.empty(size))
 
     for k in range(count):
         _place(readings, bounds, sources[: k + 1], k, work, rng)
@@ -109,7 +110,9 @@ def _orbit(readings: Readings, sources: Array, k: int, m: int, distance: float, 
 
 
 @compiled
-def _place(readings: Readings, bounds: Array, sources: Array, k: int, work: Workspace, rng: Generator) -> None:
+def _place(
+    readings: Readings, bounds: Array, sources: Array, k: int, work: Workspace, rng: Generator
+) -> None:
     """Put source k beside a sensor that hears more than the others explain, as far off as that implies."""
     for i in range(2):
         sources[k, i] = bounds[i, 1] + 1e3 * (bounds[i, 1] - bounds[i, 0])
@@ -121,7 +124,14 @@ def _place(readings: Readings, bounds: Array, sources: Array, k: int, work: Work
         if work.residual[m] > highest:
             chosen, highest = m, work.residual[m]
     _scatter(bounds, sources, k, rng)
-    _orbit(readings, sources, k, chosen, math.exp((sources[k, 2] - readings.log_rss[chosen]) / readings.alpha), rng)
+    _orbit(
+        readings,
+        sources,
+        k,
+        chosen,
+        math.exp((sources[k, 2] - readings.log_rss[chosen]) / readings.alpha),
+        rng,
+    )
 
 
 @compiled
@@ -139,7 +149,7 @@ def _minimise(
     readings: Readings, bounds: Array, sources: Array, work: Workspace, scratch: Scratch, bar: float
 ) -> float:
     """Levenberg-Marquardt within the bounds, in place. It gives up once it cannot hope to get below `bar`."""
-    hessian, factor, gradient, trial, step, diagonal = scratch
+    jacobian, hessian, factor, gradient, trial, step, diagonal = scratch
     size, trial = sources.size, trial[: len(sources)]
     for k in range(len(sources)):
         for i in range(3):
@@ -147,9 +157,10 @@ def _minimise(
     value, damping = evaluate(readings, sources, work), 0.1
     for iteration in range(200):
         differentiate(readings, sources, work, gradient)
+        mean_jacobian(readings, sources, work, jacobian)
         for a in range(size):
             for b in range(a + 1):
-                hessian[a, b] = 2 * row_dot(work.jacobian, a, b)
+                hessian[a, b] = 2 * row_dot(jacobian, a, b)
             k, i = a // 3, a % 3
             held = sources[k, i] <= bounds[i, 0] if gradient[k, i] > 0 else sources[k, i] >= bounds[i, 1]
             diagonal[a] = 1e30 if held else hessian[a, a] + 1 / (bounds[i, 1] - bounds[i, 0] + 1e-9) ** 2

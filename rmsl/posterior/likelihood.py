@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl.jit import compiled, fast_exp, fast_log
-from rmsl.lognormal_sum import ONE, interpolate, load_table, standardise, summaries
+from rmsl.jit import compiled, fast_exp, fast_log, kernel
+from rmsl.lognormal_sum import N_TERMS, ONE, interpolate, load_table, standardise, summaries
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array
 
 Singles = NDArray[np.float32]
@@ -24,6 +24,7 @@ WILD_SPAN_DB = 80.0
 """A wild reading is uniform over a range this wide."""
 
 _LANES = 8  # rows are padded to whole vectors, with readings of no weight
+_WILD_DENSITY = 1 / (WILD_SPAN_DB * NEPERS_PER_DB)
 _HALF = np.float32(0.5)
 _MIN_SQUARED_DISTANCE = np.float32(MIN_DISTANCE_M**2)
 _ROOT_LIMIT = np.float32(20)  # on ln √g, so that g² fits single precision
@@ -41,6 +42,7 @@ class Evidence:
         level_db: (M,) the signal with the sensor's gain removed, or the threshold where `at_floor`.
         at_floor: (M,) whether the signal is known only to be below `level_db`.
         alpha_factor, sigma_factor: Each sensor's exponent and spread, as multiples of the common ones.
+        offset_db: What a sensor's own exponent adds to its level at 1 m.
         residual_db: (nx, ny, M) what each sensor hears beyond the power law from a source at each
             node of a grid that spans `residual_extent`, (2, 2); nothing outside it.
         wild_chance: The probability that a reading is wild.
@@ -51,6 +53,7 @@ class Evidence:
     at_floor: NDArray[np.bool_] | bool = False
     alpha_factor: Array | float = 1.0
     sigma_factor: Array | float = 1.0
+    offset_db: Array | float = 0.0
     residual_db: Array | None = None
     residual_extent: Array | None = None
     wild_chance: float = WILD_CHANCE
@@ -79,7 +82,7 @@ def pack(evidence: Evidence, origin: Array, reference_db: float) -> Packed:
     index = np.arange(-(-n_sensors // _LANES) * _LANES) % n_sensors
     rows = np.empty((7, n_sensors))
     rows[:2] = (evidence.sensors - origin).T
-    rows[2] = (evidence.level_db - reference_db) * NEPERS_PER_DB
+    rows[2] = (evidence.level_db - evidence.offset_db - reference_db) * NEPERS_PER_DB
     rows[3], rows[4], rows[5], rows[6] = evidence.at_floor, 1, evidence.alpha_factor, evidence.sigma_factor
     x, y, level, at_floor, weight, alpha, sigma = np.ascontiguousarray(rows[:, index], dtype=np.float32)
     weight[n_sensors:] = 0
@@ -89,18 +92,67 @@ def pack(evidence: Evidence, origin: Array, reference_db: float) -> Packed:
         extent = np.ascontiguousarray(evidence.residual_extent - origin[:, None])
     same = bool(np.ptp(sigma) == 0)
     return Packed(
-        x, y, level, at_floor, weight, alpha, sigma, residual, extent, load_table(), evidence.wild_chance, same
+        x,
+        y,
+        level,
+        at_floor,
+        weight,
+        alpha,
+        sigma,
+        residual,
+        extent,
+        load_table(),
+        evidence.wild_chance,
+        same,
     )
+
+
+def explain(evidence: Evidence, samples: Array, sigma_db: Array, alpha: Array) -> tuple[Array, Array]:
+    """The chance that each reading is wild, (M,), and each source's share in it, (K, M).
+
+    Both are averages over `samples`, (S, K, 3) rows of (u, v, power in dB).
+    """
+    origin, reference_db = evidence.sensors.mean(axis=0), float(np.median(evidence.level_db))
+    centred = (samples - [*origin, reference_db]) * [1, 1, NEPERS_PER_DB]
+    data, real = pack(evidence, origin, reference_db), slice(len(evidence.sensors))
+    terms, roots = _explain(data, np.ascontiguousarray(centred), sigma_db, alpha)
+    wild = evidence.wild_chance * np.where(evidence.at_floor, _HALF, _WILD_DENSITY) * np.exp(-terms[:, real])
+    gains = roots[..., real].astype(float) ** 2
+    return wild.mean(axis=0), (gains / gains.sum(axis=1, keepdims=True)).mean(axis=0)
+
+
+@kernel
+def _explain(data: Packed, samples: Array, sigma_db: Array, alpha: Array) -> tuple[Singles, Singles]:
+    n_samples, count, _ = samples.shape
+    roots = np.empty((n_samples, count, len(data.x)), np.float32)
+    lines = np.empty((n_samples + 2, len(data.x)), np.float32)
+    shapes, rows = np.empty((3 * N_TERMS, len(data.x)), np.float32), np.empty(count, np.int64)
+    for n in range(n_samples):
+        for k in range(count):
+            rows[k] = k
+            fill_roots(data, samples[n, k, 0], samples[n, k, 1], samples[n, k, 2], alpha[n], roots[n, k])
+        fill_shapes(data, sigma_db[n], shapes)
+        log_likelihood(data, roots[n], rows, sigma_db[n], shapes, (lines[n], lines[-2], lines[-1]))
+    return lines[:n_samples], roots
 
 
 @compiled
 def fill_roots(data: Packed, u: float, v: float, log_power: float, alpha: float, roots: Singles) -> None:
     """√(g_m / r_m) for one source, where g_m is its mean power at sensor m."""
-    x, y, level, factor, residual, extent = data.x, data.y, data.level, data.alpha_factor, data.residual, data.extent
+    x, y, level, factor, residual, extent = (
+        data.x,
+        data.y,
+        data.level,
+        data.alpha_factor,
+        data.residual,
+        data.extent,
+    )
     u32, v32, power, slope = np.float32(u), np.float32(v), np.float32(log_power), np.float32(alpha / 2)
     for m in range(len(x)):
         dx, dy = x[m] - u32, y[m] - v32
-        roots[m] = power - level[m] - slope * factor[m] * fast_log(max(dx * dx + dy * dy, _MIN_SQUARED_DISTANCE))
+        roots[m] = (
+            power - level[m] - slope * factor[m] * fast_log(max(dx * dx + dy * dy, _MIN_SQUARED_DISTANCE))
+        )
 
     if extent[0, 0] < u < extent[0, 1] and extent[1, 0] < v < extent[1, 1]:
         across = (u - extent[0, 0]) / (extent[0, 1] - extent[0, 0]) * (residual.shape[0] - 1)
@@ -139,7 +191,7 @@ def log_likelihood(
 ) -> float:
     """ln p(readings | the sources whose `fill_roots` are in `roots[rows]`).
 
-    The loops are short on purpose: the processor overlaps the iterations of a short loop.
+    Each reading's own term is left in `scratch[0]`. The loops are short on purpose: the processor overlaps the iterations of a short loop.
     """
     first, second, third = scratch
     n_sensors, at_floor, weight, factor = len(first), data.at_floor, data.weight, data.sigma_factor
@@ -163,7 +215,7 @@ def log_likelihood(
         first[m] = fast_exp(-t * (_PROBIT[0] + _PROBIT[1] * t * t if at_floor[m] > 0 else _HALF * t))
 
     tame = np.float32(1 - data.wild_chance)
-    wild, wild_at_floor = np.float32(data.wild_chance / (WILD_SPAN_DB * NEPERS_PER_DB)), _HALF * np.float32(data.wild_chance)
+    wild, wild_at_floor = np.float32(data.wild_chance * _WILD_DENSITY), _HALF * np.float32(data.wild_chance)
     for m in range(n_sensors):
         below, density = tame / (ONE + first[m]) + wild_at_floor, tame * _PEAK * first[m] * second[m] + wild
         first[m] = weight[m] * fast_log(below if at_floor[m] > 0 else density)

@@ -19,7 +19,11 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         grow = rng.random() < 0.5
         if count == (prior.max_count if grow else prior.min_count):
             return -math.inf
-        return _birth_or_death(prior, state, grow, rng) if rng.random() < 0.6 else _split_or_merge(prior, state, grow, rng)
+        return (
+            _birth_or_death(prior, state, grow, rng)
+            if rng.random() < 0.6
+            else _split_or_merge(prior, state, grow, rng)
+        )
     if (prior.free_sigma or prior.free_alpha or prior.free_power) and rng.random() < 0.2:
         return _move_model(prior, state, heat, heat / math.sqrt(len(data.x)), rng)
     if count == 0:
@@ -75,7 +79,9 @@ def _walk(state: Array, i: int, step: float, power_step: float, rng: Generator) 
 def _swing(data: Packed, prior: Prior, state: Array, i: int, rng: Generator) -> float:
     """Move around the nearest sensor, and to or from it, keeping the level that it hears."""
     m, distance = nearest_sensor(data.x, data.y, state[i], state[i + 1])
-    angle = math.atan2(state[i + 1] - data.y[m], state[i] - data.x[m]) + 3 * rng.random() * rng.standard_normal()
+    angle = (
+        math.atan2(state[i + 1] - data.y[m], state[i] - data.x[m]) + 3 * rng.random() * rng.standard_normal()
+    )
     stretch = (0.3 if prior.free_power else 0.05) * rng.random() * rng.standard_normal()
     state[i] = data.x[m] + distance * math.exp(stretch) * math.cos(angle)
     state[i + 1] = data.y[m] + distance * math.exp(stretch) * math.sin(angle)
@@ -140,7 +146,11 @@ def _split_or_merge(prior: Prior, state: Array, grow: bool, rng: Generator) -> f
     if count < (1 if grow else 2):
         return -math.inf
     room = 2.0 if prior.free_power else min(2.0, prior.high - prior.low)
-    reach, power_reach, drop = prior.spacing * math.exp(3 * rng.random() - 2), room / 4, room / 2 * rng.random()
+    reach, power_reach, drop = (
+        prior.spacing * math.exp(3 * rng.random() - 2),
+        room / 4,
+        room / 2 * rng.random(),
+    )
     k = int(count * rng.random())
     i = FIRST + 3 * k
     j = FIRST + 3 * (count if grow else (k + 1 + int((count - 1) * rng.random())) % count)

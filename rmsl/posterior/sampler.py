@@ -22,7 +22,9 @@ class Schedule(NamedTuple):
 
     betas: Array
     steps: NDArray[np.int64]
-    anneal: int  # rounds in which a given σ comes down from a large one, so that sources can find their places
+    anneal: (
+        int  # rounds in which a given σ comes down from a large one, so that sources can find their places
+    )
     burn: int  # rounds before the first sample, annealing included
     samples: int
     thin: int  # rounds for each sample
@@ -42,7 +44,9 @@ class _Chains(NamedTuple):
 
 
 @kernel
-def sample(data: Packed, prior: Prior, states: Array, schedule: Schedule, rng: Generator) -> tuple[Array, Array]:
+def sample(
+    data: Packed, prior: Prior, states: Array, schedule: Schedule, rng: Generator
+) -> tuple[Array, Array]:
     """States of the coldest chain, and their log likelihoods, from one start for each temperature."""
     (n_chains, size), n_sensors, most = states.shape, len(data.x), prior.max_count
     lines = np.empty((3, n_sensors), np.float32)
@@ -107,12 +111,16 @@ def _refresh(data: Packed, prior: Prior, chains: _Chains, c: int) -> None:
         fill_roots(data, state[i], state[i + 1], state[i + 2], state[ALPHA], chains.roots[c, rows[k]])
     shapes = chains.shapes[c, 0]
     fill_shapes(data, state[SIGMA], shapes)
-    chains.scores[c, 0] = log_likelihood(data, chains.roots[c], rows[:count], state[SIGMA], shapes, chains.scratch)
+    chains.scores[c, 0] = log_likelihood(
+        data, chains.roots[c], rows[:count], state[SIGMA], shapes, chains.scratch
+    )
     chains.scores[c, 1] = log_prior(prior, state)
 
 
 @compiled
-def _advance(data: Packed, prior: Prior, chains: _Chains, c: int, beta: float, steps: int, rng: Generator) -> None:
+def _advance(
+    data: Packed, prior: Prior, chains: _Chains, c: int, beta: float, steps: int, rng: Generator
+) -> None:
     """Metropolis-Hastings steps on chain c. Only what a move changed is worked out again."""
     state, rows, roots, score = chains.states[c], chains.rows[c], chains.roots[c], chains.scores[c]
     trial, trial_rows, heat = chains.trial, chains.trial_rows, 1 / math.sqrt(beta)

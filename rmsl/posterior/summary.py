@@ -27,7 +27,9 @@ def summarise(sources: Array, weights: Array | None = None) -> tuple[Array, Arra
     weights = np.ones(len(sources)) if weights is None else weights
     points = np.ascontiguousarray(sources[..., :2])
     starts = np.linspace(0, len(points) - 1, _STARTS).astype(int)
-    _, positions, labels = min((_settle(points, weights, points[n].copy()) for n in starts), key=lambda end: end[0])
+    _, positions, labels = min(
+        (_settle(points, weights, points[n].copy()) for n in starts), key=lambda end: end[0]
+    )
     matched = np.take_along_axis(sources, labels[..., None], axis=1)
     distance = np.linalg.norm(matched[..., :2] - positions, axis=2)
     return positions, np.quantile(distance, 0.9, axis=0, weights=weights, method="inverted_cdf"), matched
@@ -37,7 +39,11 @@ def summarise(sources: Array, weights: Array | None = None) -> tuple[Array, Arra
 def _settle(points: Array, weights: Array, centre: Array) -> tuple[float, Array, NDArray[np.int64]]:
     """Match each sample to the estimate, average with weights 1 / distance (Weiszfeld), and repeat."""
     n_samples, count, _ = points.shape
-    labels, total, cost = np.empty((n_samples, count), np.int64), np.empty((count, 2)), np.empty((count, count))
+    labels, total, cost = (
+        np.empty((n_samples, count), np.int64),
+        np.empty((count, 2)),
+        np.empty((count, count)),
+    )
     reals, integers = np.empty((3, count + 1)), np.empty((3, count + 1), np.int64)
     loss = math.inf
     for iteration in range(50):

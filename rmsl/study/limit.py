@@ -1,6 +1,6 @@
 """The accuracy limit: the estimate of least expected error under the simulation's own prior and likelihood.
 
-No estimator does better on average. The chains are some 25 times longer than those of `bayes`, and
+No estimator does better on average. The chains are 16 times longer than those of `bayes`, and
 their samples are reweighted to the exact density and to powers that are uniform in mW.
 """
 
@@ -12,7 +12,7 @@ from rmsl.model import path_gains
 from rmsl.posterior.summary import summarise
 from rmsl.problem import Estimate, Problem
 
-_EFFORT = 16
+_EFFORT = 12
 
 
 def limit(problem: Problem, rng: np.random.Generator, effort: int = _EFFORT) -> Estimate:

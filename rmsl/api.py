@@ -1,0 +1,103 @@
+"""`rmsl.locate`, the one entry point for every method and every kind of input."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from rmsl.fix import Fix, Track
+from rmsl.inputs import Options, check_snapshot
+from rmsl.solve import solve_snapshot
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import numpy as np
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from rmsl.model import Region
+
+
+def locate(
+    sensors: ArrayLike | xr.Dataset,
+    rss: ArrayLike | None = None,
+    *,
+    unit: str | None = None,
+    n_sources: int | None = None,
+    sigma_db: float | None = None,
+    alpha: float | None = None,
+    region: Region | None = None,
+    power_range: tuple[float, float] | None = None,
+    noise_floor: ArrayLike | None = None,
+    calibration: str | PathLike[str] | xr.Dataset | None = None,
+    method: str = "bayes",
+    seed: int | np.random.Generator = 0,
+    grid: int | tuple[int, int] = 11,
+    solver: str = "fast",
+    progress: bool = False,
+) -> Any:
+    """Find the transmitters that share a channel, from the signal strength at sensors.
+
+    Args:
+        sensors: (M, 2) positions in metres, or a dataset from `read_readings`.
+        rss: (M,) readings; NaN and −inf are missing. Left out with a dataset.
+        unit: "dBm", "mW", or "dB" for uncalibrated levels. By default "dBm", or the dataset's own.
+        n_sources: K. Counted if left out.
+        sigma_db: Standard deviation of the shadowing. Estimated if left out.
+        alpha: Path-loss exponent. Estimated if left out.
+        region: ((x_min, x_max), (y_min, y_max)), or ((south, north), (west, east)) for a dataset in
+            degrees. By default the sensors' bounding box with a margin.
+        power_range: The lowest and highest level of a source at 1 m, in `unit`. Estimated if left out.
+        noise_floor: In `unit`, one value or one for each sensor. A reading there is evidence that no
+            source is near, and zero sources becomes a possible answer.
+        calibration: From `calibrate`, or the path of its file. It needs a dataset, which names the sensors.
+        method: "bayes", "ml-global", "ml-repaired", "ml", "sr-wac", "mmse", or "module:function".
+        seed: The same seed gives the same answer.
+        grid: Grid points along a side, or (nx, ny), for the methods that use a grid.
+        solver: "fast", or "cvxpy" for the reference statement of those methods' quadratic programs.
+        progress: Show a progress bar on stderr for a dataset of many snapshots.
+
+    Returns:
+        A `Fix`. For a dataset of more than one snapshot, a `Track`: a tuple with a `Fix` for each.
+
+    Raises:
+        ValueError: For input that cannot be right. The message names the cause.
+    """
+    options: dict[str, Any] = {
+        "n_sources": n_sources,
+        "sigma_db": sigma_db,
+        "alpha": alpha,
+        "region": region,
+        "power_range": power_range,
+        "noise_floor": noise_floor,
+        "method": method,
+        "seed": seed,
+        "grid": grid,
+        "solver": solver,
+    }
+    readings: Any = sensors
+    if "xarray" in sys.modules and isinstance(sensors, sys.modules["xarray"].Dataset):
+        if rss is not None:
+            raise ValueError("give either a dataset of readings, or sensors and rss, but not both")
+        return _locate_dataset(readings, progress, unit=unit, calibration=calibration, **options)
+    if rss is None:
+        raise ValueError("rss is missing: give sensors and rss, or a dataset from rmsl.read_readings(path)")
+    if calibration is not None:
+        raise ValueError("a calibration knows sensors by name, so it needs a dataset from rmsl.read_readings")
+    checked = Options(unit="dBm" if unit is None else unit, **options)
+    return solve_snapshot(check_snapshot(readings, rss, checked), checked)
+
+
+def _locate_dataset(readings: xr.Dataset, progress: bool, **options: Any) -> Fix | Track:
+    from tqdm import tqdm
+
+    from rmsl.field.snapshots import locate_each
+
+    fixes, count = locate_each(readings, **options), readings.sizes.get("time", 1)
+    if count != 1:
+        return Track(tqdm(fixes, total=count, unit="snapshot", disable=not progress))
+    fix = next(fixes)
+    if fix.error:
+        raise ValueError(fix.error)
+    return fix

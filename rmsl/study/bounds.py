@@ -1,0 +1,78 @@
+"""The Cramér-Rao bound: how well a layout of sensors can place a source at best.
+
+It assumes that K, σ and α are known and the powers are not, that shadowing is independent between
+paths, that no reading is at a noise floor, and that the estimator is unbiased. It is local: it does not
+see a mirror image behind a line of sensors. An estimator that knows the region or the power range is
+biased by them, and can do better. It is exact for one source. For several it is the bound of the
+Fenton-Wilkinson model.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from rmsl.fenton_wilkinson import moments
+from rmsl.model import MIN_DISTANCE_M, Array, Region, as_region, grid_points, path_gains
+
+_STEP = 1e-4  # in ln g, for central differences of the moments
+
+
+def cramer_rao(
+    sensors: ArrayLike,
+    sources: ArrayLike,
+    powers_mw: ArrayLike | None = None,
+    *,
+    sigma_db: float,
+    alpha: float,
+) -> Array:
+    """The least RMS position error of each source, (K,) in metres; inf where the layout cannot fix it.
+
+    With ln r_m ~ N(μ_m, σ_m²), the Fisher information is Σ_m ∇μ ∇μᵀ / σ_m² + ∇σ_m² ∇σ_m²ᵀ / (2 σ_m⁴).
+
+    Args:
+        sensors: (M, 2) in metres.
+        sources: (K, 2) in metres.
+        powers_mw: (K,); only their ratios matter. Equal by default.
+    """
+    sensors, sources = _points(sensors, "sensors"), _points(sources, "sources")
+    powers = np.ones(len(sources)) if powers_mw is None else np.asarray(powers_mw, dtype=float)
+    if powers.shape != (len(sources),) or not (powers > 0).all():
+        raise ValueError(f"powers_mw must be {len(sources)} positive numbers, one for each source")
+    if not (0 < sigma_db < np.inf and 0 < alpha < np.inf):
+        raise ValueError(f"sigma_db and alpha must be positive, got {sigma_db} and {alpha}")
+
+    gains = (powers * path_gains(sensors, sources, alpha))[:, None]
+    nudge = np.exp(_STEP * np.eye(len(sources)))
+    by_mean, by_variance = np.subtract(moments(gains * nudge, sigma_db), moments(gains / nudge, sigma_db)) / (
+        2 * _STEP
+    )
+    variance = moments(gains, sigma_db)[1]
+    towards = sensors[:, None] - sources
+    squared = np.maximum((towards**2).sum(axis=2, keepdims=True), MIN_DISTANCE_M**2)
+    by_source = np.concatenate([alpha * towards / squared, np.ones_like(squared)], axis=2)
+    scores = np.stack([by_mean / np.sqrt(variance), by_variance / (np.sqrt(2) * variance)])
+    root = (scores[..., None] * by_source).reshape(-1, sources.size + len(sources))
+
+    scale = np.maximum(np.linalg.norm(root, axis=0), 1e-150)
+    values, vectors = np.linalg.eigh((root / scale).T @ (root / scale))
+    blind = values < 1e-12
+    variances = (vectors[:, ~blind] ** 2 / values[~blind]).sum(axis=1) / scale**2
+    variances[(vectors[:, blind] ** 2).sum(axis=1) > 1e-9] = np.inf
+    return np.sqrt(variances.reshape(-1, 3)[:, :2].sum(axis=1))
+
+
+def cramer_rao_map(
+    sensors: ArrayLike, region: Region, *, sigma_db: float, alpha: float, shape: tuple[int, int] = (60, 60)
+) -> xr.DataArray:
+    """The bound for one source alone at each point of an nx × ny grid, in metres, over (y, x)."""
+    places = grid_points(as_region(region), shape)
+    bound = [cramer_rao(sensors, place[None], sigma_db=sigma_db, alpha=alpha)[0] for place in places]
+    coords = {"y": places[: shape[1], 1], "x": places[:: shape[1], 0]}
+    return xr.DataArray(np.reshape(bound, shape).T, coords=coords, dims=("y", "x"), name="bound_m")
+
+
+def _points(values: ArrayLike, name: str) -> Array:
+    points = np.asarray(values, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
+        raise ValueError(f"{name} must be finite positions of shape (n, 2), got shape {points.shape}")
+    return points
