@@ -66,7 +66,13 @@ def save(plot: Any, path: str | Path) -> None:
     use_backends()
     path.parent.mkdir(parents=True, exist_ok=True)
     if kind == "html":
-        hv.save(plot, path, fmt="html", backend="bokeh", resources="inline", title=path.stem)
+        from bokeh.embed import file_html
+        from bokeh.resources import INLINE
+
+        if plot.traverse(specs=[hv.HoloMap]):  # its widgets need Panel's heavier page
+            hv.save(plot, path, fmt="html", backend="bokeh", resources="inline", title=path.stem)
+        else:
+            path.write_text(file_html(hv.render(plot, backend="bokeh"), INLINE, path.stem), encoding="utf-8")
         return
 
     import matplotlib.pyplot as plt

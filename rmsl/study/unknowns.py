@@ -1,0 +1,28 @@
+"""`rmsl.locate` as a study's estimator, with parts of the model kept from it."""
+
+import numpy as np
+
+from rmsl.problem import Estimate, Problem
+from rmsl.solve import solve
+
+
+def all_given(problem: Problem, rng: np.random.Generator) -> Estimate:
+    return _locate(problem, rng, "n_sources", "sigma_db", "alpha", "region", "power_range")
+
+
+def count_unknown(problem: Problem, rng: np.random.Generator) -> Estimate:
+    return _locate(problem, rng, "sigma_db", "alpha", "region", "power_range")
+
+
+def model_unknown(problem: Problem, rng: np.random.Generator) -> Estimate:
+    return _locate(problem, rng, "n_sources", "region")
+
+
+def nothing_given(problem: Problem, rng: np.random.Generator) -> Estimate:
+    return _locate(problem, rng)
+
+
+def _locate(problem: Problem, rng: np.random.Generator, *given: str) -> Estimate:
+    told = {name: getattr(problem, "power_range_mw" if name == "power_range" else name) for name in given}
+    fix = solve(problem.sensors, problem.rss_mw, unit="mW", method="bayes", seed=rng, **told)
+    return Estimate(positions=fix.positions, powers_mw=fix.powers, radius90_m=fix.radius90)

@@ -1,0 +1,53 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+$defs:
+  count: {type: integer, minimum: 1}
+  several: {type: integer, minimum: 2}
+  positive: {type: number, exclusiveMinimum: 0}
+  not_negative: {type: number, minimum: 0}
+  pair: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
+type: object
+additionalProperties: false
+properties:
+  seed: {type: integer, minimum: 0}
+  trials: {$ref: "#/$defs/several"}
+  methods:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: {type: string, pattern: "^([\\w-]+|\\w[\\w.]*:\\w+)$"}
+  sigmas: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/not_negative"}}
+  sensors: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+  setting:
+    type: object
+    additionalProperties: false
+    properties:
+      sigma_db: {$ref: "#/$defs/not_negative"}
+      n_sensors: {$ref: "#/$defs/count"}
+      n_sources: {$ref: "#/$defs/count"}
+      alpha: {$ref: "#/$defs/positive"}
+      region: {type: array, items: {$ref: "#/$defs/pair"}, minItems: 2, maxItems: 2}
+      power_range_mw: {$ref: "#/$defs/pair"}
+      c0: {$ref: "#/$defs/positive"}
+      noise_mw: {$ref: "#/$defs/not_negative"}
+      correlation_m: {$ref: "#/$defs/not_negative"}
+      wild_fraction: {$ref: "#/$defs/not_negative"}
+  grid: {type: array, items: {$ref: "#/$defs/several"}, minItems: 2, maxItems: 2}
+  solver: {enum: [fast, cvxpy]}
+  side_trials:
+    type: object
+    additionalProperties: false
+    properties:
+      ablation: {$ref: "#/$defs/several"}
+      limit: {$ref: "#/$defs/several"}
+      limit_doubled: {$ref: "#/$defs/several"}
+      robustness: {$ref: "#/$defs/several"}
+      robustness_unknown: {$ref: "#/$defs/several"}
+      count_unknown: {$ref: "#/$defs/several"}
+      model_unknown: {$ref: "#/$defs/several"}
+      nothing_given: {$ref: "#/$defs/several"}
+      all_given: {$ref: "#/$defs/several"}
+      timing: {$ref: "#/$defs/several"}
+  source: {enum: [trials, reference]}
+  reference: {type: [string, "null"]}
+  verify_trials: {$ref: "#/$defs/several"}
+  seconds_per_job: {$ref: "#/$defs/positive"}

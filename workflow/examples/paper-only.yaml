@@ -1,0 +1,2 @@
+# snakemake --cores 8 --configfile workflow/examples/paper-only.yaml
+methods: [ml, sr-wac, ml-repaired, mmse]

@@ -1,0 +1,36 @@
+"""Gather a study into netCDF: collect.py CONFIG OUTPUT RECEIPT [STORE]
+
+Without a store every trial is run here and now, as timings must be.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import receipts
+
+from rmsl.methods import resolve
+from rmsl.study.plan import Plan
+from rmsl.study.results import assemble, save_results
+from rmsl.study.store import Store
+from rmsl.study.trials import FAILED, run_trials, warm_up
+
+
+def timed(run):
+    estimator = resolve(run.method)
+    warm_up(estimator, run.case)
+    return run_trials(estimator, run.case, range(run.trials), run.seed)
+
+
+config, output, receipt, *folder = sys.argv[1:]
+name = Path(output).stem
+study = Plan(json.loads(config)).studies[name]
+records = Store(*folder).records if folder else timed
+results = assemble(study.dims, study.runs, records, study=name, config=config)
+save_results(results, output)
+receipts.write(receipt, [output], study.key)
+
+for method in results["method"].values if name != "unknowns" else ():
+    own = results.sel({"method": method})
+    if len(messages := own["message"].values[own["status"].values == FAILED]):
+        print(f"{name}: {method} failed in {len(messages)} trials, the first with {messages[0]}")

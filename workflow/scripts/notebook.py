@@ -1,0 +1,35 @@
+"""Execute a notebook with papermill: notebook.py NOTEBOOK COPY PARAMETERS [RECEIPT FILE...]"""
+
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import papermill
+import receipts
+from jupyter_client import KernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+
+notebook, copy, parameters, *written = sys.argv[1:]
+
+with tempfile.TemporaryDirectory() as scratch:
+    os.environ["IPYTHONDIR"] = scratch  # no start-up files of the user's, and no history shared between jobs
+    # With no folders to search, "python3" is this interpreter. Sockets in files cannot race for ports.
+    manager = KernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    if os.name == "posix":
+        manager.transport, manager.ip = "ipc", str(Path(scratch, "kernel"))
+    try:
+        papermill.execute_notebook(
+            notebook, copy, json.loads(parameters), kernel_name="python3", km=manager, progress_bar=False
+        )
+    except papermill.PapermillExecutionError as error:
+        sys.exit(
+            f"{Path(notebook).name} failed with {error.ename}: {error.evalue}\nThe executed copy is {copy}"
+        )
+    finally:
+        if manager.has_kernel:
+            manager.shutdown_kernel(now=True)
+
+if written:
+    receipts.write(written[0], [copy, *written[1:]])
