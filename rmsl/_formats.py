@@ -58,7 +58,7 @@ class _GeoJson(Output):
     """One FeatureCollection (RFC 7946). A snapshot without sources is a feature without geometry."""
 
     def _write(self, fix: Fix) -> None:
-        features = [
+        features: list[dict[str, Any]] = [
             {
                 "type": "Feature",
                 "geometry": {"type": "Point", "coordinates": [source.pop("lon"), source.pop("lat")]},

@@ -72,8 +72,7 @@ def _snapshots(records: Records, window: float | None) -> tuple[np.ndarray, pd.I
     columns = [column for pair in records.transmitters for column in pair]
     codes = np.full(len(frame), -1)
     codes[records.good.index] = records.good.groupby(columns, dropna=False, sort=False).ngroup()
-    by_place = pd.Series(codes, dtype=int).groupby([frame[column] for column in columns], dropna=False)
-    return by_place.transform("max").to_numpy(), pd.RangeIndex(codes.max() + 1)
+    return codes, pd.RangeIndex(codes.max() + 1)
 
 
 def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> bool:

@@ -104,6 +104,8 @@ def read_records(table: Table, sensors: SensorTable | None, options: Options) ->
         raise ValueError(_what_is_lacking(table, present, names))
     if not len(table.rows):
         raise ValueError("there are no readings under the header")
+    order = {name.casefold(): i for i, name in enumerate(names)}  # so that the order of columns is immaterial
+    wide = dict(sorted(wide.items(), key=lambda item: (order.get(item[0].casefold(), len(order)), item[0])))
     for columns in wide.values():
         for column in columns.values():
             found[column] = Meaning("wide", _unit_in_brackets(table.header[column]) or found[column].unit)

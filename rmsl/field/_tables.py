@@ -46,6 +46,7 @@ _OTHER_FORMATS = {
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(0x100 + b) for b in range(128, 256)}
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
+_JSON_START = re.compile(r"(?:\s*+(?://|```).*+)*+\s*+(?=\{|\[\s*[\[{])")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average|median):?", re.IGNORECASE)
 
 
@@ -70,7 +71,10 @@ def read_table(path: Path, score: Score, options: Options) -> Table:
     text, guessed = _decode(data, options.encoding)
     if not text.strip():
         raise ValueError("the file is empty")
-    table = _json_table(text) if re.match(r"\s*(\{|\[\s*[\[{])", text) else _text_table(text, score)
+    if start := _JSON_START.match(text):
+        table = _json_table(text[start.end() :].rstrip().removesuffix("```"))
+    else:
+        table = _text_table(text, score)
     table.guessed_encoding = guessed
     return table
 

@@ -38,7 +38,7 @@ def plot_fix(fix: Fix) -> Any:
     if circles:
         layers.append(canvas.lines(circles, "radius90", "black", "dashed"))
     if fix.n_sources:
-        marks = canvas.sources([fix])
+        marks = canvas.sources([fix], "source")
         marks.opts(backend="bokeh", marker="star", size=14, color=VERMILION)
         marks.opts(backend="matplotlib", marker="*", s=90, color=VERMILION)
         layers += [marks, canvas.numbers(sources)]
@@ -55,9 +55,9 @@ def plot_track(track: Sequence[Fix]) -> Any:
     canvas = _Canvas(track)
     layers = [canvas.sensors(track, "median level")]
     if any(fix.n_sources for fix in track):
-        marks = canvas.sources(track)
-        by_order = {"color": "snapshot", "cmap": "Oranges", "colorbar": True, "clabel": "snapshot"}
-        marks.opts(backend="bokeh", marker="diamond", size=11, colorbar_position="left", **by_order)
+        marks = canvas.sources(track, "source (later is darker)")
+        by_order = {"color": "snapshot", "cmap": "Oranges"}
+        marks.opts(backend="bokeh", marker="diamond", size=11, **by_order)
         marks.opts(backend="matplotlib", marker="D", s=18, **by_order)
         layers.append(marks)
     return canvas.overlay(layers, f"{len(track)} snapshots, {track[0].time} to {track[-1].time}")
@@ -78,7 +78,8 @@ def _credible_outline(samples: Array, cells: int = 200) -> list[Array]:
     counts, _ = np.histogramdd(samples, list(edges.T))
     density = gaussian_filter(counts, np.maximum(bandwidth / step, 1), mode="constant")
     level = np.quantile(map_coordinates(density, ((samples - centres[0]) / step).T, order=1), 0.1)
-    return [np.asarray(line) for line in contour_generator(*centres.T, density.T).lines(level)]
+    x, y = centres.T
+    return [np.asarray(line) for line in contour_generator(x, y, density.T).lines(level)]
 
 
 class _Canvas:
@@ -122,7 +123,7 @@ class _Canvas:
         points.opts(backend="bokeh", size=size, line_color=None, tools=["hover"], **by_level)
         return points.opts(backend="matplotlib", s=0.3 * size**2, linewidth=0, **by_level)
 
-    def sources(self, fixes: Sequence[Fix]) -> Any:
+    def sources(self, fixes: Sequence[Fix], label: str) -> Any:
         rows = [
             (order, k + 1, fix.powers[k], fix.radius90[k], fix.time or "")
             for order, fix in enumerate(fixes, 1)
@@ -136,7 +137,7 @@ class _Canvas:
             ("radius90", "radius90 (m)"),
             "time",
         ]
-        points = hv.Points((*places, *map(list, zip(*rows, strict=True))), self._axes, values, label="source")
+        points = hv.Points((*places, *map(list, zip(*rows, strict=True))), self._axes, values, label=label)
         points.opts(backend="bokeh", line_color="black", line_width=0.6, tools=["hover"])
         return points.opts(backend="matplotlib", edgecolors="black", linewidth=0.4)
 
@@ -145,7 +146,7 @@ class _Canvas:
         labels = hv.Labels((*self._drawn(sources), text), self._axes, "number")
         labels.opts(backend="bokeh", text_align="left", text_baseline="bottom", text_color="black")
         return labels.opts(
-            backend="matplotlib", horizontalalignment="left", verticalalignment="bottom", size=9
+            backend="matplotlib", horizontalalignment="left", verticalalignment="bottom", color="black"
         )
 
     def lines(self, lines: list[Array], label: str, colour: str, dash: str) -> Any:
@@ -168,19 +169,31 @@ class _Canvas:
             "ylim": (y[2], y[3]),
             "title": re.sub(r"[${}\\]", "", title),  # both backends would read these as markup
             "show_grid": True,
-            "legend_position": "bottom",
         }
         plot = hv.Overlay(layers)
-        plot.opts(backend="bokeh", frame_width=width, frame_height=height, toolbar="above", **shared)
-        legend = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "ncol": 4, "frameon": False}
+        plot.opts(
+            backend="bokeh",
+            frame_width=width,
+            frame_height=height,
+            toolbar="above",
+            legend_position="bottom",
+            hooks=[_size_by_frame],
+            **shared,
+        )
+        legend = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "frameon": False}
         return plot.opts(
             backend="matplotlib",
             aspect=width / height,
             fig_inches=5.5,
             legend_opts=legend,
+            legend_cols=4,
             hooks=[_plain_ticks],
             **shared,
         )
+
+
+def _size_by_frame(plot: Any, _: Any) -> None:
+    plot.state.sizing_mode = None  # HoloViews sets "fixed", about which bokeh complains
 
 
 def _plain_ticks(plot: Any, _: Any) -> None:

@@ -1,0 +1,177 @@
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rmsl import Fix
+from rmsl.cli import main
+from rmsl.field import snapshots
+
+EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
+LOG = ("locate", "log.csv", "--sensors", "log_sensors.csv", "--sources", 1)
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+
+    def run(*arguments):
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def mixed(tmp_path):
+    """Three snapshots, of which the second has one reading."""
+    header, *rows = (EXAMPLES / "gps.csv").read_text().split()
+    lines = [f"{t},{row}" for t, n in (("=1+1", 48), ("b", 1), ("c;@x", 48)) for row in rows[:n]]
+    (tmp_path / "mixed.csv").write_text("\n".join([f"time,{header}", *lines]))
+    return "locate", tmp_path / "mixed.csv", "--sources", 2
+
+
+def misses(out, truth, axes=("x", "y")):
+    found = np.array([[source[axis] for axis in axes] for source in json.loads(out)["sources"]])
+    assert len(found) == len(truth)
+    return np.linalg.norm(found[:, None] - truth, axis=2).min(axis=0)
+
+
+def test_a_plain_file_needs_no_option(run):
+    status, out, err = run("locate", "snapshot.csv", "--format", "json")
+    assert (status, err) == (0, "")
+    assert misses(out, [(220, 730), (780, 620), (450, 190)]).max() < 40
+    assert set(json.loads(out)["sources"][0]) == {"x", "y", "power", "radius90"}
+
+
+def test_degrees_in_give_degrees_out(run, tmp_path):
+    _, out, _ = run("locate", "gps.csv", "--sources", 2, "--format", "json", "--plot", tmp_path / "map.PNG")
+    assert misses(out, [(52.0036, 5.0030), (52.0016, 5.0088)], ("lat", "lon")).max() < 5e-4
+    assert (tmp_path / "map.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+def test_calibrate_then_locate(run, tmp_path):
+    status, out, err = run("calibrate", "walk.csv", "-o", tmp_path / "site.nc")
+    assert status == 0
+    assert "S16" in out
+    assert "16 sensors from 144 snapshots" in err
+    known = ("--calibration", tmp_path / "site.nc", "--sources", 2)
+    _, out, _ = run("locate", "two_sources.csv", *known, "--format", "json")
+    assert misses(out, [(55, 140), (150, 60)]).max() < 20
+
+
+def test_a_table_of_a_long_file_with_progress(run):
+    status, out, err = run(*LOG)
+    assert status == 0
+    assert out.split()[:2] == ["time", "source"]
+    assert len(out.splitlines()) == 7
+    assert "6/6" in err
+
+
+def test_a_bad_snapshot_is_reported_and_loses_no_other(run, mixed):
+    status, out, err = run(*mixed, "--format", "json")
+    lines = [json.loads(line) for line in out.splitlines()]
+    assert [(len(line["sources"]), "error" in line) for line in lines] == [(2, False), (0, True), (2, False)]
+    assert "NaN" not in out
+    assert "snapshot b:" in err
+    assert status == 0
+
+
+def test_csv_holds_no_formula(run, mixed):
+    rows = list(csv.DictReader(run(*mixed, "--format", "csv")[1].splitlines()))
+    assert [row["time"] for row in rows] == ["'=1+1", "'=1+1", "b", "c;'@x", "c;'@x"]
+    assert float(rows[0]["power"]) < 0
+    assert rows[2]["error"]
+
+
+def test_geojson_stays_whole_after_an_interruption(run, mixed, monkeypatch):
+    def interrupted(*_, **__):
+        yield Fix(positions=np.array([[52.0, 5.0]]), powers=np.zeros(1), radius90=np.full(1, np.nan))
+        yield Fix(error="no readings")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(snapshots, "locate_each", interrupted)
+    status, out, _ = run(*mixed, "--format", "geojson")
+    point, failure = json.loads(out)["features"]
+    assert status == 130
+    assert point["geometry"] == {"type": "Point", "coordinates": [5, 52]}
+    assert point["properties"]["radius90"] is None
+    assert (failure["geometry"], failure["properties"]["error"]) == (None, "no readings")
+
+
+def test_options_reach_the_estimator(run, monkeypatch):
+    seen = {}
+    monkeypatch.setattr(snapshots, "locate_each", lambda _, **options: seen.update(options) or [Fix()])
+    flags = "--region -5 5 -1e3 9 --power-range -10 0 --noise-floor -95 --alpha 3 --sigma-db 4 --seed 7"
+    assert "no source" in run("locate", "snapshot.csv", "--method", "ml", *flags.split())[1]
+    assert seen == {
+        "region": ((-5, 5), (-1000, 9)),
+        "power_range": (-10, 0),
+        "noise_floor": -95,
+        "alpha": 3,
+        "sigma_db": 4,
+        "seed": 7,
+        "method": "ml",
+        "n_sources": None,
+        "calibration": None,
+    }
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("", "required"),
+        ("locate nowhere.csv", "nowhere.csv: No such file"),
+        ("locate log.csv", "--sensors"),
+        ("locate snapshot.csv --sources many", "--sources"),
+        ("locate snapshot.csv --sources 1000", "sources"),
+        ("locate snapshot.csv --method guess", "guess"),
+        ("locate snapshot.csv --unit mW", "negative"),
+        ("locate snapshot.csv --column rss", "ROLE=NAME"),
+        ("locate snapshot.csv --format geojson", "latitude"),
+        ("locate snapshot.csv --plot map.bmp", ".png"),
+        ("locate snapshot.csv --plot nowhere/map.png", "no folder"),
+        ("locate snapshot.csv --calibration gps.csv", "gps.csv"),
+        ("calibrate walk.csv -o .", "folder"),
+    ],
+)
+def test_an_error_is_one_line(run, command, message):
+    status, out, err = run(*command.split())
+    assert status in (1, 2)
+    assert out == ""
+    assert err.startswith("rmsl: error: ")
+    assert err.count("\n") == 1
+    assert message in err
+    assert "unexpected" not in err
+
+
+def test_an_input_is_never_overwritten(run, tmp_path):
+    (tmp_path / "walk.csv").write_text("precious")
+    (tmp_path / "link.nc").symlink_to(tmp_path / "walk.csv")
+    assert "one of the inputs" in run("calibrate", tmp_path / "walk.csv", "-o", tmp_path / "link.nc")[2]
+    assert (tmp_path / "walk.csv").read_text() == "precious"
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "rmsl", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "calibrate" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "rmsl", *map(str, LOG)]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True, cwd=EXAMPLES)
+    os.close(writer)
+    assert done.returncode == 141
+    assert "rror" not in done.stderr
