@@ -48,7 +48,9 @@ def test_a_circle_is_round_in_degrees_across_the_date_line(fix):
     figure = hv.render(plot, backend="matplotlib")
     figure.canvas.draw()
     width, height = np.ptp(figure.axes[0].transData.transform(circle), axis=0)
+    chart, bar = (axis.get_position() for axis in figure.axes)
     plt.close(figure)
+    assert chart.x1 < bar.x0 < chart.x1 + 0.05
     assert width == pytest.approx(height, rel=0.01)
 
 

@@ -37,19 +37,19 @@ AXES = ("x", "y", "lat", "lon")
 _UNITS = {*LEVEL_UNITS, *METRES, *DEGREES, *SECONDS}
 _SENSOR = "sensor rx receiver node station anchor gateway device"
 _FILLER = f"{_SENSOR} pos position coord coords coordinate location loc gps gnss wgs 84 utm decimal in of"
-_FILLER += " received measured utc gmt local unix iso avg mean average"
+_FILLER += " received measured utc gmt local unix iso avg mean average median raw current koordinate"
 _TRANSMITTER = {"tx", "transmitter", "source", "src", "emitter", "beacon"}
 # For each role, its names from the surest to the vaguest. The surest column present takes the role.
 _SYNONYMS = {
     "x": ["x", "east easting eastings"],
     "y": ["y", "north northing northings"],
-    "lat": ["lat latitude breite breitengrad latitud"],
-    "lon": ["lon lng long longitude länge längengrad longitud"],
+    "lat": ["lat latn latitude breite breitengrad latitud"],
+    "lon": ["lon lone lng long longitude länge längengrad longitud"],
     "rss": [
         "rss rssi",
         "signal signalstrength signallevel signalpower powerlevel strength rsrp rxlev pegel",
         "level power pwr amplitude",
-        "reading value measurement",
+        "reading value measurement pr prx",
     ],
     "time": [
         "snapshot snapshotid scan scanid sweep",
@@ -91,9 +91,10 @@ def unit_named(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def meaning(header: str) -> Meaning:
-    if len(header) > 80:
+    if len(header) > 80 or header.lower() in ("w", "min"):  # more likely a width or a minimum than a unit
         return Meaning()
-    parts = words(re.sub(r"(?i)\b(rssi?|tx|rx)(?=dbm|lat|lon|[xy]\b)|°\s*[NE]\b", r"\1 ", header))
+    header = re.sub(r"(?i)\b(rssi?|tx|rx)(?=db|mw|lat|lon|[xy]\b)", r"\1 ", header)
+    parts = words(re.sub(r"(°|\bdeg\w*) ?[NSEW]\b", r"\1", header))
     unit = next((part for part in parts if part in _UNITS), "")
     parts = [part for part in parts if part not in _UNITS]
     if "".join(parts) in {a + b for a in _SENSOR.split() for b in ("", "id", "name", "no", "number")}:
@@ -110,7 +111,7 @@ def meaning(header: str) -> Meaning:
     role, rank = _ROLES.get("".join(core), ("", 0))
     if not role and len({_ROLES.get(part, ("", 0))[0] for part in core}) == 1:  # "Signal level (RSSI)"
         role, rank = min(_ROLES.get(part, ("", 0)) for part in core)
-    return Meaning(role, unit, rank)
+    return Meaning() if unit in SECONDS and role != "time" else Meaning(role, unit, rank)  # "rss_min"
 
 
 def meanings(header: list[str], chosen: Mapping[str, str | None]) -> list[Meaning]:

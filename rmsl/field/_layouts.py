@@ -91,7 +91,7 @@ def read_sensor_table(table: Table, options: Options) -> SensorTable:
 
 
 def read_records(table: Table, sensors: SensorTable | None, options: Options) -> Records:
-    names = sensors.places.index if sensors else ()
+    names = list(sensors.places.index) if sensors else []
     for role, name in options.columns.items():
         in_sensor_table = sensors and role in ("sensor", *AXES)
         if name and not in_sensor_table and name.strip().casefold() not in map(str.casefold, table.header):
@@ -291,6 +291,8 @@ class _Reader:
             column = roles[prefix + axis]
             name = self.table.header[column]
             values, units, issues = self.numbers.read(column, thousands=not geographic, angles=geographic)
+            if re.search(r"(°|\bdeg\w*) ?[SW]\b", name):
+                values = -np.abs(values)
             units[units == ""] = self.found[column].unit
             for unit in sorted(set(units) - {""}):
                 if unit in DEGREES and not geographic:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +95,7 @@ def _decimal_marks(text: str) -> set[str]:
     return {mark for mark, pattern in _SURELY_DECIMAL.items() if mark in text and pattern.search(text)}
 
 
+@lru_cache(maxsize=1 << 16)
 def _number(cell: str, mark: str, strict: bool, angles: bool) -> tuple[float, str]:
     if len(cell) > 60:
         raise ValueError(cell)

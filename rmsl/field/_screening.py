@@ -45,6 +45,8 @@ def screen_levels(records: Records, options: Options) -> str:
     if not options.unit and (good.rss >= 0).all() and 0 < good.rss.median() < 0.1:
         raise ValueError(f"the levels look like mW, not decibels: give {option('unit', 'mW or dBm')}")
     _leave_out_levels(records, ~linear & _placeholders(frame.rss, good.rss[~linear]), "is a placeholder")
+    if (stated == "dBm").all() and records.good.rss.min() > 20:
+        records.warnings.append("every level is above +20 dBm: have the minus signs been lost?")
     frame["rss"] = scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0)))
     return "dB" if (stated[good.index] == "dB").all() else "dBm"
 
@@ -91,7 +93,7 @@ def _screen_metres(records: Records, places: pd.DataFrame, options: Options) -> 
     centre = places.median()
     bulk = 2 * (places - centre).abs().max(axis=1).median()
     small, large = sorted(centre.abs())
-    if not options.coordinates and bulk < 0.5 and small <= 90 and max(1, 10 * bulk) < large <= 180:
+    if not options.coordinates and bulk < 2 and small <= 90 and max(1, 10 * bulk) < large <= 180:
         raise ValueError(
             f"x and y, near {centre.a:.4f}, {centre.b:.4f}, look like degrees: give "
             f"{option('coordinates', 'lat-lon')} if x is the latitude, lon-lat if it is the longitude, "

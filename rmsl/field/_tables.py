@@ -153,7 +153,8 @@ def _text_rows(text: str, separator: str) -> Iterator[Row]:
     number = 1
     try:
         for cells in reader:
-            yield number, [_clean(cell) for cell in cells]
+            plain = (joined := "".join(cells)).isascii() and joined.isprintable()
+            yield number, list(map(str.strip if plain else _clean, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"row {number} cannot be read, perhaps for an unclosed quotation: {error}") from None

@@ -112,6 +112,7 @@ def _year_first(text: pd.Series, rows: NDArray[np.int64], order: str | None) -> 
 def _dates(text: pd.Series) -> pd.Series:
     """Times with an offset become UTC. The others stay as written."""
     text = text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True).str.replace(r"UTC(?=[-+])", "", regex=True)
+    text = text.str.replace(r" (?!UTC|GMT)[A-Z]{2,3}T\b", "", regex=True)  # names of zones are ambiguous
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
     # The lenient parser would make a date of nearly anything, and would swap a 13th month for a day.
     loose = dates.isna() & text.str.contains(r"\d{4}|\d-[A-Za-z]{3}-\d\d") & (text.str.len() < 60)

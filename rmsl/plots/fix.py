@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from contourpy import contour_generator
+from matplotlib.transforms import Bbox, BboxTransformTo
 from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial import KDTree
 
@@ -121,7 +122,9 @@ class _Canvas:
         size = float(np.clip(110 / np.sqrt(max(len(levels), 1)), 3, 11))
         by_level = {"color": "level", "cmap": "viridis", "colorbar": True, "clabel": level.label}
         points.opts(backend="bokeh", size=size, line_color=None, tools=["hover"], **by_level)
-        return points.opts(backend="matplotlib", s=0.3 * size**2, linewidth=0, **by_level)
+        return points.opts(
+            backend="matplotlib", s=0.3 * size**2, linewidth=0, hooks=[_bar_beside], **by_level
+        )
 
     def sources(self, fixes: Sequence[Fix], label: str) -> Any:
         rows = [
@@ -180,11 +183,15 @@ class _Canvas:
             hooks=[_size_by_frame],
             **shared,
         )
-        legend = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "frameon": False}
+        legend = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, -0.11 * _FRAME_PX / height),
+            "frameon": False,
+        }
         return plot.opts(
             backend="matplotlib",
             aspect=width / height,
-            fig_inches=5.5,
+            fig_inches=(5.5 * width / _FRAME_PX, 5.5 * height / _FRAME_PX),
             legend_opts=legend,
             legend_cols=4,
             hooks=[_plain_ticks],
@@ -194,6 +201,13 @@ class _Canvas:
 
 def _size_by_frame(plot: Any, _: Any) -> None:
     plot.state.sizing_mode = None  # HoloViews sets "fixed", about which bokeh complains
+
+
+def _bar_beside(plot: Any, _: Any) -> None:
+    """Tie the colour bar to the map's edge: HoloViews places it before the aspect has moved that edge."""
+    axis, box = plot.handles["axis"], Bbox.from_bounds(1.03, 0, 0.035, 1)
+    if bar := plot.handles.get("cax"):
+        bar.set_axes_locator(lambda *_: box.transformed(BboxTransformTo(axis.get_position())))
 
 
 def _plain_ticks(plot: Any, _: Any) -> None:

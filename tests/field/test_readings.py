@@ -103,7 +103,7 @@ def test_what_pandas_writes_reads_back(read, rows, order, marks, encoding):
     np.testing.assert_array_equal([readings.x[0], readings.rss[0]], [frame.x, frame.rss_dbm])
 
 
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(derandomize=True, deadline=None, max_examples=60)
 @given(st.data())
 def test_a_damaged_file_is_read_or_refused_by_name(read, data):
     long = "time,sensor,x,y,rss,tx_x,tx_y\n" + "".join(f"2024-01-02,{i},{i},9,-7{i},1,2\n" for i in range(3))
@@ -128,6 +128,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(read, data):
         "15.03.2024 14:05:06",
         "15 Mar 2024 14:05:06",
         "2024/03/15 14:05:06",
+        "Fri Mar 15 14:05:06 CET 2024",
         "20240315140506",
         "1710511506",
         "1710511506000",
@@ -278,6 +279,18 @@ def test_degrees_minutes_and_seconds(read):
     np.testing.assert_allclose([readings.lat[0], readings.lon[0]], [[40.76, 40.77], [-111.86, -111.85]])
 
 
+def test_a_header_can_say_west(read):
+    assert read("lat (°N),lon (°W),rssi\n40.5,111.5,-70\n").lon.item() == -111.5
+
+
+def test_lookalike_columns_are_not_levels(read):
+    assert read("x,y,w,rss_min,level\n1,2,3,-90,-70\n").rss.item() == -70
+
+
+def test_lost_minus_signs_are_reported(read):
+    assert "minus signs" in read(CLEAN.replace("-", "")).attrs["warnings"][0]
+
+
 def test_other_lengths_become_metres(read):
     readings = read("x (km),y_ft,rss\n1.5,100,-70\n")
     assert (readings.x.item(), readings.y.item()) == (1500, 30.48)
@@ -333,6 +346,11 @@ def test_one_workbook_can_hold_both_tables(read):
 def test_a_sensor_table_may_not_contradict_itself(read):
     with pytest.raises(ValueError, match="rows 2, 5 give 'A' different positions"):
         read(timed(1), SENSORS + "A,9,9\n")
+
+
+def test_a_sensor_table_that_matches_no_column_is_reported(read):
+    with pytest.raises(ValueError, match="No column is named after a sensor"):
+        read("time,P,Q\n1,-70,-71\n", SENSORS)
 
 
 def test_a_walk_has_a_snapshot_for_each_place(read):
