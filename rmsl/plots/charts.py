@@ -1,8 +1,8 @@
 """Parts for the study's figures: lines with bands, panels, and a sheet of panels with one legend."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import holoviews as hv
 import numpy as np
@@ -12,8 +12,7 @@ from rmsl.plots.style import use_backends
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of an IEEE column and page
 
-_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "star": "*", "x": "x", "plus": "P"}
-_AXES = {"kdims": ["x"], "vdims": ["y"]}
+_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "star": "*", "x": "X", "plus": "P"}
 
 
 @dataclass(frozen=True)
@@ -33,23 +32,36 @@ def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: 
     return element.opts(backend="matplotlib", **both, **mpl).opts(backend="bokeh", **both, **bokeh)
 
 
-def line(look: Look, x: ArrayLike, y: ArrayLike) -> Any:
-    use_backends()
-    return styled(
-        hv.Curve((x, y), label=look.label, **_AXES),
-        color=look.colour,
-        mpl={"linestyle": look.dash, "linewidth": look.width},
-        bokeh={"line_dash": look.dash, "line_width": 1.5 * look.width, "tools": ["hover"]},
-    )
+@dataclass(frozen=True)
+class Shape:
+    """A line, or a filled outline. `panel` joins all of a kind: HoloViews is slow with many elements."""
+
+    look: Look
+    x: ArrayLike
+    y: ArrayLike
+    filled: bool = False
+
+
+def line(look: Look, x: ArrayLike, y: ArrayLike) -> Shape:
+    return Shape(look, x, y)
+
+
+def band(look: Look, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> Shape:
+    return Shape(look, np.append(x, np.flip(x)), np.append(low, np.flip(high)), filled=True)
 
 
 def dots(look: Look, x: ArrayLike, y: ArrayLike, size: float = 3.5) -> Any:
     use_backends()
     fill, marker = "white" if look.hollow else look.colour, look.marker or "circle"
-    edge = {} if marker == "x" else {"edgecolors": look.colour}
     return styled(
-        hv.Scatter((x, y), label=look.label, **_AXES),
-        mpl={"marker": _MARKERS[marker], "s": size**2, "color": fill, "linewidth": 0.8, "zorder": 50, **edge},
+        hv.Scatter((x, y, [look.label] * np.size(x)), "x", ["y", "series"]),
+        mpl={
+            "marker": _MARKERS[marker],
+            "s": size**2,
+            "color": fill,
+            "edgecolors": look.colour,
+            "linewidth": 0.7,
+        },
         bokeh={
             "marker": marker,
             "size": 2 * size,
@@ -60,15 +72,27 @@ def dots(look: Look, x: ArrayLike, y: ArrayLike, size: float = 3.5) -> Any:
     )
 
 
-def band(look: Look, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> Any:
+def _joined(shapes: list[Shape], filled: bool) -> list[Any]:
     use_backends()
-    return styled(
-        hv.Area((x, low, high), kdims=["x"], vdims=["y", "high"], label=look.label),
-        color=look.colour,
-        alpha=0.2,
-        mpl={"linewidth": 0},
-        bokeh={"line_width": 0},
+    paths = [
+        {"x": np.asarray(shape.x, dtype=float), "y": np.asarray(shape.y, dtype=float)}
+        | {"series": look.label, "colour": look.colour, "dash": look.dash or "solid", "width": look.width}
+        for shape in shapes
+        if shape.filled == filled and (look := shape.look)
+    ]
+    if not paths:
+        return []
+    if filled:
+        bands = hv.Polygons(paths, vdims=["colour"])
+        return [styled(bands, color="colour", alpha=0.2, mpl={"linewidth": 0}, bokeh={"line_width": 0})]
+    tips = [("series", "@series"), ("x", "$snap_x"), ("y", "$snap_y")]
+    lines = styled(
+        hv.Contours(paths, vdims=["series", "colour", "dash", "width"]),
+        color="colour",
+        mpl={"linestyle": "dash", "linewidth": "width"},
+        bokeh={"line_dash": "dash", "line_width": 1.5 * hv.dim("width"), "hover_tooltips": tips},
     )
+    return [lines]
 
 
 def series(look: Look, x: ArrayLike, metric: Any) -> list[Any]:
@@ -80,9 +104,11 @@ def series(look: Look, x: ArrayLike, metric: Any) -> list[Any]:
     if not len(x):
         return []
     if look.dash is None or len(x) == 1:
-        use_backends()
-        bars = hv.Path([[(at, a), (at, b)] for at, a, b in zip(x, low, high, strict=True)], label=look.label)
-        return [styled(bars, color=look.colour, mpl={"linewidth": 0.8}, bokeh={}), dots(look, x, y)]
+        bar = replace(look, dash="solid", width=0.8)
+        return [
+            *(line(bar, [at, at], ends) for at, *ends in zip(x, low, high, strict=True)),
+            dots(look, x, y),
+        ]
     return [band(look, x, low, high), line(look, x, y), *([dots(look, x, y)] if look.marker else [])]
 
 
@@ -91,8 +117,10 @@ def panel(parts: Sequence[Any], title: str, xlabel: str, ylabel: str, **options:
     for name in ("xticks", "yticks"):
         if name in options:
             options[name] = [t if isinstance(t, tuple) else (t, f"{t:g}") for t in options[name]]
+    shapes = [part for part in parts if isinstance(part, Shape)]
+    others = [part for part in parts if not isinstance(part, Shape)]
     return styled(
-        hv.Overlay(list(parts)),
+        hv.Overlay([*_joined(shapes, filled=True), *_joined(shapes, filled=False), *others]),
         title=title,
         xlabel=xlabel,
         ylabel=ylabel,
@@ -133,7 +161,7 @@ def sheet(
     """
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
-    left, above, below = 0.55, 0.22, 0.42
+    left, above, below = 0.55, 0.3, 0.42
     width = (width_in - left - 0.1 - gap_in * (columns - 1)) / columns
     pitch = above + aspect * width + below
     height_in = rows * pitch
@@ -146,6 +174,7 @@ def sheet(
             axes.figure.set_size_inches(width_in, height_in)
             axes.set_position([x / width_in, y / height_in, width / width_in, aspect * width / height_in])
             axes.minorticks_off()
+            axes.grid(plot.show_grid or plot.projection == "3d")
             if index == 0 and not axes.figure.legends:
                 _print_legend(axes.figure, legend, note, width_in)
 
@@ -155,15 +184,37 @@ def sheet(
     for index, one in enumerate(panels):
         one.opts(backend="matplotlib", hooks=[place(index)])
         if not one.traverse(specs=[hv.Scatter3D, hv.Path3D]):
-            last = index % columns == columns - 1
-            size = {"frame_width": frame, "frame_height": int(frame * aspect)}
-            one.opts(backend="bokeh", show_legend=last, legend_position="right", **size)
+            last = index == columns - 1
+            size = {
+                "width": frame + 70 + 270 * (index % columns == columns - 1),
+                "height": int(frame * aspect) + 90,
+            }
+            one.opts(backend="bokeh", hooks=[_screen_legend(legend)] if last else [], **size)
     return styled(
         hv.Layout(list(panels)).cols(columns),
         shared_axes=False,
         mpl={"sublabel_format": "", "title": ""},
         bokeh={"title": note},
     )
+
+
+def _screen_legend(looks: Sequence[Look]) -> Any:
+    def hook(plot: Any, _: Any) -> None:
+        from bokeh.models import Legend, LegendItem
+
+        figure, items = plot.state, []
+        for look in looks if not figure.right else ():
+            keys = []
+            if look.dash:
+                keys.append(figure.line([], [], color=look.colour, line_dash=look.dash, line_width=2))
+            if look.marker:
+                fill = "white" if look.hollow else look.colour
+                keys.append(figure.scatter([], [], marker=look.marker, color=look.colour, fill_color=fill))
+            items.append(LegendItem(label=look.label, renderers=keys))
+        if items:
+            figure.add_layout(Legend(items=items, label_text_font_size="9pt", spacing=0), "right")
+
+    return hook
 
 
 def _print_legend(figure: Any, looks: Sequence[Look], note: str, width_in: float) -> None:
@@ -174,7 +225,7 @@ def _print_legend(figure: Any, looks: Sequence[Look], note: str, width_in: float
             [],
             [],
             color=look.colour,
-            linestyle=look.dash or "none",
+            linestyle=cast(Any, look.dash or "none"),
             linewidth=look.width,
             marker=_MARKERS.get(look.marker or "", ""),
             markersize=7 if look.marker == "star" else 4,
@@ -182,8 +233,8 @@ def _print_legend(figure: Any, looks: Sequence[Look], note: str, width_in: float
         )
         for look in looks
     ]
-    longest = max((len(look.label) for look in looks), default=1)
-    across = max(1, int(width_in / (0.55 + 0.052 * longest)))
+    widths = [0.5 + 0.052 * len(look.label) for look in looks]
+    across = len(looks) if sum(widths) < width_in else max(1, int(width_in / max(widths)))
     figure.legend(
         handles,
         [look.label for look in looks],

@@ -16,6 +16,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "–": "--",
+    "−": "$-$",
     "³": "$^3$",
     "σ": r"$\sigma$",
     "α": r"$\alpha$",
@@ -47,10 +48,10 @@ def _caption(title: str, caption: str) -> str:
 
 def publish_figure(plot: Any, stem: Path, title: str, caption: str, *, interactive: Any = None) -> Shown:
     """Write `stem` as .png, .pdf and .html; the last from `interactive`, if that is given."""
-    from rmsl.plots.style import FORMATS, save  # a notebook of tables need not load HoloViews
+    from rmsl.plots.style import save  # a notebook of tables need not load HoloViews
 
-    for kind in FORMATS:
-        save(interactive if kind == "html" and interactive is not None else plot, f"{stem}.{kind}")
+    save(plot, f"{stem}.png", f"{stem}.pdf")
+    save(plot if interactive is None else interactive, f"{stem}.html")
     png = Path(f"{stem}.png").read_bytes()
     width = round(0.68 * int.from_bytes(png[16:20], "big"))
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"

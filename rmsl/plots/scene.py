@@ -6,16 +6,20 @@ import holoviews as hv
 import numpy as np
 
 from rmsl.methods.srwac import Steps
-from rmsl.model import Region, Scene
+from rmsl.model import Array, Region, Scene
 from rmsl.plots.charts import COLUMN_IN, Look, dots, line, panel, sheet, styled
 from rmsl.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, use_backends
 
 _SOURCES = Look("True source", VERMILION, None, "star")
 _SENSORS = Look("Sensor", BLUE, None, "triangle")
 _GRID = Look("Grid point", "#bbbbbb", None, "circle")
-_AVERAGES = Look("Weighted average", "black", None, "x")
+_AVERAGES = Look("Weighted average", "black", None, "circle", hollow=True)
 _THRESHOLD = Look("Threshold", ORANGE, "dashed")
 _CLUSTERS = ((BLUE, "circle"), (GREEN, "square"), (PURPLE, "diamond"), (SKY, "triangle"))
+
+
+def _points(look: Look, points: Array, size: float) -> Any:
+    return dots(look, points[:, 0], points[:, 1], size)
 
 
 def _map(parts: list[Any], scene: Scene, region: Region, title: str = "", margin: float = 0.03) -> Any:
@@ -23,7 +27,7 @@ def _map(parts: list[Any], scene: Scene, region: Region, title: str = "", margin
     dx, dy = margin * (x1 - x0), margin * (y1 - y0)
     axes = {"xlim": (x0 - dx, x1 + dx), "ylim": (y0 - dy, y1 + dy), "show_grid": False}
     ticks = {"xticks": np.linspace(x0, x1, 5), "yticks": np.linspace(y0, y1, 5)}
-    return panel([*parts, dots(_SOURCES, *scene.sources.T, size=8)], title, "x (m)", "y (m)", **axes, **ticks)
+    return panel([*parts, _points(_SOURCES, scene.sources, 8)], title, "x (m)", "y (m)", **axes, **ticks)
 
 
 def _aspect(region: Region) -> float:
@@ -33,7 +37,7 @@ def _aspect(region: Region) -> float:
 
 def layout(scene: Scene, region: Region) -> Any:
     """Figure 1: the region, the sensors and the sources."""
-    axes = _map([dots(_SENSORS, *scene.sensors.T, size=3)], scene, region)
+    axes = _map([_points(_SENSORS, scene.sensors, 3)], scene, region)
     note = f"M = {len(scene.sensors)} sensors, K = {len(scene.sources)} sources"
     return sheet([axes], [_SENSORS, _SOURCES], note, width_in=COLUMN_IN, aspect=_aspect(region))
 
@@ -77,24 +81,25 @@ def _threshold_3d(scene: Scene, steps: Steps, region: Region) -> Any:
     for chosen, colour, width in ((~passed, GREY, 0.8), (passed, BLUE, 1.4)):
         stems = [np.array([[x, y, 0], [x, y, z]]) for x, y, z in tops[chosen]]
         parts.append(hv.Path3D(stems).opts(backend="matplotlib", color=colour, linewidth=width))
-        parts.append(
-            hv.Scatter3D(tops[chosen]).opts(backend="matplotlib", color=colour, s=5 * width**3, alpha=1)
-        )
+        parts.append(hv.Scatter3D(tops[chosen]).opts(backend="matplotlib", c=colour, s=5 * width**3, alpha=1))
     plane = hv.Surface(([x0, x1], [y0, y1], np.full((2, 2), steps.threshold)), vdims=["z"])
-    parts.append(plane.opts(backend="matplotlib", cmap=[ORANGE, ORANGE], alpha=0.25, colorbar=False))
+    see_through = [lambda plot, _: plot.handles["artist"].set_alpha(0.25)]
+    parts.append(plane.opts(backend="matplotlib", cmap=[ORANGE, ORANGE], hooks=see_through, colorbar=False))
     truth = hv.Scatter3D(np.column_stack([scene.sources, np.zeros(len(scene.sources))]))
-    parts.append(truth.opts(backend="matplotlib", color=VERMILION, marker="*", s=60, alpha=1))
+    parts.append(truth.opts(backend="matplotlib", c=VERMILION, marker="*", s=60, alpha=1))
+    for part in parts:
+        part.opts(backend="matplotlib", azimuth=-62, elevation=22)
     return hv.Overlay(parts).opts(
         backend="matplotlib",
         title=f"(a) The threshold, {steps.threshold:.2f}, through s*",
         xlabel="x (m)",
         ylabel="y (m)",
         zlabel="s*",
+        xlim=(x0, x1),
+        ylim=(y0, y1),
         zlim=(0, 1),
         xticks=np.linspace(x0, x1, 3).tolist(),
         yticks=np.linspace(y0, y1, 3).tolist(),
-        azimuth=-62,
-        elevation=22,
         fontsize={"title": 8},
     )
 
@@ -104,12 +109,12 @@ def clustering(scene: Scene, steps: Steps, region: Region, *, flat: bool = False
 
     Bokeh has no 3-D axes, so with `flat` (a) is seen from the side.
     """
-    parts, legend = [dots(_GRID, *steps.grid.T, size=1.2)], [_SOURCES, _AVERAGES, _GRID]
+    parts, legend = [_points(_GRID, steps.grid, 1.2)], [_SOURCES, _AVERAGES, _GRID]
+    parts.append(_points(_AVERAGES, steps.positions, 10))
     for k in range(len(steps.positions)):
         colour, marker = _CLUSTERS[k % len(_CLUSTERS)]
         legend.append(Look(f"Cluster {k + 1}", colour, None, marker))
-        parts.append(dots(legend[-1], *steps.grid[steps.candidates[steps.labels == k]].T, size=5))
-    parts.append(dots(_AVERAGES, *steps.positions.T, size=7))
+        parts.append(_points(legend[-1], steps.grid[steps.candidates[steps.labels == k]], 5))
     right = _map(parts, scene, region, "(b) Clusters and weighted averages")
     if flat:
         side = [

@@ -1,6 +1,5 @@
 """Figures 4 and 5, and the figures of the side studies."""
 
-import textwrap
 from dataclasses import replace
 from typing import Any
 
@@ -127,7 +126,7 @@ def limit(results: xr.Dataset, published: pd.DataFrame) -> Any:
 
 def radius_coverage(*sweeps: xr.Dataset) -> Any:
     """How often radius90 holds the source, along each sweep."""
-    aim, panels = Look("87–93%, about the nominal 90%", GREY, "dashed", width=0.7), []
+    aim, panels = Look("Nominal 90%, within 87–93%", GREY, "dashed", width=0.7), []
     for letter, results in zip("ab", sweeps, strict=True):
         held, dim = coverage(along(results)).dropna("method", how="all", subset=["value"]), swept(results)
         x, drawn = (
@@ -145,7 +144,7 @@ def radius_coverage(*sweeps: xr.Dataset) -> Any:
         panels.append(
             panel(parts, f"({letter}) {fixed(results)}", xlabel, "Sources within radius90 (%)", **axes)
         )
-    note = f"{sweeps[0].sizes['trial']} trials a point; the coloured band is a 95% interval"
+    note = f"{sweeps[0].sizes['trial']} trials a point; coloured bands are 95% intervals"
     return sheet(panels, [*drawn.values(), aim], note, aspect=0.6)
 
 
@@ -157,7 +156,7 @@ def robustness(results: xr.Dataset) -> Any:
         for i, (name, look) in enumerate(looks(results).items())
     }
     cases = results["case"].values.tolist()
-    ticks = [(i, textwrap.fill(case, 10)) for i, case in enumerate(cases)]
+    ticks = [(i, case.replace(" ", "\n", 1)) for i, case in enumerate(cases)]
     axes = {"xticks": ticks, "xlim": (-0.5, len(cases) - 0.5)}
 
     def grouped(metric: xr.Dataset) -> list[Any]:
@@ -174,7 +173,7 @@ def robustness(results: xr.Dataset) -> Any:
         panel(grouped(rmse), "(a) Error", "", _RMSE, **axes, **log_axis("y", rmse["value"], rmse["high"]))
     ]
     if held := grouped(100 * coverage(results)):
-        nominal = line(Look("Nominal 90%", GREY, "dashed", width=0.7), axes["xlim"], [90, 90])
+        nominal = line(Look("Nominal 90%", GREY, "dashed", width=0.7), [-0.5, len(cases) - 0.5], [90, 90])
         ylabel = "Sources within radius90 (%)"
         panels.append(
             panel([nominal, *held], "(b) Coverage; 90% is nominal", "", ylabel, ylim=(0, 102), **axes)

@@ -54,31 +54,40 @@ def use_backends() -> None:
     hv.Store.set_current_backend(current)
 
 
-def save(plot: Any, path: str | Path) -> None:
+def save(plot: Any, *paths: str | Path) -> None:
     """Write a HoloViews object as .png or .pdf (matplotlib), or as .html that works offline (bokeh).
 
     The same plot gives the same PNG and PDF bytes every time.
     """
-    path = Path(path)
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in FORMATS:
-        raise ValueError(f"cannot write {path.name}: a figure's name must end in .png, .pdf or .html")
+    files = {Path(path): Path(path).suffix.lower().lstrip(".") for path in paths}
+    for path, kind in files.items():
+        if kind not in FORMATS:
+            raise ValueError(f"cannot write {path.name}: a figure's name must end in .png, .pdf or .html")
     use_backends()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if kind == "html":
-        from bokeh.embed import file_html
-        from bokeh.resources import INLINE
+    figure = None
+    for path, kind in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if kind == "html":
+            _save_page(plot, path)
+            continue
+        with mpl.rc_context(_PRINT):  # type: ignore[arg-type]
+            figure = figure or hv.renderer("matplotlib").get_plot(plot).state  # hv.render draws twice
+            figure.patch.set_alpha(1)
+            metadata = {"CreationDate": None} if kind == "pdf" else {}
+            figure.savefig(
+                path, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata
+            )
+    if figure:
+        import matplotlib.pyplot as plt
 
-        if plot.traverse(specs=[hv.HoloMap]):  # its widgets need Panel's heavier page
-            hv.save(plot, path, fmt="html", backend="bokeh", resources="inline", title=path.stem)
-        else:
-            path.write_text(file_html(hv.render(plot, backend="bokeh"), INLINE, path.stem), encoding="utf-8")
-        return
+        plt.close(figure)
 
-    import matplotlib.pyplot as plt
 
-    with mpl.rc_context(_PRINT):  # type: ignore[arg-type]
-        figure = hv.render(plot, backend="matplotlib")
-        metadata = {"CreationDate": None} if kind == "pdf" else {}
-        figure.savefig(path, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata)
-    plt.close(figure)
+def _save_page(plot: Any, path: Path) -> None:
+    from bokeh.embed import file_html
+    from bokeh.resources import INLINE
+
+    if plot.traverse(specs=[hv.HoloMap]):  # its widgets need Panel's heavier page
+        hv.save(plot, path, fmt="html", backend="bokeh", resources="inline", title=path.stem)
+    else:
+        path.write_text(file_html(hv.render(plot, backend="bokeh"), INLINE, path.stem), encoding="utf-8")

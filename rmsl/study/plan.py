@@ -138,10 +138,10 @@ class Plan:
         case, alpha = self.case, self.case.setting.alpha
         cases = {
             "right model": case,
-            "α 0.5 too low": replace(case, assumed_alpha=max(alpha - 0.5, alpha / 10)),
-            "α 0.5 too high": replace(case, assumed_alpha=alpha + 0.5),
+            "told α − 0.5": replace(case, assumed_alpha=max(alpha - 0.5, alpha / 10)),
+            "told α + 0.5": replace(case, assumed_alpha=alpha + 0.5),
             "correlated over 100 m": case.at(correlation_m=100.0),
-            "2% wild readings": case.at(wild_fraction=0.02),
+            "2% wild": case.at(wild_fraction=0.02),
         }
         runs = {
             (method, label): self._run(method, one, self._side("robustness"))

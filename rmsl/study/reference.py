@@ -1,4 +1,4 @@
-"""The reference file: a whole run's errors in one small netCDF file, and the check that code still gives them."""
+"""The reference file: a run's errors in one small netCDF file, and the check that code still gives them."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -91,7 +91,7 @@ def _verify_method(subject: str, results: xr.Dataset, sample: int) -> Finding:
     for cell in np.ndindex(results["recipe"].shape):
         if not (text := results["recipe"].values[cell]):
             continue
-        recipe = Recipe.from_json(text)
+        recipe = Recipe.from_json(str(text))
         ran = np.flatnonzero(results["status"].values[cell] != NOT_RUN)
         wanted = sample if rough_cost_s(recipe.method) < 0.1 else max(2, sample // 10)
         trials = ran[np.linspace(0, len(ran) - 1, min(wanted, len(ran))).astype(int)]

@@ -73,7 +73,8 @@ def assemble(
             values = found[name]
             if name == "message":
                 values = np.array([text.decode(errors="ignore") for text in values], object)
-            variable.values[(*cell[name.startswith("true_") :], *map(slice, values.shape))] = values
+            where: tuple = (*cell[name.startswith("true_") :], *map(slice, values.shape))
+            variable.values[where] = values
 
     first = next(iter(runs.values()))
     provenance = {

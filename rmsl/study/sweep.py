@@ -40,6 +40,7 @@ def run(
         `error_m` over (method, sigma, M, trial, source), with the truth, the estimates, `seconds`,
         `status` and `message`. A trial in which the estimator raises, or gives anything but K finite
         positions, has status 2 and is scored as an answer at the centre of the region.
+        Select with `.sel({"method": "ml"})`: xarray keeps the keyword `method=` for itself.
     """
     case = Case(setting or Setting())
     sigmas = np.atleast_1d(case.setting.sigma_db if sigma is None else _listed(sigma)).astype(float).tolist()
@@ -49,7 +50,7 @@ def run(
             raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
 
     estimators: dict[str, Estimator] = {}
-    runs = {}
+    runs: dict[tuple, Run] = {}
     for method in [methods] if isinstance(methods, str) or callable(methods) else methods:
         label = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
         target = method if isinstance(method, str) else f"{method.__module__}:{label}"

@@ -95,7 +95,7 @@ def limit_estimate(results: xr.Dataset, limit: xr.Dataset) -> xr.Dataset:
 def headline_table(results: xr.Dataset, limit: xr.Dataset, published: pd.DataFrame) -> Table:
     """Relative RMSE against σ: published, as printed, repaired, ours, and the limit."""
     rows, printed = _published(comparable(published, results), results, "ML")
-    rmse = relative_rmse(along(results)).drop_sel(method="sr-wac", errors="ignore")
+    rmse = relative_rmse(along(results)).drop_sel({"method": "sr-wac"}, errors="ignore")
     rmse = xr.concat([rmse, limit_estimate(results, limit).expand_dims(method=["limit"])], "method")
     rows += [
         {"Method": label(method), **_cells(rmse.sel({"method": method}), "sigma")} for method in methods(rmse)

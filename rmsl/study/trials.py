@@ -42,7 +42,7 @@ class Case:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Case":
-        changes = {k: tuple(v) if isinstance(v, list) else v for k, v in stored["setting"].items()}
+        changes: dict = {k: tuple(v) if isinstance(v, list) else v for k, v in stored["setting"].items()}
         return cls(**{**stored, "setting": Setting(**changes), "grid": tuple(stored["grid"])})
 
     def problem(self, scene: Scene) -> Problem:
@@ -74,7 +74,7 @@ def generators(setting: Setting, trial: int, seed: int) -> list[np.random.Genera
 
 
 def _changes(setting: Setting) -> dict[str, Any]:
-    """The fields that differ from the paper's, typed alike: neither 6 for 6.0 nor a new field moves a seed."""
+    """The fields that differ from the paper's, typed alike: 6 for 6.0, or a new field, moves no seed."""
     return {
         f.name: int(value) if f.type is int else np.asarray(value, dtype=float).tolist()
         for f in fields(setting)

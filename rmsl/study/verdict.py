@@ -15,8 +15,8 @@ from rmsl.study.tables import Table, tidy
 
 RULE = (
     "A number is reproduced if ours differs from it by at most 1.96 standard errors of the difference, and "
-    f"otherwise ours is better or worse. The paper's own error is that of {PAPER_TRIALS} trials: binomial for "
-    "a probability, and with the spread of our trials for an RMSE."
+    f"otherwise ours is better or worse. The paper's own error is that of {PAPER_TRIALS} trials: binomial "
+    "for a probability, and with the spread of our trials for an RMSE."
 )
 
 _METRICS = {"rmse": relative_rmse, "mef": mef, "cdf": cdf}

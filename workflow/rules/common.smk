@@ -16,7 +16,7 @@ import receipts
 import settings
 
 from rmsl.sources import source_files
-from rmsl.study.plan import Plan, rough_cost_s
+from rmsl.study.plan import Plan
 
 try:
     CONFIG = settings.checked(config)
@@ -58,3 +58,4 @@ def code(*modules):
 if workflow.is_main_process:
     keys = {} if REDRAW else {f"{name}.nc": study.key for name, study in PLAN.studies.items()}
     receipts.drop_stale(RUN / "receipts", keys)
+    (RUN / "warm").unlink(missing_ok=True)  # left by a run that was killed

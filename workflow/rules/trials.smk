@@ -4,7 +4,7 @@
 rule warm_up:
     """Compile the kernels once, so that the jobs that follow only load them."""
     output:
-        temp(touch(STORE / "warm")),
+        temp(touch(RUN / "warm")),
     log:
         RUN / "logs" / "warm_up.log",
     priority: 3

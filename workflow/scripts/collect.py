@@ -5,6 +5,7 @@ Without a store every trial is run here and now, as timings must be.
 
 import json
 import sys
+from functools import cache
 from pathlib import Path
 
 import receipts
@@ -16,15 +17,20 @@ from rmsl.study.store import Store
 from rmsl.study.trials import FAILED, run_trials, warm_up
 
 
+@cache
+def loaded(method):
+    warm_up(resolve(method), plan.case)
+    return resolve(method)
+
+
 def timed(run):
-    estimator = resolve(run.method)
-    warm_up(estimator, run.case)
-    return run_trials(estimator, run.case, range(run.trials), run.seed)
+    return run_trials(loaded(run.method), run.case, range(run.trials), run.seed)
 
 
 config, output, receipt, *folder = sys.argv[1:]
 name = Path(output).stem
-study = Plan(json.loads(config)).studies[name]
+plan = Plan(json.loads(config))
+study = plan.studies[name]
 records = Store(*folder).records if folder else timed
 results = assemble(study.dims, study.runs, records, study=name, config=config)
 save_results(results, output)

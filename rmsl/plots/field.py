@@ -1,0 +1,77 @@
+"""The figure and the tables of the study on real measurements."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rmsl.field.evaluation import block_bootstrap, summarise
+from rmsl.plots.charts import COLUMN_IN, Look, panel, series, sheet
+from rmsl.plots.style import GREEN, GREY, METHOD_COLOURS, SKY
+from rmsl.study.tables import Table
+
+RUNS = {
+    "bayes.all": Look("bayes, calibrated on all days", METHOD_COLOURS["bayes"], width=1.6),
+    "bayes.day": Look("bayes, calibrated on that day", SKY),
+    "bayes.none": Look("bayes, no calibration", GREEN, "dashdot"),
+    "ml-repaired.all": Look("ml-repaired, calibrated", METHOD_COLOURS["ml-repaired"], "dashed"),
+    "ml.all": Look("ml, calibrated", METHOD_COLOURS["ml"], "dashed"),
+    "loudest.none": Look("The two loudest sensors", GREY, "dotted"),
+}
+
+
+def error_cdf(runs: Mapping[str, pd.DataFrame]) -> Any:
+    limits_m, parts = np.linspace(0, 1200, 61), []
+    for name, scores in runs.items():
+        errors = scores.error_m.to_numpy().reshape(scores.snapshot.nunique(), -1, 1)
+        ends = block_bootstrap((errors <= limits_m).mean(axis=1), draws=400)
+        parts += series(RUNS[name], limits_m, dict(zip(("value", "low", "high"), ends, strict=True)))
+    axes = panel(
+        parts,
+        "Two real transmitters",
+        "Error d (m)",
+        "Share of sources within d",
+        xlim=(0, 1200),
+        ylim=(0, 1),
+    )
+    return sheet(
+        [axes],
+        [RUNS[name] for name in runs],
+        f"{len(errors)} snapshots; bands are 95% intervals",
+        width_in=COLUMN_IN,
+    )
+
+
+def error_table(runs: Mapping[str, pd.DataFrame]) -> Table:
+    data = pd.DataFrame([{"run": RUNS[name].label, **summarise(scores)} for name, scores in runs.items()])
+    shown = {
+        "Method": data.run,
+        "Mean error (m)": _intervals(data, "mean_error_m", ".0f"),
+        "Median (m)": data.median_error_m.map("{:.0f}".format),
+        "Within radius90": _intervals(data, "coverage", ".0%"),
+        "Mean radius90 (m)": data.mean_radius90_m.map(lambda radius: f"{radius:.0f}" if radius > 0 else ""),
+        "Failed": data.failed.astype(str),
+    }
+    return Table(data=data, shown=pd.DataFrame(shown))
+
+
+def count_table(scores: pd.DataFrame) -> Table:
+    rows = []
+    for n_true, group in scores.drop_duplicates(["n_true", "snapshot"]).groupby("n_true"):
+        found = np.where(group.failed, -1, group.n_found.clip(upper=3))
+        ends = block_bootstrap(found == n_true)
+        counts = {f"Found {n}{' or more' * (n == 3)}": (found == n).sum() for n in range(4)}
+        right = dict(zip(("right", "right_low", "right_high"), map(float, ends), strict=True))
+        rows.append({"Transmitters": n_true, **counts, "Failed": group.failed.sum(), **right})
+    data = pd.DataFrame(rows)
+    return Table(
+        data=data, shown=data.iloc[:, :-3].astype(str).assign(Right=_intervals(data, "right", ".0%"))
+    )
+
+
+def _intervals(data: pd.DataFrame, name: str, spec: str) -> list[str]:
+    ends = data[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    return [
+        "" if np.isnan(value) else f"{value:{spec}} ({low:{spec}}–{high:{spec}})" for value, low, high in ends
+    ]

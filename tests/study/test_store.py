@@ -1,0 +1,104 @@
+"""The store computes only what it lacks, and trusts nothing that it cannot check."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from rmsl.methods import resolve
+from rmsl.study import store
+from rmsl.study.plan import Plan
+from rmsl.study.store import Run, Store
+from rmsl.study.trials import Case, run_trials
+
+ROOT = Path(__file__).parents[2]
+RUN = Run("ml-random", Case().at(n_sensors=20), trials=25, seed=5)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(store, "BLOCK_TRIALS", 10)
+
+
+def filled(folder, run=RUN):
+    """The errors, and how many trials had to be computed for them."""
+    opened = Store(folder)
+    return opened.records(run)["error_m"], opened.computed
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_blocks_and_their_growth_change_no_number(tmp_path):
+    assert filled(tmp_path, replace(RUN, trials=13))[1] == 13
+    errors, computed = filled(tmp_path)
+    assert computed == 12
+    np.testing.assert_array_equal(errors, run_trials(resolve(RUN.method), RUN.case, range(25), 5)["error_m"])
+    fewer, computed = filled(tmp_path, replace(RUN, trials=4))
+    assert computed == 0
+    np.testing.assert_array_equal(fewer, errors[:4])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 6},
+        {"method": "ml"},
+        {"case": RUN.case.at(sigma_db=4)},
+        {"case": replace(RUN.case, grid=(5, 5))},
+        {"case": replace(RUN.case, assumed_alpha=3)},
+    ],
+)
+def test_another_run_shares_nothing(tmp_path, change):
+    filled(tmp_path)
+    assert filled(tmp_path, replace(RUN, **change))[1] == 25
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("damage", ["empty", "truncated", "flipped", "foreign"])
+def test_a_damaged_block_is_computed_again(tmp_path, damage):
+    errors, _ = filled(tmp_path)
+    first, second, _ = map(Store(tmp_path).path, RUN.blocks())
+    content = first.read_bytes()
+    damaged = {
+        "empty": b"",
+        "truncated": content[:-9],
+        "flipped": content[:99] + bytes([content[99] ^ 1]) + content[100:],
+        "foreign": second.read_bytes(),
+    }
+    first.write_bytes(damaged[damage])
+    again, computed = filled(tmp_path)
+    assert computed == 10
+    np.testing.assert_array_equal(again, errors)
+
+
+def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch):
+    from rmsl import sources
+
+    shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl")
+    monkeypatch.setattr(sources, "_ROOT", tmp_path)
+    monkeypatch.setattr(store, "fingerprint", sources.fingerprint.__wrapped__)
+    methods = ["ml", "sr-wac", "mmse"]
+
+    def stale_after_editing(name):
+        before = [store.code_key.__wrapped__(method) for method in methods]
+        with (tmp_path / "rmsl" / name).open("a") as file:
+            file.write("EDITED = True\n")
+        return [m for m, key in zip(methods, before, strict=True) if store.code_key.__wrapped__(m) != key]
+
+    assert stale_after_editing("methods/mmse.py") == ["mmse"]
+    assert stale_after_editing("methods/gradient_projection.py") == ["ml"]
+    assert stale_after_editing("plots/study.py") == stale_after_editing("study/metrics.py") == []
+    assert stale_after_editing("model.py") == methods
+
+
+def test_the_full_plan_puts_each_block_in_one_job():
+    plan = Plan(yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text(encoding="utf-8")))
+    sizes = {block.key: block.size for blocks in plan.jobs.values() for block in blocks}
+    assert len(sizes) == sum(map(len, plan.jobs.values()))
+    for name, one in plan.studies.items():
+        for run in one.runs.values() if name != "timing" else ():
+            assert all(sizes[block.key] >= block.size for block in run.blocks())
+    assert {job.split("-")[1] for job in plan.jobs_of("sigma")} == {"M150"}
+    assert {job.split("-")[0] for job in plan.jobs_of("sensors")} == {"6dB"}

@@ -1,0 +1,224 @@
+"""The real workflow, on tiny configs, in a copy of the project whose folder has a space in its name."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from rmsl import study
+
+ROOT = Path(__file__).parent.parent
+EXAMPLE = "workflow.examples.loudest:locate"
+
+# An estimator that counts its calls, raises on some scenes, and can be made to stop and wait to be killed.
+OWN = """
+import time
+from pathlib import Path
+
+def locate(problem, rng):
+    with open("calls", "a") as calls:
+        calls.write(".")
+        if Path("hang").exists() and calls.tell() > 560:
+            Path("hanging").touch()
+            time.sleep(600)
+    if rng.random() < 0.3:
+        raise RuntimeError("no <luck> today")
+    return problem.sensors[:3] + rng.normal(size=(3, 2))
+"""
+
+
+class Project:
+    def __init__(self, folder, **config):
+        self.folder = folder / "my project"
+        for name in ("rmsl", "workflow", "notebooks/paper"):
+            shutil.copytree(ROOT / name, self.folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        (self.folder / "data").mkdir()
+        shutil.copy(ROOT / "data" / "published.csv", self.folder / "data")
+        (self.folder / "own.py").write_text(OWN)
+        # The interpreter is reached through the space too, and is not on the PATH.
+        (self.folder / "env").symlink_to(sys.prefix)
+        self.python = self.folder / "env" / Path(sys.executable).relative_to(sys.prefix)
+        self.config = {"trials": 6, "sigmas": [6], "sensors": [150], "methods": ["own:locate"], **config}
+
+    def start(self, *arguments, cores=2, package_copy=False, **config):
+        """Unless `package_copy`, rmsl is the installed one, whose kernels are compiled already."""
+        if not package_copy:
+            shutil.rmtree(self.folder / "rmsl", ignore_errors=True)
+        pairs = [
+            f"{key}={json.dumps(value)}".replace('"', "") for key, value in (self.config | config).items()
+        ]
+        command = [self.python, "-m", "snakemake", *arguments, "--cores", str(cores), "--config", *pairs]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        environment = os.environ | {"PATH": os.defpath}
+        return subprocess.Popen(command, cwd=self.folder, env=environment, start_new_session=True, **pipes)
+
+    def run(self, *arguments, fails=False, **options):
+        process = self.start(*arguments, **options)
+        output = process.communicate()[0]
+        assert bool(process.returncode) == fails, output
+        return output
+
+    def file(self, pattern):
+        """The newest match under results/."""
+        return max((self.folder / "results").glob(pattern), key=lambda path: path.stat().st_mtime)
+
+    def sigma_file(self, **config):
+        """The name of the σ sweep's dataset: a target that needs no notebook."""
+        code = "import json, sys, settings as s; print(s.run_name(s._load('config.yaml') | json.loads(sys.argv[1])))"
+        command = [sys.executable, "-c", code, json.dumps(self.config | config)]
+        name = subprocess.check_output(command, cwd=self.folder / "workflow" / "scripts", text=True).strip()
+        return f"results/{name}/sigma.nc"
+
+
+def planned(output):
+    """The rules in a run's table of jobs."""
+    return set(re.findall(r"^(\w+) +\d+$", output, re.MULTILINE)) - {"total"}
+
+
+def computed(output):
+    """The trials that a run's jobs computed, from the last line of each."""
+    return sum(int(new) for _, new in re.findall(r" (\d+) of \1 trials, (\d+) of them new", output))
+
+
+def test_everything_is_drawn_exported_verified_and_redrawn(tmp_path):
+    methods = ["ml", "ml-repaired", "mmse", "bayes", EXAMPLE]
+    side = dict.fromkeys(["count_unknown", "all_given", "robustness_unknown", "timing"], 2)
+    project = Project(tmp_path, methods=methods, side_trials=side)
+    project.run("all", "reference")
+    figures, reference = project.file("*/figures"), project.file("*/reference.nc")
+    assert {path.name for path in project.folder.glob("[fd]*/*")} == {"published.csv"}
+    for number in range(1, 6):
+        assert (figures / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
+
+    direct = study.run(["ml", "bayes"], trials=6, seed=2105)
+    stored = study.open_results(reference)
+    assert stored["error_m"].dims == ("method", "sigma", "M", "trial", "source")
+    xr.testing.assert_equal(
+        stored["error_m"].sel({"method": ["ml", "bayes"], "sigma": [6]}), direct["error_m"]
+    )
+    assert (stored["status"].sel({"method": EXAMPLE}) == 0).all()
+    assert str(tmp_path) not in str(stored.attrs)
+    table = pd.read_csv(figures / "table1.csv").query("quantity == 'rmse'").set_index("method")["value"]
+    assert table["Published ML"] == 0.1016
+    assert table["bayes (ours)"] == pytest.approx(study.relative_rmse(direct)["value"].values[1].item())
+    assert pd.read_csv(figures / "unknowns.csv").query("quantity == 'failed'")["value"].tolist() == [0] * 4
+
+    page = (figures / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'<h2 id="(\w+)"', page)[0] == "verdict"
+    assert page.count("<img") == len(list(figures.glob("*.png")))
+    assert page.count("<table") == len(list(figures.glob("*.tex")))
+    assert "Nothing to be done" in project.run()
+
+    redrawn = project.run("fig4", source="reference", reference=str(reference))
+    assert planned(redrawn) == {"fig4", "draw_fig4"}
+    assert project.file("redrawn/figures/fig4.png").read_bytes() == (figures / "fig4.png").read_bytes()
+
+    sweeps = tmp_path / "sweeps.nc"
+    stored.attrs["groups"] = "[]"
+    study.save_results(stored, sweeps)
+    assert "agrees with this code" in project.run("verify", reference=str(sweeps))
+    study.save_results(stored.assign(error_m=stored["error_m"] / 2), sweeps)
+    os.utime(sweeps, (0, 0))
+    assert "FAIL sweeps, ml:" in project.run("verify", reference=str(sweeps), fails=True)
+
+
+def test_only_what_changed_is_made_again(tmp_path):
+    project = Project(tmp_path, methods=["own:locate", EXAMPLE], trials=20)
+
+    def table1(*arguments, **options):
+        return project.run("table1", *arguments, package_copy=True, **options)
+
+    def edit(name, text="\nEDITED = True\n"):
+        with (project.folder / name).open("a") as file:
+            file.write(text)
+
+    output = table1()
+    assert computed(output) == 40
+    assert "RuntimeError: no <luck> today" in output
+    results, markdown = study.open_results(project.file("*/sigma.nc")), project.file("*/figures/table1.md")
+    failures, text = int((results["status"] == 2).sum()), markdown.read_text(encoding="utf-8")
+    assert failures > 0
+    assert f"| {failures} of 20 |" in text
+
+    edit("rmsl/plots/publish.py")
+    assert planned(table1("--dry-run")) == {"table1", "draw_table1"}
+    edit("own.py")
+    assert computed(table1()) == 20
+
+    markdown.write_text(text[:50], encoding="utf-8")
+    assert planned(table1("--dry-run")) == {"table1", "draw_table1"}
+
+    dataset = project.file("*/sigma.nc")
+    study.save_results(results.assign(error_m=0 * results["error_m"]), dataset)
+    block = project.file("store/*/0.block")
+    block.write_bytes(block.read_bytes()[:100])
+    table1()
+    assert markdown.read_text(encoding="utf-8") == text
+
+    more = {"trials": 25, "sigmas": [6, 8]}
+    assert computed(project.run(project.sigma_file(**more), package_copy=True, **more)) == 2 * (5 + 25)
+
+    edit("rmsl/study/tables.py", "\nraise KeyError('broken')\n")
+    copy = re.search(r"The executed copy is (.*)", table1(fails=True))[1]
+    assert "broken" in (project.folder / copy).read_text(encoding="utf-8")
+
+
+def test_a_killed_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
+    project = Project(tmp_path, trials=1200, seconds_per_job=20)
+    target = project.sigma_file()
+    (project.folder / "hang").touch()
+    process = project.start(target, cores=1)
+    try:
+        while not (project.folder / "hanging").exists():
+            assert process.poll() is None, process.communicate()[0]
+            time.sleep(0.05)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    (project.folder / "hang").unlink()
+
+    assert computed(project.run(target, cores=8)) <= 700
+    monkeypatch.chdir(project.folder)
+    monkeypatch.syspath_prepend(project.folder)
+    direct = study.run("own:locate", trials=1200, seed=2105)
+    np.testing.assert_array_equal(study.open_results(target)["error_m"], direct["error_m"])
+
+
+def test_a_checked_out_figure_does_not_stand_in_for_its_trials(tmp_path):
+    project = Project(tmp_path)
+    project.config = {"seed": 2105}
+    (project.folder / "figures").mkdir()
+    for kind in ("csv", "md", "tex"):
+        (project.folder / "figures" / f"table1.{kind}").write_text("committed")
+    output = project.run("table1", "--dry-run")
+    assert planned(output) == {"warm_up", "trials", "collect", "draw_table1", "table1"}
+    assert "output: figures/table1.csv" in output
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"trails": 5}, "unknown key 'trails'; did you mean 'trials'?"),
+        ({"setting": {"alpha": -1}}, "setting: alpha: -1 is less than"),
+        ({"methods": ["absent:locate"]}, "no module 'absent'"),
+    ],
+)
+def test_a_bad_config_is_an_error(tmp_path, config, message):
+    output = Project(tmp_path).run("--dry-run", fails=True, **config)
+    assert message in output
+    assert "Traceback" not in output
+
+
+def test_the_manual_shows_the_example_that_is_run():
+    example = (ROOT / "workflow" / "examples" / "loudest.py").read_text(encoding="utf-8")
+    assert example in (ROOT / "docs" / "workflow.md").read_text(encoding="utf-8")

@@ -1,0 +1,25 @@
+# snakemake --workflow-profile workflow/profiles/slurm
+# Needs the "slurm" extra, and the project on a file system that the nodes share.
+# Add slurm_partition and slurm_account to default-resources if your site has no defaults.
+executor: slurm
+jobs: 200
+rerun-incomplete: true
+nolock: true
+scheduler: greedy
+latency-wait: 60
+retries: 1 # a second attempt keeps the trials of the first
+
+# Runtimes are in minutes. Raise that of `trials` with seconds_per_job.
+# Gathering and drawing hold a whole sweep in memory: these suit up to 100,000 trials.
+default-resources:
+  mem_mb: 2000
+  runtime: 15
+set-resources:
+  warm_up: { mem_mb: 1500, runtime: 20 }
+  trials: { mem_mb: 1000, runtime: 30 }
+  collect: { mem_mb: 2000, runtime: 15 }
+  timing: { mem_mb: 1000, runtime: 20, slurm_extra: "'--exclusive'" }
+  reference: { mem_mb: 6000, runtime: 20 }
+  verify: { mem_mb: 2000, runtime: 20 }
+set-threads:
+  timing: 1 # it has the node to itself
