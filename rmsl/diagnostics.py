@@ -28,7 +28,10 @@ def posterior_warnings(
     count = len(posterior.radius90_m)
     unknowns = 3 * count + (knowledge.sigma_db is None) + (knowledge.alpha is None)
     if count and heard.sum() <= unknowns:
-        yield f"Too few readings: {heard.sum()} hold a signal, for {unknowns} unknowns. The answer leans on the prior."
+        yield (
+            f"Too few readings: {heard.sum()} hold a signal, for {unknowns} unknowns. "
+            "The answer leans on the prior."
+        )
     yield from _position_warnings(knowledge, posterior)
 
     some = np.linspace(0, len(posterior.samples) - 1, _DRAWS).astype(int)
@@ -37,13 +40,19 @@ def posterior_warnings(
         advice = (
             " So many suggest that the model given is wrong." if len(suspects) > 2 + 0.1 * len(wild) else ""
         )
-        yield f"Discounted as wild, since no source explains it: the reading of {snapshot.name(suspects)}.{advice}"
+        yield (
+            "Discounted as wild, since no source explains it: "
+            f"the reading of {snapshot.name(suspects)}.{advice}"
+        )
     trusted = np.flatnonzero(heard & (wild <= 0.5))
     trusted = trusted[np.argsort(-evidence.level_db[trusted])]
     for k in range(count):
         own = trusted[shares[k, trusted] > 0.25]
         if len(own) == 1 or (len(own) and -np.diff(evidence.level_db[own[:2]])[0] > _LONE_GAP_DB):
-            yield f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. Check that it is not wild."
+            yield (
+                f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. "
+                "Check that it is not wild."
+            )
 
 
 def _count_warnings(knowledge: Knowledge, posterior: Posterior) -> Iterator[str]:
@@ -53,7 +62,10 @@ def _count_warnings(knowledge: Knowledge, posterior: Posterior) -> Iterator[str]
         listed = ", ".join(f"{count} ({chances[count]:.0%})" for count in likeliest if chances[count] >= 0.05)
         yield f"The number of sources is uncertain: {listed}. The radii assume the first."
     if len(chances) > 1 and chances[most := knowledge.counts[1]] > 0.2:
-        yield f"There may be more than {most} sources, which is the most that were tried. Give n_sources to try more."
+        yield (
+            f"There may be more than {most} sources, which is the most that were tried. "
+            "Give n_sources to try more."
+        )
 
 
 def _position_warnings(knowledge: Knowledge, posterior: Posterior) -> Iterator[str]:
@@ -64,6 +76,9 @@ def _position_warnings(knowledge: Knowledge, posterior: Posterior) -> Iterator[s
     low, high = np.transpose(knowledge.region)
     for k, radius in enumerate(radii):
         if radius > 0.25 * region_size_m(knowledge.region):
-            yield f"The position of source {k + 1} is ambiguous: its radius, {radius:.0f} m, covers much of the region."
+            yield (
+                f"The position of source {k + 1} is ambiguous: its radius, {radius:.0f} m, "
+                "covers much of the region."
+            )
         elif np.minimum(positions[k] - low, high - positions[k]).min() < 0.3 * radius:
             yield f"Source {k + 1} is at the edge of the region. If it may lie outside, give a larger region."

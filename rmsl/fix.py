@@ -100,6 +100,12 @@ class Track(tuple[Fix, ...]):
             [fix.to_dataframe() for fix in self], keys=[fix.time for fix in self], names=["time"]
         )
 
+    def plot(self) -> Any:
+        """A HoloViews map of the sources in all snapshots."""
+        from rmsl.plots.fix import plot_track
+
+        return plot_track(self)
+
     def _repr_html_(self) -> str:
         notes = [f"{fix.time}: {fix.error}" for fix in self if fix.error]
         if warned := sum(bool(fix.warnings) for fix in self):

@@ -120,7 +120,8 @@ def check_snapshot(
         raise ValueError(f"sensors must have shape (M, 2), got {positions.shape}")
     if values.shape != (len(positions),):
         raise ValueError(
-            f"rss must have length {len(positions)}, one reading for each of the sensors, got shape {values.shape}"
+            f"rss must have length {len(positions)}, one reading for each of the sensors, "
+            f"got shape {values.shape}"
         )
     if len(values) > MAX_SENSORS:
         raise ValueError(f"there are {len(values):,} sensors, and the limit is {MAX_SENSORS:,}")
@@ -131,7 +132,8 @@ def check_snapshot(
         floor = as_numbers(options.noise_floor, "noise_floor")
         if floor.size != 1 and floor.shape != values.shape:
             raise ValueError(
-                f"noise_floor must be one value or one for each of the {len(values)} sensors, got {floor.size}"
+                f"noise_floor must be one value or one for each of the {len(values)} sensors, "
+                f"got {floor.size}"
             )
         floor_db = np.broadcast_to(np.fmax(to_db(floor, options.unit), -math.inf), values.shape)
         if options.unit == "mW":
@@ -140,11 +142,13 @@ def check_snapshot(
     present = level_db > -math.inf
     if len(absurd := np.flatnonzero(present & (np.abs(level_db) > MAX_LEVEL_DB))):
         raise ValueError(
-            f"rss is beyond ±{MAX_LEVEL_DB:g} dB at {name_sensors(labels, absurd)}: is unit={options.unit!r} right?"
+            f"rss is beyond ±{MAX_LEVEL_DB:g} dB at {name_sensors(labels, absurd)}: "
+            f"is unit={options.unit!r} right?"
         )
     if len(lost := np.flatnonzero(present & ~(np.abs(positions) < MAX_COORDINATE_M).all(axis=1))):
         raise ValueError(
-            f"the position of {name_sensors(labels, lost)} is not a finite number of metres below {MAX_COORDINATE_M:g}"
+            f"the position of {name_sensors(labels, lost)} is not a finite number of metres below "
+            f"{MAX_COORDINATE_M:g}"
         )
     kept, warnings = np.flatnonzero(present), []
     if len(kept) < MIN_SENSORS:

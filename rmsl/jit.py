@@ -17,7 +17,7 @@ from rmsl.sources import fingerprint
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops over sensors vectorise. Infinities keep their meaning.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -122,7 +122,7 @@ def _type_exp(context: Any, x: Any) -> Any:
 
 
 # A call to the C library stops a loop from using vector instructions; these do not.
-fast_log: Callable[[Any], Any] = intrinsic(_type_log)
+fast_log: Callable[[Any], Any] = cast(Any, intrinsic(_type_log))
 """ln x, in the precision of x, for positive normal numbers. Only inside kernels."""
-fast_exp: Callable[[Any], Any] = intrinsic(_type_exp)
+fast_exp: Callable[[Any], Any] = cast(Any, intrinsic(_type_exp))
 """e^x, in the precision of x, with x held to ±60 (single) or ±300 (double). Only inside kernels."""

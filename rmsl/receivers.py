@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl.model import Array
+from rmsl.model import Array, Region
 from rmsl.posterior.likelihood import Evidence
 
 FLOOR_MARGIN_DB = (3.0, 8.0)
 """The least and the most by which a reading must exceed a noisy floor to count as signal."""
+_DENSITY_CELLS = 128
+_UNSURVEYED = 0.2  # the share of the prior that is uniform
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +21,8 @@ class Response:
 
         P − 10 ᾱ log₁₀ d₀ + gain_db − 10 alpha log₁₀(d / d₀) + residual_db(position) ± sigma_db,
 
-    where ᾱ is `mean_alpha` and d₀ is `reference_m`. `power_db` is the calibration transmitter's P.
+    where ᾱ is `mean_alpha` and d₀ is `reference_m`. `power_db` is the calibration transmitter's P, and
+    `visits` (nx, ny) the share of its time that it spent around each node of the residual maps.
     """
 
     gain_db: Array
@@ -28,10 +31,21 @@ class Response:
     floor_db: Array
     margin_db: Array
     residual_db: Array | None
-    residual_extent: Array | None
+    residual_extent: Array
     mean_alpha: float
     reference_m: float
     power_db: float
+    visits: Array
+
+    def density(self, region: Region) -> Array:
+        """The prior on a position, over cells of `region`: partly where the survey went, partly anywhere."""
+        edges = [np.linspace(low, high, 2 * _DENSITY_CELLS + 1)[1::2] for low, high in region]
+        index = [
+            np.rint(np.interp(centres, extent, [0, nodes - 1])).astype(int)
+            for centres, extent, nodes in zip(edges, self.residual_extent, self.visits.shape, strict=True)
+        ]
+        visits = self.visits[np.ix_(*index)].astype(float)
+        return _UNSURVEYED + (1 - _UNSURVEYED) * visits / max(visits.mean(), 0.1 * self.visits.mean())
 
 
 def weigh(sensors: Array, level_db: Array, floor_db: Array | None, response: Response | None) -> Evidence:
@@ -75,7 +89,7 @@ def find_floor(level_db: Array) -> float | None:
 
 
 def _margin_db(level_db: Array, floor_db: Array) -> float:
-    """Zero if the receivers clamp at the floor. Otherwise three times the scatter of the readings below it."""
+    """Zero if the receivers clamp at the floor. Otherwise three times the readings' scatter below it."""
     below = (floor_db - level_db)[level_db <= floor_db + 1e-6]
     if len(below) and below.max() < 1e-6:
         return 0.0

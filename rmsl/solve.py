@@ -1,5 +1,6 @@
 """Locating the sources of one snapshot, given as arrays in metres."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -64,7 +65,11 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
             warnings.append("alpha is ignored: the calibration has an exponent for each sensor.")
         sigma_db = float(np.median(response.sigma_db)) if options.sigma_db is None else options.sigma_db
         knowledge = replace(
-            knowledge, sigma_db=sigma_db, alpha=response.mean_alpha, expected_power_db=response.power_db
+            knowledge,
+            sigma_db=sigma_db,
+            alpha=response.mean_alpha,
+            expected_power_db=response.power_db,
+            density=response.density(knowledge.region),
         )
 
     rng = np.random.default_rng(options.seed)
@@ -130,6 +135,8 @@ def _point(evidence: Evidence, knowledge: Knowledge, options: Options, rng: np.r
             f"{options.method} has no model of a noise floor, and takes readings there as weak signals."
         )
 
+    if math.prod(options.grid_shape()) < count:
+        raise ValueError(f"grid={options.grid!r} has fewer points than the {count} sources")
     problem = Problem(
         sensors=evidence.sensors,
         rss_mw=from_db(evidence.level_db, "mW"),

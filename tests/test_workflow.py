@@ -74,8 +74,9 @@ class Project:
 
     def sigma_file(self, **config):
         """The name of the σ sweep's dataset: a target that needs no notebook."""
-        code = "import json, sys, settings as s; print(s.run_name(s._load('config.yaml') | json.loads(sys.argv[1])))"
-        command = [sys.executable, "-c", code, json.dumps(self.config | config)]
+        changes = self.config | config
+        code = f"from settings import _load, run_name; print(run_name(_load('config.yaml') | {changes}))"
+        command = [sys.executable, "-c", code]
         name = subprocess.check_output(command, cwd=self.folder / "workflow" / "scripts", text=True).strip()
         return f"results/{name}/sigma.nc"
 

@@ -1,4 +1,4 @@
-"""Learning each sensor's gain, noise floor, exponent, spread and residual map from a transmitter at known places."""
+"""Learning each sensor's gain, floor, exponent, spread and residual map from a survey."""
 
 import math
 import os
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
 
 from rmsl.field.calibration_file import FORMAT, FORMAT_VERSION, SAME_PLACE, save_calibration
 from rmsl.field.coordinates import LocalFrame
@@ -65,7 +66,8 @@ def calibrate(
             f"there are {readings.sizes['sensor']:,} sensors to calibrate, and the limit is {MAX_SENSORS:,}"
         )
     frame = LocalFrame(readings.lat, readings.lon) if "lat" in readings else None
-    warnings = list(readings.attrs["warnings"])
+    notes = readings.note.values if "note" in readings else []
+    warnings = [*readings.attrs["warnings"], *(note for note in notes if isinstance(note, str) and note)]
     readings = _with_one_transmitter(readings, warnings)
     survey = _survey(readings, frame)
 
@@ -81,7 +83,8 @@ def calibrate(
         )
     if len(unseen := np.flatnonzero(fitted & calibration.noise_floor_db.isnull().all("session").values)):
         warnings.append(
-            f"No noise floor shows for {name_sensors(names, unseen)}. Snapshots with the transmitter off would fix it."
+            f"No noise floor shows for {name_sensors(names, unseen)}. "
+            "Snapshots with the transmitter off would fix it."
         )
     calibration = calibration.isel(sensor=fitted).assign_attrs(
         format=FORMAT,
@@ -147,7 +150,7 @@ def _fit(survey: _Survey) -> xr.Dataset:
         raise ValueError(
             f"no sensor has {_MIN_READINGS} readings of the transmitter, so none can be calibrated"
         )
-    sites = _sites(survey, usable.any(axis=0))
+    sites = _sites(survey, np.asarray(usable.any(axis=0)))
     signals = [_signals(survey, site, floor_db, margin_db, usable) for site in sites]
     heard = np.array([(~some.at_floor).sum() for some in signals])
 
@@ -196,14 +199,25 @@ def _fit(survey: _Survey) -> xr.Dataset:
             "sensor_y": ("sensor", survey.homes[:, 1]),
             "has_map": ("sensor", residual_db.any(axis=(1, 2))),
             "residual_db": (("sensor", "x", "y"), residual_db),
+            "visits": (("x", "y"), _visits(survey.places, extent, size_m)),
         },
-        coords={"x": np.linspace(*extent[0], _MAP_NODES), "y": np.linspace(*extent[1], _MAP_NODES)},
+        coords={"x": nodes[::_MAP_NODES, 0], "y": nodes[:_MAP_NODES, 1]},
         attrs={
             "mean_alpha": usual_alpha,
             "reference_m": survey.reference_m,
             "power_db": level_db + 10 * usual_alpha * math.log10(survey.reference_m),
         },
     )
+
+
+def _visits(places: Array, extent: Array, size_m: float) -> Array:
+    """The share of the survey around each node of the maps, blurred over about the gap between its places."""
+    places = places[np.isfinite(places[:, 0])]
+    step = np.ptp(extent, axis=1) / (_MAP_NODES - 1)
+    counts = np.zeros((_MAP_NODES, _MAP_NODES))
+    np.add.at(counts, tuple(np.rint((places - extent[:, 0]) / step).astype(int).T), 1 / len(places))
+    blur_m = size_m * max(1 / 50, 1 / math.sqrt(np.count_nonzero(counts)))
+    return np.pad(gaussian_filter(counts, blur_m / step)[1:-1, 1:-1], 1)
 
 
 def _fit_floors(survey: _Survey) -> tuple[Array, Array, NDArray[np.bool_]]:
@@ -246,7 +260,7 @@ def _signals(
 def _finish(
     signals: Signals, law: Law, smoothing: Smoothing | None, usual_sigma: float, nodes: Array
 ) -> tuple[Law, Array]:
-    """A site's law and its map at `nodes`. The map is kept only if it lowers the error on held-out readings."""
+    """A site's law, and its map at `nodes` if that lowers the error on held-out readings."""
     sigma_db = signals.spread(law.mean_db(signals), usual_sigma)
     if smoothing is not None:
         mapped_db = signals.spread(held_out_db(signals, law, smoothing), usual_sigma)

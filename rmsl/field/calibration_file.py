@@ -27,6 +27,7 @@ _VARIABLES = (
     "sensor_y",
     "has_map",
     "residual_db",
+    "visits",
 )
 _ATTRIBUTES = ("mean_alpha", "reference_m", "power_db", "unit")
 
@@ -62,7 +63,8 @@ def open_calibration(source: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
         raise ValueError(f"{name} is not a calibration from `rmsl calibrate`")
     if (version := calibration.attrs.get("format_version")) != FORMAT_VERSION:
         raise ValueError(
-            f"{name} has calibration format version {version}, and this rmsl reads {FORMAT_VERSION}: upgrade rmsl"
+            f"{name} has calibration format version {version}, and this rmsl reads {FORMAT_VERSION}: "
+            "upgrade rmsl"
         )
     if lacking := {*_VARIABLES, *_ATTRIBUTES} - {*calibration, *calibration.attrs}:
         raise ValueError(f"{name} is an incomplete calibration: it lacks {', '.join(sorted(lacking))}")
@@ -104,11 +106,13 @@ def look_up(
     warnings = []
     if not known.all():
         warnings.append(
-            f"The calibration lacks {name_sensors(names, np.flatnonzero(~known))}: taken as average, and trusted less."
+            f"The calibration lacks {name_sensors(names, np.flatnonzero(~known))}: taken as average, "
+            "and trusted less."
         )
     if moved.any():
         warnings.append(
-            f"Moved since the calibration: {name_sensors(names, np.flatnonzero(moved))}. The residual map is not used."
+            f"Moved since the calibration: {name_sensors(names, np.flatnonzero(moved))}. "
+            "The residual map is not used."
         )
 
     response = Response(
@@ -124,5 +128,6 @@ def look_up(
         mean_alpha=float(mean_alpha),
         reference_m=float(reference_m),
         power_db=float(calibration.attrs["power_db"]),
+        visits=calibration.visits.values,
     )
     return response, warnings

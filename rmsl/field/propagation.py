@@ -54,7 +54,7 @@ class Signals:
             ).x
         )
 
-    def group_means(self, values: Array, n_groups: int) -> Array:
+    def group_means(self, values: Array | NDArray[np.bool_], n_groups: int) -> Array:
         counts = np.bincount(self.group, minlength=n_groups)
         return np.bincount(self.group, values, n_groups) / np.maximum(counts, 1)
 
@@ -120,8 +120,8 @@ def fit_law(signals: Signals, n_groups: int, usual_alpha: float) -> Law:
         mean_db = law.mean_db(signals)
         excess, variance = signals.expected(mean_db, law.sigma_db)
         level, pull = mean_db + excess, (law.sigma_db / _ALPHA_DOUBT) ** 2
-        alpha = (pull * usual_alpha - centred_loss @ level) / (pull + centred_loss @ centred_loss)
-        alpha = float(np.clip(alpha, *ALPHA_RANGE))
+        slope = (pull * usual_alpha - centred_loss @ level) / (pull + centred_loss @ centred_loss)
+        alpha = float(np.clip(slope, *ALPHA_RANGE))
         gains = signals.group_means(level + alpha * signals.loss, n_groups)
         gains += deaf * (top - gains) / (counts + 1)
         scatter = ((level - gains[signals.group] + alpha * signals.loss) ** 2 + variance).sum()

@@ -34,7 +34,8 @@ def locate_each(
     resolve(options.method)
     if "mW" in (options.unit, readings.attrs["unit"]) and options.unit != readings.attrs["unit"]:
         raise ValueError(
-            f"the readings are in {readings.attrs['unit']}, not {options.unit}: leave unit out, or give it to read_readings"
+            f"the readings are in {readings.attrs['unit']}, not {options.unit}: leave unit out, "
+            "or give it to read_readings"
         )
     if isinstance(options.noise_floor, xr.DataArray) and "sensor" in options.noise_floor.coords:
         options = replace(options, noise_floor=options.noise_floor.reindex(sensor=readings.sensor).values)
@@ -49,14 +50,20 @@ def locate_each(
         if ("origin_lat" in calibration.attrs) != ("lat" in readings):
             raise ValueError("the calibration and the readings must both be in metres, or both in degrees")
         if not set(calibration.sensor.values) & set(readings.sensor.values):
-            example = f"it has {str(calibration.sensor.values[0])!r}, and they have {str(readings.sensor.values[0])!r}"
+            example = (
+                f"it has {str(calibration.sensor.values[0])!r}, "
+                f"and they have {str(readings.sensor.values[0])!r}"
+            )
             raise ValueError(f"the calibration and the readings share no sensor: {example}")
         if "lat" in readings:
             frame = LocalFrame(calibration.attrs["origin_lat"], calibration.attrs["origin_lon"])
     if "lat" in readings and options.region is not None and np.abs(options.region[0]).max() > 90:
         raise ValueError(
-            f"the readings are in degrees, so region must be ((south, north), (west, east)), got {options.region}"
+            "the readings are in degrees, so region must be ((south, north), (west, east)), "
+            f"got {options.region}"
         )
+    if readings.sizes["time"] == 1 and np.issubdtype(readings.time.dtype, np.integer):
+        readings = readings.drop_vars("time", errors="ignore")  # a mere row number is no label
     return (
         _locate_one(readings.isel(time=t), options, calibration, frame) for t in range(readings.sizes["time"])
     )

@@ -34,7 +34,8 @@ _CALIBRATED_DOUBT_DB = 3.0
 class Knowledge:
     """What is known beforehand. None means that the posterior covers it.
 
-    `expected_power_db` is a level at 1 m that sources probably have, but need not.
+    `expected_power_db` is a level at 1 m that sources probably have, but need not. `density` (nx, ny)
+    is proportional to the chance of a source in each cell of the region.
     """
 
     region: Region
@@ -43,11 +44,12 @@ class Knowledge:
     alpha: float | None = None
     power_range_db: tuple[float, float] | None = None
     expected_power_db: float | None = None
+    density: Array | None = None
 
 
 @dataclass(frozen=True)
 class Draws:
-    """S posterior samples. `sources` (S, Kmax, 3) holds (u, v, power in dB); only the first `counts` are real."""
+    """S samples. `sources` (S, Kmax, 3) holds (u, v, power in dB), of which the first `counts` are real."""
 
     counts: NDArray[np.int64]
     sigma_db: Array
@@ -112,7 +114,7 @@ def bayes(problem: Problem, rng: Generator) -> Estimate:
 def draw_given_model(
     problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = _TRUSTED_WILD_CHANCE
 ) -> Draws:
-    """Short chains, which start from the best minima of the F-W objective. `effort` multiplies their length."""
+    """Short chains from the best minima of the F-W objective. `effort` multiplies their length."""
     low_db, high_db = 10 * np.log10(problem.power_range_mw)
     knowledge = Knowledge(
         region=problem.region,
@@ -138,13 +140,22 @@ def draw_given_model(
 
 def _draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Draws:
     """Long chains, which start anywhere and find the sources by annealing."""
-    low, high = knowledge.counts
-    typical = max(low, min(high, 3))
-    betas = _ladder(typical + 4, 8)
-    steps = np.array([6, 4, *[3] * 6]) * max(typical, 3)
-    starts = rng.uniform(*np.transpose([*knowledge.region, (0, 0)]), (len(betas), max(low, min(high, 1)), 3))
-    starts[..., 2] = np.nan
-    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 500, 1500, 2000, 2), rng)
+    fewest, most = knowledge.counts
+    typical = max(fewest, 3)
+    betas, steps = _ladder(typical + 4, 8), typical * np.array([6, 4, *[3] * 6])
+    low, high = np.transpose(knowledge.region)
+    starts = np.full((len(betas), max(fewest, 1), 3), np.nan)
+    starts[..., :2] = rng.uniform(low, high, starts[..., :2].shape)
+    # Thousands of sensors make a step dear and the posterior plain, so the chains can be shorter.
+    rounds = round(500 * np.clip(1000 / len(evidence.sensors), 0.2, 1))
+    thin = 1 if fewest == most else 2
+    return _draw(
+        evidence,
+        knowledge,
+        starts,
+        Schedule(betas, steps, rounds, (1 + thin) * rounds, 4 * rounds, thin),
+        rng,
+    )
 
 
 def _ladder(n_sources: int, n_chains: int) -> Array:
@@ -189,11 +200,12 @@ def _draw(
 def _prior(evidence: Evidence, knowledge: Knowledge, reference_db: float) -> Prior:
     if knowledge.power_range_db is None:
         # A typical source is heard above the weakest reading by a sensor next to it.
-        low_db, high_db = np.quantile(evidence.level_db, 0.1), evidence.level_db.max() + 30
+        low_db, high_db = float(np.quantile(evidence.level_db, 0.1)), float(evidence.level_db.max()) + 30
     else:
         low_db, high_db = knowledge.power_range_db[0] - 1e-6, knowledge.power_range_db[1] + 1e-6
     expected = knowledge.expected_power_db
     half_width, half_height = np.ptp(knowledge.region, axis=1) / 2
+    density = np.ones((1, 1)) if knowledge.density is None else knowledge.density
     return Prior(
         half_width=float(half_width),
         half_height=float(half_height),
@@ -207,4 +219,5 @@ def _prior(evidence: Evidence, knowledge: Knowledge, reference_db: float) -> Pri
         high=float(high_db - reference_db) * NEPERS_PER_DB,
         expected=0.0 if expected is None else (expected - reference_db) * NEPERS_PER_DB,
         doubt=math.inf if expected is None else _CALIBRATED_DOUBT_DB * NEPERS_PER_DB,
+        log_density=np.ascontiguousarray(np.log(density / density.mean())),
     )

@@ -41,7 +41,7 @@ def _cvxpy(columns: Array, target: Array, cost: Array, upper: Array) -> Array:
 
 @kernel
 def _active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Array:
-    """Bounded-variable least squares: free the variable that gains most, then step until all are in bounds."""
+    """Bounded-variable least squares: free the variable that gains most, then step within the bounds."""
     n_columns, n_rows = columns.shape
     room = min(n_columns, n_rows + 2)
     s, residual = np.zeros(n_columns), target.copy()

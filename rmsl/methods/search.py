@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from rmsl.fenton_wilkinson import Readings, Workspace, differentiate, evaluate, mean_jacobian, pack, workspace
 from rmsl.jit import compiled, kernel
@@ -78,7 +79,7 @@ def _search(readings: Readings, bounds: Array, count: int, moves: int, rng: Gene
 
 
 @compiled
-def nearest_sensor(x: Array, y: Array, u: float, v: float) -> tuple[int, float]:
+def nearest_sensor(x: NDArray[np.floating], y: NDArray[np.floating], u: float, v: float) -> tuple[int, float]:
     """The index of the sensor nearest to (u, v), and its distance."""
     nearest, least = 0, math.inf
     for m in range(len(x)):

@@ -200,7 +200,7 @@ def sheet(
 
 def _screen_legend(looks: Sequence[Look]) -> Any:
     def hook(plot: Any, _: Any) -> None:
-        from bokeh.models import Legend, LegendItem
+        from bokeh.models.annotations import Legend, LegendItem
 
         figure, items = plot.state, []
         for look in looks if not figure.right else ():

@@ -19,7 +19,7 @@ from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array
 
 Singles = NDArray[np.float32]
 
-WILD_CHANCE = 0.005
+WILD_CHANCE = 0.002
 WILD_SPAN_DB = 80.0
 """A wild reading is uniform over a range this wide."""
 
@@ -191,7 +191,8 @@ def log_likelihood(
 ) -> float:
     """ln p(readings | the sources whose `fill_roots` are in `roots[rows]`).
 
-    Each reading's own term is left in `scratch[0]`. The loops are short on purpose: the processor overlaps the iterations of a short loop.
+    Each reading's own term is left in `scratch[0]`. The loops are short on purpose:
+    the processor overlaps the iterations of a short loop.
     """
     first, second, third = scratch
     n_sensors, at_floor, weight, factor = len(first), data.at_floor, data.weight, data.sigma_factor

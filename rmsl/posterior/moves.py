@@ -1,4 +1,4 @@
-"""Metropolis-Hastings proposals. Each edits a state in place, and returns ln q(back) / q(forth) · |Jacobian|."""
+"""Metropolis-Hastings proposals. Each edits a state, and returns ln q(back) / q(forth) · |Jacobian|."""
 
 import math
 
@@ -16,14 +16,7 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
     """Make one move at random. Steps widen with `heat`, the square root of the chain's temperature."""
     count, noise = int(state[COUNT]), heat * NEPERS_PER_DB * state[SIGMA]
     if prior.min_count < prior.max_count and rng.random() < 0.3:
-        grow = rng.random() < 0.5
-        if count == (prior.max_count if grow else prior.min_count):
-            return -math.inf
-        return (
-            _birth_or_death(prior, state, grow, rng)
-            if rng.random() < 0.6
-            else _split_or_merge(prior, state, grow, rng)
-        )
+        return _change_count(prior, state, rng)
     if (prior.free_sigma or prior.free_alpha or prior.free_power) and rng.random() < 0.2:
         return _move_model(prior, state, heat, heat / math.sqrt(len(data.x)), rng)
     if count == 0:
@@ -52,12 +45,12 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         _walk(state, i, 3 * size * prior.spacing, 0.0, rng)
     else:
         before = log_source_prior(prior, state, state[i + 2])
-        return before - draw_source(prior, state, i, rng)
+        return before - _draw_source(prior, state, i, rng)
     return 0.0
 
 
 @compiled
-def draw_source(prior: Prior, state: Array, i: int, rng: Generator) -> float:
+def _draw_source(prior: Prior, state: Array, i: int, rng: Generator) -> float:
     """Draw the source at index i from the prior, and return its log density."""
     state[i] = (2 * rng.random() - 1) * prior.half_width
     state[i + 1] = (2 * rng.random() - 1) * prior.half_height
@@ -113,11 +106,35 @@ def _move_model(prior: Prior, state: Array, heat: float, precision: float, rng: 
     elif kind < 0.82:
         state[CENTRE] += state[SPREAD] * step / 2
     else:
-        state[SPREAD] *= math.exp(step / 3)
-    state[CENTRE] += shift
-    for k in range(int(state[COUNT])):
-        state[FIRST + 3 * k + 2] += shift
+        factor = math.exp(step / 3)
+        state[SPREAD] *= factor
+        if kind > 0.9:  # the powers spread out or draw in with it
+            for i in range(FIRST + 2, FIRST + 3 * int(state[COUNT]), 3):
+                state[i] = state[CENTRE] + factor * (state[i] - state[CENTRE])
+            return state[COUNT] * math.log(factor)
+    _amplify(state, shift)
     return 0.0
+
+
+@compiled
+def _amplify(state: Array, shift: float) -> None:
+    state[CENTRE] += shift
+    for i in range(FIRST + 2, FIRST + 3 * int(state[COUNT]), 3):
+        state[i] += shift
+
+
+@compiled
+def _change_count(prior: Prior, state: Array, rng: Generator) -> float:
+    grow = rng.random() < 0.5
+    fewer = int(state[COUNT]) - (not grow)
+    if not prior.min_count <= fewer < prior.max_count:
+        return -math.inf
+    # Where all sources have much the same power, one more of them means less power for each.
+    dimming = 1.2 * rng.random() * math.log1p(1 / fewer) if prior.free_power and fewer else 0.0
+    _amplify(state, -dimming if grow else dimming)
+    if rng.random() < 0.5:
+        return _birth_or_death(prior, state, grow, rng)
+    return _split_or_merge(prior, state, grow, rng)
 
 
 @compiled
@@ -132,7 +149,7 @@ def _birth_or_death(prior: Prior, state: Array, grow: bool, rng: Generator) -> f
     count = int(state[COUNT])
     if grow:
         state[COUNT] += 1
-        return -draw_source(prior, state, FIRST + 3 * count, rng)
+        return -_draw_source(prior, state, FIRST + 3 * count, rng)
     i = FIRST + 3 * int(count * rng.random())
     density = log_source_prior(prior, state, state[i + 2])
     _remove(state, i)
@@ -145,7 +162,7 @@ def _split_or_merge(prior: Prior, state: Array, grow: bool, rng: Generator) -> f
     count = int(state[COUNT])
     if count < (1 if grow else 2):
         return -math.inf
-    room = 2.0 if prior.free_power else min(2.0, prior.high - prior.low)
+    room = min(2.0, 3 * state[SPREAD] if prior.free_power else prior.high - prior.low)
     reach, power_reach, drop = (
         prior.spacing * math.exp(3 * rng.random() - 2),
         room / 4,

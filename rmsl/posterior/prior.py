@@ -1,7 +1,8 @@
 """The sampler's state, and the prior on it.
 
 A state is one vector: the count, σ, α, the centre and spread of the sources' log powers, and then
-(u, v, ln P) for each source. Positions are uniform over the region. Log powers are uniform over the
+(u, v, ln P) for each source. Positions are uniform over the region, unless a calibration says where
+transmitters have been. Log powers are uniform over the
 power range if there is one. Otherwise they are normal, with a centre and a spread that are sampled too,
 so that sources may be alike or tens of dB apart, as the readings have it.
 """
@@ -19,7 +20,8 @@ SIGMA_RANGE_DB = (0.1, MAX_SIGMA_DB)
 SIGMA_TYPICAL_DB, _SIGMA_LOG_WIDTH = 6.0, 0.7
 ALPHA_RANGE = (1.5, 6.0)
 ALPHA_TYPICAL, _ALPHA_WIDTH = 3.0, 0.7
-SPREAD_RANGE = (1.0 * NEPERS_PER_DB, 10.0 * NEPERS_PER_DB)
+SPREAD_RANGE = (0.5 * NEPERS_PER_DB, 12.0 * NEPERS_PER_DB)
+_SPREAD_DECAY = 1.0  # the density of ln spread falls as this power of it: transmitters are often of one kind
 COUNT_RATIO = 0.7
 """The prior probability of one more source, relative to not having it."""
 
@@ -41,6 +43,7 @@ class Prior(NamedTuple):
     high: float
     expected: float  # the centre is Cauchy around this level at 1 m,
     doubt: float  # with this scale
+    log_density: Array  # (nx, ny) cells over the region: the density of a position over the uniform one
 
 
 @compiled
@@ -61,18 +64,25 @@ def log_prior(prior: Prior, state: Array) -> float:
         nearby = state[CENTRE] - state[ALPHA] * math.log(prior.spacing / 2)
         if not (prior.low <= nearby <= prior.high and SPREAD_RANGE[0] <= state[SPREAD] <= SPREAD_RANGE[1]):
             return -math.inf
+        total -= _SPREAD_DECAY * math.log(state[SPREAD])
         total -= math.log1p(((state[CENTRE] - prior.expected) / prior.doubt) ** 2)
 
+    nx, ny = prior.log_density.shape
     for i in range(FIRST, FIRST + 3 * count, 3):
         if abs(state[i]) > prior.half_width or abs(state[i + 1]) > prior.half_height:
             return -math.inf
-        total += log_source_prior(prior, state, state[i + 2])
+        across = int((0.5 + state[i] / prior.half_width / 2) * nx)
+        up = int((0.5 + state[i + 1] / prior.half_height / 2) * ny)
+        total += (
+            log_source_prior(prior, state, state[i + 2])
+            + prior.log_density[min(across, nx - 1), min(up, ny - 1)]
+        )
     return total + count * math.log(COUNT_RATIO)
 
 
 @compiled
 def log_source_prior(prior: Prior, state: Array, log_power: float) -> float:
-    """The normalised log density of one source inside the region."""
+    """The normalised log density of one source that is uniform over the region."""
     area = 4 * prior.half_width * prior.half_height
     if prior.free_power:
         z = (log_power - state[CENTRE]) / state[SPREAD]

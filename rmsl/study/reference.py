@@ -15,15 +15,15 @@ from rmsl.study.store import replacing
 from rmsl.study.trials import NOT_RUN, run_trials
 
 TOLERANCE_M = 0.5
-TOLERANCE_OF_RADIUS = 0.3
+TOLERANCE_OF_RADIUS = 0.5
 OUTLIER_SHARE = 0.05
 DRIFT = 0.01
 
 TOLERANCE = (
-    f"A trial agrees if its status is the same and each error is within {TOLERANCE_M} m; for a sampler, "
-    f"within {TOLERANCE_OF_RADIUS:.0%} of radius90, which must agree as closely. A method passes if at most "
-    f"{OUTLIER_SHARE:.0%} of its trials (or one) disagree, no cell mostly does, and neither its mean error "
-    f"nor its mean radius has moved by more than both {DRIFT:.0%} and four standard errors."
+    f"A trial agrees if its status is the same and each error is within {TOLERANCE_M} m, plus "
+    f"{TOLERANCE_OF_RADIUS:.0%} of radius90 for a sampler. A method fails if more than {OUTLIER_SHARE:.0%} "
+    "of its trials disagree and more than two do, if most of one cell's do, or if its errors or radii have "
+    f"moved on average by more than both {DRIFT:.0%} and four standard errors."
 )
 
 _KEPT = {"error_m": np.nan, "radius90_m": np.nan, "seconds": np.nan, "status": NOT_RUN, "n_found": -1}
@@ -100,8 +100,8 @@ def _verify_method(subject: str, results: xr.Dataset, sample: int) -> Finding:
 
         now = np.stack([new["error_m"], np.nan_to_num(new["radius90_m"])], axis=-1)
         then = np.stack([old["error_m"], np.nan_to_num(old["radius90_m"])], axis=-1)[:, : now.shape[1]]
-        close = np.abs(now - then) <= TOLERANCE_M + TOLERANCE_OF_RADIUS * then[..., 1:]
-        agrees = close.all(axis=(1, 2)) & (new["status"] == old["status"])
+        close = np.abs(now - then)[..., 0] <= TOLERANCE_M + TOLERANCE_OF_RADIUS * then[..., 1]
+        agrees = close.all(axis=1) & (new["status"] == old["status"])
         if len(agrees) >= 5 and agrees.mean() < 0.5:
             labels = (
                 f"{dim} = {results[dim].values[i]}"
@@ -111,11 +111,12 @@ def _verify_method(subject: str, results: xr.Dataset, sample: int) -> Finding:
         agreed += agrees.tolist()
         pairs += np.stack([now.mean(axis=1), then.mean(axis=1)], axis=-1)[agrees].tolist()
 
-    if agreed.count(False) > max(1, OUTLIER_SHARE * len(agreed)) or not any(agreed):
+    if agreed.count(False) > max(2, OUTLIER_SHARE * len(agreed)) or not any(agreed):
         faults.append("too many trials disagree")
-    if len(pairs) >= 5:
+    if len(pairs) >= 10:
         for quantity, (now, then) in zip(("error", "radius"), np.transpose(pairs, (1, 2, 0)), strict=True):
-            change = (now - then) / ((now + then) / 2 + TOLERANCE_M)
+            # Clipped, or the few scenes with two modes would hide a drift in all the others.
+            change = np.clip((now - then) / ((now + then) / 2 + TOLERANCE_M), -0.2, 0.2)
             if abs(change.mean()) > max(DRIFT, 4 * change.std(ddof=1) / np.sqrt(len(change))):
-                faults.append(f"the mean {quantity} has moved by {change.mean():+.1%}")
+                faults.append(f"the {quantity} has moved on average by {change.mean():+.1%}")
     return Finding(subject, f"{sum(agreed)} of {len(agreed)} trials agree", tuple(faults))

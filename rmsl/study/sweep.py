@@ -65,7 +65,7 @@ def run(
 
     for target, estimator in estimators.items():
         warm_up(estimator, next(one.case for one in runs.values() if one.method == target))
-    progress = tqdm(total=len(runs) * trials, unit="trial", delay=3, leave=False)
+    progress = tqdm(total=len(runs) * trials, unit="trial", delay=3, leave=False, mininterval=1)
 
     def records(one: Run) -> np.ndarray:
         parts = []

@@ -1,0 +1,45 @@
+# Every target first builds .venv from the pinned versions in constraints.txt.
+PYTHON ?= python3
+CORES ?= 8
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: paper quick report field verify lab test bench docs pins
+
+paper: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+quick: $(READY)
+	$(BIN)/snakemake --cores $(CORES) --config trials=100
+
+report: $(READY)
+	$(BIN)/snakemake report --cores $(CORES) --config source=reference
+
+field verify: $(READY)
+	$(BIN)/snakemake $@ --cores $(CORES)
+
+lab: $(READY)
+	$(BIN)/python -m jupyterlab notebooks/explore
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n 2 --dist worksteal
+
+bench: $(READY)
+	$(BIN)/python tests/benchmark.py
+
+docs: $(READY)
+	$(BIN)/python docs/refresh.py
+
+pins: $(READY)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-annotate --no-header --quiet --output-file constraints.txt
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rmsl needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[workflow,lab,test]'
+	touch $@

@@ -1,0 +1,131 @@
+"""Speed and memory, as ratios within one run: `make bench`. It writes figures/benchmark.md."""
+
+import platform
+import subprocess
+import sys
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import minimize
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+
+import rmsl
+import rmsl.study
+from rmsl.fenton_wilkinson import moments
+from rmsl.methods import METHODS
+from rmsl.model import grid_points, path_gains
+
+ROOT = Path(__file__).parent.parent
+REGION = ((0, 2000), (0, 2000))
+MODEL = {"n_sources": 3, "sigma_db": 6, "alpha": 2.5, "region": REGION, "power_range": (2000, 4000)}
+
+
+def baseline(scene):
+    """Algorithm 1 as a researcher would write it, with each library's defaults."""
+    grid, s = grid_points(REGION, (11, 11)), cp.Variable(121)
+    misfit = cp.sum_squares(scene.rss_mw - 4000 * path_gains(scene.sensors, grid, 2.5) @ s) / 2
+    cp.Problem(cp.Minimize(misfit + 1e-3 * cp.sum(s)), [s >= 0, s <= 1]).solve()
+    weights = np.maximum(s.value, 1e-12)
+    chosen = np.argsort(-weights)[: max(3, (weights >= weights.max() - weights.std()).sum())]
+    labels = KMeans(3, random_state=0).fit_predict(grid[chosen])
+    groups = [chosen[labels == k] for k in range(3)]
+    start = [[*np.average(grid[g], axis=0, weights=weights[g]), 4000 * max(0.5, *weights[g])] for g in groups]
+
+    def objective(theta):
+        sources = theta.reshape(3, 3)
+        mu, variance = moments(sources[:, 2] * path_gains(scene.sensors, sources[:, :2], 2.5), 6)
+        return np.sum(np.log(variance) + (np.log(scene.rss_mw) - mu) ** 2 / variance)
+
+    return minimize(objective, np.ravel(start), bounds=[*REGION, (2000, 4000)] * 3).x
+
+
+def locate(scene, **options):
+    return rmsl.locate(scene.sensors, scene.rss_mw, unit="mW", **options)
+
+
+def seconds(function, *arguments):
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+def peak_bytes(function, *arguments):
+    tracemalloc.start()
+    function(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def against_the_baseline():
+    scenes = [rmsl.simulate(seed=seed) for seed in range(100)]
+    cases = {"Baseline": baseline} | {f"`{name}`": partial(locate, method=name, **MODEL) for name in METHODS}
+    times = {name: [] for name in cases}
+    for function in cases.values():
+        function(scenes[0])
+    for first in range(0, 100, 10):  # in turns, so that a drift of the machine falls on all alike
+        for name, function in cases.items():
+            times[name] += [seconds(function, scene) for scene in scenes[first : first + 10]]
+    times["`bayes`, nothing given (10 scenes)"] = [seconds(locate, scene) for scene in scenes[:10]]
+    yield "M = 150, N = 121, K = 3, σ = 6 dB; 100 scenes", "Mean (ms)", "Times faster than the baseline"
+    for name, found in times.items():
+        yield name, f"{1e3 * np.mean(found):.1f}", f"{np.mean(times['Baseline']) / np.mean(found):.1f}"
+
+
+def scaling():
+    yield "Ten times the size", "Time grows by", "Peak memory grows by"
+    for name in ("ml", "ml-repaired", "mmse", "ml-global", "bayes"):
+        function, costs = partial(locate, method=name, **MODEL), []
+        for n_sensors in (150, 1500, 15_000):
+            scenes = [rmsl.simulate(rmsl.Setting(n_sensors=n_sensors), seed=seed) for seed in range(9)]
+            costs.append(
+                [np.median([seconds(function, scene) for scene in scenes]), peak_bytes(function, scenes[0])]
+            )
+        growth = np.divide(costs[1:], costs[:-1]).T
+        yield (
+            f"`{name}`, M = 150 → 1,500 → 15,000",
+            *(f"{first:.1f}, {second:.1f}" for first, second in growth),
+        )
+    studies = [partial(rmsl.study.run, "ml", trials=trials) for trials in (100, 1000)]
+    few, many = ([seconds(study), peak_bytes(study)] for study in studies)
+    yield "A study of `ml`, 100 → 1,000 trials", *(f"{ratio:.1f}" for ratio in np.divide(many, few))
+
+
+def commands():
+    def median(*arguments):
+        run = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True, cwd=ROOT)
+        return np.median([seconds(run) for _ in range(5)])
+
+    numpy = median("-c", "import numpy")
+    yield "Command, with kernels cached", "Median of 5 (s)", 'Times `python -c "import numpy"`'
+    for line in ("rmsl --help", "rmsl locate data/examples/snapshot.csv"):
+        taken = median("-m", *line.split())
+        yield f"`{line}`", f"{taken:.2f}", f"{taken / numpy:.1f}"
+
+
+def table(rows):
+    head, *body = rows
+    return "".join(f"| {' | '.join(row)} |\n" for row in [head, ["---"] * len(head), *body])
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return names[0].partition(": ")[2] if names else platform.processor()
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        parts = [table(measure()) for measure in (against_the_baseline, scaling, commands)]
+    parts.append(
+        f"Measured on one thread. Processor: {processor()} ({platform.machine()}), "
+        f"Python {platform.python_version()}.\n"
+    )
+    (ROOT / "figures").mkdir(exist_ok=True)
+    (ROOT / "figures" / "benchmark.md").write_text("\n".join(parts), encoding="utf-8")
+    print(*parts, sep="\n")

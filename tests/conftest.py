@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from scipy.optimize import linear_sum_assignment
+from threadpoolctl import threadpool_limits
+
+import rmsl
+from rmsl.problem import Problem
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """The suite runs in several processes, and threads on top of them only wait for each other."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def draw():
+    """draw(seed, **setting) gives a scene, and the problem that an estimator is given for it."""
+
+    def make(seed, **fields):
+        setting = rmsl.Setting(**fields)
+        scene = rmsl.simulate(setting, seed=seed)
+        told = {
+            name: getattr(setting, name)
+            for name in ("n_sources", "sigma_db", "alpha", "region", "power_range_mw")
+        }
+        return scene, Problem(sensors=scene.sensors, rss_mw=scene.rss_mw, **told)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def errors():
+    """errors(truth, estimates) gives each estimate's distance from the source that it is matched to."""
+
+    def match(truth, estimates):
+        apart = np.linalg.norm(np.asarray(estimates)[:, None] - np.asarray(truth), axis=2)
+        return apart[linear_sum_assignment(apart**2)]
+
+    return match
+
+
+@pytest.fixture(scope="session")
+def powder_folder():
+    if not os.environ.get("RMSL_POWDER_DIR"):
+        pytest.skip("RMSL_POWDER_DIR does not name a copy of the POWDER measurements")
+    return Path(os.environ["RMSL_POWDER_DIR"])

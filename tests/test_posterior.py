@@ -1,0 +1,155 @@
+"""The sampler: its likelihood against a twin, its moves against the prior, and its calibration."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from rmsl.lognormal_sum import approximate_logpdf
+from rmsl.methods.bayes import Knowledge, _draw, bayes, draw_given_model
+from rmsl.model import path_gains
+from rmsl.posterior.likelihood import Evidence
+from rmsl.posterior.prior import COUNT_RATIO
+from rmsl.posterior.sampler import Schedule
+from rmsl.posterior.summary import summarise
+from rmsl.problem import Problem
+from rmsl.study.limit import limit
+
+REGION = ((0.0, 300.0), (0.0, 200.0))
+START = np.array([[[100.0, 100.0, np.nan]]])
+
+
+def schedule(samples, steps, betas=(1.0,)):
+    return Schedule(np.array(betas), np.full(len(betas), steps), 0, 100, samples, 1)
+
+
+def place(rng, count):
+    return rng.uniform(0, [300, 200], (count, 2))
+
+
+def read(rng, sensors, sources, powers_db, sigma_db, alpha):
+    shadowing = rng.normal(0, sigma_db, (len(sensors), len(sources)))
+    return (10 ** ((powers_db + shadowing) / 10) * path_gains(sensors, sources, alpha)).sum(axis=1)
+
+
+def assert_uniform(ranks):
+    for column in np.transpose(ranks):
+        assert stats.kstest(column, "uniform").pvalue > 0.002
+
+
+def test_the_kernels_likelihood_is_the_density_with_floors_and_wild_readings():
+    rng = np.random.default_rng(0)
+    sensors, factors = place(rng, 13), rng.uniform(0.8, 1.2, (2, 13))
+    level_db, at_floor = rng.normal(-50, 6, 13), np.arange(13) % 3 == 0
+    slope = rng.normal(0, 0.02, 13)  # a map that is a plane, which interpolation gives exactly
+    evidence = Evidence(
+        sensors=sensors,
+        level_db=level_db,
+        at_floor=at_floor,
+        alpha_factor=factors[0],
+        sigma_factor=factors[1],
+        residual_db=(np.linspace(-10, 310, 5)[:, None] - 2 * np.linspace(-10, 210, 4))[..., None] * slope,
+        residual_extent=np.array([[-10.0, 310], [-10, 210]]),
+        wild_chance=0.01,
+    )
+    draws = _draw(evidence, Knowledge(region=REGION, counts=(1, 4)), START, schedule(10, 50), rng)
+    for n, count in enumerate(draws.counts):
+        sources, expected = draws.sources[n, :count], 0.0
+        for m, y in enumerate(level_db * np.log(10) / 10):
+            powers = 10 ** ((sources[:, 2] + slope[m] * (sources[:, 0] - 2 * sources[:, 1])) / 10)
+            gains = powers * path_gains(sensors[[m]], sources[:, :2], draws.alpha[n] * factors[0, m])[0]
+            below = np.linspace(y - 40, y, 8000)
+            density = np.exp(approximate_logpdf(below, gains, draws.sigma_db[n] * factors[1, m]))
+            tame, wild = (
+                (np.trapezoid(density, below), 0.5) if at_floor[m] else (density[-1], 1 / np.log(1e8))
+            )
+            expected += np.log(0.99 * tame + 0.01 * wild)
+        assert draws.log_likelihood[n] == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize("power_range_db", [None, (10.0, 16.0)])
+def test_with_readings_that_say_nothing_the_moves_return_the_prior(power_range_db):
+    rng = np.random.default_rng(1)
+    evidence = Evidence(sensors=place(rng, 8), level_db=rng.normal(-50, 5, 8), wild_chance=1.0)
+    density = np.array([[3.0], [1.0]])
+    knowledge = Knowledge(region=REGION, counts=(0, 4), power_range_db=power_range_db, density=density)
+    draws = _draw(evidence, knowledge, START, schedule(20_000, 150), rng)
+
+    expected = COUNT_RATIO ** np.arange(5)
+    np.testing.assert_allclose(np.bincount(draws.counts) / 20_000, expected / expected.sum(), atol=0.012)
+    sources = draws.sources[np.arange(4) < draws.counts[:, None]]
+    assert (sources[:, 0] < 150).mean() == pytest.approx(0.75, abs=0.012)
+    np.testing.assert_allclose(np.quantile(sources[:, 1], [0.1, 0.5, 0.9]), [20, 100, 180], atol=3)
+    assert np.median(draws.sigma_db) == pytest.approx(5.9, abs=0.4)
+    assert np.median(draws.alpha) == pytest.approx(3, abs=0.1)
+    if power_range_db:
+        np.testing.assert_allclose(np.quantile(sources[:, 2], [0.1, 0.5, 0.9]), [10.6, 13, 15.4], atol=0.1)
+
+
+def test_simulation_based_calibration_with_the_model_given():
+    """Where the scene is drawn from the prior, the truth's rank among the samples is uniform."""
+
+    def statistics(sources):
+        x, y, power = np.moveaxis(sources, -1, 0)
+        return np.stack([x.mean(-1), y.max(-1), x.std(-1) + y.std(-1), power.sum(-1)], axis=-1)
+
+    rng, ranks, held = np.random.default_rng(2), [], []
+    for _ in range(300):
+        sensors, truth = place(rng, 40), np.column_stack([place(rng, 3), rng.uniform(0, 10, 3)])
+        rss = read(rng, sensors, truth[:, :2], truth[:, 2], 6, 2.5)
+        model = {"n_sources": 3, "sigma_db": 6, "alpha": 2.5, "region": REGION, "power_range_mw": (1, 10)}
+        samples = draw_given_model(Problem(sensors=sensors, rss_mw=rss, **model), rng).sources
+        ranks.append((statistics(samples) < statistics(truth)).mean(axis=0))
+        positions, radii, _ = summarise(samples)
+        gaps = (
+            np.linalg.norm(truth[list(order), :2] - positions, axis=1) for order in permutations(range(3))
+        )
+        held.append(min(gaps, key=lambda gap: gap @ gap) <= radii)
+    assert_uniform(ranks)
+    assert np.mean(held) == pytest.approx(0.9, abs=0.035)
+
+
+def test_simulation_based_calibration_with_count_spread_and_exponent_unknown():
+    rng, ranks, prior = np.random.default_rng(3), [], COUNT_RATIO ** np.arange(3)
+    while len(ranks) < 150:
+        count, alpha = 1 + rng.choice(3, p=prior / prior.sum()), rng.normal(3, 0.7)
+        sigma_db = 6 * np.exp(rng.normal(0, 0.7))
+        if not (1.5 < alpha < 6 and sigma_db < 24):
+            continue
+        sensors = place(rng, 16)
+        rss = read(rng, sensors, place(rng, count), rng.uniform(0, 10, count), sigma_db, alpha)
+        evidence = Evidence(sensors=sensors, level_db=10 * np.log10(rss), wild_chance=1e-9)
+        knowledge = Knowledge(region=REGION, counts=(1, 3), power_range_db=(0, 10))
+        draws = _draw(evidence, knowledge, START, schedule(400, 60, (1, 0.5, 0.2)), rng)
+        tied = (draws.counts < count).mean() + rng.random() * (draws.counts == count).mean()
+        ranks.append([(draws.sigma_db < sigma_db).mean(), (draws.alpha < alpha).mean(), tied])
+    assert_uniform(ranks)
+
+
+@given(seed=st.integers(0, 999), count=st.integers(1, 5))
+def test_the_estimate_matches_optimally_and_no_nudge_lowers_its_loss(seed, count):
+    rng = np.random.default_rng(seed)
+    samples = rng.normal(0, 2, (count, 3)) + rng.normal(size=(60, count, 3))
+    samples = np.array([sample[rng.permutation(count)] for sample in samples])
+    positions, _, matched = summarise(samples)
+
+    def loss(estimate):
+        orders = np.array(list(permutations(range(count))))
+        return np.sqrt(((samples[:, orders, :2] - estimate) ** 2).sum(axis=(2, 3)).min(axis=1)).mean()
+
+    assert np.linalg.norm(matched[..., :2] - positions, axis=(1, 2)).mean() == pytest.approx(loss(positions))
+    assert all(
+        loss(positions + rng.normal(0, 0.2, positions.shape)) > 0.999 * loss(positions) for _ in range(5)
+    )
+
+
+def test_bayes_lands_where_the_long_exact_chains_do(draw, errors):
+    shifts = []
+    for seed in range(6):
+        problem = draw(seed)[1]
+        best, quick = limit(problem, np.random.default_rng(0)), bayes(problem, np.random.default_rng(1))
+        shifts += list(errors(quick.positions, best.positions) / best.radius90_m)
+    assert np.median(shifts) < 0.12
