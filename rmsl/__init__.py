@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rmsl.api import locate
+    from rmsl._api import locate
     from rmsl.field.calibration import calibrate
     from rmsl.field.readings import read_readings
     from rmsl.fix import Fix, Track
@@ -19,7 +19,7 @@ _HOMES = {
     "Setting": "rmsl.model",
     "Track": "rmsl.fix",
     "calibrate": "rmsl.field.calibration",
-    "locate": "rmsl.api",
+    "locate": "rmsl._api",
     "read_readings": "rmsl.field.readings",
     "simulate": "rmsl.model",
 }

@@ -165,7 +165,7 @@ def _locate(args: argparse.Namespace) -> None:
 
     from tqdm import tqdm
 
-    from rmsl.field.snapshots import locate_each
+    from rmsl.field._snapshots import locate_each
 
     fixes = locate_each(
         readings,

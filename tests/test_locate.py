@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rmsl
+from rmsl._receivers import find_floor
 from rmsl.methods import METHODS
 from rmsl.model import path_gains
-from rmsl.receivers import find_floor
 
 MODEL = {"n_sources": 3, "sigma_db": 6.0, "alpha": 2.5, "region": ((0, 2000), (0, 2000))}
 PAPER = {"unit": "mW", "power_range": (2000, 4000), **MODEL}

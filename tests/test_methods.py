@@ -10,8 +10,8 @@ from scipy.optimize import lsq_linear, minimize
 
 from rmsl.fenton_wilkinson import objective
 from rmsl.methods import METHODS, resolve
+from rmsl.methods._qp import solve_qp
 from rmsl.methods.gradient_projection import gradient_projection
-from rmsl.methods.qp import solve_qp
 from rmsl.methods.srwac import PENALTY, sr_wac_steps
 from rmsl.model import grid_points, path_gains
 

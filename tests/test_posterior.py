@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from rmsl._posterior.likelihood import Evidence
+from rmsl._posterior.prior import COUNT_RATIO
+from rmsl._posterior.sampler import Schedule
+from rmsl._posterior.summary import summarise
 from rmsl.lognormal_sum import approximate_logpdf
 from rmsl.methods.bayes import Knowledge, _draw, bayes, draw_given_model
 from rmsl.model import path_gains
-from rmsl.posterior.likelihood import Evidence
-from rmsl.posterior.prior import COUNT_RATIO
-from rmsl.posterior.sampler import Schedule
-from rmsl.posterior.summary import summarise
 from rmsl.problem import Problem
 from rmsl.study.limit import limit
 

@@ -9,16 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from rmsl.field.calibration_file import FORMAT, FORMAT_VERSION, SAME_PLACE, save_calibration
+from rmsl._inputs import name_sensors, to_db
+from rmsl._posterior.prior import ALPHA_TYPICAL
+from rmsl._receivers import remove_floor
+from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, SAME_PLACE, save_calibration
+from rmsl.field._kriging import MIN_HEARD, Smoothing, choose_smoothing, held_out_db, krige
+from rmsl.field._propagation import Law, Signals, fit_floor, fit_law
+from rmsl.field._snapshots import check_readings, positions
 from rmsl.field.coordinates import LocalFrame
-from rmsl.field.kriging import MIN_HEARD, Smoothing, choose_smoothing, held_out_db, krige
-from rmsl.field.propagation import Law, Signals, fit_floor, fit_law
 from rmsl.field.readings import read_readings
-from rmsl.field.snapshots import check_readings, positions
-from rmsl.inputs import name_sensors, to_db
 from rmsl.model import MIN_DISTANCE_M, Array, as_region, distances, grid_points
-from rmsl.posterior.prior import ALPHA_TYPICAL
-from rmsl.receivers import remove_floor
 
 __all__ = ["calibrate"]
 

@@ -7,11 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rmsl.fenton_wilkinson import MIN_SIGMA_DB
-from rmsl.methods.search import best_minima
-from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
-from rmsl.posterior.likelihood import Evidence, pack
-from rmsl.posterior.prior import (
+from rmsl._posterior.likelihood import Evidence, pack
+from rmsl._posterior.prior import (
     ALPHA,
     ALPHA_TYPICAL,
     CENTRE,
@@ -22,8 +19,11 @@ from rmsl.posterior.prior import (
     SPREAD_RANGE,
     Prior,
 )
-from rmsl.posterior.sampler import Schedule, sample
-from rmsl.posterior.summary import summarise
+from rmsl._posterior.sampler import Schedule, sample
+from rmsl._posterior.summary import summarise
+from rmsl.fenton_wilkinson import MIN_SIGMA_DB
+from rmsl.methods.search import best_minima
+from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
 from rmsl.problem import Estimate, Problem
 
 _TRUSTED_WILD_CHANCE = 2e-4  # when the whole model is given; any more costs accuracy where it is right

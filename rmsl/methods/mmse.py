@@ -14,8 +14,8 @@ The rest is this project's design, made to work as well as it can, so it says li
 import numpy as np
 
 from rmsl.fenton_wilkinson import moments
-from rmsl.methods.clustering import cluster, weighted_centres
-from rmsl.methods.qp import solve_qp
+from rmsl.methods._clustering import cluster, weighted_centres
+from rmsl.methods._qp import solve_qp
 from rmsl.model import MIN_DISTANCE_M, Array, grid_points, path_gains
 from rmsl.problem import Estimate, Problem
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmsl.methods.clustering import Indices, cluster, weighted_centres
-from rmsl.methods.qp import solve_qp
+from rmsl.methods._clustering import Indices, cluster, weighted_centres
+from rmsl.methods._qp import solve_qp
 from rmsl.model import Array, grid_points, path_gains
 from rmsl.problem import Estimate, Problem
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rmsl.field.evaluation import block_bootstrap, summarise
+from rmsl.field._evaluation import block_bootstrap, summarise
 from rmsl.plots.charts import COLUMN_IN, Look, panel, series, sheet
 from rmsl.plots.style import GREEN, GREY, METHOD_COLOURS, SKY
 from rmsl.study.tables import Table

@@ -46,7 +46,7 @@ def plot_fix(fix: Fix) -> Any:
     title = f"{fix.n_sources} source{'s' * (fix.n_sources != 1)}"
     if len(fix.count_probabilities) > 1:
         title += f" (probability {fix.count_probabilities.get(fix.n_sources, 0):.2f})"
-    return canvas.overlay(layers, f"{title}, {fix.time}" if fix.time not in (None, "0") else title)
+    return canvas.overlay(layers, f"{title}, {fix.time}" if fix.time else title)
 
 
 def plot_track(track: Sequence[Fix]) -> Any:

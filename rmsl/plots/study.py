@@ -9,8 +9,8 @@ import xarray as xr
 
 from rmsl.plots.charts import COLUMN_IN, Look, band, dots, line, log_axis, panel, series, sheet
 from rmsl.plots.style import BLUE, GREEN, GREY, METHOD_COLOURS, ORANGE, PURPLE
+from rmsl.study._labels import along, fixed, label, methods, point, swept
 from rmsl.study.complexity import typical_ms
-from rmsl.study.labels import along, fixed, label, methods, point, swept
 from rmsl.study.metrics import cdf, compare, coverage, mef, relative_rmse, share
 from rmsl.study.published import comparable
 from rmsl.study.published import series as published_series

@@ -1,15 +1,15 @@
 """The accuracy limit: the estimate of least expected error under the simulation's own prior and likelihood.
 
-No estimator does better on average. The chains are 16 times longer than those of `bayes`, and
+No estimator does better on average. The chains are `_EFFORT` times longer than those of `bayes`, and
 their samples are reweighted to the exact density and to powers that are uniform in mW.
 """
 
 import numpy as np
 
+from rmsl._posterior.summary import summarise
 from rmsl.lognormal_sum import exact_logpdf
 from rmsl.methods.bayes import draw_given_model
 from rmsl.model import path_gains
-from rmsl.posterior.summary import summarise
 from rmsl.problem import Estimate, Problem
 
 _EFFORT = 12

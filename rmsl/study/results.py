@@ -12,7 +12,7 @@ import xarray as xr
 
 from rmsl import __version__
 from rmsl.model import region_size_m
-from rmsl.study.store import Run, package_versions, replacing
+from rmsl.study._store import Run, package_versions, replacing
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN, OK, Case
 
 FORMAT, FORMAT_VERSION = "rmsl-study", 1

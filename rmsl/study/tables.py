@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rmsl.study._labels import along, interval, label, methods, plus_minus, point, swept
 from rmsl.study.complexity import exponents, size_ranges
-from rmsl.study.labels import along, interval, label, methods, plus_minus, point, swept
 from rmsl.study.metrics import Z95, compare, coverage, relative_rmse, share
 from rmsl.study.published import comparable, series
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rmsl._solve import solve
 from rmsl.problem import Estimate, Problem
-from rmsl.solve import solve
 
 
 def all_given(problem: Problem, rng: np.random.Generator) -> Estimate:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rmsl.study._labels import along, interval, label, methods, plus_minus, point
+from rmsl.study._plan import PAPER_TRIALS
 from rmsl.study.complexity import exponents, size_ranges, typical_ms
-from rmsl.study.labels import along, interval, label, methods, plus_minus, point
 from rmsl.study.metrics import Z95, cdf, compare, mef, relative_rmse
-from rmsl.study.plan import PAPER_TRIALS
 from rmsl.study.published import COUNTERPARTS, comparable, series
 from rmsl.study.tables import Table, tidy
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import rmsl
-from rmsl.field import powder
-from rmsl.field.evaluation import block_bootstrap, score, summarise
+from rmsl.field import _powder as powder
+from rmsl.field._evaluation import block_bootstrap, score, summarise
 from rmsl.plots.field import count_table, error_table
 
 FILES = {"deep/a.json": hashlib.sha256(b"{}").hexdigest()}

@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from rmsl.methods import resolve
-from rmsl.study import store
-from rmsl.study.plan import Plan
-from rmsl.study.store import Run, Store
+from rmsl.study import _store as store
+from rmsl.study._plan import Plan
+from rmsl.study._store import Run, Store
 from rmsl.study.trials import Case, run_trials
 
 ROOT = Path(__file__).parents[2]
@@ -74,7 +74,7 @@ def test_a_damaged_block_is_computed_again(tmp_path, damage):
 
 
 def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch):
-    from rmsl import sources
+    from rmsl import _sources as sources
 
     shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl")
     monkeypatch.setattr(sources, "_ROOT", tmp_path)

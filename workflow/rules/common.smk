@@ -15,8 +15,8 @@ sys.path += [str(SCRIPTS), str(Path.cwd())]  # the second is for a user's own es
 import receipts
 import settings
 
-from rmsl.sources import source_files
-from rmsl.study.plan import Plan
+from rmsl._sources import source_files
+from rmsl.study._plan import Plan
 
 try:
     CONFIG = settings.checked(config)

@@ -14,7 +14,7 @@ FIELD_RUNS = ["bayes.all", "bayes.day", "bayes.none", "ml-repaired.all", "ml.all
 
 rule field_fetch:
     input:
-        code("rmsl.field.powder"),
+        code("rmsl.field._powder"),
     output:
         FIELD / "files.sha256",
     log:
@@ -43,7 +43,7 @@ rule field_locate:
     input:
         rules.field_fetch.output,
         FIELD_SCRIPT,
-        code("rmsl.field.evaluation", "rmsl.methods.mle"),
+        code("rmsl.field._evaluation", "rmsl.methods.mle"),
         calibration=lambda run: [] if run.survey == "none" else FIELD / f"calibration.{run.survey}.nc",
     output:
         FIELD / "scores" / "{method}.{survey}.csv",

@@ -11,9 +11,9 @@ from pathlib import Path
 import receipts
 
 from rmsl.methods import resolve
-from rmsl.study.plan import Plan
+from rmsl.study._plan import Plan
+from rmsl.study._store import Store
 from rmsl.study.results import assemble, save_results
-from rmsl.study.store import Store
 from rmsl.study.trials import FAILED, run_trials, warm_up
 
 

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from rmsl.study.reference import export
+from rmsl.study._reference import export
 from rmsl.study.results import open_results
 
 output, folder, *studies = sys.argv[1:]

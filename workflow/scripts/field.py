@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import rmsl
-from rmsl.field import powder
-from rmsl.field.calibration_file import open_calibration
-from rmsl.field.evaluation import score
-from rmsl.study.store import replacing
+from rmsl.field import _powder as powder
+from rmsl.field._calibration_file import open_calibration
+from rmsl.field._evaluation import score
+from rmsl.study._store import replacing
 
 step, folder, output, *calibration = sys.argv[1:]
 try:

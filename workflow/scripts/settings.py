@@ -7,7 +7,7 @@ import jsonschema
 import yaml
 
 from rmsl.methods import METHODS
-from rmsl.study.store import digest
+from rmsl.study._store import digest
 
 _WORKFLOW = Path(__file__).parent.parent
 _WITHOUT_EFFECT = ("reference", "verify_trials", "seconds_per_job")

@@ -4,7 +4,7 @@ import json
 import sys
 
 from rmsl.methods import resolve
-from rmsl.study.plan import Plan
+from rmsl.study._plan import Plan
 from rmsl.study.trials import warm_up
 
 plan = Plan(json.loads(sys.argv[1]))

@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from rmsl._sources import fingerprint
 from rmsl.methods import home, resolve
-from rmsl.sources import fingerprint
 from rmsl.study.trials import Case, record_type, run_trials, warm_up
 
 BLOCK_TRIALS = 500

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rmsl.jit import compiled, kernel
+from rmsl._jit import compiled, kernel
+from rmsl._posterior.likelihood import Packed, Singles, fill_roots, fill_shapes, log_likelihood
+from rmsl._posterior.moves import propose
+from rmsl._posterior.prior import ALPHA, COUNT, FIRST, SIGMA, Prior, log_prior
 from rmsl.lognormal_sum import N_TERMS
 from rmsl.model import Array
-from rmsl.posterior.likelihood import Packed, Singles, fill_roots, fill_shapes, log_likelihood
-from rmsl.posterior.moves import propose
-from rmsl.posterior.prior import ALPHA, COUNT, FIRST, SIGMA, Prior, log_prior
 
 _ANNEAL_FROM_DB = 8.0
 
@@ -22,9 +22,7 @@ class Schedule(NamedTuple):
 
     betas: Array
     steps: NDArray[np.int64]
-    anneal: (
-        int  # rounds in which a given σ comes down from a large one, so that sources can find their places
-    )
+    anneal: int  # rounds in which a given σ comes down from a large one, so that sources can move
     burn: int  # rounds before the first sample, annealing included
     samples: int
     thin: int  # rounds for each sample

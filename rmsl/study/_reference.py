@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from rmsl.methods import resolve
-from rmsl.study.plan import SWEEPS, rough_cost_s
+from rmsl.study._plan import SWEEPS, rough_cost_s
+from rmsl.study._store import replacing
 from rmsl.study.results import Recipe, checksum, open_results, write_group
-from rmsl.study.store import replacing
 from rmsl.study.trials import NOT_RUN, run_trials
 
 TOLERANCE_M = 0.5

@@ -28,7 +28,7 @@ SHA256 = {
 
 @dataclass(frozen=True)
 class Split:
-    """`survey` is for calibration. `tests` holds the snapshots with 0, 1 and 2 transmitters, none of them in it."""
+    """`survey` is for calibration. `tests` holds other snapshots, with 0, 1 and 2 transmitters."""
 
     survey: xr.Dataset
     tests: tuple[xr.Dataset, xr.Dataset, xr.Dataset]

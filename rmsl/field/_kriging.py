@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
-from rmsl.field.propagation import Law, Signals
+from rmsl.field._propagation import Law, Signals
 from rmsl.model import Array
 
 MIN_HEARD = 40

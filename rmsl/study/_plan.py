@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from rmsl.study.store import Block, Run, digest
+from rmsl.study._store import Block, Run, digest
 from rmsl.study.trials import Case
 
 SWEEPS = ("sigma", "sensors", "sensors_2db")

@@ -2,7 +2,7 @@
 
 import math
 
-from rmsl.jit import compiled
+from rmsl._jit import compiled
 from rmsl.model import Array
 
 

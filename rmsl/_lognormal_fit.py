@@ -1,4 +1,4 @@
-"""Fit the table behind the fast log-normal-sum density: `python -m rmsl.lognormal_fit`."""
+"""Fit the table behind the fast log-normal-sum density: `python -m rmsl._lognormal_fit`."""
 
 import numpy as np
 from scipy.stats import norm, qmc
@@ -50,5 +50,5 @@ def _match(mean: Array, deviation: Array, skewness: Array) -> Array:
 if __name__ == "__main__":
     sigmas = np.arange(0, MAX_SIGMA_DB + TABLE_STEP_DB / 2, TABLE_STEP_DB)
     table = np.column_stack([sigmas, [fit_row(sigma) for sigma in sigmas]])
-    header = "Written by `python -m rmsl.lognormal_fit`. sigma_db, then the cubics of shift, scale and bend."
+    header = "Written by `python -m rmsl._lognormal_fit`. sigma_db, then the cubics of shift, scale and bend."
     np.savetxt(TABLE_PATH, table, fmt="%.5f", delimiter=",", header=header)

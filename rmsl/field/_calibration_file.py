@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl.inputs import name_sensors
+from rmsl._inputs import name_sensors
+from rmsl._receivers import Response
 from rmsl.model import Array
-from rmsl.receivers import Response
 
 FORMAT = "rmsl calibration"
 FORMAT_VERSION = 1

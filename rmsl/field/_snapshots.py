@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl.field.calibration_file import look_up, open_calibration
+from rmsl._inputs import Options, as_numbers, check_snapshot
+from rmsl._solve import solve_snapshot
+from rmsl.field._calibration_file import look_up, open_calibration
 from rmsl.field.coordinates import LocalFrame
 from rmsl.fix import Fix
-from rmsl.inputs import Options, as_numbers, check_snapshot
 from rmsl.methods import resolve
 from rmsl.model import Array, Region, as_region, grid_points
-from rmsl.solve import solve_snapshot
 
 
 def locate_each(
@@ -70,7 +70,7 @@ def locate_each(
 
 
 def check_readings(readings: xr.Dataset) -> xr.Dataset:
-    """The dataset with `rss` and positions over (time, sensor), also after a selection or if built by hand."""
+    """The dataset with `rss` and positions over (time, sensor), even if sliced or built by hand."""
     axes = ["lat", "lon"] if "lat" in readings else ["x", "y"]
     if not {"rss", *axes} <= set(readings.variables) or "sensor" not in readings.rss.dims:
         raise ValueError(

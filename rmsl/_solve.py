@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmsl.diagnostics import layout_warnings, posterior_warnings
+from rmsl._diagnostics import layout_warnings, posterior_warnings
+from rmsl._inputs import Options, Snapshot, check_snapshot, default_region, from_db
+from rmsl._posterior.likelihood import Evidence
+from rmsl._receivers import Response, find_floor, weigh
 from rmsl.fix import Fix
-from rmsl.inputs import Options, Snapshot, check_snapshot, default_region, from_db
 from rmsl.methods import resolve
 from rmsl.methods.bayes import Knowledge, infer
-from rmsl.posterior.likelihood import Evidence
 from rmsl.problem import Estimate, Problem
-from rmsl.receivers import Response, find_floor, weigh
 
 MOST_COUNTED = 12
 """The largest number of sources that is tried when it is not given."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl.jit import compiled, kernel
+from rmsl._jit import compiled, kernel
 from rmsl.model import Array
 
 _STARTS = 4

@@ -12,7 +12,7 @@ import platformdirs
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
-from rmsl.sources import fingerprint
+from rmsl._sources import fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -4,11 +4,11 @@ import math
 
 from numpy.random import Generator
 
-from rmsl.jit import compiled
+from rmsl._jit import compiled
+from rmsl._posterior.likelihood import Packed
+from rmsl._posterior.prior import ALPHA, CENTRE, COUNT, FIRST, SIGMA, SPREAD, Prior, log_source_prior
 from rmsl.methods.search import nearest_sensor
 from rmsl.model import NEPERS_PER_DB, Array
-from rmsl.posterior.likelihood import Packed
-from rmsl.posterior.prior import ALPHA, CENTRE, COUNT, FIRST, SIGMA, SPREAD, Prior, log_source_prior
 
 
 @compiled

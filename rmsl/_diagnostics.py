@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from rmsl.inputs import Snapshot
+from rmsl._inputs import Snapshot
+from rmsl._posterior.likelihood import Evidence, explain
 from rmsl.methods.bayes import Knowledge, Posterior
 from rmsl.model import Array, region_size_m
-from rmsl.posterior.likelihood import Evidence, explain
 
 _DRAWS = 16  # enough to tell a wild reading
 _LONE_GAP_DB = 25.0

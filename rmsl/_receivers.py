@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rmsl._posterior.likelihood import Evidence
 from rmsl.model import Array, Region
-from rmsl.posterior.likelihood import Evidence
 
 FLOOR_MARGIN_DB = (3.0, 8.0)
 """The least and the most by which a reading must exceed a noisy floor to count as signal."""

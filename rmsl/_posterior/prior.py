@@ -2,15 +2,14 @@
 
 A state is one vector: the count, σ, α, the centre and spread of the sources' log powers, and then
 (u, v, ln P) for each source. Positions are uniform over the region, unless a calibration says where
-transmitters have been. Log powers are uniform over the
-power range if there is one. Otherwise they are normal, with a centre and a spread that are sampled too,
-so that sources may be alike or tens of dB apart, as the readings have it.
+transmitters have been. Log powers are uniform over the power range if there is one. Otherwise they are
+normal, with a centre and a spread that are sampled too, so that sources may be alike or tens of dB apart.
 """
 
 import math
 from typing import NamedTuple
 
-from rmsl.jit import compiled
+from rmsl._jit import compiled
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.model import NEPERS_PER_DB, Array
 

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
+from rmsl.field._snapshots import locate_each, positions
 from rmsl.field.coordinates import LocalFrame
-from rmsl.field.snapshots import locate_each, positions
 from rmsl.model import Array, distances
 
 BLOCK = 20
@@ -26,7 +26,7 @@ def score(readings: xr.Dataset, method: str, **options: Any) -> pd.DataFrame:
     sensors, truths = positions(readings, frame), positions(readings, frame, "tx_")
     blind = readings.drop_dims("transmitter")
     fixes = None if method == "loudest" else locate_each(blind, method=method, **options)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for t, truth in enumerate(truths):
         truth = truth[np.isfinite(truth[:, 0])]
         if fixes is None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.methods import home
-from rmsl.methods.qp import SOLVERS
+from rmsl.methods._qp import SOLVERS
 from rmsl.model import Array, Region, as_region
 
 UNITS = ("dBm", "mW", "dB")

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_ndtr
 
+from rmsl._posterior.prior import ALPHA_RANGE
+from rmsl._receivers import FLOOR_MARGIN_DB
 from rmsl.model import Array
-from rmsl.posterior.prior import ALPHA_RANGE
-from rmsl.receivers import FLOOR_MARGIN_DB
 
 SIGMA_RANGE_DB = (0.5, 20.0)
 _ALPHA_DOUBT = 0.3  # the prior standard deviation of one site's exponent around the usual one

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl.jit import compiled, fast_exp, fast_log, kernel
+from rmsl._jit import compiled, fast_exp, fast_log, kernel
 from rmsl.lognormal_sum import N_TERMS, ONE, interpolate, load_table, standardise, summaries
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array
 
