@@ -36,13 +36,9 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
     warnings = [*snapshot.warnings, *layout_warnings(snapshot.sensors)]
 
     floor_db = snapshot.floor_db
-    all_given = None not in (count, options.sigma_db, options.alpha, options.power_range)
-    if (
-        floor_db is None
-        and response is None
-        and not all_given
-        and (found := find_floor(snapshot.level_db)) is not None
-    ):
+    model = (count, options.sigma_db, options.alpha, options.power_range)
+    may_hide_floor = floor_db is None and response is None and any(part is None for part in model)
+    if may_hide_floor and (found := find_floor(snapshot.level_db)) is not None:
         floor_db = np.full(n_sensors, found)
         warnings.append(
             f"Many readings lie at {from_db(floor_db, options.unit)[0]:.4g} {options.unit}, which is taken "

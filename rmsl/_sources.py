@@ -6,22 +6,27 @@ from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parent.parent
+_PLOTS = "rmsl.plots"
 _IMPORT = re.compile(r"^\s*from (rmsl[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def source_files(module: str) -> list[Path]:
-    """The files of an rmsl module and of all that it takes by `from rmsl… import`, with their tables."""
+    """The files of an rmsl module and of all that it takes by `from rmsl… import`, with their tables.
+
+    A result can draw itself, but no number depends on that, so plots count only for other plots.
+    """
     found: set[Path] = set()
     pending = [module]
     while pending:
-        path = _ROOT.joinpath(*pending.pop().split(".")).with_suffix(".py")
-        if path in found or not path.is_file():
+        name = pending.pop()
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        if path in found or not path.is_file() or (name.startswith(_PLOTS) and not module.startswith(_PLOTS)):
             continue
         found.add(path)
         if (table := path.with_suffix(".csv")).is_file():
             found.add(table)
         for package, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-            pending += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
+            pending += [package, *(f"{package}.{inner}" for inner in re.findall(r"\w+", names))]
     return sorted(found)
 
 

@@ -72,7 +72,9 @@ def test_the_fast_density_is_far_nearer_to_monte_carlo_than_fenton_wilkinson(cou
         return stats.norm.logpdf(y, mu, np.sqrt(variance))
 
     gains = np.exp(np.random.default_rng(count).normal(0, 1.5, count))
-    assert ks_distance(approximate_logpdf, gains, 10) < 0.02 < 0.1 < ks_distance(fenton_wilkinson, gains, 10)
+    fast = ks_distance(approximate_logpdf, gains, 10)
+    assert fast < 0.02
+    assert ks_distance(fenton_wilkinson, gains, 10) > 5 * fast
 
 
 @given(levels=st.lists(st.floats(-12, 0), min_size=1, max_size=3), sigma_db=st.floats(0.5, 12))

@@ -21,7 +21,7 @@ ALPHA_RANGE = (1.5, 6.0)
 ALPHA_TYPICAL, _ALPHA_WIDTH = 3.0, 0.7
 SPREAD_RANGE = (0.5 * NEPERS_PER_DB, 12.0 * NEPERS_PER_DB)
 _SPREAD_DECAY = 1.0  # the density of ln spread falls as this power of it: transmitters are often of one kind
-COUNT_RATIO = 0.7
+COUNT_RATIO = 0.5
 """The prior probability of one more source, relative to not having it."""
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)

@@ -15,6 +15,7 @@ from rmsl.model import Array
 SIGMA_RANGE_DB = (0.5, 20.0)
 _ALPHA_DOUBT = 0.3  # the prior standard deviation of one site's exponent around the usual one
 _FLOOR_SAMPLE = 600
+_ENOUGH_SILENCE = 5
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,9 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
     as_signal, as_noise = terms(best)
     if not len(noise) and np.exp(as_noise - np.logaddexp(as_signal, as_noise)).sum() < 3:
         return math.nan, 0.0
-    return float(best[3]), float(np.clip(2.5 * best[4], *FLOOR_MARGIN_DB))
+    # Where noise and signal add, the fit puts the floor up to 2 dB too high. Silence shows it directly.
+    floor_db = np.median(noise) if len(noise) >= _ENOUGH_SILENCE else best[3]
+    return float(floor_db), float(np.clip(2.5 * best[4], *FLOOR_MARGIN_DB))
 
 
 def fit_law(signals: Signals, n_groups: int, usual_alpha: float) -> Law:

@@ -52,7 +52,7 @@ def test_it_learns_each_sensor_and_maps_only_what_has_a_pattern(stored):
     level = learnt.power_db - 10 * learnt.mean_alpha * np.log10(learnt.reference_m) + learnt.gain_db
     np.testing.assert_allclose(level[1:], (-82 + GAINS - ALPHAS * loss)[1:], atol=1)
     np.testing.assert_allclose(learnt.alpha[1:], ALPHAS[1:], atol=0.3)
-    np.testing.assert_allclose(learnt.noise_floor_db, FLOORS, atol=1.5)
+    np.testing.assert_allclose(learnt.noise_floor_db, FLOORS, atol=1)
     np.testing.assert_allclose(learnt.sigma_db, 3, atol=0.7)
     assert learnt.has_map.values.tolist() == [True] + [False] * 11
     hill = learnt.residual_db[0].sel(x=slice(20, 180), y=slice(20, 180)).mean("x")
@@ -126,7 +126,7 @@ def test_what_cannot_calibrate_or_is_no_calibration_is_refused(stored, tmp_path)
         (readings.drop_dims("transmitter"), "known places"),
         (readings, "exactly one transmitter"),
         (hear(np.tile(SOURCES[0], (20, 1, 1)), 0), "always at one place"),
-        (walk(13, 0), "no sensor has 5 readings"),
+        (walk(13, 3), "no sensor has 5 readings"),
     ]:
         with pytest.raises(ValueError, match=cause):
             rmsl.calibrate(wrong)

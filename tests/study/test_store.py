@@ -79,7 +79,7 @@ def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch)
     shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl")
     monkeypatch.setattr(sources, "_ROOT", tmp_path)
     monkeypatch.setattr(store, "fingerprint", sources.fingerprint.__wrapped__)
-    methods = ["ml", "sr-wac", "mmse"]
+    methods = ["ml", "sr-wac", "mmse", "rmsl.study.unknowns:nothing_given"]
 
     def stale_after_editing(name):
         before = [store.code_key.__wrapped__(method) for method in methods]
@@ -89,7 +89,7 @@ def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch)
 
     assert stale_after_editing("methods/mmse.py") == ["mmse"]
     assert stale_after_editing("methods/gradient_projection.py") == ["ml"]
-    assert stale_after_editing("plots/study.py") == stale_after_editing("study/metrics.py") == []
+    assert stale_after_editing("plots/style.py") == stale_after_editing("study/metrics.py") == []
     assert stale_after_editing("model.py") == methods
 
 
