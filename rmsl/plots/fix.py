@@ -6,20 +6,17 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from contourpy import contour_generator
 from matplotlib.transforms import Bbox, BboxTransformTo
-from scipy.ndimage import gaussian_filter, map_coordinates
-from scipy.spatial import KDTree
 
 from rmsl.field.coordinates import LocalFrame
 from rmsl.fix import Fix
 from rmsl.model import Array
+from rmsl.plots._outlines import credible_regions, joined, radius_circles
 from rmsl.plots.style import VERMILION, use_backends
 
 __all__ = ["plot_fix", "plot_track"]
 
 _FRAME_PX = 520
-_GAP = np.full((1, 2), np.nan)
 
 
 def plot_fix(fix: Fix) -> Any:
@@ -28,10 +25,7 @@ def plot_fix(fix: Fix) -> Any:
         raise ValueError(f"this snapshot has no answer to draw: {fix.error}")
     canvas = _Canvas([fix])
     sources, samples = canvas.metres(fix.positions), canvas.metres(fix.samples)
-    angles = np.linspace(0, 2 * np.pi, 121)
-    ring = np.column_stack([np.cos(angles), np.sin(angles)])
-    circles = [xy + r * ring for xy, r in zip(sources, fix.radius90, strict=True) if np.isfinite(r)]
-    regions = [line for cloud in samples.swapaxes(0, 1) for line in _credible_outline(cloud)]
+    circles, regions = radius_circles(sources, fix.radius90), credible_regions(samples)
 
     layers = [canvas.sensors([fix], "level")]
     if regions:
@@ -62,25 +56,6 @@ def plot_track(track: Sequence[Fix]) -> Any:
         marks.opts(backend="matplotlib", marker="D", s=18, **by_order)
         layers.append(marks)
     return canvas.overlay(layers, f"{len(track)} snapshots, {track[0].time} to {track[-1].time}")
-
-
-def _credible_outline(samples: Array, cells: int = 200) -> list[Array]:
-    """The outlines of the smallest region that holds 90% of the samples (S, 2). It may be in pieces."""
-    samples = samples[np.isfinite(samples).all(axis=1)]
-    distinct = np.unique(samples, axis=0)
-    if len(distinct) < 20:
-        return []
-    # A bandwidth from near neighbours, unlike one from the variance, does not merge distant modes.
-    bandwidth = np.median(KDTree(distinct).query(distinct, [int(len(distinct) ** 0.6)])[0])
-    low, high = np.quantile(samples, [0.005, 0.995], axis=0)
-    margin = 4 * bandwidth + 0.02 * (high - low)
-    edges = np.linspace(low - margin, high + margin, cells + 1)
-    step, centres = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
-    counts, _ = np.histogramdd(samples, list(edges.T))
-    density = gaussian_filter(counts, np.maximum(bandwidth / step, 1), mode="constant")
-    level = np.quantile(map_coordinates(density, ((samples - centres[0]) / step).T, order=1), 0.1)
-    x, y = centres.T
-    return [np.asarray(line) for line in contour_generator(x, y, density.T).lines(level)]
 
 
 class _Canvas:
@@ -154,8 +129,7 @@ class _Canvas:
 
     def lines(self, lines: list[Array], label: str, colour: str, dash: str) -> Any:
         self._shown += lines
-        joined = np.concatenate([part for line in lines for part in (line, _GAP)])
-        curve = hv.Curve(self._drawn(joined), *self._axes, label=label)
+        curve = hv.Curve(self._drawn(joined(lines)), *self._axes, label=label)
         width = 1.5 if dash == "solid" else 0.8
         curve.opts(backend="bokeh", color=colour, line_dash=dash, line_width=1.3 * width)
         return curve.opts(backend="matplotlib", color=colour, linestyle=dash, linewidth=0.8 * width)

@@ -51,7 +51,7 @@ def looks(results: xr.Dataset) -> dict[str, Look]:
     return found
 
 
-def _lines(metric: xr.Dataset, dim: str, drawn: dict[str, Look]) -> list[Any]:
+def method_lines(metric: xr.Dataset, dim: str, drawn: dict[str, Look]) -> list[Any]:
     return [
         part
         for name, look in drawn.items()
@@ -71,7 +71,7 @@ def error_curves(results: xr.Dataset, published: pd.DataFrame) -> Any:
     kinds = [("a", "mef", mef, "MEF: P(worst error > d)"), ("b", "cdf", cdf, "CDF: P(mean error ≤ d)")]
     for letter, quantity, metric, ylabel in kinds:
         for index, x in enumerate(results[dim].values):
-            parts = _lines(metric(along(results).sel({dim: x}), levels), "d", drawn)
+            parts = method_lines(metric(along(results).sel({dim: x}), levels), "d", drawn)
             for name, look in PUBLISHED.items():
                 if x in (values := published_series(rows, name, quantity, dim)):
                     parts.append(dots(look, [0.1], [values[x]]))
@@ -94,7 +94,7 @@ def error_curves(results: xr.Dataset, published: pd.DataFrame) -> Any:
 def _rmse_panel(results: xr.Dataset, published: pd.DataFrame, drawn: dict[str, Look], title: str) -> tuple:
     rmse = relative_rmse(along(results))
     values = published_series(comparable(published, results, "sigma"), "ML", "rmse", "sigma")
-    parts, legend = _lines(rmse, "sigma", drawn), list(drawn.values())
+    parts, legend = method_lines(rmse, "sigma", drawn), list(drawn.values())
     if len(values):
         parts.append(dots(PUBLISHED["ML"], values.index, values))
         legend.append(PUBLISHED["ML"])
@@ -116,7 +116,7 @@ def limit(results: xr.Dataset, published: pd.DataFrame) -> Any:
     ratios, sigmas = compare(along(results), "limit"), results["sigma"].values
     margin = Look("5% above the limit", GREY, "dashed", width=0.7)
     parts = [line(look, sigmas, np.full(len(sigmas), y)) for look, y in ((drawn["limit"], 1), (margin, 1.05))]
-    parts += _lines(ratios, "sigma", {"bayes": drawn["bayes"], "limit-doubled": doubled})
+    parts += method_lines(ratios, "sigma", {"bayes": drawn["bayes"], "limit-doubled": doubled})
     right = panel(parts, "(b) Paired ratio to the limit", _SIGMA, "RMSE / limit", xticks=sigmas, padding=0.06)
     fewer = int(ratios["trials"].sel({"method": "limit-doubled"}).max())
     return sheet(
@@ -137,7 +137,7 @@ def radius_coverage(*sweeps: xr.Dataset) -> Any:
         parts = [
             band(aim, x, 87 * level, 93 * level),
             line(aim, x, 90 * level),
-            *_lines(100 * held, dim, drawn),
+            *method_lines(100 * held, dim, drawn),
         ]
         axes = {"xticks": x, "padding": 0.04, "ylim": (min(80.0, 100 * float(held["low"].min())), 100)}
         xlabel = _SIGMA if dim == "sigma" else "Sensors M"
@@ -217,7 +217,9 @@ def complexity(timing: xr.Dataset) -> Any:
         )
         ylabel = "" if index else "Time for a scene (ms)"
         panels.append(
-            panel([guide, *_lines(own, "size", drawn)], f"({'abcd'[index]})", names[axis], ylabel, **axes)
+            panel(
+                [guide, *method_lines(own, "size", drawn)], f"({'abcd'[index]})", names[axis], ylabel, **axes
+            )
         )
     note = f"Geometric mean of {timing.sizes['trial']} scenes a point, on one core; bands are 95% intervals"
     return sheet(panels, [*drawn.values(), cubic], note, aspect=1.2, gap_in=0.12)
