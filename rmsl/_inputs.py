@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rmsl._layout import strays
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.methods import home
 from rmsl.methods._qp import SOLVERS
@@ -22,7 +23,6 @@ MAX_GRID_POINTS = 10_000
 MAX_LEVEL_DB = 400.0
 MAX_COORDINATE_M = 1e8
 _MAX_ALPHA = 10.0
-_STRAY = 10.0  # a sensor this many times further out than nine in ten of them is suspect
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,24 +173,6 @@ def check_snapshot(
     return Snapshot(
         positions, level_db[kept], None if floor_db is None else floor_db[kept], kept, labels, warnings
     )
-
-
-def strays(sensors: Array) -> NDArray[np.bool_]:
-    """Which sensors are far from all the others."""
-    reach = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
-    usual = np.sort(reach)[int(0.9 * (len(reach) - 1))]
-    return (reach > _STRAY * usual) & (usual > 0)
-
-
-def default_region(sensors: Array) -> Region:
-    """The sensors' bounding box, strays aside, with a margin; at least half as wide as it is long."""
-    sensors = sensors[~strays(sensors)]
-    low, high = sensors.min(axis=0), sensors.max(axis=0)
-    longer = (high - low).max()
-    half = np.maximum(high - low, longer / 2) / 2 + longer * np.clip(
-        0.6 / math.sqrt(len(sensors)), 0.05, 0.25
-    )
-    return as_region(np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half]))
 
 
 def to_db(values: Array, unit: str) -> Array:

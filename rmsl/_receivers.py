@@ -11,6 +11,7 @@ from rmsl.model import Array, Region
 
 FLOOR_MARGIN_DB = (3.0, 8.0)
 """The least and the most by which a reading must exceed a noisy floor to count as signal."""
+_OWN_FLOOR_SPREAD_DB = 7.0
 _DENSITY_CELLS = 128
 _UNSURVEYED = 0.2  # the share of the prior that is uniform
 
@@ -68,6 +69,12 @@ def weigh(sensors: Array, level_db: Array, floor_db: Array | None, response: Res
         residual_db=response.residual_db,
         residual_extent=response.residual_extent,
     )
+
+
+def own_floor_density(level_db: Array) -> Array:
+    """The density per dB, at each reading, of a floor that nobody knows: normal around the weaker ones."""
+    z = (level_db - np.quantile(level_db, 0.3)) / _OWN_FLOOR_SPREAD_DB
+    return np.exp(-z * z / 2) / (_OWN_FLOOR_SPREAD_DB * math.sqrt(2 * math.pi))
 
 
 def find_floor(level_db: Array) -> float | None:

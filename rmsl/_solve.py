@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rmsl._diagnostics import layout_warnings, posterior_warnings
-from rmsl._inputs import Options, Snapshot, check_snapshot, default_region, from_db
+from rmsl._inputs import Options, Snapshot, check_snapshot, from_db, to_db
+from rmsl._layout import default_density, default_region
 from rmsl._posterior.likelihood import Evidence
-from rmsl._receivers import Response, find_floor, weigh
+from rmsl._receivers import Response, find_floor, own_floor_density, weigh
 from rmsl.fix import Fix
 from rmsl.methods import resolve
 from rmsl.methods.bayes import Knowledge, infer
@@ -36,8 +37,8 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
     warnings = [*snapshot.warnings, *layout_warnings(snapshot.sensors)]
 
     floor_db = snapshot.floor_db
-    model = (count, options.sigma_db, options.alpha, options.power_range)
-    may_hide_floor = floor_db is None and response is None and any(part is None for part in model)
+    is_open = any(part is None for part in (count, options.sigma_db, options.alpha, options.power_range))
+    may_hide_floor = floor_db is None and response is None and is_open
     if may_hide_floor and (found := find_floor(snapshot.level_db)) is not None:
         floor_db = np.full(n_sensors, found)
         warnings.append(
@@ -45,13 +46,14 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
             "as the noise floor. Give noise_floor to override that."
         )
     evidence = weigh(snapshot.sensors, snapshot.level_db, floor_db, response)
+    if may_hide_floor and floor_db is None and options.unit == "dB":
+        evidence = replace(evidence, own_floor=own_floor_density(snapshot.level_db))
 
     fewest = 0 if np.any(evidence.at_floor) and options.method == "bayes" else 1
+    most = max(min(n_sensors // 3, MOST_COUNTED), 1 + (options.method == "bayes"))
     knowledge = Knowledge(
         region=options.region or default_region(snapshot.sensors),
-        counts=(count, count)
-        if count
-        else (fewest, max(min(n_sensors // 3, MOST_COUNTED), 1 + (options.method == "bayes"))),
+        counts=(count, count) if count else (fewest, most),
         sigma_db=options.sigma_db,
         alpha=options.alpha,
         power_range_db=options.power_range_db(),
@@ -67,6 +69,8 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
             expected_power_db=response.power_db,
             density=response.density(knowledge.region),
         )
+    elif options.region is None and is_open:
+        knowledge = replace(knowledge, density=default_density(snapshot.sensors, knowledge.region))
 
     rng = np.random.default_rng(options.seed)
     fix = (
@@ -74,9 +78,10 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
         if options.method == "bayes"
         else _point(evidence, knowledge, options, rng)
     )
+    powers = from_db(fix.powers, options.unit)
     return replace(
         fix,
-        powers=from_db(fix.powers, options.unit),
+        powers=powers if options.power_range is None else np.clip(powers, *options.power_range),
         warnings=warnings + fix.warnings,
         method=options.method,
         unit=options.unit,
@@ -151,7 +156,7 @@ def _point(evidence: Evidence, knowledge: Knowledge, options: Options, rng: np.r
             f"{options.method} gave positions of shape {np.shape(estimate.positions)}, not {(count, 2)}"
         )
     unknown = np.full(count, np.nan)
-    powers = unknown if estimate.powers_mw is None else np.clip(10 * np.log10(estimate.powers_mw), *powers_db)
+    powers = unknown if estimate.powers_mw is None else to_db(estimate.powers_mw, "mW")
     order = np.argsort(-powers, kind="stable")
     return Fix(
         positions=np.clip(estimate.positions, *np.transpose(knowledge.region))[order],

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.optimize import minimize
 
 from rmsl._posterior.likelihood import Evidence
 from rmsl._posterior.prior import COUNT_RATIO
@@ -68,6 +69,19 @@ def test_the_kernels_likelihood_is_the_density_with_floors_and_wild_readings():
             )
             expected += np.log(0.99 * tame + 0.01 * wild)
         assert draws.log_likelihood[n] == pytest.approx(expected, abs=0.03)
+
+
+def test_the_kernels_likelihood_with_floors_that_nobody_knows():
+    rng = np.random.default_rng(4)
+    sensors, level_db, own_floor = place(rng, 11), rng.normal(-50, 6, 11), rng.uniform(0, 0.08, 11)
+    evidence = Evidence(sensors=sensors, level_db=level_db, own_floor=own_floor, wild_chance=1e-12)
+    draws = _draw(evidence, Knowledge(region=REGION, counts=(1, 1)), START, schedule(10, 50), rng)
+    for n, (source, *_) in enumerate(draws.sources):
+        mean_db = source[2] + 10 * np.log10(path_gains(sensors, source[None, :2], draws.alpha[n])[:, 0])
+        signal = stats.norm(mean_db, draws.sigma_db[n])
+        plain, floored = signal.pdf(level_db), (signal.pdf(level_db) + signal.cdf(level_db) * own_floor) / 2
+        per_db = np.log(0.01 * plain.prod() + 0.99 * floored.prod())
+        assert draws.log_likelihood[n] == pytest.approx(per_db + 11 * np.log(10 / np.log(10)), abs=0.03)
 
 
 @pytest.mark.parametrize("power_range_db", [None, (10.0, 16.0)])
@@ -144,6 +158,15 @@ def test_the_estimate_matches_optimally_and_no_nudge_lowers_its_loss(seed, count
     assert all(
         loss(positions + rng.normal(0, 0.2, positions.shape)) > 0.999 * loss(positions) for _ in range(5)
     )
+
+
+def test_for_the_mean_error_each_source_gets_its_own_geometric_median():
+    rng = np.random.default_rng(5)
+    samples = rng.exponential([[1.0], [10.0]], (400, 2, 3)) + np.array([[0], [1000]])
+    positions = summarise(samples, rms=False)[0]
+    for cloud, position in zip(samples[..., :2].swapaxes(0, 1), positions, strict=True):
+        best = minimize(lambda x, cloud=cloud: np.linalg.norm(cloud - x, axis=1).mean(), cloud.mean(axis=0))
+        assert np.linalg.norm(position - best.x) < 0.03 * best.fun
 
 
 def test_bayes_lands_where_the_long_exact_chains_do(draw, errors):

@@ -2,8 +2,10 @@
 
 Each reading follows the log-normal-sum density of `rmsl.lognormal_sum`, except that
 
-- a reading at its sensor's noise floor says only that the signal is below a threshold, and
-- with a small probability a reading is wild, and says nothing.
+- a reading at its sensor's noise floor says only that the signal is below a threshold,
+- with a small probability a reading is wild, and says nothing, and
+- uncalibrated sensors very likely have floors of their own that nobody knows. If so, half of the readings
+  are such a floor, with the signal somewhere below it. Many readings can show that they do not.
 """
 
 import math
@@ -13,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._jit import compiled, fast_exp, fast_log, kernel
+from rmsl._jit import compiled, fast_exp, fast_log, inlined, kernel
 from rmsl.lognormal_sum import N_TERMS, ONE, interpolate, load_table, standardise, summaries
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array
 
@@ -23,6 +25,7 @@ WILD_CHANCE = 0.002
 WILD_SPAN_DB = 80.0
 """A wild reading is uniform over a range this wide."""
 
+_OWN_FLOORS_CHANCE = 0.99
 _LANES = 8  # rows are padded to whole vectors, with readings of no weight
 _WILD_DENSITY = 1 / (WILD_SPAN_DB * NEPERS_PER_DB)
 _HALF = np.float32(0.5)
@@ -46,6 +49,7 @@ class Evidence:
         residual_db: (nx, ny, M) what each sensor hears beyond the power law from a source at each
             node of a grid that spans `residual_extent`, (2, 2); nothing outside it.
         wild_chance: The probability that a reading is wild.
+        own_floor: (M,) the density per dB of an unknown floor at each reading; 0 if there can be none.
     """
 
     sensors: Array
@@ -57,6 +61,7 @@ class Evidence:
     residual_db: Array | None = None
     residual_extent: Array | None = None
     wild_chance: float = WILD_CHANCE
+    own_floor: Array | float = 0.0
 
 
 class Packed(NamedTuple):
@@ -69,6 +74,7 @@ class Packed(NamedTuple):
     weight: Singles
     alpha_factor: Singles
     sigma_factor: Singles
+    own_floor: Singles  # (M,), or (0,)
     residual: Singles  # (nx, ny, M), or (0, 0, M)
     extent: Array
     table: Array
@@ -80,11 +86,12 @@ def pack(evidence: Evidence, origin: Array, reference_db: float) -> Packed:
     """Centre on `origin` and `reference_db`, so that single precision loses nothing that matters."""
     n_sensors = len(evidence.sensors)
     index = np.arange(-(-n_sensors // _LANES) * _LANES) % n_sensors
-    rows = np.empty((7, n_sensors))
+    rows = np.empty((8, n_sensors))
     rows[:2] = (evidence.sensors - origin).T
     rows[2] = (evidence.level_db - evidence.offset_db - reference_db) * NEPERS_PER_DB
     rows[3], rows[4], rows[5], rows[6] = evidence.at_floor, 1, evidence.alpha_factor, evidence.sigma_factor
-    x, y, level, at_floor, weight, alpha, sigma = np.ascontiguousarray(rows[:, index], dtype=np.float32)
+    rows[7] = evidence.own_floor / NEPERS_PER_DB
+    x, y, level, at_floor, weight, alpha, sigma, own = np.ascontiguousarray(rows[:, index], dtype=np.float32)
     weight[n_sensors:] = 0
     residual, extent = np.empty((0, 0, len(index)), np.float32), np.zeros((2, 2))
     if evidence.residual_db is not None and evidence.residual_extent is not None:
@@ -99,6 +106,7 @@ def pack(evidence: Evidence, origin: Array, reference_db: float) -> Packed:
         weight,
         alpha,
         sigma,
+        own if own.any() else own[:0],
         residual,
         extent,
         load_table(),
@@ -194,7 +202,7 @@ def log_likelihood(
     Each reading's own term is left in `scratch[0]`. The loops are short on purpose:
     the processor overlaps the iterations of a short loop.
     """
-    first, second, third = scratch
+    (first, second, third), own_floor = scratch, data.own_floor
     n_sensors, at_floor, weight, factor = len(first), data.at_floor, data.weight, data.sigma_factor
     for m in range(n_sensors):
         first[m], second[m], third[m] = _SILENCE, _SILENCE**2, _SILENCE**4
@@ -211,16 +219,29 @@ def log_likelihood(
     s = np.float32(NEPERS_PER_DB * sigma_db)
     for m in range(n_sensors):
         first[m], second[m] = standardise(second[m], first[m], third[m], s * factor[m], shapes, m)
+    for m in range(len(own_floor)):
+        third[m] = own_floor[m] / (ONE + fast_exp(-first[m] * _probit_slope(first[m])))
     for m in range(n_sensors):
         t = first[m]
-        first[m] = fast_exp(-t * (_PROBIT[0] + _PROBIT[1] * t * t if at_floor[m] > 0 else _HALF * t))
+        first[m] = fast_exp(-t * (_probit_slope(t) if at_floor[m] > 0 else _HALF * t))
 
     tame = np.float32(1 - data.wild_chance)
     wild, wild_at_floor = np.float32(data.wild_chance * _WILD_DENSITY), _HALF * np.float32(data.wild_chance)
     for m in range(n_sensors):
         below, density = tame / (ONE + first[m]) + wild_at_floor, tame * _PEAK * first[m] * second[m] + wild
-        first[m] = weight[m] * fast_log(below if at_floor[m] > 0 else density)
+        first[m], second[m] = weight[m] * fast_log(below if at_floor[m] > 0 else density), density
     total = 0.0
     for m in range(n_sensors):
         total += first[m]
-    return total
+    if not len(own_floor):
+        return total
+
+    total, floored = total + math.log(1 - _OWN_FLOORS_CHANCE), math.log(_OWN_FLOORS_CHANCE)
+    for m in range(n_sensors):
+        floored += weight[m] * fast_log(_HALF * (second[m] + third[m]))
+    return max(total, floored) + math.log1p(math.exp(-abs(total - floored)))
+
+
+@inlined
+def _probit_slope(t: np.float32) -> np.float32:
+    return _PROBIT[0] + _PROBIT[1] * t * t

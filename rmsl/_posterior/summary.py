@@ -11,12 +11,15 @@ from rmsl.model import Array
 _STARTS = 4
 
 
-def summarise(sources: Array, weights: Array | None = None) -> tuple[Array, Array, Array]:
-    """The positions that minimise the expected RMS error after optimal matching.
+def summarise(
+    sources: Array, weights: Array | None = None, *, rms: bool = True
+) -> tuple[Array, Array, Array]:
+    """The positions that minimise the expected error after optimal matching.
 
     Args:
         sources: (S, K, 3) samples of (u, v, power), in any order within a sample.
         weights: (S,) importance weights, if the samples do not count alike.
+        rms: Whether the error is the RMS of the K distances, as in the paper, or else their mean.
 
     Returns:
         The positions (K, 2), the radii (K,) that hold 90% of each one's samples, and the samples
@@ -28,7 +31,7 @@ def summarise(sources: Array, weights: Array | None = None) -> tuple[Array, Arra
     points = np.ascontiguousarray(sources[..., :2])
     starts = np.linspace(0, len(points) - 1, _STARTS).astype(int)
     _, positions, labels = min(
-        (_settle(points, weights, points[n].copy()) for n in starts), key=lambda end: end[0]
+        (_settle(points, weights, points[n].copy(), rms) for n in starts), key=lambda end: end[0]
     )
     matched = np.take_along_axis(sources, labels[..., None], axis=1)
     distance = np.linalg.norm(matched[..., :2] - positions, axis=2)
@@ -36,35 +39,37 @@ def summarise(sources: Array, weights: Array | None = None) -> tuple[Array, Arra
 
 
 @kernel
-def _settle(points: Array, weights: Array, centre: Array) -> tuple[float, Array, NDArray[np.int64]]:
+def _settle(
+    points: Array, weights: Array, centre: Array, rms: bool
+) -> tuple[float, Array, NDArray[np.int64]]:
     """Match each sample to the estimate, average with weights 1 / distance (Weiszfeld), and repeat."""
     n_samples, count, _ = points.shape
-    labels, total, cost = (
-        np.empty((n_samples, count), np.int64),
-        np.empty((count, 2)),
-        np.empty((count, count)),
-    )
+    labels, cost = np.empty((n_samples, count), np.int64), np.empty((count, count))
+    total = np.empty((count, 3))  # of pull · u, pull · v and pull
     reals, integers = np.empty((3, count + 1)), np.empty((3, count + 1), np.int64)
     loss = math.inf
     for iteration in range(50):
-        previous, loss, mass = loss, 0.0, 0.0
+        previous, loss = loss, 0.0
         for k in range(count):
-            total[k, 0] = total[k, 1] = 0.0
+            total[k, 0] = total[k, 1] = total[k, 2] = 0.0
         for n in range(n_samples):
             for k in range(count):
                 for j in range(count):
                     cost[k, j] = (centre[k, 0] - points[n, j, 0]) ** 2 + (centre[k, 1] - points[n, j, 1]) ** 2
-            distance = math.sqrt(assign(cost, labels[n], reals, integers))
-            # The start is itself a sample, at distance zero, so the first average is a plain one.
-            pull = weights[n] / (distance + 1e-3 * previous + 1e-12) if iteration else weights[n]
-            loss, mass = loss + weights[n] * distance / n_samples, mass + pull
+            squared = assign(cost, labels[n], reals, integers)
             for k in range(count):
-                total[k, 0] += pull * points[n, labels[n, k], 0]
-                total[k, 1] += pull * points[n, labels[n, k], 1]
+                j = labels[n, k]
+                distance = math.sqrt(squared / count if rms else cost[k, j])
+                # The start is itself a sample, at distance zero, so the first average is a plain one.
+                pull = weights[n] / (distance + 1e-3 * previous + 1e-12) if iteration else weights[n]
+                loss += weights[n] * distance / (n_samples * count)
+                total[k, 0] += pull * points[n, j, 0]
+                total[k, 1] += pull * points[n, j, 1]
+                total[k, 2] += pull
         if iteration > 2 and previous - loss <= 2e-4 * loss:
             break
         for k in range(count):
-            centre[k, 0], centre[k, 1] = total[k, 0] / mass, total[k, 1] / mass
+            centre[k, 0], centre[k, 1] = total[k, 0] / total[k, 2], total[k, 1] / total[k, 2]
     return loss, centre, labels
 
 

@@ -27,7 +27,7 @@ _MIN_READINGS = 5  # of a sensor in a session, with the transmitter on
 _SESSION_GAP = np.timedelta64(6, "h")
 _MAP_NODES = 128
 _SITES_FOR_SMOOTHING = 3
-_MAP_MUST_LEAVE = 0.97  # of the spread
+_MAP_MUST_LEAVE = 0.99  # of the spread
 
 
 @dataclass(frozen=True)
@@ -216,7 +216,7 @@ def _visits(places: Array, extent: Array, size_m: float) -> Array:
     step = np.ptp(extent, axis=1) / (_MAP_NODES - 1)
     counts = np.zeros((_MAP_NODES, _MAP_NODES))
     np.add.at(counts, tuple(np.rint((places - extent[:, 0]) / step).astype(int).T), 1 / len(places))
-    blur_m = size_m * max(1 / 50, 1 / math.sqrt(np.count_nonzero(counts)))
+    blur_m = size_m * max(1 / 25, 1 / math.sqrt(np.count_nonzero(counts)))
     return np.pad(gaussian_filter(counts, blur_m / step)[1:-1, 1:-1], 1)
 
 

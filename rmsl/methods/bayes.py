@@ -71,7 +71,11 @@ class Posterior:
 
 
 def infer(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Posterior:
-    """The posterior over whatever `knowledge` leaves open."""
+    """The posterior over whatever `knowledge` leaves open.
+
+    Given the whole model, the estimate minimises the paper's error, the RMS over the sources. Otherwise
+    one source is often far less sure than the rest, and it minimises their mean error.
+    """
     (fewest, most), powers_db = knowledge.counts, knowledge.power_range_db
     plain = not np.any(evidence.at_floor) and knowledge.expected_power_db is None
     if plain and fewest == most and knowledge.sigma_db is not None and knowledge.alpha and powers_db:
@@ -84,14 +88,14 @@ def infer(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Posterior
             region=knowledge.region,
             power_range_mw=(10 ** (powers_db[0] / 10), 10 ** (powers_db[1] / 10)),
         )
-        draws = draw_given_model(problem, rng)
+        draws, rms = draw_given_model(problem, rng), True
     else:
-        draws = _draw_open_model(evidence, knowledge, rng)
+        draws, rms = _draw_open_model(evidence, knowledge, rng), False
 
     chances = np.bincount(draws.counts, minlength=most + 1) / len(draws.counts)
     count = int(chances.argmax())
     chosen = draws.counts == count
-    positions, radii, matched = summarise(draws.sources[chosen, :count])
+    positions, radii, matched = summarise(draws.sources[chosen, :count], rms=rms)
     order = np.argsort(-matched[..., 2].mean(axis=0), kind="stable")
     return Posterior(
         positions[order],

@@ -50,6 +50,8 @@ def landscape(scene: Scene, problem: Problem, answer: Estimate | Fix, start: Est
         start: If given, the path of gradient projection from it is drawn.
     """
     use_backends()
+    powers: Array | None
+    radii: Array | None
     if isinstance(answer, Fix):
         powers, radii, regions = answer.powers, answer.radius90, credible_regions(answer.samples)
     else:
