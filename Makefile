@@ -10,7 +10,7 @@ paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 quick: $(READY)
-	$(BIN)/snakemake --cores $(CORES) --config trials=100
+	$(BIN)/snakemake --cores $(CORES) --config trials=50
 
 report: $(READY)
 	$(BIN)/snakemake report --cores $(CORES) --config source=reference

@@ -8,7 +8,7 @@ import numpy as np
 from rmsl._inputs import Snapshot
 from rmsl._posterior.likelihood import Evidence, explain
 from rmsl.methods.bayes import Knowledge, Posterior
-from rmsl.model import Array, region_size_m
+from rmsl.model import NEPERS_PER_DB, Array, region_size_m
 
 _DRAWS = 16  # enough to tell a wild reading
 _LONE_GAP_DB = 25.0
@@ -35,15 +35,17 @@ def posterior_warnings(
     yield from _position_warnings(knowledge, posterior)
 
     some = np.linspace(0, len(posterior.samples) - 1, _DRAWS).astype(int)
-    wild, shares = explain(evidence, posterior.samples[some], posterior.sigma_db[some], posterior.alpha[some])
-    if len(suspects := np.flatnonzero(wild > 0.5)):
-        advice = (
-            " So many suggest that the model given is wrong." if len(suspects) > 2 + 0.1 * len(wild) else ""
-        )
+    terms, wild, shares = explain(
+        evidence, posterior.samples[some], posterior.sigma_db[some], posterior.alpha[some]
+    )
+    suspects = np.flatnonzero(wild > 0.5)
+    if len(suspects) > 2 + 0.1 * len(wild) or (heard.all() and _fits_badly(terms, evidence, posterior)):
         yield (
-            "Discounted as wild, since no source explains it: "
-            f"the reading of {snapshot.name(suspects)}.{advice}"
+            "The readings do not fit the model that was given, so do not trust the radii. "
+            "Leave out sigma_db, alpha and power_range to have them estimated."
         )
+    if len(suspects):
+        yield f"Discounted as wild, since no source explains it: the reading of {snapshot.name(suspects)}."
     trusted = np.flatnonzero(heard & (wild <= 0.5))
     trusted = trusted[np.argsort(-evidence.level_db[trusted])]
     for k in range(count):
@@ -53,6 +55,13 @@ def posterior_warnings(
                 f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. "
                 "Check that it is not wild."
             )
+
+
+def _fits_badly(terms: Array, evidence: Evidence, posterior: Posterior) -> bool:
+    """Whether the log densities are four standard errors below those of one source, which scatters most."""
+    spread = NEPERS_PER_DB * posterior.sigma_db.mean() * evidence.sigma_factor
+    expected = -np.log(spread * np.sqrt(2 * np.pi * np.e))
+    return bool(np.mean(terms - expected) < -4 * np.sqrt(0.5 / len(terms)))
 
 
 def _count_warnings(knowledge: Knowledge, posterior: Posterior) -> Iterator[str]:

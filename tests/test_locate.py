@@ -169,6 +169,14 @@ def test_sources_at_one_place_and_too_few_readings_are_flagged():
     assert fix.radius90.max() > 500
 
 
+@pytest.mark.parametrize("wrong", [{"alpha": 2.0}, {"alpha": 3.0}, {"sigma_db": 3.0}, {}])
+def test_a_given_model_that_does_not_fit_is_flagged(wrong):
+    for seed in range(10):
+        scene = rmsl.simulate(seed=seed)
+        fix = rmsl.locate(scene.sensors, scene.rss_mw, **PAPER | wrong)
+        assert warned(fix, "do not fit the model") == bool(wrong)
+
+
 def test_missing_readings_and_stray_sensors_are_named():
     sensors, rss = SCENE.sensors.copy(), SCENE.rss_mw.copy()
     rss[3], sensors[9] = np.nan, [3e5, 0]

@@ -115,10 +115,10 @@ def pack(evidence: Evidence, origin: Array, reference_db: float) -> Packed:
     )
 
 
-def explain(evidence: Evidence, samples: Array, sigma_db: Array, alpha: Array) -> tuple[Array, Array]:
-    """The chance that each reading is wild, (M,), and each source's share in it, (K, M).
+def explain(evidence: Evidence, samples: Array, sigma_db: Array, alpha: Array) -> tuple[Array, ...]:
+    """Each reading's log density (M,), the chance that it is wild (M,), and each source's share in it (K, M).
 
-    Both are averages over `samples`, (S, K, 3) rows of (u, v, power in dB).
+    All are averages over `samples`, (S, K, 3) rows of (u, v, power in dB).
     """
     origin, reference_db = evidence.sensors.mean(axis=0), float(np.median(evidence.level_db))
     centred = (samples - [*origin, reference_db]) * [1, 1, NEPERS_PER_DB]
@@ -126,7 +126,9 @@ def explain(evidence: Evidence, samples: Array, sigma_db: Array, alpha: Array) -
     terms, roots = _explain(data, np.ascontiguousarray(centred), sigma_db, alpha)
     wild = evidence.wild_chance * np.where(evidence.at_floor, _HALF, _WILD_DENSITY) * np.exp(-terms[:, real])
     gains = roots[..., real].astype(float) ** 2
-    return wild.mean(axis=0), (gains / gains.sum(axis=1, keepdims=True)).mean(axis=0)
+    return tuple(
+        each.mean(axis=0) for each in (terms[:, real], wild, gains / gains.sum(axis=1, keepdims=True))
+    )
 
 
 @kernel

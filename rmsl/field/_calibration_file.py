@@ -77,7 +77,7 @@ def look_up(
     """The response of the named sensors, each from its session nearest to `time`, or else its last one.
 
     A sensor that the calibration lacks is taken as an average one, with a spread that allows for its
-    unknown gain, and with the highest floor of any sensor.
+    unknown gain, and with a floor that three quarters of the others are below.
     """
     index = calibration.indexes["sensor"].get_indexer(list(names))
     known, gains = index >= 0, calibration.gain_db.values
@@ -97,7 +97,7 @@ def look_up(
         calibration.attrs["mean_alpha"],
         calibration.attrs["reference_m"],
     )
-    noisiest = np.nan_to_num(floor + margin, nan=-math.inf).argmax()
+    noisy = np.nan_to_num(floor + margin, nan=-math.inf).argsort()[3 * len(floor) // 4]
 
     homes = np.column_stack([calibration.sensor_x.values, calibration.sensor_y.values])[index]
     has_map = known & calibration.has_map.values[index]
@@ -119,8 +119,8 @@ def look_up(
         gain_db=np.where(known, gain[index], 0.0),
         alpha=np.where(known, calibration.alpha.values[index], mean_alpha),
         sigma_db=np.where(known & ~moved, sigma[index], math.hypot(sigma.max(), max(gain.std(), 3.0))),
-        floor_db=floor[np.where(known, index, noisiest)],
-        margin_db=margin[np.where(known, index, noisiest)],
+        floor_db=floor[np.where(known, index, noisy)],
+        margin_db=margin[np.where(known, index, noisy)],
         residual_db=np.moveaxis(calibration.residual_db.values[index], 0, -1) * mapped
         if mapped.any()
         else None,

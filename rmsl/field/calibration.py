@@ -24,6 +24,7 @@ __all__ = ["calibrate"]
 
 MAX_SENSORS = 2000
 _MIN_READINGS = 5  # of a sensor in a session, with the transmitter on
+_ENOUGH_HEARD, _ENOUGH_READ = 10, 100  # for a session to have a gain of its own
 _SESSION_GAP = np.timedelta64(6, "h")
 _MAP_NODES = 128
 _SITES_FOR_SMOOTHING = 3
@@ -185,6 +186,7 @@ def _fit(survey: _Survey) -> xr.Dataset:
         )
         residual_db[site] = residuals.reshape(_MAP_NODES, _MAP_NODES)
     gain_db[~usable] = np.nan
+    gain_db = _borrow_gains(gain_db, survey, floor_db + margin_db)
     level_db = float(np.nanmedian(gain_db))
 
     by_session = ("session", "sensor")
@@ -208,6 +210,23 @@ def _fit(survey: _Survey) -> xr.Dataset:
             "power_db": level_db + 10 * usual_alpha * math.log10(survey.reference_m),
         },
     )
+
+
+def _borrow_gains(gain_db: Array, survey: _Survey, threshold_db: Array) -> Array:
+    """Replace a gain from a short session with hardly any signal by that of the nearest better session.
+
+    On measured data such a gain is off by about 7 dB, and a typical change between sessions is half that.
+    """
+    read = np.isfinite(survey.level_db + survey.loss)
+    heard = read & ~(survey.level_db <= threshold_db[survey.session])
+    sessions = np.arange(len(gain_db))
+    member = (survey.session == sessions[:, None]).astype(int)
+    sound = (member @ heard >= _ENOUGH_HEARD) | (member @ read >= _ENOUGH_READ)
+    borrowed = gain_db.copy()
+    for session, m in np.argwhere(np.isfinite(gain_db) & ~sound & sound.any(axis=0)):
+        others = sessions[sound[:, m]]
+        borrowed[session, m] = gain_db[others[np.abs(others - session).argmin()], m]
+    return borrowed
 
 
 def _visits(places: Array, extent: Array, size_m: float) -> Array:

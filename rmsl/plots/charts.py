@@ -175,6 +175,8 @@ def sheet(
             axes.set_position([x / width_in, y / height_in, width / width_in, aspect * width / height_in])
             axes.minorticks_off()
             axes.grid(plot.show_grid or plot.projection == "3d")
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_zorder(-1)  # the grid goes under the data
             if index == 0 and not axes.figure.legends:
                 _print_legend(axes.figure, legend, note, width_in)
 

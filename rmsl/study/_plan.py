@@ -65,14 +65,15 @@ class Plan:
     def jobs(self) -> dict[str, list[Block]]:
         """The blocks of each job, under a name that changes with them. No block is in two jobs.
 
-        A job stays within one cell of a sweep, or one side study, so a target runs only what it needs.
+        A job's blocks serve the same sweeps, or one side study, so a target runs only what it needs.
         Timings are not stored, and so are in no job.
         """
         groups: dict[str, list[Block]] = {}
         taken: dict[str, int] = {}
+        swept = {name: {run.key for run in self.studies[name].runs.values()} for name in SWEEPS}
         for name, study in self.studies.items():
-            for labels, run in study.runs.items() if name != "timing" else ():
-                group = "{1:g}dB-M{2}".format(*labels) if name in SWEEPS else name
+            for run in study.runs.values() if name != "timing" else ():
+                group = "-".join(sweep for sweep in SWEEPS if run.key in swept[sweep]) or name
                 for block in run.blocks():
                     if taken.get(block.key, 0) < block.size:
                         taken[block.key] = block.size

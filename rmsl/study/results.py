@@ -25,7 +25,7 @@ _VARIABLES: dict[str, tuple[Any, Any, tuple[str, ...], str]] = {
     "powers_mw": ("f4", np.nan, ("source",), "estimated levels at 1 m"),
     "true_positions": ("f4", np.nan, ("source", "xy"), "sources in metres"),
     "true_powers_mw": ("f4", np.nan, ("source",), "transmitted powers"),
-    "seconds": ("f4", np.nan, (), "time inside the estimator"),
+    "seconds": ("f4", np.nan, (), "processor time inside the estimator"),
     "status": ("i1", NOT_RUN, (), f"{NOT_RUN} not run, {OK} fine, {FALLBACK} fallback, {FAILED} failed"),
     "n_found": ("i2", -1, (), "number of positions given; -1 if there was no answer"),
     "message": (object, "", (), "why the trial failed"),

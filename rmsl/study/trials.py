@@ -130,12 +130,12 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
         scene = simulate(case.setting, seed=scene_rng)
         problem = case.problem(scene)
         record["n_found"] = -1
-        started = time.perf_counter()
+        started = time.process_time()
         try:
             try:
                 answer = estimator(problem, estimator_rng)
             finally:
-                record["seconds"] = time.perf_counter() - started
+                record["seconds"] = time.process_time() - started
             estimate = as_estimate(answer)
             record["n_found"] = found = len(estimate.positions)
             if found != n_sources:

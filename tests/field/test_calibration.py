@@ -87,6 +87,14 @@ def test_each_day_has_its_own_gains_and_a_snapshot_takes_the_nearest():
     assert early.powers[0] == pytest.approx(late.powers[0], abs=2)
 
 
+def test_a_short_session_with_hardly_any_signal_borrows_the_gain():
+    deaf = np.where(np.arange(12) == 4, -40, 0)
+    for count, change in [(35, 0), (130, -15)]:
+        days = [walk(35, 2, gains=GAINS + 10), walk(count, 4, start="2030-03-01", gains=GAINS + 10 + deaf)]
+        gains = rmsl.calibrate(xr.concat(days, "time", data_vars="all")).gain_db.sel(sensor="s04").values
+        assert gains[1] == gains[0] if change == 0 else gains[1] < gains[0] + change
+
+
 def test_unknown_and_moved_sensors_are_named_and_a_bad_snapshot_loses_no_other(stored):
     readings = (
         hear(np.tile(SOURCES, (2, 1, 1)), 9).assign_coords(sensor=[*NAMES[:-1], "<b>new</b>"]).copy(deep=True)

@@ -100,5 +100,6 @@ def test_the_full_plan_puts_each_block_in_one_job():
     for name, one in plan.studies.items():
         for run in one.runs.values() if name != "timing" else ():
             assert all(sizes[block.key] >= block.size for block in run.blocks())
-    assert {job.split("-")[1] for job in plan.jobs_of("sigma")} == {"M150"}
-    assert {job.split("-")[0] for job in plan.jobs_of("sensors")} == {"6dB"}
+    for name, fixed, value in [("sigma", "n_sensors", 150), ("sensors", "sigma_db", 6)]:
+        blocks = [block for job in plan.jobs_of(name) for block in plan.jobs[job]]
+        assert {getattr(block.run.case.setting, fixed) for block in blocks} == {value}

@@ -12,6 +12,7 @@ ROOT = Path(workflow.basedir).parent
 SCRIPTS = ROOT / "workflow" / "scripts"
 sys.path += [str(SCRIPTS), str(Path.cwd())]  # the second is for a user's own estimators
 
+import lean_imports
 import receipts
 import settings
 

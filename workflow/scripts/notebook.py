@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import lean_imports  # noqa: F401
 import papermill
 import receipts
 from jupyter_client import KernelManager

@@ -6,6 +6,7 @@ import sys
 from html import escape
 from pathlib import Path
 
+import lean_imports  # noqa: F401
 import receipts
 import settings
 
