@@ -19,6 +19,7 @@ field verify: $(READY)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
 lab: $(READY)
+	$(BIN)/python workflow/scripts/compile_kernels.py
 	$(BIN)/python -m jupyterlab notebooks/explore
 
 test: $(READY)

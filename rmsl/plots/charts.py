@@ -182,15 +182,12 @@ def sheet(
 
         return hook
 
-    frame = 420 if columns < 3 else 230
+    frame = {1: 440, 2: 340}.get(columns, 190)
     for index, one in enumerate(panels):
         one.opts(backend="matplotlib", hooks=[place(index)])
         if not one.traverse(specs=[hv.Scatter3D, hv.Path3D]):
             last = index == columns - 1
-            size = {
-                "width": frame + 70 + 270 * (index % columns == columns - 1),
-                "height": int(frame * aspect) + 90,
-            }
+            size = {"frame_width": frame, "frame_height": int(frame * aspect)}
             one.opts(backend="bokeh", hooks=[_screen_legend(legend)] if last else [], **size)
     return styled(
         hv.Layout(list(panels)).cols(columns),
@@ -204,14 +201,14 @@ def _screen_legend(looks: Sequence[Look]) -> Any:
     def hook(plot: Any, _: Any) -> None:
         from bokeh.models.annotations import Legend, LegendItem
 
-        figure, items = plot.state, []
+        figure, items, nowhere = plot.state, [], ([np.nan], [np.nan])  # a key with no data is not drawn
         for look in looks if not figure.right else ():
             keys = []
             if look.dash:
-                keys.append(figure.line([], [], color=look.colour, line_dash=look.dash, line_width=2))
+                keys.append(figure.line(*nowhere, color=look.colour, line_dash=look.dash, line_width=2))
             if look.marker:
                 fill = "white" if look.hollow else look.colour
-                keys.append(figure.scatter([], [], marker=look.marker, color=look.colour, fill_color=fill))
+                keys.append(figure.scatter(*nowhere, marker=look.marker, color=look.colour, fill_color=fill))
             items.append(LegendItem(label=look.label, renderers=keys))
         if items:
             figure.add_layout(Legend(items=items, label_text_font_size="9pt", spacing=0), "right")

@@ -128,7 +128,8 @@ def error_plot(results: xr.Dataset) -> Any:
         "Sensors M" if dim == "M" else "Shadowing σ (dB)",
         log_axis("y", rmse["value"], rmse["high"]),
     )
-    axes = panel(method_lines(rmse, dim, drawn), "", xlabel, "Relative RMSE", xticks=rmse[dim].values, **axis)
+    axis |= {"xticks": rmse[dim].values, "logx": dim == "M"}
+    axes = panel(method_lines(rmse, dim, drawn), "", xlabel, "Relative RMSE", **axis)
     note = f"{int(rmse['trials'].max())} trials a point; bands are 95% intervals"
     return sheet([axes], list(drawn.values()), note)
 

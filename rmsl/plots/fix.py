@@ -154,7 +154,6 @@ class _Canvas:
             frame_height=height,
             toolbar="above",
             legend_position="bottom",
-            hooks=[_size_by_frame],
             **shared,
         )
         legend = {
@@ -171,10 +170,6 @@ class _Canvas:
             hooks=[_plain_ticks],
             **shared,
         )
-
-
-def _size_by_frame(plot: Any, _: Any) -> None:
-    plot.state.sizing_mode = None  # HoloViews sets "fixed", about which bokeh complains
 
 
 def _bar_beside(plot: Any, _: Any) -> None:

@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,8 @@ def use_backends() -> None:
         return
     current = hv.Store.current_backend if hv.Store.loaded_backends() else "bokeh"
     if "ipykernel" in sys.modules:
-        hv.extension("bokeh", "matplotlib", logo=False)
+        # With its scripts in the notebook, a plot shows offline too.
+        hv.extension("bokeh", "matplotlib", logo=False, inline=os.environ.get("PANEL_INLINE") != "false")
     else:
         import holoviews.plotting.bokeh
         import holoviews.plotting.mpl  # noqa: F401
@@ -85,9 +87,10 @@ def save(plot: Any, *paths: str | Path) -> None:
 
 def _save_page(plot: Any, path: Path) -> None:
     from bokeh.embed import file_html
+    from bokeh.models import Plot
     from bokeh.resources import INLINE
 
-    if plot.traverse(specs=[hv.HoloMap]):  # its widgets need Panel's heavier page
-        hv.save(plot, path, fmt="html", backend="bokeh", resources="inline", title=path.stem)
-    else:
-        path.write_text(file_html(hv.render(plot, backend="bokeh"), INLINE, path.stem), encoding="utf-8")
+    page = hv.render(plot, backend="bokeh")
+    for figure in page.select({"type": Plot}):
+        figure.sizing_mode = None  # HoloViews sets "fixed", and bokeh then wants more than the frame's size
+    path.write_text(file_html(page, INLINE, path.stem), encoding="utf-8")

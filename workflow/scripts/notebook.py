@@ -14,6 +14,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 
 notebook, copy, parameters, *written = sys.argv[1:]
 
+os.environ["PANEL_INLINE"] = "false"  # or each copy would hold megabytes of scripts
+
 with tempfile.TemporaryDirectory() as scratch:
     os.environ["IPYTHONDIR"] = scratch  # no start-up files of the user's, and no history shared between jobs
     startup = Path(scratch, "profile_default", "startup")
