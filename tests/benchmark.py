@@ -1,4 +1,7 @@
-"""Speed and memory, as ratios within one run: `make bench`. It writes figures/benchmark.md."""
+"""Speed and memory as ratios within one run, and what the search misses: `make bench`.
+
+It writes figures/benchmark.md.
+"""
 
 import platform
 import subprocess
@@ -11,14 +14,18 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize
+from scipy.stats import binomtest
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 import rmsl
 import rmsl.study
-from rmsl.fenton_wilkinson import moments
+from rmsl.fenton_wilkinson import moments, objective
 from rmsl.methods import METHODS
+from rmsl.methods.gradient_projection import gradient_projection
+from rmsl.methods.search import ml_global
 from rmsl.model import grid_points, path_gains
+from rmsl.study.trials import Case
 
 ROOT = Path(__file__).parent.parent
 REGION = ((0, 2000), (0, 2000))
@@ -36,12 +43,12 @@ def baseline(scene):
     groups = [chosen[labels == k] for k in range(3)]
     start = [[*np.average(grid[g], axis=0, weights=weights[g]), 4000 * max(0.5, *weights[g])] for g in groups]
 
-    def objective(theta):
+    def cost(theta):
         sources = theta.reshape(3, 3)
         mu, variance = moments(sources[:, 2] * path_gains(scene.sensors, sources[:, :2], 2.5), 6)
         return np.sum(np.log(variance) + (np.log(scene.rss_mw) - mu) ** 2 / variance)
 
-    return minimize(objective, np.ravel(start), bounds=[*REGION, (2000, 4000)] * 3).x
+    return minimize(cost, np.ravel(start), bounds=[*REGION, (2000, 4000)] * 3).x
 
 
 def locate(scene, **options):
@@ -96,6 +103,20 @@ def scaling():
     yield "A study of `ml`, 100 → 1,000 trials", *(f"{ratio:.1f}" for ratio in np.divide(many, few))
 
 
+def global_search(trials=1000):
+    yield f"`ml-global` against a start at the truth; {trials} scenes", "At least as likely", "95% interval"
+    for sigma_db in (2, 4, 6, 8, 10):
+        case, good = Case().at(sigma_db=sigma_db), 0
+        for trial in range(trials):
+            scene = rmsl.study.trial_scene(case.setting, trial, seed=2105)
+            problem = case.problem(scene)
+            found = ml_global(problem, np.random.default_rng(trial))
+            from_truth = gradient_projection(problem, scene.sources, scene.powers_mw).value
+            good += objective(problem, found.positions, found.powers_mw)[0] <= from_truth + 0.01
+        low, high = binomtest(good, trials).proportion_ci(method="wilson")
+        yield f"σ = {sigma_db} dB", f"{good / trials:.1%}", f"{low:.1%} to {high:.1%}"
+
+
 def commands():
     def median(*arguments):
         run = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True, cwd=ROOT)
@@ -121,7 +142,7 @@ def processor():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        parts = [table(measure()) for measure in (against_the_baseline, scaling, commands)]
+        parts = [table(measure()) for measure in (against_the_baseline, scaling, commands, global_search)]
     parts.append(
         f"Measured on one thread. Processor: {processor()} ({platform.machine()}), "
         f"Python {platform.python_version()}.\n"

@@ -1,0 +1,73 @@
+"""Copy the committed results into the README and the docs: `make docs`.
+
+Whatever stands between `<!-- NAME -->` and `<!-- end -->` is replaced: by the file, if NAME is a path such as
+figures/limit.md, and otherwise by the text that the function of that name in `WRITERS` returns.
+"""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from rmsl.study import open_results
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def table(name: str) -> pd.DataFrame:
+    return pd.read_csv(ROOT / "figures" / f"{name}.csv")
+
+
+def verdict_counts() -> str:
+    counts = pd.crosstab(table("verdict")["method"], table("verdict")["verdict"])
+    counts = counts.reindex(columns=["reproduced", "better", "worse"], fill_value=0)
+    rows = [f"| {method} | {row.sum()} | {' | '.join(map(str, row))} |" for method, row in counts.iterrows()]
+    head = "| Ours | Published numbers | Reproduced | Ours is better | Ours is worse |"
+    return "\n".join([head, "| --- | --- | --- | --- | --- |", *rows])
+
+
+def field_summary() -> str:
+    runs = table("field").set_index("run")
+    best, blind, loudest = (
+        runs.loc[run]
+        for run in ("bayes, calibrated on all days", "bayes, no calibration", "The two loudest sensors")
+    )
+
+    def error(run: pd.Series) -> str:
+        return f"{run.mean_error_m:.0f} m ({run.mean_error_m_low:.0f}–{run.mean_error_m_high:.0f})"
+
+    return (
+        f"Over {best.snapshots:.0f} snapshots the mean error, with its 95% interval, is **{error(best)}** with a\n"
+        f"calibration and {error(blind)} without. Answering with the two loudest sensors gives {error(loudest)}.\n"
+        f"The calibrated `radius90` holds the transmitter in {best.coverage:.0%} of cases."
+    )
+
+
+def million_trials() -> str:
+    results = open_results(ROOT / "data" / "reference.nc")
+    seconds = results["seconds"].astype(float).mean("trial")
+    cells, hours = seconds.count(["sigma", "M"]), seconds.sum(["sigma", "M"]) * 1e6 / 3600
+    rows = [
+        f"| `{method.item()}` | {count.item()} | {3.6 * cost / count:.1f} | {cost:.0f} |"
+        for method, count, cost in zip(results["method"], cells, hours, strict=True)
+    ]
+    head = "| Method | Cells | Processor time for a trial (ms) | Core-hours for a million in each cell |"
+    return "\n".join([head, "| --- | --- | --- | --- |", *rows, f"| All | | | {hours.sum():.0f} |"])
+
+
+WRITERS = {writer.__name__: writer for writer in (verdict_counts, field_summary, million_trials)}
+
+
+def refreshed(text: str) -> str:
+    def block(match: re.Match[str]) -> str:
+        name = match[1]
+        body = (ROOT / name).read_text(encoding="utf-8") if "/" in name else WRITERS[name]()
+        return f"<!-- {name} -->\n\n{body.strip()}\n\n<!-- end -->"
+
+    return re.sub(r"<!-- ([\w./]+) -->\n.*?<!-- end -->", block, text, flags=re.DOTALL)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(refreshed(page.read_text(encoding="utf-8")), encoding="utf-8", newline="\n")

@@ -1,0 +1,101 @@
+"""The manual's numbers are the committed results, its examples run, and its links lead somewhere."""
+
+import re
+import runpy
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from rmsl import study
+from rmsl.cli import main
+from rmsl.study.tables import tidy
+
+ROOT = Path(__file__).parent.parent
+REFRESH = runpy.run_path(str(ROOT / "docs" / "refresh.py"))
+REFERENCE = ROOT / "data" / "reference.nc"
+each_page = pytest.mark.parametrize("page", REFRESH["PAGES"], ids=lambda page: page.name)
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def in_a_copy(tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
+
+
+@each_page
+def test_a_page_holds_the_committed_results(page):
+    text = page.read_text(encoding="utf-8")
+    assert REFRESH["refreshed"](text) == text, "run `make docs`"
+
+
+@each_page
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(
+        r'(?:\]\(|src=")(?!http)([^)#"]*)#?([\w-]*)', page.read_text(encoding="utf-8")
+    ):
+        assert (page.parent / path).exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("name", "sweep"), [("table1", "sigma"), ("table2", "sensors"), ("headline", "sigma")]
+)
+def test_the_committed_tables_are_those_of_the_reference_file(name, sweep):
+    results = study.open_results(REFERENCE, sweep)
+    assert results.sizes["trial"] == 5000
+    table = pd.read_csv(ROOT / "figures" / f"{name}.csv").query("quantity == 'rmse' and trials == 5000")
+    keys = ["method", "M" if sweep == "sensors" else "sigma"]
+    both = table.merge(tidy(study.relative_rmse(results), "rmse"), on=keys)
+    assert len(both) == len(table) >= 25
+    assert both["value_x"].to_numpy() == pytest.approx(both["value_y"].to_numpy(), rel=1e-5)
+
+
+def test_what_the_readme_says_of_the_headline_table_is_so():
+    rmse = pd.read_csv(ROOT / "figures" / "headline.csv").pivot(
+        index="sigma", columns="method", values="value"
+    )
+    assert (rmse["ml (as printed)"] > rmse["Published ML"]).all()
+    assert (rmse["ml-repaired"] <= rmse["Published ML"]).all()
+    assert (rmse["bayes (ours)"] <= 1.05 * rmse["limit"]).all()
+
+
+def test_the_reference_file_is_small_and_this_code_gives_its_trials():
+    assert REFERENCE.stat().st_size <= 8e6
+    stored = study.open_results(REFERENCE).sel({"method": ["ml-repaired"], "sigma": [6], "M": [150]})
+    fresh = study.run("ml-repaired", trials=20, seed=int(stored.attrs["seed"]))
+    assert (abs(fresh["error_m"] - stored["error_m"]) < 0.5).mean() >= 0.9
+
+
+@pytest.mark.usefixtures("in_a_copy")
+@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/workflow.md"])
+def test_the_python_examples_run(name):
+    names = {"__name__": "example"}
+    for code in blocks(name, "python"):
+        exec(code, names)
+    assert {"fix", "results"} & set(names)
+
+
+@pytest.mark.usefixtures("in_a_copy")
+@pytest.mark.parametrize("name", ["README.md", "docs/measured-data.md"])
+def test_the_commands_run(name, capsys):
+    lines = re.findall(r"^rmsl (.*)", "".join(blocks(name, "sh")), re.MULTILINE)
+    assert {main(shlex.split(line)) for line in lines} == {0}
+    assert "radius90" in capsys.readouterr().out
+
+
+def test_the_names_of_the_api_exist():
+    rows = re.findall(
+        r"^\| `(rmsl\.[\w.]+)` \| (.*)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert len(rows) > 5
+    for module, text in rows:
+        assert all(hasattr(import_module(module), name) for name in re.findall(r"`(\w+)[`(]", text)), module
