@@ -4,7 +4,7 @@ CORES ?= 8
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper quick report field verify lab test bench docs pins
+.PHONY: paper quick report field verify lab test lint kernels bench docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -18,15 +18,20 @@ report: $(READY)
 field verify: $(READY)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
-lab: $(READY)
-	$(BIN)/python workflow/scripts/compile_kernels.py
+lab: kernels
 	$(BIN)/python -m jupyterlab notebooks/explore
 
 test: $(READY)
+	$(MAKE) --jobs=2 --no-print-directory lint kernels
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist worksteal
+
+kernels: $(READY)
+	$(BIN)/python workflow/scripts/compile_kernels.py
 
 bench: $(READY)
 	$(BIN)/python tests/benchmark.py

@@ -38,8 +38,9 @@ def field_summary() -> str:
         return f"{run.mean_error_m:.0f} m ({run.mean_error_m_low:.0f}–{run.mean_error_m_high:.0f})"
 
     return (
-        f"Over {best.snapshots:.0f} snapshots the mean error, with its 95% interval, is **{error(best)}** with a\n"
-        f"calibration and {error(blind)} without. Answering with the two loudest sensors gives {error(loudest)}.\n"
+        f"Over {best.snapshots:.0f} snapshots the mean error, with its 95% interval,\n"
+        f"is **{error(best)}** with a calibration and {error(blind)} without.\n"
+        f"Answering with the two loudest sensors gives {error(loudest)}.\n"
         f"The calibrated `radius90` holds the transmitter in {best.coverage:.0%} of cases."
     )
 

@@ -1,4 +1,4 @@
-"""Compile the kernels that the notebooks use, so that no cell has to wait for them."""
+"""Compile the kernels once, so that no notebook or test has to wait for them."""
 
 import rmsl
 from rmsl.fenton_wilkinson import objective
