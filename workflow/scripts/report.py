@@ -11,7 +11,7 @@ import receipts
 import settings
 
 STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-top: 1px solid #ccc; margin-top: 3rem; padding-top: 1rem }
 nav { columns: 18rem }
 figure { margin: 2rem 0; overflow-x: auto }
