@@ -1,4 +1,4 @@
-"""The results of `rmsl.locate`."""
+"""The results of `rmsl.locate` and `rmsl.track`."""
 
 from __future__ import annotations
 
@@ -37,6 +37,7 @@ class Fix:
         time: The snapshot's label, if the readings had one.
         emitter: The name that the log gives this transmitter, or its channel; None if it gives none.
         error: Why this snapshot of a `Track` has no answer; otherwise None.
+        ids: From `rmsl.track`, a number for each source that stays with it from one fix to the next.
     """
 
     positions: Array = field(default_factory=lambda: np.empty((0, 2)))
@@ -56,6 +57,7 @@ class Fix:
     time: str | None = None
     error: str | None = None
     emitter: str | None = None
+    ids: tuple[int, ...] = ()
 
     @property
     def n_sources(self) -> int:
@@ -68,6 +70,7 @@ class Fix:
         first, second = ("lat", "lon") if self.geographic else ("x", "y")
         columns: dict[str, Any] = {
             **({} if self.emitter is None else {"emitter": self.emitter}),
+            **({"id": self.ids} if self.ids else {}),
             first: self.positions[:, 0],
             second: self.positions[:, 1],
             "power": self.powers,
@@ -99,7 +102,7 @@ class Fix:
 
 
 class Track(tuple[Fix, ...]):
-    """A `Fix` for each emitter and snapshot of a file, in order. Each is located alone."""
+    """A `Fix` for each emitter and snapshot of a file, in order."""
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each source of each fix, by time and source. Named emitters add a column, `emitter`."""
