@@ -1,6 +1,7 @@
 """Simulate the example files: `python data/examples/make.py [FOLDER]`. README.md there gives the truth."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,49 @@ def wardrive(rng: np.random.Generator) -> str:
     return "WigleWifi-1.4,appRelease=simulated\n" + log.to_csv(index=False, lineterminator="\n")
 
 
+def smooth_shadowing(
+    rng: np.random.Generator, n_sensors: int, sigma_db: float, length_m: float
+) -> Callable[[Array], Array]:
+    """Each sensor's shadowing as a function of a source's place: a sum of plane waves at random.
+
+    Between places d apart, its correlation is exp(-d² / 2 length²).
+    """
+    waves = 100
+    wavenumbers = rng.normal(0, 1 / length_m, (n_sensors, waves, 2))
+    phases = rng.uniform(0, 2 * np.pi, (n_sensors, waves))
+    return lambda place: sigma_db * np.sqrt(2 / waves) * np.cos(wavenumbers @ place + phases).sum(axis=1)
+
+
+def travel(corners: ArrayLike, distance_m: float) -> Array:
+    """The place after that distance along a route. Past its end, the source stays there."""
+    corners = np.asarray(corners, dtype=float)
+    reached_m = np.r_[0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()]
+    return np.array([np.interp(distance_m, reached_m, axis) for axis in corners.T])
+
+
+def moving(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A log of someone who walks and a van that switches on, drives and parks; and where they truly were."""
+    frame, xy = LocalFrame(52.0, 5.0), scatter(rng, (800, 600), (6, 4))
+    lat, lon = frame.to_degrees(xy).round(6).T
+    sensors = {"sensor": [f"R{i:02}" for i in range(1, len(xy) + 1)], "lat": lat, "lon": lon}
+    gain_db, shadowing_db = rng.normal(0, 3, len(xy)), smooth_shadowing(rng, len(xy), 3, 30)
+    walk = [(110, 130), (130, 400), (300, 480), (380, 300)]
+    drive = [(250, 90), (690, 110), (700, 500), (560, 510)]
+    log, truth = [], []
+    for second in range(0, 500, 5):
+        time = pd.Timestamp("2025-03-14 09:30") + pd.Timedelta(seconds=second)
+        places = {"walker": travel(walk, 1.3 * second)}
+        if second >= 200:
+            places["van"] = travel(drive, 5.0 * (second - 200))
+        rss_mw = 10 ** (rng.normal(-100, 0.5, len(xy)) / 10)
+        for name, place in places.items():
+            faded_dbm = levels_dbm(rng, xy, [place], -5, 2, 3)
+            rss_mw += 10 ** ((faded_dbm + shadowing_db(place) + gain_db) / 10)
+            truth.append((time, name, *frame.to_degrees(place[None])[0].round(6)))
+        log.append(pd.DataFrame({"time": time, **sensors, "rssi": (10 * np.log10(rss_mw)).round(1)}))
+    return pd.concat(log), pd.DataFrame(truth, columns=["time", "source", "lat", "lon"])
+
+
 def main(folder: Path) -> None:
     def write(name: str, columns: object) -> None:
         pd.DataFrame(columns).to_csv(folder / name, index=False, lineterminator="\n")
@@ -95,6 +139,9 @@ def main(folder: Path) -> None:
     write("walk.csv", pd.concat(map(pd.DataFrame, stops)))
     write("two_sources.csv", heard([(55, 140), (150, 60)]))
     (folder / "wardrive.csv").write_text(wardrive(np.random.default_rng(5)), newline="\n")
+    log, truth = moving(np.random.default_rng(6))
+    write("moving.csv", log)
+    write("moving_truth.csv", truth)
 
 
 if __name__ == "__main__":
