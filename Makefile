@@ -4,7 +4,7 @@ CORES ?= 8
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper quick report field verify lab test check lint kernels bench decisions docs pins
+.PHONY: paper quick report field verify lab pictures test check lint kernels bench decisions docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -19,7 +19,10 @@ field verify: $(READY)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
 lab: kernels
-	$(BIN)/python -m jupyterlab notebooks/explore
+	$(BIN)/python -m jupyterlab --ServerApp.root_dir=. notebooks/explore/1_tour.ipynb
+
+pictures: kernels
+	$(BIN)/python docs/render.py
 
 test: $(READY)
 	$(MAKE) --jobs=2 --no-print-directory lint kernels

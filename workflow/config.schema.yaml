@@ -47,6 +47,7 @@ properties:
       nothing_given: {$ref: "#/$defs/several"}
       all_given: {$ref: "#/$defs/several"}
       timing: {$ref: "#/$defs/several"}
+      readings: {$ref: "#/$defs/several"}
   source: {enum: [trials, reference]}
   reference: {type: [string, "null"]}
   verify_trials: {$ref: "#/$defs/several"}
