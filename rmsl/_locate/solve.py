@@ -16,7 +16,7 @@ from rmsl._locate.surveyed import Response, locate_surveyed
 from rmsl._locate.unsurveyed import roughened, uncalibrated
 from rmsl.fix import Fix
 from rmsl.methods import resolve
-from rmsl.methods._answers import as_estimate
+from rmsl.methods._answers import as_estimate, check_count
 from rmsl.methods.bayes import Knowledge, infer
 from rmsl.problem import Problem
 
@@ -130,7 +130,8 @@ def _point(evidence: Evidence, knowledge: Knowledge, options: Options, rng: np.r
     )
     answer = resolve(options.method)(problem, rng)
     try:
-        estimate: Any = as_estimate(answer, count)
+        estimate: Any = as_estimate(answer)
+        check_count(estimate, count)
     except (TypeError, ValueError) as error:
         raise ValueError(f"the answer of {options.method} cannot be used: {error}") from None
     powers = to_db(estimate.powers_mw, "mW")

@@ -8,7 +8,7 @@ import numpy as np
 from rmsl.problem import Estimate
 
 
-def as_estimate(answer: Any, n_sources: int | None = None) -> Estimate:
+def as_estimate(answer: Any) -> Estimate:
     """Check an `Estimate` or an array of positions. Powers and radii that it lacks become NaN."""
     estimate = answer if isinstance(answer, Estimate) else Estimate(positions=answer)
     positions = np.asarray(estimate.positions, dtype=float)
@@ -16,8 +16,6 @@ def as_estimate(answer: Any, n_sources: int | None = None) -> Estimate:
         raise ValueError(f"positions must have shape (K, 2), got {positions.shape}")
     if not (np.abs(positions) < 1e30).all():
         raise ValueError("positions must be finite")
-    if n_sources not in (None, len(positions)):
-        raise ValueError(f"gave {len(positions)} positions for {n_sources} sources")
     extras: dict[str, Any] = {}
     for name in ("powers_mw", "radius90_m"):
         given = getattr(estimate, name)
@@ -27,3 +25,8 @@ def as_estimate(answer: Any, n_sources: int | None = None) -> Estimate:
         if (extras[name] < 0).any():
             raise ValueError(f"{name} must not be negative")
     return replace(estimate, positions=positions, **extras)
+
+
+def check_count(estimate: Estimate, n_sources: int) -> None:
+    if len(estimate.positions) != n_sources:
+        raise ValueError(f"gave {len(estimate.positions)} positions for {n_sources} sources")

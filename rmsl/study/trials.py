@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rmsl.methods import Estimator
-from rmsl.methods._answers import as_estimate
+from rmsl.methods._answers import as_estimate, check_count
 from rmsl.model import Array, Scene, Setting, distances, simulate
 from rmsl.problem import Problem
 
@@ -128,8 +128,9 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
                 answer = estimator(problem, estimator_rng)
             finally:
                 record["seconds"] = time.process_time() - started
-            record["n_found"] = len(as_estimate(answer).positions)
-            estimate = as_estimate(answer, n_sources)
+            estimate = as_estimate(answer)
+            record["n_found"] = len(estimate.positions)
+            check_count(estimate, n_sources)
             record["status"] = FALLBACK if estimate.fallback else OK
         except Exception as error:
             estimate, record["status"] = centre, FAILED
