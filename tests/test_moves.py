@@ -27,6 +27,7 @@ MOVES = [
     "count",
     "any",
     "switch",
+    "mirror",
 ]
 UNEVEN = ["swing", "redraw", "model", "birth or death", "split or merge", "count", "any"]
 DRAWS, MOST, WIDTH = 300_000, 3, 40.0
@@ -54,6 +55,8 @@ def step(move, data, prior, states, rng):
             ratios[n] = moves.propose(data, prior, state, 1.0, rng)
         elif move == 9:
             ratios[n] = moves._switch(data, prior, state, rng)
+        elif move == 10:
+            ratios[n] = moves._mirror(data, state, i, rng)
         elif not 1 <= state[COUNT] + (1 if grow else -1) <= MOST:
             ratios[n] = -math.inf
         elif move == 5:

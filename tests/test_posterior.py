@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import minimize
 
+import rmsl
 from rmsl._kernels.likelihood import Evidence
 from rmsl._kernels.prior import COUNT_RATIO
 from rmsl._kernels.sampler import Schedule
@@ -179,3 +180,13 @@ def test_bayes_lands_where_the_long_exact_chains_do(draw, errors):
         best, quick = limit(problem, np.random.default_rng(0)), bayes(problem, np.random.default_rng(1))
         shifts += list(errors(quick.positions, best.positions) / best.radius90_m)
     assert np.median(shifts) < 0.12
+
+
+@pytest.mark.slow
+def test_one_source_beside_a_row_of_sensors_is_as_likely_on_either_side():
+    sensors = np.column_stack([np.linspace(0, 1000, 40), np.zeros(40)])
+    rss = -30 * np.log10(np.linalg.norm(sensors - [400, 150], axis=1)) + np.random.default_rng(1).normal(
+        size=40
+    )
+    fixes = [rmsl.locate(sensors, rss, n_sources=1, sigma_db=1, alpha=3, seed=seed) for seed in range(6)]
+    np.testing.assert_allclose([(fix.samples[:, 0, 1] > 0).mean() for fix in fixes], 0.5, atol=0.08)

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._kernels.jit import compiled
+from rmsl._kernels.jit import inlined
+from rmsl._kernels.lanes import gather, if_positive, in_lanes
 from rmsl.model import Array, distances
 
 Singles = NDArray[np.float32]
 
 _NEIGHBOURS = 6
-_HALF, _SURPRISE = np.float32(0.5), np.float32(4)  # a wild residual tells its neighbours no more than this
-_BELOW = np.float32(8 / np.pi)  # so that the mean of a standard normal below zero comes out right
+_SURPRISE = 4.0  # a wild residual tells its neighbours no more than this
+_BELOW = 8 / np.pi  # so that the mean of a standard normal below zero comes out right
 
 
 class Fields(NamedTuple):
@@ -70,7 +71,7 @@ def _coarse_to_fine(apart: Array) -> list[int]:
     return order
 
 
-@compiled
+@inlined
 def condition(
     fields: Fields, kind: int, at_floor: Singles, t: Singles, slope: Singles, known: Singles
 ) -> None:
@@ -78,13 +79,16 @@ def condition(
 
     A reading at its floor says only that its residual is below t, and passes on its mean below there.
     """
-    neighbours, weights, sharpness = fields.neighbours, fields.weights[kind], fields.sharpness[kind]
-    for m in range(len(t)):
-        residual = _HALF * (t[m] - np.sqrt(t[m] * t[m] + _BELOW)) if at_floor[m] > 0 else t[m]
-        known[m] = min(max(residual, -_SURPRISE), _SURPRISE)
-    for j in range(len(neighbours)):
-        for m in range(len(t)):
-            t[m] -= weights[j, m] * known[neighbours[j, m]]
-    for m in range(len(t)):
-        t[m] *= sharpness[m]
-        slope[m] *= sharpness[m]
+    weights, sharpness = in_lanes(fields.weights[kind]), in_lanes(fields.sharpness[kind])
+    floored, residuals, slopes, told = in_lanes(at_floor), in_lanes(t), in_lanes(slope), in_lanes(known)
+    for m in range(len(residuals)):
+        own = residuals[m]
+        below = (own - np.sqrt(own * own + _BELOW)) * 0.5
+        told[m] = min(max(if_positive(floored[m], below, own), -_SURPRISE), _SURPRISE)
+    for j in range(len(weights)):
+        neighbours = fields.neighbours[j]
+        for m in range(len(residuals)):
+            residuals[m] -= weights[j, m] * gather(known, neighbours, m)
+    for m in range(len(residuals)):
+        residuals[m] *= sharpness[m]
+        slopes[m] *= sharpness[m]

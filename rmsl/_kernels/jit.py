@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from rmsl._kernels.fingerprints import fingerprint
@@ -18,6 +19,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops over sensors vectorise. Infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
+
+LANES = 16
+"""The single-precision numbers in the widest vector of any common processor."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -52,24 +56,30 @@ def compiled(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Let a plain function, which still serves Python, also be a part of a vectorised loop."""
+    """Copy a function into each kernel that calls it. If it is plain, it still serves Python.
+
+    A call would stop a loop from vectorising, and would pass a named tuple of arrays word by word.
+    """
     return cast(_Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
-def padding(count: int, lanes: int = 8) -> tuple[Any, Any]:
+def padding(count: int, lanes: int = LANES) -> tuple[Any, Any]:
     """Indices that repeat `count` items up to whole vectors, and a weight that is 0 for the repeats."""
     places = np.arange(-(-count // lanes) * lanes)
     return places % count, (places < count).astype(float)
 
 
-class _Emitter:
-    """Writes LLVM instructions for one floating-point width."""
+class Emitter:
+    """Writes LLVM instructions for one floating-point width, on a number or on `rmsl._kernels.lanes`."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder = builder
         self.real = value.type
-        self.single = isinstance(value.type, ir.FloatType)
-        self.integer = ir.IntType(32 if self.single else 64)
+        self.single = not isinstance(value.type, ir.DoubleType)
+        self.word, self.suffix = ir.IntType(32), "f32" if self.single else "f64"
+        if isinstance(value.type, ir.VectorType):
+            self.word, self.suffix = ir.VectorType(self.word, value.type.count), f"v{value.type.count}f32"
+        self.integer = self.word if self.single else ir.IntType(64)
         self.mantissa_bits = self.integer(23 if self.single else 52)
 
     def bits(self, number: float) -> Any:
@@ -78,9 +88,8 @@ class _Emitter:
 
     def call(self, name: str, *arguments: Any) -> Any:
         signature = ir.FunctionType(self.real, [self.real] * len(arguments))
-        return self.builder.call(
-            self.builder.module.declare_intrinsic(name, [self.real], signature), arguments
-        )
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"{name}.{self.suffix}")
+        return self.builder.call(function, arguments)
 
     def fma(self, a: Any, b: Any, c: Any) -> Any:
         return self.call("llvm.fmuladd", a, b, c)
@@ -97,7 +106,7 @@ class _Emitter:
 
 def _emit_log(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     # x = 2^n · m with m in [√½, √2), and ln m = 2 artanh((m − 1) / (m + 1)).
-    emit = _Emitter(builder, arguments[0])
+    emit = Emitter(builder, arguments[0])
     bits = builder.bitcast(arguments[0], emit.integer)
     n = builder.ashr(builder.sub(bits, emit.bits(math.sqrt(0.5))), emit.mantissa_bits)
     m = builder.bitcast(builder.sub(bits, builder.shl(n, emit.mantissa_bits)), emit.real)
@@ -105,13 +114,13 @@ def _emit_log(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     series = emit.polynomial(
         builder.fmul(ratio, ratio), [2 / (2 * i + 1) for i in range(4 if emit.single else 10)]
     )
-    exponent = builder.sitofp(builder.trunc(n, ir.IntType(32)), emit.real)
+    exponent = builder.sitofp(builder.trunc(n, emit.word), emit.real)
     return emit.fma(exponent, emit.real(math.log(2)), builder.fmul(ratio, series))
 
 
 def _emit_exp(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     # e^x = 2^n · e^r with |r| ≤ ½ ln 2.
-    emit = _Emitter(builder, arguments[0])
+    emit = Emitter(builder, arguments[0])
     x, limit = arguments[0], 60 if emit.single else 300
     for comparison, bound in ((">", emit.real(-limit)), ("<", emit.real(limit))):
         x = builder.select(builder.fcmp_ordered(comparison, x, bound), x, bound)
@@ -120,7 +129,7 @@ def _emit_exp(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
         emit.fma(n, emit.real(-math.log(2)), x),
         [1 / math.factorial(i) for i in range(7 if emit.single else 13)],
     )
-    exponent = builder.shl(builder.sext(builder.fptosi(n, ir.IntType(32)), emit.integer), emit.mantissa_bits)
+    exponent = builder.shl(builder.sext(builder.fptosi(n, emit.word), emit.integer), emit.mantissa_bits)
     return builder.bitcast(builder.add(builder.bitcast(series, emit.integer), exponent), emit.real)
 
 

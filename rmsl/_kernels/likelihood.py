@@ -12,16 +12,16 @@ Each reading follows the log-normal-sum density of `rmsl.lognormal_sum`, except 
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rmsl._kernels.correlation import Fields, Singles, condition, independent, smooth_fields
-from rmsl._kernels.jit import compiled, fast_exp, fast_log, inlined, kernel, padding
+from rmsl._kernels.jit import LANES, fast_exp, fast_log, inlined, kernel, padding
+from rmsl._kernels.lanes import if_positive, in_lanes, lane_sum
 from rmsl.lognormal_sum import (
     N_TERMS,
-    ONE,
     cubic,
     interpolate,
     load_table,
@@ -40,7 +40,6 @@ WILD_SPAN_DB = 80.0
 
 _OWN_FLOORS_CHANCE = 0.99
 _WILD_DENSITY = 1 / (WILD_SPAN_DB * NEPERS_PER_DB)
-_HALF = np.float32(0.5)
 _MIN_SQUARED_DISTANCE = np.float32(MIN_DISTANCE_M**2)
 _ROOT_LIMIT = np.float32(20)  # on ln √g, so that g² fits single precision
 _SILENCE = np.float32(math.exp(-20))
@@ -158,7 +157,7 @@ def explain(
     data = pack_evidence(replace(evidence, shadowing=None), origin, reference_db)
     real = slice(len(evidence.sensors))
     terms, roots = _explain(data, np.ascontiguousarray(centred), sigma_db, alpha, height)
-    wild = evidence.wild_chance * np.where(evidence.at_floor, _HALF, _WILD_DENSITY) * np.exp(-terms[:, real])
+    wild = evidence.wild_chance * np.where(evidence.at_floor, 0.5, _WILD_DENSITY) * np.exp(-terms[:, real])
     gains = roots[..., real].astype(float) ** 2
     return tuple(
         each.mean(axis=0) for each in (terms[:, real], wild, gains / gains.sum(axis=1, keepdims=True))
@@ -184,53 +183,46 @@ def _explain(
     return lines[:n_samples], roots
 
 
-@compiled
+@inlined
 def fill_roots(
     data: Packed, u: float, v: float, log_power: float, alpha: float, height: int, roots: Singles
 ) -> None:
     """√(g_m / r_m) for one source, where g_m is its mean power at sensor m."""
-    x, y, level, factor, residual, extent = (
-        data.x,
-        data.y,
-        data.level,
-        data.alpha_factor,
-        data.residual,
-        data.extent,
+    x, y, level, factor = (
+        in_lanes(data.x),
+        in_lanes(data.y),
+        in_lanes(data.level),
+        in_lanes(data.alpha_factor),
     )
-    above = data.squared_height[height]
-    u32, v32, power, slope = np.float32(u), np.float32(v), np.float32(log_power), np.float32(alpha / 2)
+    above, residual, extent = in_lanes(data.squared_height), in_lanes(data.residual), data.extent
+    filled = in_lanes(roots)
     for m in range(len(x)):
-        dx, dy = x[m] - u32, y[m] - v32
-        squared = max(dx * dx + dy * dy + above[m], _MIN_SQUARED_DISTANCE)
-        roots[m] = power - level[m] - slope * factor[m] * fast_log(squared)
+        dx, dy = x[m] - u, y[m] - v
+        squared = max(dx * dx + dy * dy + above[height, m], _MIN_SQUARED_DISTANCE)
+        filled[m] = log_power - level[m] - alpha / 2 * factor[m] * fast_log(squared)
 
     if extent[0, 0] < u < extent[0, 1] and extent[1, 0] < v < extent[1, 1]:
         across = (u - extent[0, 0]) / (extent[0, 1] - extent[0, 0]) * (residual.shape[0] - 1)
         up = (v - extent[1, 0]) / (extent[1, 1] - extent[1, 0]) * (residual.shape[1] - 1)
         i, j = min(int(across), residual.shape[0] - 2), min(int(up), residual.shape[1] - 2)
-        a, b = np.float32(across - i), np.float32(up - j)
+        a, b = across - i, up - j
         for m in range(len(x)):
             left = residual[i, j, m] + b * (residual[i, j + 1, m] - residual[i, j, m])
             right = residual[i + 1, j, m] + b * (residual[i + 1, j + 1, m] - residual[i + 1, j, m])
-            roots[m] += left + a * (right - left)
+            filled[m] += left + a * (right - left)
 
     for m in range(len(x)):
-        roots[m] = fast_exp(min(max(_HALF * roots[m], -_ROOT_LIMIT), _ROOT_LIMIT))
+        filled[m] = fast_exp(min(max(0.5 * filled[m], -_ROOT_LIMIT), _ROOT_LIMIT))
 
 
-@compiled
+@inlined
 def fill_shapes(data: Packed, sigma_db: float, shapes: Singles) -> None:
-    """The density's coefficients for each sensor's σ."""
+    """The density's coefficients for each sensor's σ, or only for the first if all have the same."""
     for m in range(1 if data.same_sigma else len(data.x)):
         interpolate(data.table, sigma_db * data.sigma_factor[m], shapes, m)
-    if data.same_sigma:
-        for i in range(len(shapes)):
-            coefficient = shapes[i, 0]
-            for m in range(shapes.shape[1]):
-                shapes[i, m] = coefficient
 
 
-@compiled
+@inlined
 def log_likelihood(
     data: Packed,
     roots: Singles,
@@ -245,50 +237,56 @@ def log_likelihood(
     Each reading's own term is left in `scratch[0]`. The loops are short on purpose:
     the processor overlaps the iterations of a short loop.
     """
-    (first, second, third), own_floor = scratch, data.own_floor
-    n_sensors, at_floor, weight, factor = len(first), data.at_floor, data.weight, data.sigma_factor
-    for m in range(n_sensors):
-        first[m], second[m], third[m] = _SILENCE, _SILENCE**2, _SILENCE**4
-    for row in rows:
-        for m in range(n_sensors):
-            root = roots[row, m]
-            first[m] += root
-            second[m] += root * root
-            third[m] += (root * root) * (root * root)
-    for m in range(n_sensors):
-        first[m], third[m] = summaries(first[m], second[m], third[m])
-    for m in range(n_sensors):
-        second[m] = -fast_log(second[m])
-    s = np.float32(NEPERS_PER_DB * sigma_db)
-    for m in range(n_sensors):
-        first[m], second[m] = standardise(second[m], first[m], third[m], s * factor[m], shapes, m)
+    if len(data.x) % LANES:
+        raise ValueError("the readings are not padded to whole lanes")
+    first, second, third = in_lanes(scratch[0]), in_lanes(scratch[1]), in_lanes(scratch[2])
+    at_floor, own_floor, weight = in_lanes(data.at_floor), in_lanes(data.own_floor), in_lanes(data.weight)
+    sources, factor, s = in_lanes(roots), in_lanes(data.sigma_factor), NEPERS_PER_DB * sigma_db
+    for m in range(len(first)):
+        of_roots, of_gains, of_squares = _SILENCE, _SILENCE**2, _SILENCE**4
+        for row in rows:
+            gain = sources[row, m] * sources[row, m]
+            of_roots, of_gains, of_squares = (
+                of_roots + sources[row, m],
+                of_gains + gain,
+                of_squares + gain * gain,
+            )
+        first[m], third[m] = summaries(of_roots, of_gains, of_squares)
+        second[m] = -fast_log(of_gains)
+    if data.same_sigma:
+        for m in range(len(first)):
+            first[m], second[m] = standardise(second[m], first[m], third[m], s * factor[m], shapes, 0)
+    else:
+        for m in range(len(first)):
+            first[m], second[m] = standardise(
+                second[m], first[m], third[m], s * factor[m], in_lanes(shapes), m
+            )
     if field:
-        condition(data.fields, field, at_floor, first, second, third)
+        condition(data.fields, field, data.at_floor, scratch[0], scratch[1], scratch[2])
     for m in range(len(own_floor)):
-        third[m] = own_floor[m] / (ONE + fast_exp(-first[m] * _probit_slope(first[m])))
-    for m in range(n_sensors):
+        third[m] = own_floor[m] / (1 + fast_exp(-first[m] * _probit_slope(first[m])))
+    for m in range(len(first)):
         t = first[m]
-        first[m] = fast_exp(-t * (_probit_slope(t) if at_floor[m] > 0 else _HALF * t))
+        first[m] = fast_exp(-t * if_positive(at_floor[m], _probit_slope(t), 0.5 * t))
 
-    tame = np.float32(1 - data.wild_chance)
-    wild, wild_at_floor = np.float32(data.wild_chance * _WILD_DENSITY), _HALF * np.float32(data.wild_chance)
-    for m in range(n_sensors):
-        below = ONE - at_floor[m] + at_floor[m] * (tame / (ONE + first[m]) + wild_at_floor)
-        density = tame * _PEAK * first[m] * second[m] + wild
-        second[m] = below if at_floor[m] > 0 else density
+    total, tame = 0.0, 1 - data.wild_chance
+    for m in range(len(first)):
+        below = 1 - at_floor[m] + at_floor[m] * (tame / (1 + first[m]) + data.wild_chance / 2)
+        density = tame * _PEAK * first[m] * second[m] + data.wild_chance * _WILD_DENSITY
+        second[m] = if_positive(at_floor[m], below, density)
         first[m] = weight[m] * fast_log(second[m])
-    total = 0.0
-    for m in range(n_sensors):
-        total += first[m]
+    for m in range(len(first)):
+        total += lane_sum(first[m])
     if not len(own_floor):
         return total
 
     total, floored = total + math.log(1 - _OWN_FLOORS_CHANCE), math.log(_OWN_FLOORS_CHANCE)
-    for m in range(n_sensors):
-        floored += weight[m] * fast_log(second[m] if at_floor[m] > 0 else _HALF * (second[m] + third[m]))
+    for m in range(len(first)):
+        either = if_positive(at_floor[m], second[m], 0.5 * (second[m] + third[m]))
+        floored += lane_sum(weight[m] * fast_log(either))
     return max(total, floored) + math.log1p(math.exp(-abs(total - floored)))
 
 
 @inlined
-def _probit_slope(t: np.float32) -> np.float32:
+def _probit_slope(t: Any) -> Any:
     return _PROBIT[0] + _PROBIT[1] * t * t

@@ -4,8 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from rmsl._kernels.jit import compiled
-from rmsl._kernels.likelihood import Packed
+from rmsl._kernels.jit import compiled, inlined
+from rmsl._kernels.likelihood import Packed, Singles
 from rmsl._kernels.prior import (
     ALPHA,
     CENTRE,
@@ -22,7 +22,7 @@ from rmsl._kernels.search import nearest_sensor
 from rmsl.model import NEPERS_PER_DB, Array
 
 
-@compiled
+@inlined
 def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generator) -> float:
     """Make one move at random. Steps widen with `heat`, the square root of the chain's temperature."""
     count, noise = int(state[COUNT]), heat * NEPERS_PER_DB * state[SIGMA]
@@ -46,6 +46,8 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         return 0.0
     if kind < 0.8:
         return _swing(data, prior, state, i, rng)
+    if kind < 0.85 and prior.max_count == 1:
+        return _mirror(data, state, i, rng)
     if kind < 0.9:
         return _part(state, i, 2 * step, power_step, rng)
     if kind < 0.95:
@@ -104,6 +106,29 @@ def _swing(data: Packed, prior: Prior, state: Array, i: int, rng: Generator) -> 
     state[i + 1] = data.y[m] + distance * math.exp(stretch) * math.sin(angle)
     state[i + 2] += state[ALPHA] * stretch
     return 2 * stretch if nearest_sensor(data.x, data.y, state[i], state[i + 1])[0] == m else -math.inf
+
+
+@compiled
+def _mirror(data: Packed, state: Array, i: int, rng: Generator) -> float:
+    """Reflect in the line through two sensors that heard: a row of sensors cannot tell its sides apart."""
+    a, b = _hearing_sensor(data.at_floor, rng), _hearing_sensor(data.at_floor, rng)
+    normal_u, normal_v = data.y[b] - data.y[a], data.x[a] - data.x[b]
+    squared = normal_u * normal_u + normal_v * normal_v
+    if squared > 0:
+        across = ((state[i] - data.x[a]) * normal_u + (state[i + 1] - data.y[a]) * normal_v) / squared
+        state[i] -= 2 * across * normal_u
+        state[i + 1] -= 2 * across * normal_v
+    return 0.0
+
+
+@compiled
+def _hearing_sensor(at_floor: Singles, rng: Generator) -> int:
+    """A sensor at random, and one that is not at its floor if that is soon found."""
+    for _ in range(len(at_floor)):
+        m = int(len(at_floor) * rng.random())
+        if at_floor[m] == 0:
+            return m
+    return 0
 
 
 @compiled

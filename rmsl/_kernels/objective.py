@@ -27,7 +27,7 @@ class Readings(NamedTuple):
 
 
 def pack_problem(problem: Problem) -> Readings:
-    index, weight = padding(len(problem.sensors))
+    index, weight = padding(len(problem.sensors), lanes=8)
     x, y = np.ascontiguousarray(problem.sensors[index].T)
     log_beta = (NEPERS_PER_DB * max(problem.sigma_db, MIN_SIGMA_DB)) ** 2 / 2
     log_rss = np.log(problem.rss_mw[index])

@@ -9,7 +9,7 @@ normal, with a centre and a spread that are sampled too, so that sources may be 
 import math
 from typing import NamedTuple
 
-from rmsl._kernels.jit import compiled
+from rmsl._kernels.jit import inlined
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.model import NEPERS_PER_DB, Array
 
@@ -54,7 +54,7 @@ class Prior(NamedTuple):
     log_heights: Array  # and of each height
 
 
-@compiled
+@inlined
 def log_prior(prior: Prior, state: Array) -> float:
     """The log density over (ln σ, α, centre, ln spread) and the sources, up to a constant."""
     count = int(state[COUNT])
@@ -97,7 +97,7 @@ def log_prior(prior: Prior, state: Array) -> float:
     return total + count * math.log(COUNT_RATIO)
 
 
-@compiled
+@inlined
 def log_source_prior(prior: Prior, state: Array, log_power: float) -> float:
     """The normalised log density of one source that is uniform over the region."""
     area = 4 * prior.half_width * prior.half_height

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._kernels.jit import compiled, kernel
+from rmsl._kernels.jit import compiled, inlined, kernel
 from rmsl.model import Array
 
 _STARTS = 4
@@ -56,7 +56,9 @@ def _settle(
             for k in range(count):
                 for j in range(count):
                     cost[k, j] = (centre[k, 0] - points[n, j, 0]) ** 2 + (centre[k, 1] - points[n, j, 1]) ** 2
-            squared = assign(cost, labels[n], reals, integers)
+            squared = _take_nearest(cost, labels[n])
+            if squared == math.inf:
+                squared = assign(cost, labels[n], reals, integers)
             for k in range(count):
                 j = labels[n, k]
                 distance = math.sqrt(squared / count if rms else cost[k, j])
@@ -71,6 +73,23 @@ def _settle(
         for k in range(count):
             centre[k, 0], centre[k, 1] = total[k, 0] / total[k, 2], total[k, 1] / total[k, 2]
     return loss, centre, labels
+
+
+@inlined
+def _take_nearest(cost: Array, labels: NDArray[np.int64]) -> float:
+    """`assign` in the usual case, where no two rows have the same cheapest column. Otherwise infinity."""
+    total = 0.0
+    for k in range(len(cost)):
+        nearest, least = 0, math.inf
+        for j in range(len(cost)):
+            if cost[k, j] < least:
+                nearest, least = j, cost[k, j]
+        for earlier in range(k):
+            if labels[earlier] == nearest:
+                return math.inf
+        labels[k] = nearest
+        total += least
+    return total
 
 
 @compiled
