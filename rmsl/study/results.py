@@ -97,10 +97,22 @@ def assemble(
 
 
 def checksum(results: xr.Dataset) -> str:
-    """A hash of the numbers that the figures are drawn from."""
+    """A hash of the errors, radii, statuses and counts. Some files of format 1 have no other."""
     total = hashlib.sha256()
     for name in ("error_m", "radius90_m", "status", "n_found"):
         total.update(np.nan_to_num(results[name].values, nan=-1).astype("<f4").tobytes())
+    return total.hexdigest()
+
+
+def whole_checksum(results: xr.Dataset) -> str:
+    """A hash of every variable and label, with the seed and the size that errors are relative to."""
+    total = hashlib.sha256(f"{results.attrs.get('seed')} {results.attrs.get('region_size_m')}".encode())
+    for name in sorted(map(str, results.variables)):
+        values = results[name].values
+        if values.dtype.kind in "fi":
+            total.update(name.encode() + np.nan_to_num(values, nan=-1).astype("<f8").tobytes())
+        else:
+            total.update(json.dumps([name, values.tolist()], default=str).encode())
     return total.hexdigest()
 
 
@@ -117,7 +129,8 @@ def write_group(results: xr.Dataset, path: Path, group: str | None = None) -> No
     texts, codes = np.unique(message.values[failed], return_inverse=True)
     coded = message.copy(data=np.zeros(message.shape, "i4")).assign_attrs(texts=json.dumps(["", *texts]))
     coded.values[failed] = codes + 1
-    stored = results.assign(message=coded).assign_attrs(checksum=checksum(results)).drop_encoding()
+    sums = {"checksum": checksum(results), "whole_checksum": whole_checksum(results)}
+    stored = results.assign(message=coded).assign_attrs(sums).drop_encoding()
     numeric = [name for name, variable in stored.data_vars.items() if variable.dtype.kind in "fi"]
     encoding = {name: {"zlib": True, "complevel": 4, "shuffle": True} for name in numeric}
     stored.to_netcdf(path, mode="a" if group else "w", group=group, engine="netcdf4", encoding=encoding)

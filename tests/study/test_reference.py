@@ -1,6 +1,7 @@
 """`verify` passes what another processor may give, and fails a changed estimator or file."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -51,8 +52,19 @@ def test_a_sampler_flattered_by_a_tenth_fails(results, faults, name):
     assert set(faults(stored.assign({name: stored[name] * np.float32(0.9)}))) == {"sweeps, bayes"}
 
 
-def test_one_edited_number_fails(results, faults):
+@pytest.mark.parametrize(
+    ("name", "place"), [("error_m", (0, 0, 0, 7, 0)), ("seconds", (0, 0, 0, 7)), ("sigma", 1)]
+)
+def test_one_edited_number_fails(results, faults, name, place):
     def edit(file):
-        file["error_m"][0, 0, 0, 7, 0] = 0
+        file[name][place] = 0
 
     assert set(faults(results.sel({"method": ["ml"]}), edit=edit)) == {"sweeps"}
+
+
+def test_a_file_with_only_the_older_checksum_verifies(results, faults):
+    assert not faults(results.sel({"method": ["ml"]}), edit=lambda file: file.delncattr("whole_checksum"))
+    released = Path(__file__).parents[1] / "released" / "study_v1.nc"
+    finding = next(reference.verify(released))
+    assert not finding.faults
+    assert "leaves out the times" in finding.evidence
