@@ -2,13 +2,11 @@
 
 import hashlib
 import json
-import re
 import time
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ from rmsl._kernels.fingerprints import fingerprint
 from rmsl.methods import home, resolve
 from rmsl.study._runs import Run, package_versions
 from rmsl.study.trials import record_type, run_trials, warm_up
+from workflow.machinery.own_code import own_code
 
 BLOCK_TRIALS = 500
 _SAVE_EVERY_S = 5.0
@@ -60,16 +59,11 @@ def code_key(method: str) -> str:
     target = home(method)
     module = target.partition(":")[0]
     if module.startswith("rmsl."):
-        code = [fingerprint(module)]
+        code = {module: fingerprint(module)}
+    elif module in (own := own_code(module)).files:
+        code = own.hashes()
     else:
-        try:
-            spec = find_spec(module)
-        except ModuleNotFoundError:
-            spec = None
-        if spec is None or not spec.has_location:
-            raise ValueError(f"method {method!r}: there is no module {module!r} here or on the Python path")
-        text = Path(str(spec.origin)).read_bytes().decode("latin-1")
-        code = [text, *(fingerprint(name) for name in re.findall(r"rmsl(?:\.\w+)+", text))]
+        raise ValueError(f"method {method!r}: there is no module {module!r} here or on the Python path")
     return digest([target, code, fingerprint("rmsl.study.trials"), package_versions()])
 
 
