@@ -13,9 +13,11 @@ from rmsl.methods import Estimator, resolve
 from rmsl.methods._answers import as_estimate
 from rmsl.model import Scene, Setting, simulate
 from rmsl.problem import Estimate, Problem
-from rmsl.study._runs import Run
+from rmsl.study._runs import Run, why_no_limit
 from rmsl.study.results import Recipe, assemble
 from rmsl.study.trials import Case, run_trials, warm_up
+
+_LIMIT = "rmsl.methods._limit"
 
 
 def run(
@@ -58,6 +60,8 @@ def run(
         if any(label == key[0] for key in runs):
             raise ValueError(f"two methods are called {label!r}: give each function its own name")
         estimators[target] = resolve(method) if isinstance(method, str) else method
+        if getattr(estimators[target], "__module__", "") == _LIMIT and (reason := why_no_limit(case.setting)):
+            raise ValueError(f"{reason}: use bayes")
         for s in sigmas:
             for m in counts:
                 runs[label, s, m] = Run(target, case.at(sigma_db=s, n_sensors=m), trials, seed)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
+from rmsl import Setting, study
 from rmsl.methods import resolve
 from rmsl.study._runs import Run
 from rmsl.study.trials import Case, run_trials
@@ -16,6 +17,7 @@ from workflow.machinery.plan import Plan
 from workflow.machinery.store import Store, blocks
 
 ROOT = Path(__file__).parents[2]
+CONFIG = yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text(encoding="utf-8"))
 RUN = Run("ml-random", Case().at(n_sensors=20), trials=25, seed=5)
 
 
@@ -95,8 +97,19 @@ def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch)
     assert stale_after_editing("model.py") == methods
 
 
+@pytest.mark.parametrize("name", ["correlation_m", "noise_mw", "wild_fraction"])
+def test_a_setting_that_the_limits_likelihood_lacks_has_no_limit(name):
+    assert "limit" in Plan(CONFIG | {"setting": {name: 0, "alpha": 3}}).studies
+    plan = Plan(CONFIG | {"setting": {name: 0.01}})
+    assert "limit" not in plan.studies
+    assert "not the limit" in plan.left_out["limit"]
+    for method in ("limit", "limit-doubled", resolve("limit")):
+        with pytest.raises(ValueError, match="not the limit"):
+            study.run(method, trials=1, setting=Setting(**{name: 0.01}))
+
+
 def test_the_full_plan_puts_each_block_in_one_job():
-    plan = Plan(yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text(encoding="utf-8")))
+    plan = Plan(CONFIG)
     sizes = {block.key: block.size for part in plan.jobs.values() for block in part}
     assert len(sizes) == sum(map(len, plan.jobs.values()))
     for name, one in plan.studies.items():

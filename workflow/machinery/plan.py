@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from rmsl.study._runs import PAPER_TRIALS, Run
+from rmsl.study._runs import PAPER_TRIALS, Run, why_no_limit
 from rmsl.study.trials import Case
 from workflow.machinery.store import Block, blocks, digest, run_key
 
@@ -14,15 +14,16 @@ OURS = ("ml-global", "bayes")
 
 _ABLATION = ("sr-wac", "ml-random", "ml", "ml-threshold", "ml-rows", "sr-wac-repaired", "ml-repaired")
 _UNKNOWNS = "rmsl.study.unknowns"
+_MOST_FOR_LIMIT = 3
 
 # Rough seconds for a trial. They only size the jobs, and the sample that `verify` takes.
-_COST_S = {"limit": 0.25, "limit-doubled": 0.5, "bayes": 0.015, "ml-global": 0.004, "mmse": 0.006}
+_COST_S = {"limit": 0.12, "limit-doubled": 0.2, "bayes": 0.007, "ml-global": 0.004, "mmse": 0.006}
 
 
 def rough_cost_s(method: str) -> float:
     if method.startswith(_UNKNOWNS):
-        return 0.5
-    return _COST_S.get(method, 0.02 if ":" in method else 0.002)
+        return 0.25
+    return _COST_S.get(method, 0.02 if ":" in method else 0.003)
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,16 @@ class Plan:
             "sensors_2db": self._sweep(papers, [2.0], counts, config["trials"]),
             "ablation": self._sweep(ablated, self.sigmas, [setting.n_sensors], self._side("ablation")),
         }
-        if "bayes" in self.methods:
-            if 1 <= setting.n_sources <= 3:
-                self.studies["limit"] = self._limit()
-            self.studies["unknowns"] = self._unknowns()
+        self.left_out: dict[str, str] = {}  # studies, with the reason
+        if "bayes" not in self.methods:
+            self.left_out = dict.fromkeys(["limit", "unknowns"], "it needs bayes among the methods")
+        elif setting.n_sources > _MOST_FOR_LIMIT:
+            self.left_out["limit"] = f"it takes too long for more than {_MOST_FOR_LIMIT} sources"
+        elif reason := why_no_limit(setting):
+            self.left_out["limit"] = reason
+        for name, study in {"limit": self._limit, "unknowns": self._unknowns}.items():
+            if name not in self.left_out:
+                self.studies[name] = study()
         self.studies |= {"robustness": self._robustness(), "timing": self._timing()}
 
     @cached_property
