@@ -1,6 +1,6 @@
 # Every target first builds .venv from the pinned versions in constraints.txt.
 PYTHON ?= python3
-CORES ?= 8
+CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 

@@ -26,12 +26,15 @@ OWN = """
 import time
 from pathlib import Path
 
+import helper
+
 def locate(problem, rng):
     with open("calls", "a") as calls:
         calls.write(".")
         if Path("hang").exists() and calls.tell() > 560:
             Path("hanging").touch()
-            time.sleep(600)
+            while Path("hang").exists():
+                time.sleep(0.05)
     if rng.random() < 0.3:
         raise RuntimeError("no <luck> today")
     return problem.sensors[:3] + rng.normal(size=(3, 2))
@@ -46,6 +49,8 @@ class Project:
         (self.folder / "data").mkdir()
         shutil.copy(ROOT / "data" / "published.csv", self.folder / "data")
         (self.folder / "own.py").write_text(OWN)
+        (self.folder / "helper.py").touch()
+        shutil.copy(ROOT / "environment.yml", self.folder)
         # The interpreter is reached through the space too, and is not on the PATH.
         (self.folder / "env").symlink_to(sys.prefix)
         self.python = self.folder / "env" / Path(sys.executable).relative_to(sys.prefix)
@@ -60,7 +65,7 @@ class Project:
         ]
         command = [self.python, "-m", "snakemake", *arguments, "--cores", str(cores), "--config", *pairs]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        environment = os.environ | {"PATH": os.defpath}
+        environment = os.environ | {"PATH": os.defpath} | ({"PYTHONPATH": ""} if package_copy else {})
         return subprocess.Popen(command, cwd=self.folder, env=environment, start_new_session=True, **pipes)
 
     def run(self, *arguments, fails=False, **options):
@@ -68,6 +73,11 @@ class Project:
         output = process.communicate()[0]
         assert bool(process.returncode) == fails, output
         return output
+
+    def wait_until_hanging(self, process):
+        while not (self.folder / "hanging").exists():
+            assert process.poll() is None, process.communicate()[0]
+            time.sleep(0.05)
 
     def file(self, pattern):
         """The newest match under results/."""
@@ -155,7 +165,7 @@ def test_only_what_changed_is_made_again(tmp_path):
 
     edit("rmsl/paper/_publish.py")
     assert planned(table1("--dry-run")) == {"table1", "draw_table1"}
-    edit("own.py")
+    edit("helper.py")
     assert computed(table1()) == 20
 
     markdown.write_text(text[:50], encoding="utf-8")
@@ -182,9 +192,7 @@ def test_a_killed_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
     (project.folder / "hang").touch()
     process = project.start(target, cores=1)
     try:
-        while not (project.folder / "hanging").exists():
-            assert process.poll() is None, process.communicate()[0]
-            time.sleep(0.05)
+        project.wait_until_hanging(process)
     finally:
         os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
@@ -195,6 +203,29 @@ def test_a_killed_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(project.folder)
     direct = study.run("own:locate", trials=1200, seed=2105)
     np.testing.assert_array_equal(study.open_results(target)["error_m"], direct["error_m"])
+
+
+def test_a_run_is_not_disturbed_by_a_dry_run_or_by_a_second_run(tmp_path):
+    project = Project(tmp_path, trials=1200, seconds_per_job=20)
+    target = project.sigma_file()
+    (project.folder / "hang").touch()
+    process = project.start(target, cores=1)
+    try:
+        project.wait_until_hanging(process)
+        half_written = (project.folder / target).parent / "receipts" / "table1.json"
+        half_written.parent.mkdir(exist_ok=True)
+        half_written.write_text("{")
+        files = set((project.folder / "results").rglob("*"))
+        dry, second = project.start(target, "--dry-run"), project.start(target)
+        assert "Another run is writing" in dry.communicate()[0]
+        assert "Refused: another run of this config" in second.communicate()[0]
+        assert (dry.returncode, second.returncode) == (0, 1)
+        assert set((project.folder / "results").rglob("*")) == files
+    finally:
+        (project.folder / "hang").unlink()
+        output = process.communicate()[0]
+    assert process.returncode == 0, output
+    assert computed(output) == 1200
 
 
 def test_a_checked_out_figure_does_not_stand_in_for_its_trials(tmp_path):

@@ -1,26 +1,29 @@
 """Export the reference file, and check it against the code. With no output, each runs whenever it is asked for."""
 
 
-def exported_studies(_):
-    if REDRAW:
-        raise WorkflowError("The reference is made from trials: leave out source=reference.")
-    return [path for study in PLAN.studies for path in dataset(study)]
-
-
 rule reference:
+    """Write this run's errors, radii, times and statuses to reference.nc."""
     input:
         exported_studies,
+    log:
+        RUN / "logs" / "reference.log",
+    conda:
+        CONDA
     params:
-        path=Path("data" if NAME == "full" else RUN, "reference.nc"),
-        studies=list(PLAN.studies),
+        script=script("export.py", Path("data" if NAME == "full" else RUN, "reference.nc"), RUN, *PLAN.studies),
     shell:
-        "{PYTHON} {SCRIPTS:q}/export.py {params.path:q} {RUN:q} {params.studies:q}"
+        "{params.script} 2>&1 | tee {log:q}"
 
 
 rule verify:
+    """Check the reference file's checksums, and compute a sample of its trials again."""
     input:
         REFERENCE,
+    log:
+        RUN / "logs" / "verify.log",
+    conda:
+        CONDA
     params:
-        sample=CONFIG["verify_trials"],
+        script=script("verify.py", REFERENCE, CONFIG["verify_trials"]),
     shell:
-        "{PYTHON} {SCRIPTS:q}/verify.py {input:q} {params.sample}"
+        "{params.script} 2>&1 | tee {log:q}"

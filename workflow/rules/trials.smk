@@ -8,26 +8,36 @@ rule warm_up:
     log:
         RUN / "logs" / "warm_up.log",
     priority: 3
+    conda:
+        CONDA
+    params:
+        script=script("warm_up.py", CONFIG_JSON),
     shell:
-        "{PYTHON} {SCRIPTS:q}/warm_up.py {CONFIG_JSON:q} 2>&1 | tee {log:q}"
+        "{params.script} 2>&1 | tee {log:q}"
 
 
 rule trials:
-    """The output only marks the job as done: its name is a hash of the blocks that it put in the store."""
+    """Compute what the store lacks of one job's trials."""
     input:
         ancient(rules.warm_up.output[0]),
     output:
-        touch(STORE / "done" / "{job}"),
+        # Only a mark. Its name is a hash of the blocks that the job put in the store.
+        touch(DONE / "{job}"),
     log:
         RUN / "logs" / "{job}.log",
     priority: 2
+    conda:
+        CONDA
+    params:
+        script=script("trials.py", CONFIG_JSON, STORE),
     shell:
-        "{PYTHON} {SCRIPTS:q}/trials.py {CONFIG_JSON:q} {wildcards.job:q} {STORE:q} 2>&1 | tee {log:q}"
+        "{params.script} {wildcards.job:q} 2>&1 | tee {log:q}"
 
 
 rule collect:
+    """Gather a study's trials from the store into a netCDF file."""
     input:
-        lambda wildcards: [ancient(STORE / "done" / job) for job in PLAN.jobs_of(wildcards.study)],
+        lambda wildcards: [ancient(DONE / job) for job in PLAN.jobs_of(wildcards.study)],
         code("rmsl.study.results"),
     output:
         data=RUN / "{study}.nc",
@@ -36,12 +46,17 @@ rule collect:
         RUN / "logs" / "{study}.log",
     wildcard_constraints:
         study="|".join(name for name in PLAN.studies if name != "timing"),
+    conda:
+        CONDA
+    params:
+        script=script("collect.py", CONFIG_JSON),
+        store=STORE,
     shell:
-        "{PYTHON} {SCRIPTS:q}/collect.py {CONFIG_JSON:q} {output:q} {STORE:q} 2>&1 | tee {log:q}"
+        "{params.script} {output:q} {params.store:q} 2>&1 | tee {log:q}"
 
 
 rule timing:
-    """Takes every core, so that it runs alone."""
+    """Time each method against N, M and K. It takes every core, so that it runs alone."""
     input:
         code("rmsl.study.results"),
     output:
@@ -50,5 +65,9 @@ rule timing:
     log:
         RUN / "logs" / "timing.log",
     threads: workflow.global_resources.get("_cores") or 1
+    conda:
+        CONDA
+    params:
+        script=script("collect.py", CONFIG_JSON),
     shell:
-        "{PYTHON} {SCRIPTS:q}/collect.py {CONFIG_JSON:q} {output:q} 2>&1 | tee {log:q}"
+        "{params.script} {output:q} 2>&1 | tee {log:q}"

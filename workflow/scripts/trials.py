@@ -1,4 +1,4 @@
-"""Compute what the store lacks of one job's blocks: trials.py CONFIG JOB STORE"""
+"""Compute what the store lacks of one job's blocks: trials.py CONFIG STORE JOB"""
 
 import json
 import sys
@@ -7,7 +7,7 @@ import time
 from workflow.machinery.plan import Plan
 from workflow.machinery.store import Store
 
-config, job, folder = sys.argv[1:]
+config, folder, job = sys.argv[1:]
 blocks, store = Plan(json.loads(config)).jobs.get(job), Store(folder)
 if blocks is None:
     sys.exit(
