@@ -127,7 +127,8 @@ def test_everything_is_drawn_exported_verified_and_redrawn(tmp_path):
     assert pd.read_csv(figures / "unknowns.csv").query("quantity == 'failed'")["value"].tolist() == [0] * 4
 
     page = (figures / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'<h2 id="(\w+)"', page)[0] == "verdict"
+    assert re.findall(r'<h2 id="(\w+)"', page) == ["verdict", "paper", "differences", "additions", "config"]
+    assert page.count('class="see"') == page.count("<img")
     assert page.count("<img") == len(list(figures.glob("*.png")))
     assert page.count("<table") == len(list(figures.glob("*.tex")))
     assert "Nothing to be done" in project.run()

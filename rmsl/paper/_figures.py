@@ -1,6 +1,7 @@
 """Figures 4 and 5, and the figures of the side studies."""
 
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ import xarray as xr
 
 from rmsl.paper._complexity import typical_ms
 from rmsl.paper._published import comparable, published_series
-from rmsl.paper._tables import right_count
+from rmsl.paper._tables import DENSITY_UNIT, right_count, sweep_point
 from rmsl.plots._looks import looks, method_lines
 from rmsl.plots.charts import COLUMN_IN, Look, band, dots, line, log_axis, panel, series, sheet
-from rmsl.plots.style import BLUE, GREY, ORANGE, PURPLE
-from rmsl.study._labels import along, fixed, point, swept
+from rmsl.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from rmsl.study._labels import along, fixed, label, methods, point, swept
 from rmsl.study.metrics import cdf, compare, coverage, mef, relative_rmse, share
 
 PUBLISHED = {
@@ -21,21 +22,53 @@ PUBLISHED = {
     "MMSE": Look("Published MMSE", "black", None, "square", hollow=True),
 }
 _SIGMA, _RMSE = "Shadowing σ (dB)", "Relative RMSE"
+_DISTRIBUTIONS = [("a", "mef", mef, "MEF: P(worst error > d)"), ("b", "cdf", cdf, "CDF: P(mean error ≤ d)")]
+_SWEEP_COLOURS = (BLUE, GREEN, ORANGE, VERMILION, PURPLE, SKY, GREY)
+_LONGEST_ERROR = 0.6  # the CDFs have reached 1 by here
 
 
 def _note(results: xr.Dataset, what: str = "a point") -> str:
     return f"{results.sizes['trial']} trials {what}, {fixed(results)}; bands are 95% intervals"
 
 
+def paper_curves(results: xr.Dataset, published: pd.DataFrame) -> Any:
+    """Figure 4 or 5 in the paper's form: (a) the MEF and (b) the CDF, with a colour for each σ or M.
+
+    It shows `ml` and `mmse`, or if neither was run, the first two methods.
+    """
+    rows, dim = comparable(published, results), swept(results)
+    shown = [name for name in ("ml", "mmse") if name in methods(results)] or methods(results)[:2]
+    dashes = dict(zip(shown, ("solid", "dashed"), strict=False))
+    colours = dict(zip(results[dim].values, cycle(_SWEEP_COLOURS)))
+    levels, panels, quoted = np.linspace(0, _LONGEST_ERROR, 121), [], {}
+    for letter, quantity, metric, ylabel in _DISTRIBUTIONS:
+        curves, parts = metric(along(results).sel({"method": shown}), levels)["value"], []
+        for x, colour in colours.items():
+            for method, dash in dashes.items():
+                look = Look(f"{label(method)}, {sweep_point(results, x)}", colour, dash)
+                parts.append(line(look, levels, curves.sel({"method": method, dim: x})))
+        for name, size in (("MMSE", 7.5), ("ML", 4.5)):  # two quoted points coincide, and both must show
+            for x, value in published_series(rows, name, quantity, dim).items():
+                parts.append(dots(replace(PUBLISHED[name], colour=colours[x]), [0.1], [value], size))
+                quoted[name] = PUBLISHED[name]
+        axes = {"xlim": (0, _LONGEST_ERROR), "ylim": (0, 1), "xticks": levels[::20].round(2)}
+        panels.append(panel(parts, f"({letter})", "Relative error d", ylabel, **axes))
+    legend = [Look(sweep_point(results, x), colour, width=3) for x, colour in colours.items()]
+    legend += [Look(label(method), "black", dash) for method, dash in dashes.items()]
+    note = f"{results.sizes['trial']} trials a curve, {fixed(results)}"
+    note += f"; ρ in {DENSITY_UNIT}" if dim == "M" else ""
+    return sheet(panels, [*legend, *reversed(quoted.values())], note, aspect=0.9)
+
+
 def error_curves(results: xr.Dataset, published: pd.DataFrame) -> Any:
-    """Figure 4 or 5: (a) the MEF and (b) the CDF of the mean error, with a column for each σ or M."""
+    """Every method's (a) MEF and (b) CDF of the mean error, with a column for each σ or M."""
     rows, dim, drawn = comparable(published, results), swept(results), looks(results)
     levels = np.geomspace(0.002, 1, 80)
     panels, quoted = [], {}
-    kinds = [("a", "mef", mef, "MEF: P(worst error > d)"), ("b", "cdf", cdf, "CDF: P(mean error ≤ d)")]
-    for letter, quantity, metric, ylabel in kinds:
+    for letter, quantity, metric, ylabel in _DISTRIBUTIONS:
+        curves = metric(along(results), levels)
         for index, x in enumerate(results[dim].values):
-            parts = method_lines(metric(along(results).sel({dim: x}), levels), "d", drawn)
+            parts = method_lines(curves.sel({dim: x}), "d", drawn)
             for name, look in PUBLISHED.items():
                 if x in (values := published_series(rows, name, quantity, dim)):
                     parts.append(dots(look, [0.1], [values[x]]))

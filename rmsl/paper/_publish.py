@@ -18,6 +18,12 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "–": "--",
     "−": "$-$",
     "³": "$^3$",
+    "²": "$^2$",
+    "⁻": "$^-$",
+    "⁵": "$^5$",
+    "µ": r"$\mu$",
+    "λ": r"$\lambda$",
+    "√": r"$\surd$",
     "σ": r"$\sigma$",
     "α": r"$\alpha$",
     "ρ": r"$\rho$",
@@ -31,12 +37,13 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 
 @dataclass(frozen=True)
 class Shown:
-    """What the notebook displays. The report is made of these."""
+    """What the notebook displays. The report is made of these, and finds each by its `file` name."""
 
     html: str
+    file: str = ""
 
     def _repr_html_(self) -> str:
-        return f'<figure class="rmsl">{self.html}</figure>'
+        return f'<figure class="rmsl" id="{escape(self.file)}">{self.html}</figure>'
 
     def __repr__(self) -> str:
         return "<figure>"
@@ -55,7 +62,17 @@ def publish_figure(plot: Any, stem: Path, title: str, caption: str, *, interacti
     png = Path(f"{stem}.png").read_bytes()
     width = round(0.68 * int.from_bytes(png[16:20], "big"))
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    return Shown(f'<img src="{source}" width="{width}" alt="{escape(title)}">{_caption(title, caption)}')
+    image = f'<img src="{source}" width="{width}" alt="{escape(title)}">'
+    return Shown(image + _caption(title, caption), f"{Path(stem).name}.png")
+
+
+def publish_sentences(sentences: dict[str, str], stem: Path) -> Shown:
+    """Write `stem` as .md: a list of sentences, each after its heading."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    text = "".join(f"- **{_as_markdown(head)}.** {_as_markdown(body)}\n" for head, body in sentences.items())
+    Path(f"{stem}.md").write_text(text, encoding="utf-8", newline="\n")
+    html = "".join(f"<p><b>{escape(head)}.</b> {escape(body)}</p>" for head, body in sentences.items())
+    return Shown(html, f"{stem.name}.md")
 
 
 def publish_table(table: Table, stem: Path, title: str, caption: str) -> Shown:
@@ -75,7 +92,8 @@ def publish_table(table: Table, stem: Path, title: str, caption: str) -> Shown:
         return ('<td class="short">' if len(text) < 24 else "<td>") + f"{escape(text)}</td>"
 
     rows = ["".join(f"<th>{escape(name)}</th>" for name in head), *("".join(map(cell, row)) for row in body)]
-    return Shown(f"{_caption(title, caption)}<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
+    grid = "".join(f"<tr>{row}</tr>" for row in rows)
+    return Shown(f"{_caption(title, caption)}<table>{grid}</table>", f"{stem.name}.md")
 
 
 def _csv(data: pd.DataFrame) -> str:
@@ -85,10 +103,12 @@ def _csv(data: pd.DataFrame) -> str:
     return data.map(inert).to_csv(index=False, float_format="%.7g", lineterminator="\n")
 
 
-def _markdown(head: list[str], body: list[list[str]], title: str, caption: str) -> str:
-    def plain(text: str) -> str:
-        return re.sub(r"[\\`*_|<&$~]|(?<=\])[(\[]", r"\\\g<0>", " ".join(text.split()))
+def _as_markdown(text: str) -> str:
+    return re.sub(r"[\\`*_|<&$~]|(?<=\])[(\[]", r"\\\g<0>", " ".join(text.split()))
 
+
+def _markdown(head: list[str], body: list[list[str]], title: str, caption: str) -> str:
+    plain = _as_markdown
     rows = [[*map(plain, head)], ["---"] * len(head), *([*map(plain, row)] for row in body)]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n**{plain(title)}.** {plain(caption)}\n"
 

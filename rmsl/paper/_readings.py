@@ -90,7 +90,7 @@ def scene_errors(problem: Problem, sources: Array) -> Array:
         dictionary = problem.power_range_mw[1] * path_gains(problem.sensors, grid, problem.alpha)
         weights = solve_qp(dictionary, problem.rss_mw, penalty=_PENALTIES[unit])
         for k, rule in enumerate(CHOICES["threshold"].options):
-            if len(chosen := candidates(weights, problem.n_sources, rule)):
+            if len(chosen := passing(weights, problem.n_sources, rule)):
                 points, shares = grid[chosen], weights[chosen]
                 if (key := points.tobytes() + shares.tobytes()) not in scored:
                     ends = _ends(problem, *start_from(problem, points, shares))
@@ -107,7 +107,7 @@ def _grid(problem: Problem, placement: str) -> Array:
     return grid_points(((x0 + dx, x1 - dx), (y0 + dy, y1 - dy)), problem.grid)
 
 
-def candidates(weights: Array, count: int, rule: str) -> Indices:
+def passing(weights: Array, count: int, rule: str) -> Indices:
     """The grid points that an option of the threshold keeps: at least `count`, or none to skip the scene."""
     spread = float(weights.std(ddof=1))
     threshold = {"std s*": spread, "above zero": 0.0}.get(rule, float(weights.max()) - spread)

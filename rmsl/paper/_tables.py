@@ -13,6 +13,8 @@ from rmsl.study._labels import along, interval, label, methods, plus_minus, poin
 from rmsl.study.metrics import Z95, compare, coverage, relative_rmse, share
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN
 
+DENSITY_UNIT = "10⁻⁵ sensors per m²"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -61,6 +63,13 @@ def _published(rows: pd.DataFrame, results: xr.Dataset, *names: str) -> tuple[li
     return shown, data[["method", "sigma", "M", "quantity", "value"]]
 
 
+def sweep_point(results: xr.Dataset, value: float) -> str:
+    """A point of a sweep. Beside M stands the paper's sensor density ρ, in its unit of `DENSITY_UNIT`."""
+    if swept(results) == "sigma":
+        return point("sigma", value)
+    return f"{point('M', value)}, ρ = {1e5 * value / results.attrs['region_size_m'] ** 2:.3g}"
+
+
 def rmse_table(results: xr.Dataset, published: pd.DataFrame) -> Table:
     """Table I or II: relative RMSE along a sweep, below the published rows."""
     rows, printed = _published(comparable(published, results), results, "ML", "MMSE")
@@ -77,7 +86,10 @@ def rmse_table(results: xr.Dataset, published: pd.DataFrame) -> Table:
                 "Failed": _failures(results.sel({"method": method})),
             }
         )
-    return Table.of(rows, printed, tidy(rmse, "rmse"), *_status_rates(results))
+    table, dim = Table.of(rows, printed, tidy(rmse, "rmse"), *_status_rates(results)), swept(results)
+    heads = {point(dim, x): sweep_point(results, x) for x in results[dim].values}
+    densities = {"rho_per_m2": table.data["M"] / results.attrs["region_size_m"] ** 2} if dim == "M" else {}
+    return Table(table.shown.rename(columns=heads), table.data.assign(**densities))
 
 
 def limit_estimate(results: xr.Dataset, limit: xr.Dataset) -> xr.Dataset:

@@ -19,23 +19,28 @@ RULE = (
     "for a probability, and with the spread of our trials for an RMSE."
 )
 
-_METRICS = {"rmse": relative_rmse, "mef": mef, "cdf": cdf}
-_QUANTITIES = {"rmse": "relative RMSE", "mef": "P(worst error > 10%)", "cdf": "P(mean error ≤ 10%)"}
+METRICS = {"rmse": relative_rmse, "mef": mef, "cdf": cdf}
+QUANTITIES = {"rmse": "relative RMSE", "mef": "P(worst error > 10%)", "cdf": "P(mean error ≤ 10%)"}
 
 Studies = Mapping[str, xr.Dataset]
 
 
 def judge(quantity: str, published: float, ours: xr.Dataset) -> str:
     """Whether a number is "reproduced", or ours is "better" or "worse", by `RULE`."""
-    value, trials = float(ours["value"]), int(ours["trials"])
+    if abs(deviation(quantity, published, ours)) <= Z95:
+        return "reproduced"
+    return "better" if (float(ours["value"]) > published) == (quantity == "cdf") else "worse"
+
+
+def deviation(quantity: str, published: float, ours: xr.Dataset) -> xr.DataArray:
+    """Ours minus the published number, in standard errors of that difference."""
+    value, trials = ours["value"], ours["trials"]
     if quantity == "rmse":
-        variance = float(ours["se"]) ** 2 * trials
+        variance = ours["se"] ** 2 * trials
     else:
         pooled = (value * trials + published * PAPER_TRIALS) / (trials + PAPER_TRIALS)
         variance = pooled * (1 - pooled)
-    if abs(value - published) <= Z95 * np.sqrt(variance * (1 / trials + 1 / PAPER_TRIALS)):
-        return "reproduced"
-    return "better" if (value > published) == (quantity == "cdf") else "worse"
+    return (value - published) / (variance * (1 / trials + 1 / PAPER_TRIALS)) ** 0.5
 
 
 def numbers_table(studies: Studies, published: pd.DataFrame) -> Table:
@@ -43,12 +48,12 @@ def numbers_table(studies: Studies, published: pd.DataFrame) -> Table:
     rows, data = [], []
     for study in ("sigma", "sensors"):
         results = studies[study]
-        metrics = {name: metric(results) for name, metric in _METRICS.items()}
+        metrics = {name: metric(results) for name, metric in METRICS.items()}
         for number in comparable(published, results).to_dict("records"):
             quantity, spec = number["quantity"], ".4f" if number["quantity"] == "rmse" else ".2%"
             row = {
                 "Where": number["where"],
-                "Quantity": f"{number['method']}: {_QUANTITIES[quantity]}",
+                "Quantity": f"{number['method']}: {QUANTITIES[quantity]}",
                 "σ (dB)": f"{number['sigma']:g}",
                 "M": str(number["M"]),
                 "Published": f"{number['value']:{spec}}",

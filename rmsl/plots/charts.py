@@ -151,6 +151,7 @@ def sheet(
     width_in: float = PAGE_IN,
     aspect: float = 0.75,
     gap_in: float = 0.6,
+    left_in: float = 0.55,
 ) -> Any:
     """Panels in a grid, above one legend and a note.
 
@@ -158,10 +159,11 @@ def sheet(
         width_in: The printed width in inches.
         aspect: Each panel's height over its width.
         gap_in: The space between columns, which must hold the labels of any y axis there.
+        left_in: The space for those of the first column.
     """
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
-    left, above, below = 0.55, 0.3, 0.42
+    left, above, below = left_in, 0.3, 0.42
     width = (width_in - left - 0.1 - gap_in * (columns - 1)) / columns
     pitch = above + aspect * width + below
     height_in = rows * pitch

@@ -2,9 +2,10 @@
 
 
 rule reference:
-    """Write this run's errors, radii, times and statuses to reference.nc."""
+    """Write this run's errors, radii, times and statuses to reference.nc, and its readings to readings.nc."""
     input:
         exported_studies,
+        readings_data(),
     log:
         RUN / "logs" / "reference.log",
     conda:

@@ -11,12 +11,12 @@ from sklearn.cluster import KMeans
 
 from rmsl import study
 from rmsl.methods import Estimate, Problem
-from rmsl.methods._clustering import cluster, weighted_centres
 from rmsl.methods.gradient_projection import _descend, _Rules
 from rmsl.methods.mle import refine
 from rmsl.methods.srwac import Steps, sr_wac_steps
-from rmsl.model import Array, region_size_m
+from rmsl.model import Array
 from rmsl.paper._publish import publish_table
+from rmsl.paper._readings import passing, scaled_units, start_from
 from rmsl.paper._tables import Table, tidy
 from rmsl.study._labels import interval, plus_minus
 
@@ -24,8 +24,7 @@ TRIALS, SEED = 1000, 2105
 
 
 def searched(problem: Problem, _: Any, raw: bool = False, **rules: Any) -> Array:
-    start, spacing = sr_wac_steps(problem), region_size_m(problem.region) / np.sqrt(len(problem.sensors))
-    units = np.ones(3) if raw else np.array([spacing, spacing, problem.power_range_mw[1]])
+    start, units = sr_wac_steps(problem), np.ones(3) if raw else scaled_units(problem)
     return _descend(problem, start.positions, start.powers_mw, units, _Rules(**rules)).path[-1, :, :2]
 
 
@@ -33,18 +32,13 @@ def started(problem: Problem, _: Any, candidates: Callable[[Steps], Any], random
     steps, count = sr_wac_steps(problem), problem.n_sources
     chosen = candidates(steps) if len(candidates(steps)) >= count else steps.candidates
     points, shares = steps.grid[chosen], steps.weights[chosen]
-    labels = KMeans(count, random_state=0).fit_predict(points) if random else cluster(points, shares, count)
-    powers = np.array([shares[labels == k].max() for k in range(count)]) * problem.power_range_mw[1]
-    return refine(
-        problem, Estimate(positions=weighted_centres(points, shares, labels, count), powers_mw=powers)
-    )
+    labels = KMeans(count, random_state=0).fit_predict(points) if random else None
+    positions, powers = start_from(problem, points, shares, labels)
+    return refine(problem, Estimate(positions=positions, powers_mw=powers))
 
 
 def lowered(steps: Steps) -> Any:
-    threshold, spread = steps.threshold, steps.weights.std(ddof=1)
-    while threshold > 0 and (steps.weights >= threshold).sum() < len(steps.positions):
-        threshold -= spread
-    return np.flatnonzero((steps.weights >= threshold) & (steps.weights > 0))
+    return passing(steps.weights, len(steps.positions), "lowered")
 
 
 def undivided(steps: Steps) -> Any:

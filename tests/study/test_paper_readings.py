@@ -1,0 +1,170 @@
+"""The readings of the paper: their errors, their file, and what is said of them."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rmsl import Setting, study
+from rmsl.paper._differences import ALL, Differences
+from rmsl.paper._published import read_published
+from rmsl.paper._readings import CHOICES, matched, passing
+from rmsl.paper._readings_file import errors_m, open_readings, run_readings, save_readings
+from rmsl.paper._sentences import three_sentences
+from rmsl.paper._tables import Table
+from rmsl.study.trials import Case
+from workflow.machinery.readings_reference import verify_readings
+
+ROOT = Path(__file__).parents[2]
+PUBLISHED = read_published(ROOT / "data" / "published.csv")
+ML = dict.fromkeys(CHOICES, 0)
+
+
+@pytest.fixture(scope="module")
+def few():
+    return run_readings(Case(), [(6.0, 150)], range(6), seed=3)
+
+
+@pytest.fixture(scope="module")
+def committed():
+    return open_readings(ROOT / "data" / "readings.nc")
+
+
+def test_the_first_reading_is_ml_and_a_skipped_scene_is_its_fallback(few):
+    ml, errors = study.run("ml", trials=6, seed=3).squeeze(), errors_m(few).squeeze("cell")
+    np.testing.assert_allclose(errors.isel(ML), np.sort(ml["error_m"]), atol=0.501)
+    skipped = errors.sel(threshold="scene skipped").isel(ML, missing_dims="ignore").isnull().all("source")
+    assert skipped.values.tolist() == (ml["status"] == 1).values.tolist()
+    assert 0 < skipped.sum() < 6
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_no_two_options_of_a_choice_are_the_same(few, name):
+    options = np.moveaxis(few["error_steps"].values, few["error_steps"].get_axis_num(name), 0)
+    assert not any(np.array_equal(a, b) for a, b in itertools.combinations(options, 2))
+
+
+def test_each_matching_by_hand():
+    sources = np.array([[0.0, 0], [4, 0], [1, 100]])
+    estimates = np.array([[3.0, 0], [8, 0], [1, 100]])
+    far = np.hypot([1, 2], 100)
+    expected = [[3, 4, 0], [8, 1, 0], [far[0], 4, far[1]], [3, 1, 0], [1, 4, 0]]
+    np.testing.assert_allclose(matched(sources, estimates), expected)
+
+
+def test_each_threshold_by_hand():
+    weights = np.array([1.0, 0.5, 0.45, 0.4, 0.36, 0.1, 0, 0, 0, 0])  # std 0.327
+    kept = {rule: passing(weights, 3, rule).tolist() for rule in CHOICES["threshold"].options}
+    assert [len(points) for points in kept.values()] == [3, 5, 0, 5, 6]
+    assert len(passing(np.zeros(9), 3, "lowered")) == 3
+
+
+def test_a_scene_that_fails_is_counted():
+    readings = run_readings(Case(Setting(n_sources=5), grid=(2, 2)), [(6.0, 20)], range(2), seed=0)
+    assert readings["failed"].all()
+    assert errors_m(readings).notnull().all()
+
+
+def test_an_altered_or_foreign_file_is_refused(few, tmp_path):
+    path = tmp_path / "readings.nc"
+    save_readings(few, path)
+    stored = open_readings(path)
+    stored.assign(error_steps=stored["error_steps"] // 2).to_netcdf(path)
+    with pytest.raises(ValueError, match="not those that were written"):
+        open_readings(path)
+    stored.assign_attrs(format_version=2).to_netcdf(path)
+    with pytest.raises(ValueError, match="format version 2"):
+        open_readings(path)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(ValueError, match="damaged"):
+        open_readings(path)
+    with pytest.raises(ValueError, match="does not hold the readings"):
+        open_readings(ROOT / "tests" / "released" / "study_v1.nc")
+
+
+def test_verify_finds_one_option_that_the_code_no_longer_gives(few, tmp_path):
+    def faults():
+        return [fault for found in verify_readings(tmp_path / "reference.nc") for fault in found.faults]
+
+    assert not list(verify_readings(tmp_path / "reference.nc"))
+    save_readings(few, tmp_path / "readings.nc")
+    assert not faults()
+    changed = few.copy(deep=True)
+    changed["error_steps"].loc[{"matching": "greedy"}] //= 2
+    save_readings(changed, tmp_path / "readings.nc")
+    assert faults() == ["too many trials disagree with matching: greedy"]
+
+
+def test_the_committed_readings_are_of_the_reference_files_scenes(committed):
+    reference = study.open_results(ROOT / "data" / "reference.nc").sel({"method": "ml"})
+    theirs = reference["error_m"].sel(sigma=committed["sigma"], M=committed["M"], trial=committed["trial"])
+    apart = errors_m(committed).isel(ML).values - np.sort(theirs.transpose("cell", ...).values)
+    assert (abs(apart) < 0.51).mean() > 0.85  # the share that `verify` asks
+
+
+def sentences(found=None, verdicts=("reproduced", "worse"), holds=("yes", "no")):
+    numbers = {"method": "ml (as printed)", "quantity": "rmse", "value": [0.1, 0.3], "published": 0.1}
+    claims = {"claim": ["The sun rises", "ML flies"], "tested on": "ml (as printed)", "holds": holds}
+    frames = pd.DataFrame(numbers | {"trials": 5000, "verdict": verdicts}), pd.DataFrame(claims)
+    return list(three_sentences(*(Table(frame, frame) for frame in frames), found).values())
+
+
+def test_the_first_two_sentences_follow_the_tables():
+    holds, fails, _ = sentences()
+    assert holds.endswith(", the sun rises.")
+    assert "misses 1 of the 2 numbers" in fails
+    assert "1.0 to 3.0 times" in fails
+    assert "that ML flies" in fails
+    holds, fails, _ = sentences(verdicts=["reproduced"] * 2, holds=["yes"] * 2)
+    assert "the sun rises and ML flies" in holds
+    assert "misses none" in fails
+    assert "ML flies" not in fails
+
+
+@pytest.mark.slow
+def test_a_paper_written_with_one_reading_is_traced_to_it(committed):
+    """The numbers come from one half of the scenes, and the search for their reading uses the other."""
+    secret = {"grid": "centres", "unit": "mW", "threshold": "above zero", "matching": "nearest source"}
+    theirs = errors_m(committed.isel(trial=slice(0, None, 2))).isel(search=0, stop=0).sel(secret) / 2000
+    values = {
+        "rmse": ((theirs**2).mean("source") ** 0.5).mean("trial"),
+        "mef": (theirs.max("source") > 0.1).mean("trial"),
+        "cdf": (theirs.mean("source") <= 0.1).mean("trial"),
+    }
+    paper = PUBLISHED.query("method == 'ML'").copy()
+    paper["value"] = [
+        values[row.quantity][(theirs["sigma"] == row.sigma) & (theirs["M"] == row.M)].item()
+        for row in paper.itertuples()
+    ]
+    ours = committed.isel(trial=slice(1, None, 2))
+    closest = Differences(ours, paper).together.data.set_index("set").loc[ALL]
+    assert closest["matching"].startswith("nearest")
+    assert closest["factor"] < 1.2 < closest["factor_of_ml"]
+
+    same = Differences(committed.isel(trial=slice(0, None, 2)), paper)
+    assert same.together.data.set_index("set").loc[ALL, list(secret)].to_dict() == secret
+    assert "could give all 16 numbers together" in sentences(same)[2]
+    out_of_reach = Differences(ours, paper.assign(value=0.001))
+    assert sentences(out_of_reach)[2].startswith("Nothing that we tried")
+
+
+def test_the_choice_that_matters_most_is_the_one_that_moves_the_error(few):
+    steps = (
+        (0 * few["error_steps"] + 100).where(few["grid"] == "edges", 300).transpose(*few["error_steps"].dims)
+    )
+    choices = Differences(few.assign(error_steps=steps), PUBLISHED).choices.data
+    assert choices["choice"].iloc[0] == "grid"
+    assert choices["value"].tolist() == pytest.approx([1, 3] + [1] * (len(choices) - 2))
+
+
+def test_a_short_run_explains_nothing(few):
+    assert sentences(Differences(few, PUBLISHED))[2].startswith("This run cannot say: on 6 scenes")
+
+
+def test_another_setting_is_compared_with_no_published_number():
+    found = Differences(run_readings(Case(Setting(alpha=3)), [(6.0, 150)], range(2), seed=0), PUBLISHED)
+    assert found.singly.data.empty
+    assert found.together.data.empty
+    assert "no method and setting in common" in sentences(found)[2]
