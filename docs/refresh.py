@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from rmsl.paper._key import METHOD_KEY
 from rmsl.study import open_results
 
 ROOT = Path(__file__).parent.parent
@@ -63,7 +64,12 @@ def million_trials() -> str:
     return "\n".join([head, "| --- | --- | --- | --- |", *rows, f"| All | | | {hours.sum():.0f} |"])
 
 
-WRITERS = {writer.__name__: writer for writer in (verdict_counts, field_summary, million_trials)}
+def method_key() -> str:
+    rows = [f"| `{name}` | {meaning} |" for name, meaning in METHOD_KEY.items()]
+    return "\n".join(["| Method | What it is |", "| --- | --- |", *rows])
+
+
+WRITERS = {writer.__name__: writer for writer in (verdict_counts, method_key, field_summary, million_trials)}
 
 
 def refreshed(text: str) -> str:
