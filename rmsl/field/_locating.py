@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._locate.inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
+from rmsl._locate.response import Response
 from rmsl._locate.solve import solve_snapshot
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
 from rmsl.field.calibration._file import fewest_readings, look_up, open_calibration
@@ -40,6 +41,22 @@ def locate_each(
 
     Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
     """
+    readings, options, calibration, frame = settle(readings, emitters, jobs, unit, calibration, settings)
+    tasks = ((snapshot, options, calibration, frame) for snapshot in each_snapshot(readings))
+    if jobs == 1 or (count := count_fixes(readings)) == 1:
+        return (locate_one(*task) for task in tasks)
+    return in_parallel(locate_one, tasks, jobs, count)
+
+
+def settle(
+    readings: xr.Dataset,
+    emitters: str | Iterable[str] | None,
+    jobs: int,
+    unit: str | None,
+    calibration: xr.Dataset | str | os.PathLike[str] | None,
+    settings: dict[str, Any],
+) -> tuple[xr.Dataset, Options, xr.Dataset | None, LocalFrame | None]:
+    """Check the readings, the options and the calibration against each other. The frame is the last's."""
     readings = choose_emitters(readings, emitters)
     if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
         raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {jobs!r}")
@@ -78,18 +95,17 @@ def locate_each(
             "the readings are in degrees, so region must be ((south, north), (west, east)), "
             f"got {options.region}"
         )
-    tasks = ((snapshot, options, calibration, frame) for snapshot in each_snapshot(readings))
-    if jobs == 1 or (count := count_fixes(readings)) == 1:
-        return (_locate_one(*task) for task in tasks)
-    return _in_parallel(tasks, jobs, count)
+    return readings, options, calibration, frame
 
 
-def _in_parallel(tasks: Iterable[tuple[Any, ...]], jobs: int, count: int) -> Iterator[Fix]:
+def in_parallel(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int, count: int
+) -> Iterator[Any]:
     from joblib import Parallel, delayed, effective_n_jobs
 
     # A calibration's maps reach the workers once, through a file, and not with each snapshot.
     workers = Parallel(min(effective_n_jobs(jobs), count), return_as="generator", batch_size=1, mmap_mode="c")
-    yield from workers(delayed(_locate_one)(*task) for task in tasks)
+    yield from workers(delayed(function)(*task) for task in tasks)
 
 
 def _floors_into(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Options]:
@@ -111,31 +127,56 @@ def _floors_into(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Op
     return readings.assign(noise_floor=floors), replace(options, noise_floor=None)
 
 
-def _locate_one(
+def locate_one(
     readings: xr.Dataset, options: Options, calibration: xr.Dataset | None, frame: LocalFrame | None
 ) -> Fix:
-    time, note = readings.time.values[()] if "time" in readings.coords else None, readings.get("note")
-    shared: dict[str, Any] = {"time": _label(time), "geographic": "lat" in readings}
-    if "emitter" in readings.variables:
-        shared["emitter"] = str(readings.emitter.item())
-    warnings = [
-        *readings.attrs["warnings"],
-        *(str(note.item()).splitlines() if note is not None and note.notnull() else []),
-    ]
+    blank = blank_fix(readings, options)
+    fewest = fewest_readings(calibration) if options.method == "bayes" else MIN_SENSORS
     try:
-        fix = _solve(readings, options, calibration, frame, time)
+        snapshot, response, options, frame = in_metres(readings, options, calibration, frame, fewest)
+        fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), response)
     except ValueError as error:
-        return Fix(error=str(error), warnings=warnings, method=options.method, unit=options.unit, **shared)
-    return replace(fix, warnings=warnings + fix.warnings, **shared)
+        return replace(blank, error=str(error))
+    return labelled(fix, blank, frame)
 
 
-def _solve(
+def blank_fix(readings: xr.Dataset, options: Options) -> Fix:
+    """With one snapshot's labels and the reader's warnings, and no sources."""
+    note = readings.get("note")
+    notes = str(note.item()).splitlines() if note is not None and note.notnull() else []
+    return Fix(
+        time=_label(time_of(readings)),
+        geographic="lat" in readings,
+        emitter=str(readings.emitter.item()) if "emitter" in readings.variables else None,
+        warnings=[*readings.attrs["warnings"], *notes],
+        method=options.method,
+        unit=options.unit,
+    )
+
+
+def labelled(fix: Fix, blank: Fix, frame: LocalFrame | None) -> Fix:
+    """A fix in metres, in the coordinates of the readings and with the labels of its `blank_fix`."""
+    changed = {name: getattr(blank, name) for name in ("time", "geographic", "emitter")}
+    if frame is not None:
+        changed |= {
+            name: frame.to_degrees(getattr(fix, name)) for name in ("positions", "samples", "sensors")
+        }
+    return replace(fix, warnings=blank.warnings + fix.warnings, **changed)
+
+
+def time_of(readings: xr.Dataset) -> Any:
+    return readings.time.values[()] if "time" in readings.coords else None
+
+
+def in_metres(
     readings: xr.Dataset,
     options: Options,
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
-    time: object,
-) -> Fix:
+    fewest: int,
+) -> tuple[Snapshot, Response | None, Options, LocalFrame | None]:
+    """One snapshot with at least `fewest` readings, checked. With no frame, degrees get one of their own."""
+    time = time_of(readings)
     # Sensors drop out as a matter of course. Sorting makes the answer the same for any order of rows.
     everyone = readings.isel(sensor=np.argsort(readings.sensor.values, kind="stable"))
     present = np.flatnonzero(everyone.rss.notnull().values)
@@ -148,7 +189,6 @@ def _solve(
             options = replace(options, region=_enclose(options.region, frame))
     sensors = positions(readings, frame) if len(present) else np.empty((0, 2))
     names = [str(name) for name in readings.sensor.values]
-    fewest = fewest_readings(calibration) if options.method == "bayes" else MIN_SENSORS
     snapshot, response = check_snapshot(sensors, readings.rss.values, options, names, fewest), None
     # The reader names each place of a moving receiver "(lat, lon)" or "NAME #2".
     by_gps = frame is not None and any(name.startswith("(") or " #" in name for name in names)
@@ -156,13 +196,7 @@ def _solve(
     if calibration is not None:
         response, warnings = look_up(calibration, [names[m] for m in snapshot.kept], snapshot.sensors, time)
         snapshot.warnings.extend(warnings)
-    fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), response)
-    if frame is None:
-        return fix
-    in_degrees: dict[str, Any] = {
-        name: frame.to_degrees(getattr(fix, name)) for name in ("positions", "samples", "sensors")
-    }
-    return replace(fix, **in_degrees)
+    return snapshot, response, options, frame
 
 
 def _with_heights_and_silence(

@@ -1,0 +1,1 @@
+"""Following sources through time, and learning the sensors from the log itself."""
