@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 from rmsl._names import VERSION, lazy
 
 if TYPE_CHECKING:
-    from rmsl._api import locate
+    from rmsl._api import locate, track
     from rmsl.field.calibration._fit import calibrate
     from rmsl.field.reading._read import read_readings
     from rmsl.fix import Fix, Track
     from rmsl.model import Setting, simulate
 
 __version__ = VERSION
-__all__ = ["Fix", "Setting", "Track", "calibrate", "locate", "read_readings", "simulate"]
+__all__ = ["Fix", "Setting", "Track", "calibrate", "locate", "read_readings", "simulate", "track"]
 
 # Names load on first use, so that `rmsl --help` need not wait for numba and xarray.
 __getattr__ = lazy(
     __name__,
     {
-        "rmsl._api": ["locate"],
+        "rmsl._api": ["locate", "track"],
         "rmsl.field.calibration._fit": ["calibrate"],
         "rmsl.field.reading._read": ["read_readings"],
         "rmsl.fix": ["Fix", "Track"],

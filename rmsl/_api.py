@@ -1,4 +1,4 @@
-"""`rmsl.locate`, the one entry point for every method and every kind of input."""
+"""`rmsl.locate` for every method and every kind of input, and `rmsl.track` for a run of snapshots."""
 
 from __future__ import annotations
 
@@ -102,6 +102,68 @@ def locate(
         raise ValueError("arrays name no emitter: choosing one needs a dataset from rmsl.read_readings")
     checked = Options(unit="dBm" if unit is None else unit, **options)
     return solve_snapshot(check_snapshot(readings, rss, checked), checked)
+
+
+def track(
+    readings: xr.Dataset | pd.DataFrame | str | PathLike[str],
+    *,
+    n_sources: int | None = None,
+    calibration: str | PathLike[str] | xr.Dataset | None = None,
+    speed: float | None = None,
+    causal: bool = False,
+    seed: int | np.random.Generator = 0,
+    unit: str | None = None,
+    sigma_db: float | None = None,
+    alpha: float | None = None,
+    region: Region | None = None,
+    power_range: tuple[float, float] | None = None,
+    noise_floor: ArrayLike | None = None,
+    progress: bool = False,
+    emitter: str | Iterable[str] | None = None,
+    jobs: int = 1,
+) -> Track:
+    """Follow the transmitters through a run of snapshots. Keywords that are not listed are `locate`'s.
+
+    With no calibration, the sensors' gains and floors are learnt from the log, if it can show them.
+
+    Args:
+        readings: A dataset from `read_readings`, or a file or table that it reads with no options.
+        n_sources: So many are on throughout. If left out, 1 for a named emitter or a packet network's
+            messages; otherwise they are counted, and may switch on and off.
+        speed: A typical speed in m/s; 0 is at rest. If left out, it is inferred for each source as it goes.
+        causal: Use only the past for each fix. By default each draws on the whole log.
+        jobs: How many processes share the emitters, unless `causal`. The answers are the same.
+
+    Returns:
+        A `Fix` for each snapshot and emitter, in order of time. `fix.ids` numbers its sources.
+
+    Raises:
+        ValueError: For input that cannot be right. A bad snapshot gives a `Fix` whose `error` says why.
+    """
+    from rmsl.field.reading._read import read_readings
+    from rmsl.field.tracking._following import track_each
+
+    dataset: Any = readings
+    if not _is_a(readings, "xarray", "Dataset"):
+        dataset = read_readings(dataset, unit=unit)
+    fixes = track_each(
+        dataset,
+        n_sources=n_sources,
+        calibration=calibration,
+        speed=speed,
+        causal=causal,
+        seed=seed,
+        unit=unit,
+        sigma_db=sigma_db,
+        alpha=alpha,
+        region=region,
+        power_range=power_range,
+        noise_floor=noise_floor,
+        progress=progress,
+        emitters=emitter,
+        jobs=jobs,
+    )
+    return Track(fixes)
 
 
 def _is_a(value: object, module: str, kind: str) -> bool:

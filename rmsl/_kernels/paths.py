@@ -214,7 +214,9 @@ def draw_backwards(
                     blur = steps.blur[t + 1, layer]
                     change = steps.change[t + 1, :, layer].copy()
                     across, up = steps.across[blur, cell // ny], steps.up[blur, cell % ny]
-                layers[t, s], cells[t, s] = _pick(chances[t - first], change, across, up, uniforms[t, s], sums)
+                layers[t, s], cells[t, s] = _pick(
+                    chances[t - first], change, across, up, uniforms[t, s], sums
+                )
     return cells, layers
 
 

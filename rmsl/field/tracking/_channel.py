@@ -12,19 +12,19 @@ from numpy.random import Generator
 from rmsl._kernels.paths import Scene, Whole, reading_terms
 from rmsl._kernels.prior import ALPHA_RANGE, ALPHA_TYPICAL, SIGMA_RANGE_DB
 from rmsl._locate.one_source import LEVEL_DOUBT_DB
+from rmsl.field.tracking._motion import persistence
 from rmsl.field.tracking._run import UNIT_SIGMA_DB, Moment, Run, Site
 from rmsl.model import NEPERS_PER_DB, Array
 
 GAIN_SPREAD_DB = 5.0
-"""How much uncalibrated gains are expected to differ,"""
-_DRIFT_DB = 2.0  # and calibrated ones to have changed
+"""How much uncalibrated gains are expected to differ."""
 _SPREAD_WORTH = 4  # the number of gains that this expectation is worth
 _POWER_SPREAD_DB = 3.0  # the scale of the Cauchy prior on a source's power around the others'
 _SIGMA_DB, _SIGMA_LOG_WIDTH = 7.0, 0.35
 _SCALE_LOG_WIDTH = 0.1
 _ALPHA_WIDTH = 0.5
 _ALPHA_W = 0.0
-_SWING_DB = 4.0
+_SWING_DB = 3.0
 _STRETCH = 1.0
 _TAIL = 3
 _DEPTH = 0.02  # of the grid: how far below the lowest sensors a source typically is
@@ -82,16 +82,20 @@ class Channel:
             at_floor=np.where(run.silent, 1 - self.missed, data.at_floor).astype(np.float32),
             squared_height=(rise_m**2 + _SOFTENING**2 * site.grid.sides_m.prod()).astype(np.float32)[None],
         )
-        log_powers = NEPERS_PER_DB * (self.powers_db(site) - site.usual_db + self.swings_db + np.zeros((len(run), 1)))
+        log_powers = NEPERS_PER_DB * (
+            self.powers_db(site) - site.usual_db + self.swings_db + np.zeros((len(run), 1))
+        )
         cells = site.cells - site.origin
         return Scene(data, run.starts, cells, site.boost, run.row, log_powers, self.sigma_db, self.alpha)
 
-    def with_gains(self, site: Site) -> "Channel":
-        return replace(self, gain_spread_db=_expected_spread_db(site))
+    def with_gains(self) -> "Channel":
+        return replace(self, gain_spread_db=GAIN_SPREAD_DB)
 
-
-def _expected_spread_db(site: Site) -> float:
-    return GAIN_SPREAD_DB if site.response is None else _DRIFT_DB
+    @classmethod
+    def mean(cls, channels: Sequence["Channel"]) -> "Channel":
+        return cls(
+            **{name: np.mean([vars(each)[name] for each in channels], axis=0) for name in vars(channels[0])}
+        )
 
 
 def reference_m(site: Site) -> float:
@@ -112,7 +116,9 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
 
         def of_level(level: Array, k: int = k, own: Any = own) -> float:
             levels = np.where(own, level, channel.levels_db)
-            return fit(weights[:, k], levels_db=levels) + _power_prior(replace(channel, levels_db=levels), site)
+            return fit(weights[:, k], levels_db=levels) + _power_prior(
+                replace(channel, levels_db=levels), site
+            )
 
         level = _redraw(of_level, channel.levels_db[k], 1.5, rng)
         moved = replace(channel, levels_db=np.where(own, level, channel.levels_db))
@@ -122,7 +128,9 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
     if _SWING_DB and options.power_range is None:
         channel = _redraw_swings(channel, run, paths, weights, rng)
     if options.sigma_db is None:
-        usual, width = (_SIGMA_DB, _SIGMA_LOG_WIDTH) if site.response is None else (UNIT_SIGMA_DB, _SCALE_LOG_WIDTH)
+        usual, width = (
+            (_SIGMA_DB, _SIGMA_LOG_WIDTH) if site.response is None else (UNIT_SIGMA_DB, _SCALE_LOG_WIDTH)
+        )
 
         def of_sigma(log: Array) -> float:
             return fit(sigma_db=math.exp(log)) - (log - math.log(usual)) ** 2 / (2 * width**2)
@@ -143,7 +151,9 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
         def of_depth(log: Array) -> float:
             return fit(depth_m=math.exp(log)) - (log - math.log(usual_m)) ** 2 / 2
 
-        channel = replace(channel, depth_m=float(np.exp(_redraw(of_depth, math.log(channel.depth_m), 0.3, rng))))
+        channel = replace(
+            channel, depth_m=float(np.exp(_redraw(of_depth, math.log(channel.depth_m), 0.3, rng)))
+        )
     if run.silent.any():
         heard = shared[run.snapshot] @ (run.data.weight * ~run.silent)
 
@@ -180,7 +190,9 @@ def _power_prior(channel: Channel, site: Site) -> float:
     if site.options.power_range is not None:
         return 0.0
     if site.response is None:
-        return -float(np.log1p(((channel.levels_db - channel.levels_db.mean()) / _POWER_SPREAD_DB) ** 2).sum())
+        return -float(
+            np.log1p(((channel.levels_db - channel.levels_db.mean()) / _POWER_SPREAD_DB) ** 2).sum()
+        )
     return -float(np.log1p(((channel.powers_db(site) - site.response.power_db) / LEVEL_DOUBT_DB) ** 2).sum())
 
 
@@ -193,10 +205,12 @@ def _redraw_gains(channel: Channel, run: Run, paths: Whole, weights: Array, rng:
     gains_db, count = _redraw(of_gains, channel.gains_db, 2.0, rng), len(channel.gains_db) - 1
     # The readings cannot tell gains from powers, so only the prior moves both at once.
     trust = (_TAIL + 1) / (_TAIL + (gains_db[1:] / channel.gain_spread_db) ** 2)
-    shift = (trust @ gains_db[1:] + channel.gain_spread_db * math.sqrt(trust.sum()) * rng.standard_normal()) / trust.sum()
-    shift *= run.site.response is None and run.site.options.power_range is None
+    shift = (
+        trust @ gains_db[1:] + channel.gain_spread_db * math.sqrt(trust.sum()) * rng.standard_normal()
+    ) / trust.sum()
+    shift *= run.site.options.power_range is None
     gains_db = np.append(0, gains_db[1:] - shift)
-    squares = trust @ gains_db[1:] ** 2 + _SPREAD_WORTH * _expected_spread_db(run.site) ** 2
+    squares = trust @ gains_db[1:] ** 2 + _SPREAD_WORTH * GAIN_SPREAD_DB**2
     spread_db = math.sqrt(squares / rng.chisquare(count + _SPREAD_WORTH))
     return replace(channel, gains_db=gains_db, levels_db=channel.levels_db + shift, gain_spread_db=spread_db)
 
@@ -228,15 +242,15 @@ def learn_floors(moments: Sequence[Moment]) -> dict[str, tuple[float, float]]:
     return floors
 
 
-def lasting_share(channel: Channel, run: Run, kept: Array) -> float:
+def lasting_share(channel: Channel, run: Run, path_m: Array) -> float:
     """The share of the variance that is shadowing, from how little a reading changes to the next snapshot."""
     real = np.flatnonzero((run.data.weight > 0) & (run.data.at_floor == 0) & (run.column > 0))
     real = real[np.lexsort((run.snapshot[real], run.column[real]))]
     pairs = (np.diff(run.column[real]) == 0) & (np.diff(run.snapshot[real]) == 1)
     after, before = real[1:][pairs], real[:-1][pairs]
     changes = (run.data.level[after] - run.data.level[before]) / (NEPERS_PER_DB * channel.sigma_db)
-    alike = 1 - np.minimum(changes / run.data.sigma_factor[after], 4) ** 2 / 2
-    chance = kept[run.snapshot[after]]
+    alike = 1 - np.minimum(np.abs(changes) / run.data.sigma_factor[after], 4) ** 2 / 2
+    chance = persistence(run.site.grid, path_m)[1, run.snapshot[after]]
     share = (chance @ alike + _LASTING_WORTH * _LASTING) / (chance @ chance + _LASTING_WORTH)
     return float(np.clip(share, *_LASTING_RANGE))
 

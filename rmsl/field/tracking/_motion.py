@@ -6,7 +6,7 @@ development parts of the field benchmark.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +16,16 @@ from rmsl._kernels.likelihood import Singles
 from rmsl._kernels.paths import Steps, Whole
 from rmsl.model import Array, Region, grid_points
 
-SPEEDS = (0.0, 0.4, 1.5, 6.0, 24.0, math.inf)
+_SPEEDS = (0.0, 0.4, 1.5, 6.0, 24.0, math.inf)
 """In m/s: at rest, strolling, walking, cycling, driving, and turning up anywhere."""
 _SPEED_CHANCES = (0.3, 0.17, 0.2, 0.2, 0.12, 0.01)
 _SPEED_CHANGE = 0.01  # the chance of a new speed in a usual step
 _SWITCH = 0.001  # and of going on or off
 _STRAIGHT = 0.04  # a source keeps its heading for about this far
-_SMOOTH = 0.04  # and its shadowing
+_FARTHEST = 10  # a longer path makes no difference
+_NEAR = 0.02
+_FAR = 0.1  # shadowing changes over many lengths: those that matter to a path, and to its error
+_WIDENING = 0.35
 _LEAST_VARIANCE, _VARIANCE_RATIO = 1e-4, 1.3  # of the blurs, in squared cells
 _FAINT = 1e-7  # a smaller chance of a move is none
 
@@ -55,34 +58,42 @@ class Grid:
         return grid_points((tuple(inner[0]), tuple(inner[1])), (split * self.shape[0], split * self.shape[1]))
 
 
-def travelled_m(grid: Grid, gaps_s: Array, speeds: Array) -> Array:
-    """(T, speeds) the length of the path in each step. Beyond a few grids it makes no difference."""
-    return np.minimum(np.outer(np.maximum(gaps_s, 1e-9), speeds), 10 * grid.size_m)
-
-
 def variance_m2(grid: Grid, path_m: Array) -> Array:
     """Along each axis, of the random walk that stands for a path of this length."""
     return path_m * (_STRAIGHT * grid.size_m + path_m / 8)
 
 
-def free_steps(grid: Grid, gaps: Array, path_m: Array, switching: bool) -> tuple[Steps, Array]:
-    """A layer for each speed, and if `switching` another in which the source is off; and their chances.
+class Motion:
+    """The ways to make T steps: a layer for each speed, and another in which the source is off."""
 
-    `gaps` (T,) are in usual steps, and `path_m` is from `travelled_m`.
-    """
-    chances = np.array(_SPEED_CHANCES if path_m.shape[1] > 1 else [1.0])
-    change = _redrawn(chances, _SPEED_CHANGE * gaps)
-    on = np.ones(len(chances), dtype=bool)
-    if switching:
-        either = _redrawn(np.array([0.5, 0.5]), 2 * _SWITCH * gaps)
-        change = np.einsum("tab,tij->taibj", either, change).reshape(len(gaps), 2 * len(on), -1)
-        on, chances, path_m = np.append(on, ~on), np.tile(chances / 2, 2), np.tile(path_m, 2)
-    return _steps(grid, change, path_m, on), chances
+    def __init__(self, grid: Grid, gaps_s: Array, usual_gap_s: float, speed: float | None) -> None:
+        self.grid, self.gaps = grid, gaps_s / usual_gap_s
+        self.chances = np.array(_SPEED_CHANCES if speed is None else [1.0])
+        path_m = np.outer(np.maximum(gaps_s, 1e-9), _SPEEDS if speed is None else [speed])
+        self.path_m = np.minimum(path_m, _FARTHEST * grid.size_m)
+        self.steps = cache(self._steps)
+
+    def _steps(self, switching: bool) -> tuple[Steps, Array]:
+        """The steps, and the chance of each layer before them. Without `switching` the source stays on."""
+        chances, path_m, on = self.chances, self.path_m, np.ones(len(self.chances), dtype=bool)
+        change = _redrawn(chances, _SPEED_CHANGE * self.gaps)
+        if switching:
+            either = _redrawn(np.array([0.5, 0.5]), 2 * _SWITCH * self.gaps)
+            change = np.einsum("tab,tij->taibj", either, change).reshape(len(change), 2 * len(on), -1)
+            on, chances, path_m = np.append(on, ~on), np.tile(chances / 2, 2), np.tile(path_m, 2)
+        return _as_steps(self.grid, change, path_m, on), chances
+
+    def is_on(self, layers: Whole) -> NDArray[np.bool_]:
+        return layers < len(self.chances)
+
+    def typical_m(self, layers: Whole) -> Array:
+        """Each step's length, from (T, S) draws. The mean is of roots, so that one jump does not decide it."""
+        return np.sqrt(np.take_along_axis(self.path_m, layers % len(self.chances), axis=1)).mean(axis=1) ** 2
 
 
 def fixed_steps(grid: Grid, path_m: Array) -> Steps:
     """One layer, with a path of known length (T,) in each step."""
-    return _steps(grid, np.ones((len(path_m), 1, 1)), path_m[:, None], np.ones(1, dtype=bool))
+    return _as_steps(grid, np.ones((len(path_m), 1, 1)), path_m[:, None], np.ones(1, dtype=bool))
 
 
 def _redrawn(chances: Array, rate: Array) -> Array:
@@ -90,7 +101,7 @@ def _redrawn(chances: Array, rate: Array) -> Array:
     return kept * np.eye(len(chances)) + (1 - kept) * chances
 
 
-def _steps(grid: Grid, change: Array, path_m: Array, on: NDArray[np.bool_]) -> Steps:
+def _as_steps(grid: Grid, change: Array, path_m: Array, on: NDArray[np.bool_]) -> Steps:
     across, up = _blurs(grid.shape)
     variance = variance_m2(grid, path_m) / grid.sides_m.prod()
     rung = np.log(np.maximum(variance, 1e-300) / _LEAST_VARIANCE) / math.log(_VARIANCE_RATIO)
@@ -114,27 +125,44 @@ def _blurs(shape: tuple[int, int]) -> tuple[Singles, Singles]:
 
 
 def persistence(grid: Grid, path_m: Array) -> Array:
-    """The correlation of the shadowing at the two ends of a path."""
-    return np.exp(-path_m / (_SMOOTH * grid.size_m))
+    """(2, …) the correlation of the shadowing at the two ends of a path: by the near length, and the far."""
+    return np.exp(np.multiply.outer(-1 / (np.array([_NEAR, _FAR]) * grid.size_m), path_m))
 
 
-def repeats(kept: Array, heard: Array, before: float = 0.0) -> Array:
-    """For each snapshot, how many of the earlier ones have the same shadowing.
-
-    `kept` (T,) is the `persistence` over the step to each, and `heard` says whether it has the source.
-    """
-    counts = np.empty(len(kept))
-    for t, (share, own) in enumerate(zip(kept.tolist(), heard.tolist(), strict=True)):
-        counts[t] = before = share * before
-        before += own
-    return counts
-
-
-def snapshot_weights(kept: Array, heard: Array, lasting: float) -> Array:
-    """The power to which each snapshot's likelihood counts: one over the sum of its correlations with all.
+@dataclass(frozen=True)
+class Weights:
+    """(T, K) powers to which the snapshots' likelihoods count: one over the sum of each one's correlations.
 
     The share `lasting` of a reading's variance is shadowing, and the rest is fading, which is new each time.
-    So at rest all snapshots together weigh less than 1 / lasting.
+    So at rest all snapshots together weigh less than 1 / lasting. A path is drawn with the `near` weights.
+    What stays the same all along is learnt with the `far` ones, and the gap between them widens the radius.
     """
-    later = repeats(np.append(0, kept[:0:-1]), heard[::-1])[::-1]
-    return heard / (1 + lasting * (repeats(kept, heard) + later))
+
+    near: Array
+    far: Array
+    lasting: float
+    repeats: Array  # (2, K) how many snapshots have the shadowing of the last
+
+    @property
+    def widening(self) -> Array:
+        return np.divide(self.near, self.far, out=np.ones_like(self.far), where=self.far > 0) ** _WIDENING
+
+
+def weigh_snapshots(grid: Grid, path_m: Array, heard: NDArray[np.bool_], lasting: float) -> Weights:
+    """From the (T, K) length of each step, and whether each snapshot has the source."""
+    kept = persistence(grid, path_m).transpose(1, 0, 2)
+    earlier, later = np.zeros((2, *kept.shape))
+    for t in range(1, len(kept)):
+        earlier[t] = kept[t] * (earlier[t - 1] + heard[t - 1])
+        later[-1 - t] = kept[-t] * (later[-t] + heard[-t])
+    near, far = heard / (1 + lasting * (earlier + later)).transpose(1, 0, 2)
+    return Weights(near, far, lasting, earlier[-1] + heard[-1])
+
+
+def weigh_next(
+    grid: Grid, path_m: Array, heard: NDArray[np.bool_], lasting: float, repeats: Array
+) -> Weights:
+    """One more snapshot, (K,), on the guess that as many will follow with its shadowing as came before."""
+    earlier = persistence(grid, path_m) * repeats
+    near, far = heard / (1 + 2 * lasting * earlier)
+    return Weights(near[None], far[None], lasting, earlier + heard)

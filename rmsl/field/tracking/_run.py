@@ -10,7 +10,8 @@ import numpy as np
 
 from rmsl._kernels.jit import padding
 from rmsl._kernels.likelihood import Evidence, Singles, pack_evidence
-from rmsl._locate.inputs import Options, Snapshot
+from rmsl._locate.diagnostics import layout_warnings
+from rmsl._locate.inputs import MIN_SENSORS, Options, Snapshot
 from rmsl._locate.layout import CELLS, default_density, default_region, strays
 from rmsl._locate.one_source import place_likelihood
 from rmsl._locate.receivers import own_floor_density, remove_floor, weigh
@@ -22,9 +23,10 @@ UNIT_SIGMA_DB = 6.0
 """A calibrated sensor's spread is stored as a multiple of this."""
 _ALONG, _ALONG_RANGE = 13, (48, 96)  # cells along the grid, for each root of the number of sensors
 _SPLIT = 3  # a calibration's maps are averaged over this many points along a cell
-_FLATTENING = 0.5
+_FLATTENING = 0.2
+_HULL = 0.25
 _WEAKEST = 0.05  # the quantile of the levels heard, below which a signal goes unheard
-_OWN = 1
+_MARGIN = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Site:
     usual_db: float
     weakest_db: float
     lowest_m: float
+    warnings: Sequence[str]
     floors: Mapping[str, tuple[float, float]] | None = field(default=None)
 
     @classmethod
@@ -66,10 +69,17 @@ class Site:
         snapshots = [moment.snapshot for moment in moments if moment.snapshot is not None]
         response = next(moment.response for moment in moments if moment.snapshot is not None)
         sensors = _distinct(np.vstack([snapshot.sensors for snapshot in snapshots]))
+        needed = 1 if response and response.hearing else max(MIN_SENSORS, (options.n_sources or 1) + 1)
+        if len(sensors) < needed:
+            raise ValueError(
+                f"too few sensors: {len(sensors)} have a reading, and at least {needed} are needed"
+            )
         levels = np.concatenate([snapshot.level_db for snapshot in snapshots])
         heights = [math.nan if each.heights_m is None else np.nanmin(each.heights_m) for each in snapshots]
         heard = len(levels) / len(snapshots)
-        along = round(np.clip(_ALONG * math.sqrt(max(heard, min(len(sensors), 4 * heard) / 2)), *_ALONG_RANGE))
+        along = round(
+            np.clip(_ALONG * math.sqrt(max(heard, min(len(sensors), 4 * heard) / 2)), *_ALONG_RANGE)
+        )
         if response is not None and response.hearing is not None:
             along = _ALONG_RANGE[1]
         grid = Grid.over(options.region or _region(sensors, response), along)
@@ -87,7 +97,20 @@ class Site:
             usual_db=float(np.median(levels)),
             weakest_db=float(np.quantile(levels, _WEAKEST)),
             lowest_m=float(np.fmin.reduce(heights)),
+            warnings=[] if response and response.hearing else list(layout_warnings(sensors)),
         )
+
+    @property
+    def has_one_surveyed_source(self) -> bool:
+        """If so, the calibration's maps of spread and hearing are used too."""
+        return self.response is not None and self.options.n_sources == 1
+
+    def covers(self, moment: Moment) -> bool:
+        """Whether each receiver of a later snapshot is a known one, or within the grid."""
+        assert moment.snapshot is not None
+        (low, high), sensors = np.transpose(self.grid.region), moment.snapshot.sensors
+        within = ((low <= sensors) & (sensors <= high)).all(axis=1)
+        return self.options.region is not None or all(within | np.isin(moment.receivers, list(self.columns)))
 
     @cached_property
     def cells(self) -> Array:
@@ -108,7 +131,9 @@ def _distinct(sensors: Array) -> Array:
 
 def _region(sensors: Array, response: Response | None) -> Any:
     if response is None:
-        return default_region(sensors)
+        return as_region(
+            np.array(default_region(sensors)) + _MARGIN * np.ptp(sensors, axis=0).max() * np.array([-1, 1])
+        )
     near = sensors[~strays(sensors)]
     corners = np.vstack([response.extent.T, near])
     return as_region(np.column_stack([corners.min(axis=0), corners.max(axis=0)]))
@@ -120,13 +145,15 @@ def _maps(grid: Grid, sensors: Array, response: Response | None, options: Option
     if response is None:
         nodes = nearest_nodes(*grid.middles().T, np.array(grid.region), (CELLS, CELLS))
         density = np.ones(count) if options.region else default_density(sensors, grid.region).ravel()[nodes]
-        return density, np.empty((count, 0), np.float32)
+        return density**_HULL, np.empty((count, 0), np.float32)
 
     def by_cell(fine: np.ndarray) -> np.ndarray:
         return fine.reshape(-1, grid.shape[0], _SPLIT, grid.shape[1], _SPLIT).mean(axis=(2, 4))
 
     x, y = grid.middles(_SPLIT).T
-    residual_db = by_cell(response.residual_db.reshape(len(response.residual_db), -1)[:, response.nodes(x, y)])
+    residual_db = by_cell(
+        response.residual_db.reshape(len(response.residual_db), -1)[:, response.nodes(x, y)]
+    )
     residual_db = np.vstack([np.zeros(count), residual_db.reshape(-1, count)])
     boost = np.ascontiguousarray(np.exp(NEPERS_PER_DB * residual_db.T / 2), np.float32)
     return by_cell(response.density(x, y)).ravel() ** _FLATTENING, boost
@@ -195,7 +222,9 @@ def _readings(moment: Moment, site: Site) -> dict[str, np.ndarray]:
     else:
         found |= _unsurveyed(moment, snapshot, site)
     count = len(snapshot.sensors)
-    found = {name: np.asarray(value) if np.ndim(value) else np.full(count, value) for name, value in found.items()}
+    found = {
+        name: np.asarray(value) if np.ndim(value) else np.full(count, value) for name, value in found.items()
+    }
     if response is not None or snapshot.unheard is None:
         return found
     unheard = snapshot.unheard
@@ -203,7 +232,9 @@ def _readings(moment: Moment, site: Site) -> dict[str, np.ndarray]:
     theirs["column"] = [site.columns.get(name, 0) for name in unheard.names]
     theirs["height_m"] = np.nan_to_num(unheard.heights_m - site.lowest_m)
     return {
-        name: np.concatenate([own, np.broadcast_to(theirs.get(name, 0), (len(unheard.names), *own.shape[1:]))])
+        name: np.concatenate(
+            [own, np.broadcast_to(theirs.get(name, 0), (len(unheard.names), *own.shape[1:]))]
+        )
         for name, own in found.items()
     }
 

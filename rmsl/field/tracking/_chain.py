@@ -1,0 +1,160 @@
+"""One chain over the paths of all sources and the channel: each is drawn in turn, given the rest.
+
+While a chain explores, it finds how fast each source moves and when it is on, and all snapshots weigh alike.
+When it settles, those are held, and each snapshot weighs what it adds to its neighbours.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rmsl._kernels.paths import Whole, reading_terms
+from rmsl.field.tracking._channel import Channel, lasting_share, redraw_channel
+from rmsl.field.tracking._drawing import Drawn, anywhere, draw_paths
+from rmsl.field.tracking._motion import Motion, Weights, fixed_steps, variance_m2, weigh_snapshots
+from rmsl.field.tracking._run import Run
+from rmsl.model import Array
+
+EXPLORING_WEIGHT = 0.8
+_FEW, _MANY = 4, 12  # paths that are drawn at once, to explore and to settle
+_BY_SOURCE = ("paths", "places", "path_m", "on")
+_UNTANGLE = 1
+_PW = 1
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A state of the chain. Each array is (T, K)."""
+
+    channel: Channel
+    paths: Whole  # cells, and −1 where the source is off
+    places: Array  # (T, K, 2) the mean of the latest draws
+    path_m: Array  # the length of each step
+    on: Array  # the chance
+
+    @property
+    def count(self) -> int:
+        return self.paths.shape[1]
+
+    def with_one_more(self) -> "Fit":
+        """A new first source, which is off, and as strong as the weakest."""
+
+        def wider(values: Any, value: float) -> Any:
+            return np.concatenate([np.full_like(values[:, :1], value), values], axis=1)
+
+        levels_db, swings_db = self.channel.levels_db, self.channel.swings_db + np.zeros(self.on.shape)
+        channel = replace(
+            self.channel, levels_db=np.append(levels_db.min(), levels_db), swings_db=wider(swings_db, 0)
+        )
+        return Fit(
+            channel, wider(self.paths, -1), wider(self.places, 0), wider(self.path_m, 0), wider(self.on, 0)
+        )
+
+
+class Chain:
+    """Takes a `Fit` to the next. `tick` is called after each sweep."""
+
+    def __init__(self, run: Run, speed: float | None, rng: Generator, tick: Callable[[], object]) -> None:
+        self.run, self.rng, self.tick = run, rng, tick
+        self.motion = Motion(run.site.grid, run.gaps_s, run.site.usual_gap_s, speed)
+
+    def fresh(self, on: Array, channel: Channel) -> Fit:
+        cells = self.run.site.cells
+        paths = self.rng.integers(len(cells), size=on.shape)
+        return Fit(channel, np.where(on >= 0.5, paths, -1), cells[paths], np.zeros(on.shape), on)
+
+    def explore(self, fit: Fit, sweeps: int, *, switching: bool = False) -> Fit:
+        for sweep in range(sweeps):
+            fit = replace(fit, **{name: getattr(fit, name).copy() for name in _BY_SOURCE})
+            share = 1 / max(sweep - sweeps // 2 + 1, 1)  # for the mean over the later half
+            for k in range(fit.count):
+                cells, layers, _ = self.free_paths(fit, k, switching)
+                lit = self.motion.is_on(layers) if switching else fit.on[:, k, None] >= 0.5
+                fit.paths[:, k] = np.where(lit[:, 0], cells[:, 0], -1)
+                fit.places[:, k] = self.run.site.cells[cells].mean(axis=1)
+                fit.path_m[:, k] += share * (self.motion.typical_m(layers) - fit.path_m[:, k])
+                fit.on[:, k] += share * (lit.mean(axis=1) - fit.on[:, k])
+            if _UNTANGLE and sweep <= sweeps // 2:
+                self._untangle(fit)
+            fit = self._with_new_channel(fit, self.weights(fit))
+        return fit
+
+    def settle(self, fit: Fit, weights: Weights) -> tuple[Fit, Whole]:
+        """One sweep, and the (T, S, K) cells that it drew."""
+        fit, draws = replace(fit, paths=np.where(fit.on >= 0.5, fit.paths, -1)), []
+        for k in range(fit.count):
+            draws.append(self.held_paths(fit, k, weights).cells)
+            fit.paths[:, k] = np.where(fit.on[:, k] >= 0.5, draws[k][:, 0], -1)
+        cells = np.stack(draws, axis=2)
+        fit = replace(fit, places=self.run.site.cells[cells].mean(axis=1))
+        return self._with_new_channel(fit, weights), cells
+
+    def free_paths(self, fit: Fit, k: int, switching: bool) -> Drawn:
+        steps, chances = self.motion.steps(switching)
+        weights = EXPLORING_WEIGHT * (switching | (fit.on[:, k] >= 0.5))
+        return self._paths(
+            fit, k, steps=steps, start=anywhere(self.run, chances), weights=weights, count=_FEW
+        )
+
+    def held_paths(self, fit: Fit, k: int, weights: Weights) -> Drawn:
+        steps, start = fixed_steps(self.run.site.grid, fit.path_m[:, k]), anywhere(self.run, np.ones(1))
+        return self._paths(fit, k, steps=steps, start=start, weights=weights.near[:, k], count=_MANY)
+
+    def _paths(self, fit: Fit, k: int, **how: Any) -> Drawn:
+        return draw_paths(self.run, fit.channel.scene(self.run), fit.paths, k, rng=self.rng, **how)
+
+    def weights(self, fit: Fit) -> Weights:
+        heard = (fit.on >= 0.5) & self.run.has_readings[:, None]
+        lasting = lasting_share(fit.channel, self.run, (fit.path_m * heard).max(axis=1))
+        return weigh_snapshots(self.run.site.grid, fit.path_m, heard, lasting)
+
+    def terms(self, fit: Fit) -> Array:
+        """ln p of each snapshot."""
+        return reading_terms(fit.channel.scene(self.run), np.ascontiguousarray(fit.paths))[0]
+
+    def _with_new_channel(self, fit: Fit, weights: Weights) -> Fit:
+        self.tick()
+        if self.run.site.has_one_surveyed_source:
+            return fit
+        return replace(
+            fit,
+            channel=redraw_channel(
+                fit.channel, self.run, fit.paths, weights.far if _PW else weights.near, self.rng
+            ),
+        )
+
+    def _untangle(self, fit: Fit) -> None:
+        """Swap stretches of two paths where that makes both shorter, which drawing one at a time cannot."""
+        grid = self.run.site.grid
+        scale = variance_m2(grid, np.median(fit.path_m, axis=0).max()) + grid.sides_m.prod()
+        for pair in combinations(range(fit.count), 2):
+            order, here = np.arange(fit.count), fit.places[:, pair]
+            order[list(pair)] = pair[::-1]
+            gains = EXPLORING_WEIGHT * (self.terms(replace(fit, paths=fit.paths[:, order])) - self.terms(fit))
+            # A step costs as under Student's t with two degrees of freedom.
+            straight, crossed = (
+                2 * np.log1p(((here[1:] - before[:-1]) ** 2).sum(axis=2) / (2 * scale)).sum(axis=1)
+                for before in (here, here[:, ::-1])
+            )
+            both = (fit.paths[:, pair] >= 0).all(axis=1)
+            flip = _best_flips(np.where(both, gains, -np.inf), np.append(0, straight - crossed))
+            for name in _BY_SOURCE:
+                getattr(fit, name)[flip] = getattr(fit, name)[flip][:, order]
+
+
+def _best_flips(gains: Array, changes: Array) -> NDArray[np.bool_]:
+    """Viterbi: which steps to flip, for `gains` where flipped and `changes` where unlike the step before."""
+    plain, flipped, came = 0.0, 0.0, []
+    for gain, change in zip(gains.tolist(), changes.tolist(), strict=True):
+        came.append((flipped + change > plain, flipped >= plain + change))
+        plain, flipped = max(plain, flipped + change), gain + max(flipped, plain + change)
+    state, flips = flipped > plain, []
+    for before in reversed(came):
+        flips.append(state)
+        state = before[state]
+    return np.array(flips[::-1])

@@ -1,0 +1,176 @@
+"""From a dataset of readings to a fix for each snapshot, with each emitter tracked by itself."""
+
+import copy
+import math
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from tqdm import tqdm
+
+from rmsl._locate.inputs import Options
+from rmsl.field._dataset import each_snapshot
+from rmsl.field._locating import blank_fix, in_metres, in_parallel, labelled, locate_one, settle, time_of
+from rmsl.field.coordinates import LocalFrame
+from rmsl.field.tracking._filtering import Follower
+from rmsl.field.tracking._run import Moment
+from rmsl.field.tracking._smoothing import smooth
+from rmsl.fix import Fix
+
+_LABELS = "the times are only labels, so the snapshots count as even steps, and speed is in metres a step"
+_PATIENCE_S = 2.0  # before progress is shown
+
+
+def track_each(
+    readings: xr.Dataset,
+    *,
+    speed: float | None = None,
+    causal: bool = False,
+    progress: bool = False,
+    emitters: str | Iterable[str] | None = None,
+    jobs: int = 1,
+    unit: str | None = None,
+    calibration: xr.Dataset | str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Iterator[Fix]:
+    """A `Fix` for each snapshot and emitter, in order of time. The keywords are `rmsl.track`'s.
+
+    Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
+    """
+    if speed is not None and not (isinstance(speed, Real) and 0 <= speed < math.inf):
+        raise ValueError(f"speed must be a number of metres a second, from 0 up, got {speed!r}")
+    readings, options, calibration, frame = settle(readings, emitters, jobs, unit, calibration, settings)
+    if options.method != "bayes":
+        raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
+    snapshots, seconds = in_time_order(readings)
+    if causal:
+        fixes = _from_the_past(snapshots, seconds, options, calibration, frame, speed)
+        return iter(tqdm(fixes, total=len(snapshots), unit="fix", delay=_PATIENCE_S)) if progress else fixes
+    return _from_the_whole(snapshots, seconds, (options, calibration, frame, speed), jobs, progress)
+
+
+def in_time_order(readings: xr.Dataset) -> tuple[list[xr.Dataset], list[float]]:
+    """The snapshots and their seconds. One with no time comes last, and has NaN."""
+    warnings = readings.attrs["warnings"]
+    snapshots = list(each_snapshot(readings))
+    times = pd.Index([time_of(snapshot) for snapshot in snapshots])
+    if times.dtype.kind in "mM" and times.notna().any():
+        seconds = (times - times.min()).total_seconds().to_numpy()
+    elif times.dtype.kind == "f" and times.notna().any():
+        seconds = times.to_numpy()
+    else:
+        seconds = pd.factorize(times, sort=times.dtype.kind in "iu")[0].astype(float)
+        if seconds.max() > 0:
+            snapshots = [each.assign_attrs(warnings=[*warnings, _LABELS]) for each in snapshots]
+    order = np.argsort(seconds, kind="stable")
+    return [snapshots[n] for n in order], seconds[order].tolist()
+
+
+class Clock:
+    """Turns one emitter's snapshots into moments, in the frame of the first that has one."""
+
+    def __init__(self, options: Options, calibration: xr.Dataset | None, frame: LocalFrame | None) -> None:
+        self.given, self.calibration, self.frame = options, calibration, frame
+        self.options, self.before_s = options, math.nan
+
+    def read(self, readings: xr.Dataset, seconds: float) -> tuple[Moment, Fix]:
+        """The moment, and a fix with no sources, whose `error` says why the moment is empty."""
+        blank, gap_s = blank_fix(readings, self.given), float(np.nan_to_num(seconds - self.before_s))
+        self.before_s = seconds
+        try:
+            if math.isnan(seconds):
+                raise ValueError("the snapshot has no time, so it has no place in a track")
+            if readings.rss.isnull().all():
+                raise ValueError("no sensor has a reading")
+            snapshot, response, self.options, self.frame = in_metres(
+                readings, self.given, self.calibration, self.frame, 1
+            )
+        except ValueError as error:
+            return Moment(gap_s, None), replace(blank, error=str(error))
+        return Moment(gap_s, snapshot, response), blank
+
+
+def _from_the_past(
+    snapshots: Sequence[xr.Dataset],
+    seconds: Sequence[float],
+    options: Options,
+    calibration: xr.Dataset | None,
+    frame: LocalFrame | None,
+    speed: float | None,
+) -> Iterator[Fix]:
+    clocks: dict[str | None, Clock] = defaultdict(lambda: Clock(options, calibration, frame))
+    followers: dict[str | None, Follower] = {}
+    last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
+    for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):
+        clock = clocks[name := _emitter(snapshot)]
+        moment, blank = clock.read(snapshot, second)
+        if name not in followers and moment.snapshot is not None:
+            followers[name] = Follower(clock.options, speed, _generator(options))
+        try:
+            fix = followers[name].follow(moment) if name in followers else None
+        except ValueError as error:
+            fix, blank = None, replace(blank, error=str(error))
+        if n == last[name]:
+            followers.pop(name, None)
+        yield blank if fix is None else labelled(fix, blank, clock.frame)
+
+
+def _from_the_whole(
+    snapshots: Sequence[xr.Dataset], seconds: Sequence[float], how: tuple[Any, ...], jobs: int, progress: bool
+) -> Iterator[Fix]:
+    rows = defaultdict(list)
+    for n, snapshot in enumerate(snapshots):
+        rows[_emitter(snapshot)].append(n)
+    tasks = [([snapshots[n] for n in own], [seconds[n] for n in own], *how) for own in rows.values()]
+    alone = len(tasks) == 1
+    total, unit = (None, " passes over the log") if alone else (len(tasks), "emitter")
+    found: dict[int, Fix] = {}
+    with tqdm(total=total, unit=unit, desc="Tracking", delay=_PATIENCE_S, disable=not progress) as bar:
+        if alone:
+            runs: Iterable[list[Fix]] = [_one_run(*tasks[0], bar.update)]
+        else:
+            runs = in_parallel(_one_run, tasks, jobs, len(tasks))
+        for own, fixes in zip(rows.values(), runs, strict=True):
+            found |= zip(own, fixes, strict=True)
+            bar.update(not alone)
+    yield from (found[n] for n in range(len(snapshots)))
+
+
+def _one_run(
+    snapshots: Sequence[xr.Dataset],
+    seconds: Sequence[float],
+    options: Options,
+    calibration: xr.Dataset | None,
+    frame: LocalFrame | None,
+    speed: float | None,
+    tick: Callable[[], object] = lambda: None,
+) -> list[Fix]:
+    if len(snapshots) == 1:
+        fix = locate_one(snapshots[0], options, calibration, frame)
+        return [replace(fix, ids=tuple(range(1, fix.n_sources + 1)))]
+    clock = Clock(options, calibration, frame)
+    moments, blanks = zip(*map(clock.read, snapshots, seconds), strict=True)
+    if all(blank.error for blank in blanks):
+        return list(blanks)
+    try:
+        fixes = smooth(moments, clock.options, speed, _generator(options), tick).fixes()
+    except ValueError as error:
+        return [replace(blank, error=blank.error or str(error)) for blank in blanks]
+    return [
+        blank if fix is None else labelled(fix, blank, clock.frame)
+        for fix, blank in zip(fixes, blanks, strict=True)
+    ]
+
+
+def _emitter(snapshot: xr.Dataset) -> str | None:
+    return str(snapshot.emitter.item()) if "emitter" in snapshot.variables else None
+
+
+def _generator(options: Options) -> np.random.Generator:
+    return np.random.default_rng(copy.deepcopy(options.seed))
