@@ -49,7 +49,8 @@ def write(capsys):
     def write(name, fixes, regions=False, file_warnings=()):
         emitters = {fix.emitter for fix in fixes} - {None}
         many = len(fixes) > 1
-        output = FORMATS[name](geographic=True, unit="dBm", many=many, emitters=emitters, regions=regions)
+        options = {"emitters": emitters, "regions": regions, "tracked": any(fix.ids for fix in fixes)}
+        output = FORMATS[name](geographic=True, unit="dBm", many=many, **options)
         report(fixes, output, total=len(fixes), file="log", file_warnings=file_warnings, keep=False)
         out, err = capsys.readouterr()
         return out, [line for line in err.splitlines() if line.startswith("rmsl:")]
@@ -198,3 +199,70 @@ def test_thousands_of_emitters_give_a_short_report(write, fix):
 def test_one_fix_keeps_the_warning_of_each_source(write, fix):
     _, said = write("table", [replace(fix, warnings=["Source 1 is vague.", "Source 2 is vague."])])
     assert len(said) == 2
+
+
+def tracked(time, places, **fields):
+    """A fix from {id: (lat, lon)}."""
+    count = len(places)
+    return Fix(
+        positions=np.reshape(list(places.values()), (count, 2)).astype(float),
+        powers=np.zeros(count),
+        radius90=np.full(count, 30.0),
+        ids=tuple(places),
+        time=time,
+        geographic=True,
+        **fields,
+    )
+
+
+@pytest.fixture(scope="module")
+def run():
+    """Nothing is on at first. Sources 7 and 2 change rank, a snapshot is bad, and 9 is seen once."""
+    return [
+        tracked("2025-01-01T00:00:00", {}),
+        tracked("2025-01-01T00:00:01", {7: (52, 5), 2: (53, 6)}),
+        tracked("2025-01-01T00:00:02", {}, error="too few"),
+        tracked("2025-01-01T00:00:03", {2: (53.1, 6), 7: (52, 5.1), 9: (50, 0)}),
+    ]
+
+
+def test_ids_are_in_the_text_formats_of_a_track_only(write, run, fix):
+    lines = [json.loads(line) for line in write("json", run)[0].splitlines()]
+    assert [[source["id"] for source in line["sources"]] for line in lines] == [[], [7, 2], [], [2, 7, 9]]
+    rows = list(csv.reader(write("csv", run)[0].splitlines()))
+    assert [row[-1] for row in rows] == ["id", "", "7", "2", "", "2", "7", "9"]
+    assert rows[0][:-1] == write("csv", [fix])[0].splitlines()[0].split(",")
+    table = write("table", run)[0].splitlines()
+    assert [line.split()[1] for line in table] == ["id", "no", "7", "2", "not", "2", "7", "9"]
+    assert '"id"' not in write("json", [fix])[0] + write("geojson", [fix], regions=True)[0]
+
+
+def test_geojson_has_a_line_for_each_tracked_source(write, run):
+    *others, first, second = json.loads(write("geojson", run, regions=True)[0])["features"]
+    assert first["geometry"] == {"type": "LineString", "coordinates": [[5, 52], [5.1, 52]]}
+    assert first["properties"] == {"id": 7, "start": run[1].time, "end": run[3].time, "fixes": 2}
+    assert second["geometry"]["coordinates"] == [[6, 53], [6, 53.1]]
+    assert [each["properties"]["id"] for each in others if each["geometry"]] == [7, 2] * 2 + [2, 7, 9] * 2
+
+
+def test_kml_has_time_stamps_and_a_line_for_each_tracked_source(write, run):
+    *others, first, second = placemarks(write("kml", run)[0])
+    assert (first.name, first.geometry.coords) == ("source 7: path", ((5, 52), (5.1, 52)))
+    assert second.name == "source 2: path"
+    assert [each.time_stamp.dt.second for each in others if each.name == "source 7"] == [1, 3]
+    assert "TimeStamp" not in write("kml", [replace(fix, time="dusk") for fix in run])[0]
+
+
+def test_a_line_is_of_one_emitter_and_is_cut_at_the_date_line(write):
+    fixes = [
+        tracked(str(t), {1: place}, emitter=name)
+        for t, places in enumerate([[(10, 179), (0, 0)], [(14, -177), (1, 1)]])
+        for name, place in zip([AWKWARD, "b"], places, strict=True)
+    ]
+    pieces = [[[179, 10], [180, 11]], [[-180, 11], [-177, 14]]]
+    *_, cut, whole = json.loads(write("geojson", fixes)[0])["features"]
+    assert cut["geometry"] == {"type": "MultiLineString", "coordinates": pieces}
+    assert (whole["properties"]["emitter"], whole["geometry"]["coordinates"]) == ("b", [[0, 0], [1, 1]])
+    *_, cut, _ = placemarks(write("kml", fixes)[0])
+    assert cut.name == f"{AWKWARD} #1: path"
+    assert np.array_equal([piece.coords for piece in cut.geometry.geoms], pieces)

@@ -16,6 +16,7 @@ from rmsl.field.reading._options import listed
 if TYPE_CHECKING:
     import xarray as xr
 
+    from rmsl.cli._formats._output import Output
     from rmsl.fix import Fix
 
 
@@ -23,9 +24,29 @@ def run_locate(args: Namespace) -> None:
     _check_output_options(args)
 
     from rmsl.field._dataset import choose_emitters
-    from rmsl.field._locating import count_fixes, locate_each
+    from rmsl.field._locating import locate_each
 
     readings = choose_emitters(_read(args), args.emitter)
+    output = _choose_output(args, readings, tracked=False)
+    _present(args, readings, locate_each(readings, **_model_options(args)), output)
+
+
+def run_track(args: Namespace) -> None:
+    _check_output_options(args)
+
+    from rmsl.field._dataset import choose_emitters
+    from rmsl.field.tracking._following import track_each
+
+    readings = choose_emitters(_read(args), args.emitter)
+    output = _choose_output(args, readings, tracked=True)
+    # Smoothing does its work before the first fix comes, and so must show its own progress.
+    fixes = track_each(
+        readings, speed=args.speed, causal=args.causal, progress=not args.causal, **_model_options(args)
+    )
+    _present(args, readings, fixes, output)
+
+
+def _model_options(args: Namespace) -> dict[str, Any]:
     options: dict[str, Any] = {
         "n_sources": args.sources,
         "sigma_db": args.sigma_db,
@@ -39,7 +60,7 @@ def run_locate(args: Namespace) -> None:
     }
     if args.jobs is not None:
         options["jobs"] = args.jobs
-    _present(args, readings, locate_each(readings, **options), count_fixes(readings))
+    return options
 
 
 def run_calibrate(args: Namespace) -> None:
@@ -86,10 +107,10 @@ def _check_output_options(args: Namespace) -> None:
         tile_provider(args.tiles)
 
 
-def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], total: int) -> None:
-    """Write and draw the `total` fixes as the output options ask."""
-    from rmsl.cli._report import report
+def _choose_output(args: Namespace, readings: xr.Dataset, *, tracked: bool) -> Output:
+    """The format that was asked for, unless the readings do not suit it or the map."""
     from rmsl.field._dataset import emitter_list
+    from rmsl.field._locating import count_fixes
 
     geographic = "lat" in readings
     if FORMATS[args.format].needs_degrees and not geographic:
@@ -99,15 +120,23 @@ def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], total:
         )
     if args.tiles and not geographic:
         raise ValueError("tiles need latitude and longitude, but the file is in metres")
-    output = FORMATS[args.format](
+    return FORMATS[args.format](
         geographic=geographic,
         unit=readings.attrs["unit"],
-        many=total > 1,
+        many=count_fixes(readings) > 1,
         emitters=emitter_list(readings),
         regions=args.regions,
+        tracked=tracked,
     )
+
+
+def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], output: Output) -> None:
+    """Write the fixes of the readings, and draw them if that was asked for."""
+    from rmsl.cli._report import report
+    from rmsl.field._locating import count_fixes
+
     file = args.files[0] if len(args.files) == 1 else listed(args.files)
-    warnings = readings.attrs["warnings"]
+    total, warnings = count_fixes(readings), readings.attrs["warnings"]
     kept = report(fixes, output, total=total, file=file, file_warnings=warnings, keep=bool(args.plot))
     if args.plot:
         from rmsl.plots.fix import plot_track

@@ -5,7 +5,7 @@ import re
 from typing import Any, NoReturn
 
 import rmsl
-from rmsl.cli._commands import run_calibrate, run_locate
+from rmsl.cli._commands import run_calibrate, run_locate, run_track
 from rmsl.cli._formats import FORMATS
 from rmsl.field.reading._options import COORDINATES, DATE_ORDERS, DECIMALS, ROLES
 
@@ -45,9 +45,32 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("files", nargs="+", metavar="FILE", help=f"{_FILE_KINDS}, {file}. {_SWEEPS}")
         return sub
 
-    locate = command("locate", "find the sources in a file", "such as x,y,rss_dbm or lat,lon,rssi")
+    locate = command(
+        "locate", "find the sources in each snapshot of a file", "such as x,y,rss_dbm or lat,lon,rssi"
+    )
     locate.set_defaults(run=run_locate)
-    add = locate.add_argument_group("what is known (the rest is estimated)").add_argument
+    _add_model_options(locate, tracked=False)
+    _add_output_options(locate)
+    _add_reader_options(locate)
+
+    track = command("track", "follow the sources through a log", "such as time,sensor,lat,lon,rssi")
+    track.set_defaults(run=run_track)
+    _add_model_options(track, tracked=True)
+    _add_output_options(track)
+    _add_reader_options(track)
+
+    summary = "learn the sensors from a transmitter at known places, or from a log alone"
+    places = "with known places in tx_x,tx_y or tx_lat,tx_lon, or else of transmitters that move about"
+    calibrate = command("calibrate", summary, places)
+    calibrate.usage = "%(prog)s FILE -o CAL [options]"
+    calibrate.set_defaults(run=run_calibrate)
+    calibrate.add_argument("-o", "--output", required=True, metavar="CAL", help="the netCDF file to write")
+    _add_reader_options(calibrate)
+    return parser
+
+
+def _add_model_options(parser: argparse.ArgumentParser, *, tracked: bool) -> None:
+    add = parser.add_argument_group("what is known (the rest is estimated)").add_argument
     add("--sources", type=int, metavar="K", help="the number of sources")
     add("--sigma-db", type=float, metavar="DB", help="standard deviation of the shadowing")
     add("--alpha", type=float, help="path-loss exponent")
@@ -60,22 +83,18 @@ def build_parser() -> argparse.ArgumentParser:
         metavar=("X0", "X1", "Y0", "Y1"),
         help="where sources can be; south, north, west, east for a file in degrees",
     )
+    if tracked:
+        add("--speed", type=float, metavar="M/S", help="a source's typical speed; 0 if at rest")
     add("--calibration", metavar="CAL", help="a file from rmsl calibrate")
-    add = locate.add_argument_group("what to locate, and how").add_argument
+    add = parser.add_argument_group("what to locate, and how").add_argument
     add("--emitter", action="append", metavar="NAME", help="only this emitter or channel; repeatable")
-    add("--method", default="bayes", help="bayes (default), ml-global, ml-repaired, ml, sr-wac or mmse")
+    if tracked:
+        add("--causal", action="store_true", help="use the past only, and write each fix when it is ready")
+        add("--method", default="bayes", help="only bayes tracks")
+    else:
+        add("--method", default="bayes", help="bayes (default), ml-global, ml-repaired, ml, sr-wac or mmse")
     add("--seed", type=int, default=0, help="the same seed gives the same answer (default 0)")
     add("--jobs", type=int, metavar="N", help="processes to share many fixes; -1 for every core")
-    _add_output_options(locate)
-    _add_reader_options(locate)
-
-    summary = "learn the sensors from a transmitter at known places"
-    calibrate = command("calibrate", summary, "with tx_x,tx_y or tx_lat,tx_lon")
-    calibrate.usage = "%(prog)s FILE -o CAL [options]"
-    calibrate.set_defaults(run=run_calibrate)
-    calibrate.add_argument("-o", "--output", required=True, metavar="CAL", help="the netCDF file to write")
-    _add_reader_options(calibrate)
-    return parser
 
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:

@@ -22,7 +22,10 @@ class JsonLines(Output):
 
 
 class GeoJson(Output):
-    """One FeatureCollection (RFC 7946). A fix without sources is a feature without geometry."""
+    """One FeatureCollection (RFC 7946). A fix without sources is a feature without geometry.
+
+    The paths of tracked sources come last, since only then are they known.
+    """
 
     needs_degrees = True
 
@@ -36,13 +39,20 @@ class GeoJson(Output):
 
             shared = {key: value for key, value in details.items() if key in ("emitter", "time")}
             for number, region in regions_in_degrees(fix).items():
-                properties = {"source": number, "probability": 0.9, **shared}
+                properties = {"source": number, **self._id(fix, number), "probability": 0.9, **shared}
                 features.append(_feature(region.__geo_interface__, properties))
         before = ",\n" if self.started else '{"type": "FeatureCollection", "features": [\n'
         sys.stdout.write(before + ",\n".join(features or [_feature(None, details)]))
 
     def _ending(self) -> str:
-        return "\n]}\n"
+        paths = [_feature(_line(path.pieces()), path.properties()) for path in self._paths.lines()]
+        return "".join(f",\n{path}" for path in paths) + "\n]}\n"
+
+
+def _line(pieces: list[Any]) -> dict[str, Any]:
+    if len(pieces) == 1:
+        return {"type": "LineString", "coordinates": pieces[0]}
+    return {"type": "MultiLineString", "coordinates": pieces}
 
 
 def _feature(geometry: dict[str, Any] | None, properties: dict[str, Any]) -> str:

@@ -23,10 +23,14 @@ _OPENING = """<?xml version="1.0" encoding="UTF-8"?>
 <BalloonStyle><text>$[description]</text></BalloonStyle>
 </Style>
 """
+_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?)?", re.ASCII)
 
 
 class Kml(Output):
-    """A placemark for each source, and one for its 90% region. A fix without sources has an unplaced one."""
+    """A placemark for each source, and one for its 90% region. A fix without sources has an unplaced one.
+
+    Those of tracked sources have a time stamp, for Google Earth's slider. Their paths come last.
+    """
 
     needs_degrees = True
 
@@ -36,39 +40,56 @@ class Kml(Output):
         regions, placemarks = regions_in_degrees(fix), []
         shared = {"emitter": fix.emitter, "time": fix.time}
         notes = {"warnings": " | ".join(fix.warnings), "error": fix.error}
+        when = fix.time if self.tracked and _DATE_TIME.fullmatch(fix.time or "") else None
         for number, source in enumerate(self._sources(fix), 1):
             name = self._name(fix, number)
             data = {**shared, "source": number, **source, "unit": self.unit, **notes}
-            placemarks.append(_placemark(name, data))
+            placemarks.append(_placemark(name, data, when))
             _add_coordinates(SubElement(placemarks[-1], "Point"), [(source["lon"], source["lat"])])
             if number in regions:
-                data = {**shared, "source": number, "probability": 0.9}
-                placemarks.append(_placemark(f"{name}: 90% region", data))
+                data = {**shared, "source": number, **self._id(fix, number), "probability": 0.9}
+                placemarks.append(_placemark(f"{name}: 90% region", data, when))
                 _add_region(placemarks[-1], regions[number])
         if not placemarks:
             state = "not located" if fix.error else "no source"
             subject = fix.emitter or fix.time
             placemarks.append(_placemark(f"{subject}: {state}" if subject else state, shared | notes))
-        # In ASCII with character references, the document is UTF-8 whatever the terminal's encoding is.
-        lines = [tostring(placemark, "us-ascii").decode() + "\n" for placemark in placemarks]
-        sys.stdout.write(("" if self.started else _OPENING) + "".join(lines))
+        sys.stdout.write(("" if self.started else _OPENING) + _markup(placemarks))
 
     def _ending(self) -> str:
-        return "</Document></kml>\n"
+        placemarks = []
+        for path in self._paths.lines():
+            name = _tracked_name(path.emitter, path.id)
+            placemarks.append(_placemark(f"{name}: path", path.properties()))
+            _add_line(placemarks[-1], path.pieces())
+        return _markup(placemarks) + "</Document></kml>\n"
 
     def _name(self, fix: Fix, number: int) -> str:
+        if self.tracked:
+            return _tracked_name(fix.emitter, fix.ids[number - 1])
         name = fix.emitter or (fix.time if self.many else None)
         if name is None:
             return f"source {number}"
         return name if fix.n_sources == 1 else f"{name} #{number}"
 
 
-def _placemark(name: str, data: dict[str, Any]) -> Element:
+def _tracked_name(emitter: str | None, source_id: int) -> str:
+    return f"source {source_id}" if emitter is None else f"{emitter} #{source_id}"
+
+
+def _markup(placemarks: list[Element]) -> str:
+    """In ASCII with character references, the document is UTF-8 whatever the terminal's encoding is."""
+    return "".join(tostring(placemark, "us-ascii").decode() + "\n" for placemark in placemarks)
+
+
+def _placemark(name: str, data: dict[str, Any], when: str | None = None) -> Element:
     placemark = Element("Placemark")
     given = {key: value for key, value in data.items() if value not in (None, "")}
     SubElement(placemark, "name").text = _xml_text(name)
     SubElement(placemark, "Snippet", maxLines="0")
     SubElement(placemark, "description").text = _balloon(given)
+    if when:
+        SubElement(SubElement(placemark, "TimeStamp"), "when").text = when
     SubElement(placemark, "styleUrl").text = "#fix"
     extended = SubElement(placemark, "ExtendedData")
     for key, value in given.items():
@@ -94,6 +115,14 @@ def _add_region(placemark: Element, region: Any) -> None:
         ]
         for tag, ring in rings:
             _add_coordinates(SubElement(SubElement(polygon, tag), "LinearRing"), ring.coords)
+
+
+def _add_line(placemark: Element, pieces: list[Any]) -> None:
+    parent = SubElement(placemark, "MultiGeometry") if len(pieces) > 1 else placemark
+    for piece in pieces:
+        line = SubElement(parent, "LineString")
+        SubElement(line, "tessellate").text = "1"  # it follows the ground
+        _add_coordinates(line, piece)
 
 
 def _add_coordinates(parent: Element, points: Any) -> None:

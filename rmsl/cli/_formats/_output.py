@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
+from rmsl.cli._formats._paths import SourcePaths
+
 if TYPE_CHECKING:
     from rmsl.fix import Fix
 
@@ -19,22 +21,33 @@ class Output(ABC):
         many: Whether there will be several fixes.
         emitters: The names that the fixes will have, if any.
         regions: Whether to add the 90% regions, in a format where they are optional.
+        tracked: Whether the sources will have ids.
     """
 
     needs_degrees = False
     shows_warnings = False  # if so, they are not repeated on stderr
 
     def __init__(
-        self, *, geographic: bool, unit: str, many: bool, emitters: Collection[str], regions: bool
+        self,
+        *,
+        geographic: bool,
+        unit: str,
+        many: bool,
+        emitters: Collection[str],
+        regions: bool,
+        tracked: bool = False,
     ) -> None:
         self.axes = ("lat", "lon") if geographic else ("x", "y")
         self.unit, self.many, self.emitters, self.regions = unit, many, emitters, regions
-        self.named = bool(emitters)
+        self.named, self.tracked = bool(emitters), tracked
+        self._paths = SourcePaths()
         self.started = False
 
     def write(self, fix: Fix) -> None:
         self._write(fix)
         self.started = True
+        if self.tracked and self.needs_degrees:
+            self._paths.add(fix)
         sys.stdout.flush()
 
     def close(self) -> None:
@@ -48,10 +61,17 @@ class Output(ABC):
     def _ending(self) -> str:
         return ""
 
-    def _sources(self, fix: Fix) -> list[dict[str, float | None]]:
+    def _sources(self, fix: Fix) -> list[dict[str, Any]]:
         keys = (*self.axes, "power", "radius90")
         rows = zip(*fix.positions.T, fix.powers, fix.radius90, strict=True)
-        return [dict(zip(keys, map(_finite, row), strict=True)) for row in rows]
+        return [
+            {**self._id(fix, number), **dict(zip(keys, map(_finite, row), strict=True))}
+            for number, row in enumerate(rows, 1)
+        ]
+
+    def _id(self, fix: Fix, number: int) -> dict[str, int]:
+        """The id of the fix's source of that number, or nothing if the sources are not tracked."""
+        return {"id": int(fix.ids[number - 1])} if self.tracked else {}
 
     def _details(self, fix: Fix) -> dict[str, Any]:
         return {

@@ -22,7 +22,9 @@ class Csv(Output):
 
     def _write(self, fix: Fix) -> None:
         names = ["time", "source", *self.axes, "power", "radius90", "unit", "warnings", "error"]
-        names += ["emitter"] * self.named  # last, so that the others keep their places
+        names += ["emitter"] * self.named + [
+            "id"
+        ] * self.tracked  # last, so that the others keep their places
         writer = csv.DictWriter(sys.stdout, names, lineterminator="\n")
         if not self.started:
             writer.writeheader()
@@ -47,13 +49,16 @@ class AlignedText(Output):
             if self.many and (fix.time or not self.named):
                 self._widths["time"] = max(len(labels["time"]), 6)
             places = self.axes if geographic else ("x (m)", "y (m)")
-            titles = _aligned("source", *places, f"power ({self.unit})", "radius90 (m)")
+            titles = _aligned(
+                "id" if self.tracked else "source", *places, f"power ({self.unit})", "radius90 (m)"
+            )
             self._line({name: name for name in labels}, titles)
         place = ".6f" if geographic else ".2f"
         specs = (place, place, ".4g" if self.unit == "mW" else ".1f", ".1f")
         for number, source in enumerate(self._sources(fix), 1):
+            name = str(source.pop("id", number))
             cells = ["-" if v is None else f"{v:{s}}" for v, s in zip(source.values(), specs, strict=True)]
-            self._line(labels, _aligned(str(number), *cells))
+            self._line(labels, _aligned(name, *cells))
         if not fix.n_sources:
             self._line(labels, "not located" if fix.error else "no source")
         if not self.many:

@@ -1,0 +1,58 @@
+"""The path of each tracked source, as a line in longitude and latitude."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rmsl.fix import Fix
+
+_Place = tuple[float, float]  # longitude, latitude
+
+
+@dataclass
+class SourcePath:
+    """The places of one source, in order of time."""
+
+    emitter: str | None
+    id: int
+    start: str | None
+    end: str | None = None
+    places: list[_Place] = field(default_factory=list)
+
+    def properties(self) -> dict[str, Any]:
+        named = {} if self.emitter is None else {"emitter": self.emitter}
+        return {**named, "id": self.id, "start": self.start, "end": self.end, "fixes": len(self.places)}
+
+    def pieces(self) -> list[list[_Place]]:
+        """The line, cut wherever it crosses the date line."""
+        pieces = [[self.places[0]]]
+        for (lon, lat), (next_lon, next_lat) in pairwise(self.places):
+            if abs(next_lon - lon) > 180:
+                edge = math.copysign(180, lon)
+                step = next_lon + 2 * edge - lon
+                crossing = lat + (next_lat - lat) * (edge - lon) / step if step else lat
+                pieces[-1].append((edge, crossing))
+                pieces.append([(-edge, crossing)])
+            pieces[-1].append((next_lon, next_lat))
+        return pieces
+
+
+class SourcePaths:
+    """Gathers the paths from fixes in degrees, without holding the fixes."""
+
+    def __init__(self) -> None:
+        self._paths: dict[tuple[str | None, int], SourcePath] = {}
+
+    def add(self, fix: Fix) -> None:
+        for number, (lat, lon) in zip(map(int, fix.ids), fix.positions.tolist(), strict=False):
+            path = self._paths.setdefault((fix.emitter, number), SourcePath(fix.emitter, number, fix.time))
+            path.places.append((lon, lat))
+            path.end = fix.time
+
+    def lines(self) -> list[SourcePath]:
+        """Those that make a line: one place does not."""
+        return [path for path in self._paths.values() if len(path.places) > 1]
