@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from itertools import combinations
 
@@ -5,13 +6,15 @@ import holoviews as hv
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from bokeh.models import HoverTool, ScaleBar, TileRenderer
+import shapely
+from bokeh.models import Ellipse, HoverTool, ScaleBar, Slider, TileRenderer
+from matplotlib.colors import to_hex
 from matplotlib.path import Path
 from pyproj import Geod, Transformer
 
 from rmsl import Fix, Track
 from rmsl.field.coordinates import LocalFrame
-from rmsl.plots.fix import plot_track
+from rmsl.plots.fix import plot_fix, plot_track
 from rmsl.plots.style import save
 
 
@@ -191,3 +194,93 @@ def test_letters_that_the_font_lacks_give_one_warning(fix, tmp_path):
     with pytest.warns(UserWarning, match="font lacks") as caught:
         save(replace(fix, emitter="咖啡馆").plot(), tmp_path / "map.png")
     assert len(caught) == 1
+
+
+def circling(fix, steps):
+    """Source 4 goes round a circle of 300 m. Source 2 rests at (900, 0), and is the stronger from halfway."""
+    fixes = []
+    for step, angle in enumerate(np.linspace(0, 2 * np.pi, steps)):
+        places = {2: (900, 0)} if step >= steps // 2 else {}
+        places[4] = 300 * np.cos(angle), 300 * np.sin(angle)
+        sources = {"powers": np.zeros(len(places)), "radius90": np.full(len(places), 50.0)}
+        positions = np.array(list(places.values()), dtype=float)
+        fixes.append(replace(fix, ids=tuple(places), positions=positions, time=f"<b>{step}", **sources))
+    return Track(fixes)
+
+
+def shown_at(figure, step):
+    """The ids and times of the rows that the slider marks at a step."""
+    sources = [each.data_source.data for each in figure.renderers if isinstance(each.glyph, Ellipse)]
+    rows = [
+        row
+        for data in sources
+        for row in zip(*map(data.get, ["first", "last", "source", "time"]), strict=True)
+    ]
+    return sorted((number, time) for first, last, number, time in rows if first <= step <= last)
+
+
+def test_a_path_follows_its_id_within_a_band_of_its_radii(fix, printed):
+    plot = circling(fix, 60).plot()
+    moving, resting = (each.array()[:-1] for each in plot if each.label == "path")
+    assert np.hypot(*moving.T) == pytest.approx(np.full(60, 300))
+    assert resting.tolist() == [[900, 0]] * 30
+    band = layer(plot, "within radius90")
+    ring = shapely.Polygon(band.split()[0].array(), band.holes()[0][0])
+    assert ring.area == pytest.approx(np.pi * (350**2 - 250**2), rel=0.04)
+    axis = printed(plot)
+    assert {text.get_text() for text in axis.texts} == {"4", "2"}
+    assert to_hex(axis.collections[0].get_facecolor()[0]) == to_hex(axis.lines[0].get_color())
+
+
+def test_the_slider_shows_the_sources_of_its_time(fix):
+    track = list(circling(fix, 6))
+    track[4] = Fix(error="too few", time="bad")
+    figure = hv.render(plot_track(track), backend="bokeh")
+    assert figure.select_one(Slider).format.args["times"] == [each.time for each in track]
+    assert shown_at(figure, 2) == [(4, "<b>2")]
+    assert shown_at(figure, 3) == [(2, "<b>3"), (4, "<b>3")]
+    assert shown_at(figure, 4) == []
+
+
+def test_an_emitter_stays_on_the_slider_until_its_next_fix(fix):
+    heard = [("a", "0"), ("b", "0"), ("a", "1"), ("a", "2"), ("b", "2")]
+    track = [replace(fix, emitter=name, time=time, ids=(1,)) for name, time in heard]
+    figure = hv.render(plot_track(track), backend="bokeh")
+    assert figure.select_one(Slider).end == 2
+    assert [[time for _, time in shown_at(figure, step)] for step in range(3)] == [
+        ["0", "0"],
+        ["0", "1"],
+        ["2", "2"],
+    ]
+
+
+@pytest.mark.parametrize("tiles", [False, True])
+def test_the_sliders_circle_has_the_radius_on_the_ground(fix, tiles):
+    track = [in_degrees(each) for each in circling(fix, 2)]
+    figure = hv.render(plot_track(track, tiles=tiles), backend="bokeh")
+    circle = next(each for each in figure.renderers if isinstance(getattr(each, "glyph", None), Ellipse))
+    x, y, width, height = (
+        circle.data_source.data[getattr(circle.glyph, name)][0] for name in ["x", "y", "width", "height"]
+    )
+    lon, lat = [x, x + width / 2, x], [y, y, y + height / 2]
+    if tiles:
+        lat, lon = Transformer.from_crs(3857, 4326).transform(lon, lat)
+    radii = Geod(ellps="WGS84").inv([lon[0]] * 2, [lat[0]] * 2, lon[1:], lat[1:])[2]
+    assert radii == pytest.approx([50, 50], rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_long_track_makes_a_small_page_that_works_offline(fix, tmp_path):
+    pages = []
+    for steps in (10, 3010):
+        save(circling(fix, steps).plot(), tmp_path / "map.html")
+        pages.append((tmp_path / "map.html").read_text(encoding="utf-8"))
+    assert len(pages[1]) - len(pages[0]) < 150 * 4500  # bytes for each source of each fix
+    assert not re.search(r"^\s*<(script src|link)|<b>7", pages[0], re.MULTILINE)
+
+
+def test_the_truth_is_drawn_on_request(fix):
+    assert layer(plot_fix(fix, truth=[(5000, 1)]), "truth").array([0, 1]).tolist() == [[5000, 1]]
+    assert len(layer(plot_track(circling(fix, 3), truth=np.ones((7, 2))), "truth")) == 7
+    with pytest.raises(ValueError, match=r"truth must be \(n, 2\)"):
+        plot_fix(fix, truth=[1, 2])

@@ -8,8 +8,10 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import shapely
 from bokeh.models import BoxZoomTool, HoverTool, WheelZoomTool
 from matplotlib.transforms import Bbox, BboxTransformTo
+from numpy.typing import ArrayLike
 
 from rmsl.fix import Fix
 from rmsl.model import Array
@@ -51,9 +53,7 @@ class Canvas:
         size = float(np.clip(110 / np.sqrt(max(len(levels), 1)), 4, 11))
         by_level = {"color": "level", "cmap": "viridis", "colorbar": True, "clabel": f"{label} ({unit})"}
         points.opts(backend="bokeh", size=size, line_color=None, **by_level)
-        return points.opts(
-            backend="matplotlib", s=0.3 * size**2, linewidth=0, hooks=[_bar_beside], **by_level
-        )
+        return points.opts(backend="matplotlib", s=0.3 * size**2, linewidth=0, hooks=[bar_beside], **by_level)
 
     def route(self, fixes: Sequence[Fix]) -> Any:
         """The places where readings were taken, without the levels, which are of different emitters."""
@@ -70,17 +70,44 @@ class Canvas:
         """The sources of all the fixes. The caller gives them a marker and a colour."""
         counts = [fix.n_sources for fix in fixes]
         radii = np.concatenate([fix.radius90 for fix in fixes])
-        values = {
+        tracked = any(fix.ids for fix in fixes)
+        values: dict[str, tuple[str, str, Any]] = {
             "emitter": ("emitter", "%s", np.repeat([fix.emitter or "" for fix in fixes], counts)),
             "time": ("time", "%s", np.repeat([fix.time or "" for fix in fixes], counts)),
             "snapshot": ("snapshot", "", np.repeat(np.arange(len(fixes)) + 1, counts)),
-            "source": ("source", "%d", np.concatenate([np.arange(count) + 1 for count in counts])),
+            "source": (
+                "id" if tracked else "source",
+                "%d",
+                [n for fix in fixes for n in source_numbers(fix)],
+            ),
             "power": (f"power ({self._unit})", "%.4g", np.concatenate([fix.powers for fix in fixes])),
             "radius90": ("radius90 (m)", "%.1f" if np.isfinite(radii).any() else "", radii),
         }
         points = self._points(np.concatenate([fix.positions for fix in fixes]), values, label)
         points.opts(backend="bokeh", line_color="black", line_width=0.6)
         return points.opts(backend="matplotlib", edgecolors="black", linewidth=0.4)
+
+    def truth(self, positions: ArrayLike, *, many: bool = False) -> Any:
+        """Where the sources really were: a cross for each, or a dot for each of `many` along their paths."""
+        places = np.asarray(positions, dtype=float)
+        if places.ndim != 2 or places.shape[1] != 2 or not np.isfinite(places).all():
+            raise ValueError(f"truth must be (n, 2) finite positions, got the shape {places.shape}")
+        self._shown.append(self.metres(places))
+        points = self._points(places, {}, "truth")
+        if many:
+            points.opts(backend="bokeh", size=3, color="black")
+            return points.opts(backend="matplotlib", s=2, color="black", linewidth=0)
+        points.opts(backend="bokeh", marker="x", size=9, color="black", line_width=2)
+        return points.opts(backend="matplotlib", marker="X", s=20, color="black", linewidth=0)
+
+    def circle_sizes(self, positions: Array, radii_m: Array) -> Array:
+        """(n, 2) the width and height of each circle, in the coordinates in which the map is drawn."""
+        metres = self.metres(positions)
+        centres = self._projection.drawn(metres)
+        per_metre = [
+            self._projection.drawn(metres + step)[k] - centres[k] for k, step in enumerate(np.eye(2))
+        ]
+        return 2 * radii_m[:, None] * np.abs(per_metre).T
 
     def _points(self, positions: Array, values: dict[str, tuple[str, str, Any]], label: str) -> Any:
         """`values` has a title, a printf format and a column for each name. Hovering skips the blank ones."""
@@ -106,6 +133,20 @@ class Canvas:
         curve = hv.Curve(self._projection.drawn(joined(lines)), *self._projection.axes, label=label)
         curve.opts(backend="bokeh", color=colour, line_dash=dash, line_width=1.3 * width)
         return curve.opts(backend="matplotlib", color=colour, linestyle=dash, linewidth=0.8 * width)
+
+    def areas(self, shapes: list[shapely.Geometry], label: str, colour: str) -> Any:
+        """Shapes in metres, lightly filled."""
+        x, y = (name for name, _ in self._projection.axes)
+        polygons = []
+        for piece in shapely.get_parts(shapes):
+            rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(piece)]
+            self._shown.append(rings[0])
+            shell, *holes = (np.column_stack(self._projection.drawn(ring)) for ring in rings)
+            polygons.append({x: shell[:, 0], y: shell[:, 1], "holes": [holes]})
+        areas = hv.Polygons(polygons, self._projection.axes, label=label)
+        areas.opts(backend="bokeh", color=colour, alpha=0.18, line_width=0, show_legend=True)
+        fill = {"color": colour, "facecolor": colour}  # HoloViews has a default for each, which would win
+        return areas.opts(backend="matplotlib", alpha=0.18, linewidth=0, show_legend=True, **fill)
 
     def overlay(self, layers: list[Any], title: str, tags: Sequence[tuple[str, Array]]) -> Any:
         """The finished map. `tags` are names and their positions, the most deserving first."""
@@ -153,10 +194,15 @@ class Canvas:
             aspect=width / height,
             fig_inches=(_FRAME_INCHES * width, _FRAME_INCHES * height),
             legend_opts={"loc": "upper center", "bbox_to_anchor": (0.5, -0.11 / height), "frameon": False},
-            legend_cols=4,
+            legend_cols=5,
             hooks=[_plain_ticks, partial(printed_scale_bar, width_m=2 * half[0])],
             **shared,
         )
+
+
+def source_numbers(fix: Fix) -> Sequence[int]:
+    """What each source is called: its id if it was tracked, and otherwise its place in the fix."""
+    return fix.ids or range(1, fix.n_sources + 1)
 
 
 def _zoom_evenly(plot: Any, _: Any) -> None:
@@ -165,7 +211,7 @@ def _zoom_evenly(plot: Any, _: Any) -> None:
     plot.state.select(WheelZoomTool).update(zoom_on_axis=False)
 
 
-def _bar_beside(plot: Any, _: Any) -> None:
+def bar_beside(plot: Any, _: Any) -> None:
     """Tie the colour bar to the map's edge: HoloViews places it before the aspect has moved that edge."""
     axis, box = plot.handles["axis"], Bbox.from_bounds(1.03, 0, 0.035, 1)
     if bar := plot.handles.get("cax"):

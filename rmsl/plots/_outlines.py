@@ -26,6 +26,15 @@ def radius_circles(centres: Array, radii: Array) -> list[Array]:
     return [xy + r * ring for xy, r in zip(centres, radii, strict=True) if np.isfinite(r)]
 
 
+def swept_area(centres: Array, radii: Array) -> shapely.Geometry:
+    """All that lies within one of the circles. It may have pieces and holes, or be empty."""
+    known = np.isfinite(radii) & (radii > 0)
+    if not known.any():
+        return shapely.MultiPolygon()
+    circles = shapely.buffer(shapely.points(centres[known]), radii[known], quad_segs=6)
+    return shapely.union_all(circles).simplify(np.median(radii[known]) / 100)
+
+
 def credible_regions(samples: Array) -> list[Array]:
     """The outlines of each source's 90% region, from matched samples (S, K, 2)."""
     pieces = [piece for cloud in samples.swapaxes(0, 1) for piece in shapely.get_parts(credible_area(cloud))]

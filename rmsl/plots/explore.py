@@ -11,35 +11,52 @@ from rmsl._kernels.objective import fast_objective
 from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
+from rmsl.plots._canvas import bar_beside
 from rmsl.plots._looks import looks, method_lines
 from rmsl.plots._outlines import credible_regions, joined, radius_circles
-from rmsl.plots.charts import log_axis, panel, sheet
-from rmsl.plots.style import BLUE, GREY, VERMILION, YELLOW, use_backends
+from rmsl.plots.charts import log_axis, panel, sheet, styled
+from rmsl.plots.style import GREY, VERMILION, YELLOW, use_backends
 from rmsl.problem import Estimate, Problem
 from rmsl.study.metrics import relative_rmse
 
 __all__ = ["bound_map", "error_plot", "landscape", "scene_map"]
 
 _AXES = [("x", "x (m)"), ("y", "y (m)")]
-_FRAME_PX = 440
+_FRAME_PX, _FRAME_INCHES = 440, 4.2
+_CHART_INCHES = 5.5
 _SURFACE_POINTS = 64
+_PRINTED_MARKERS = {
+    "circle": "o",
+    "diamond": "D",
+    "dot": ".",
+    "hex": "h",
+    "plus": "P",
+    "square": "s",
+    "star": "*",
+    "triangle": "^",
+}
 
 
 def scene_map(scene: Scene, region: Region, answers: Mapping[str, Array] | None = None) -> Any:
     """The sensors by level and the true sources, with any answers: a name and (K, 2) positions for each."""
     use_backends()
-    sensors = hv.Points((*scene.sensors.T, scene.rss_dbm), _AXES, "level", label="sensor").opts(
-        backend="bokeh", color="level", cmap="viridis", colorbar=True, clabel="reading (dBm)", size=8
-    )
     markers = ("diamond", "square", "triangle", "hex", "plus")
     marks = [
         _marks(positions, name, markers[i % len(markers)], "white", 13)
         for i, (name, positions) in enumerate((answers or {}).items())
     ]
-    return _map([sensors, *marks, _truth(scene)], region)
+    return _map([_by_level(scene), *marks, _truth(scene)], region)
 
 
-def landscape(scene: Scene, problem: Problem, answer: Estimate | Fix, start: Estimate | None = None) -> Any:
+def landscape(
+    scene: Scene,
+    problem: Problem,
+    answer: Estimate | Fix,
+    start: Estimate | None = None,
+    *,
+    shading: bool = True,
+    uncertainty: bool = True,
+) -> Any:
     """An answer on the surface of the paper's likelihood, with its radii and regions if it has them.
 
     The surface is the change in the objective when whichever source suits best moves to that point, and
@@ -48,6 +65,8 @@ def landscape(scene: Scene, problem: Problem, answer: Estimate | Fix, start: Est
     Args:
         answer: An `Estimate`, or a `Fix` in mW.
         start: If given, the path of gradient projection from it is drawn.
+        shading: Whether to draw the surface. Without it, the sensors are coloured by their readings.
+        uncertainty: Whether to draw the radii and regions.
     """
     use_backends()
     powers: Array | None
@@ -60,17 +79,21 @@ def landscape(scene: Scene, problem: Problem, answer: Estimate | Fix, start: Est
         powers = np.full(len(answer.positions), np.mean(problem.power_range_mw))
     circles = [] if radii is None else radius_circles(answer.positions, radii)
 
-    layers = [_surface(problem, answer.positions, powers), _marks(scene.sensors, "sensor", "dot", "black", 9)]
+    if shading:
+        sensors = _marks(scene.sensors, "sensor", "dot", "black", 9)
+        layers = [_surface(problem, answer.positions, powers), sensors]
+    else:
+        layers = [_by_level(scene)]
     if start is not None and start.powers_mw is not None:
         path = gradient_projection(problem, start.positions, start.powers_mw).path[..., :2]
         layers += [
             _lines(list(path.swapaxes(0, 1)), "descent", "black"),
             _marks(start.positions, "start", "square", "white", 9),
         ]
-    layers += [_lines(regions, "90% region", VERMILION)] if regions else []
-    layers += [_lines(circles, "radius90", "black", "dashed")] if circles else []
+    layers += [_lines(regions, "90% region", VERMILION)] if uncertainty and regions else []
+    layers += [_lines(circles, "radius90", "black", "dashed")] if uncertainty and circles else []
     return _map(
-        [*layers, _truth(scene), _marks(answer.positions, "answer", "circle", BLUE, 8)], problem.region
+        [*layers, _truth(scene), _marks(answer.positions, "answer", "diamond", VERMILION, 13)], problem.region
     )
 
 
@@ -87,15 +110,16 @@ def _surface(problem: Problem, positions: Array, powers_mw: Array) -> Any:
     top = max(np.quantile(np.abs(shade), 0.98), 1.0)
     ticks = {float(np.arcsinh(v / 10)): f"{v:g}" for v in (-1000, -100, -10, 0, 10, 100, 1000)}
     grids = [a.reshape(_SURFACE_POINTS, -1).T for a in (shade, change)]
-    return hv.Image((*(np.unique(axis) for axis in places.T), *grids), _AXES, ["shade", "change"]).opts(
-        backend="bokeh",
+    labels = [(at, text) for at, text in ticks.items() if abs(at) <= top]
+    return styled(
+        hv.Image((*(np.unique(axis) for axis in places.T), *grids), _AXES, ["shade", "change"]),
         cmap="RdGy",
         alpha=0.65,
         clim=(-top, top),
         colorbar=True,
         clabel="change in the objective",
-        cticks=[(at, text) for at, text in ticks.items() if abs(at) <= top],
-        hover_tooltips=[("change", "@change{0.0}")],
+        mpl={"cbar_ticks": labels, "cbar_extend": "neither", "hooks": [bar_beside]},
+        bokeh={"cticks": labels, "hover_tooltips": [("change", "@change{0.0}")]},
     )
 
 
@@ -103,13 +127,14 @@ def bound_map(bound: xr.DataArray, sensors: Array, *, worst_m: float | None = No
     """The result of `cramer_rao_map`, with the sensors. The colours end at `worst_m`."""
     use_backends()
     worst_m = worst_m or float(bound.where(np.isfinite(bound)).quantile(0.98))
-    image = hv.Image((bound.x, bound.y, bound.clip(max=1e9).values), _AXES, "bound_m").opts(
-        backend="bokeh",
+    image = styled(
+        hv.Image((bound.x, bound.y, bound.clip(max=1e9).values), _AXES, "bound_m"),
         cmap="cividis",
         clim=(0, worst_m),
         colorbar=True,
         clabel="least RMS error (m)",
-        tools=["hover"],
+        mpl={"cbar_extend": "neither", "hooks": [bar_beside]},
+        bokeh={"tools": ["hover"]},
     )
     region = (float(bound.x[0]), float(bound.x[-1])), (float(bound.y[0]), float(bound.y[-1]))
     return _map([image, _marks(sensors, "sensor", "triangle", "white", 8)], region)
@@ -131,13 +156,28 @@ def error_plot(results: xr.Dataset) -> Any:
     axis |= {"xticks": rmse[dim].values, "logx": dim == "M"}
     axes = panel(method_lines(rmse, dim, drawn), "", xlabel, "Relative RMSE", **axis)
     note = f"{int(rmse['trials'].max())} trials a point; bands are 95% intervals"
-    return sheet([axes], list(drawn.values()), note)
+    return sheet([axes], list(drawn.values()), note, width_in=_CHART_INCHES)
 
 
 def _marks(points: Array, label: str, marker: str, fill: str, size: int) -> Any:
     outline = GREY if marker == "dot" else "black"
-    return hv.Points(points, _AXES, label=label).opts(
-        backend="bokeh", marker=marker, color=fill, line_color=outline, size=size
+    return styled(
+        hv.Points(points, _AXES, label=label),
+        color=fill,
+        mpl={"marker": _PRINTED_MARKERS[marker], "edgecolors": outline, "linewidth": 0.5, "s": size**2 / 4},
+        bokeh={"marker": marker, "line_color": outline, "size": size},
+    )
+
+
+def _by_level(scene: Scene) -> Any:
+    return styled(
+        hv.Points((*scene.sensors.T, scene.rss_dbm), _AXES, "level", label="sensor"),
+        color="level",
+        cmap="viridis",
+        colorbar=True,
+        clabel="reading (dBm)",
+        mpl={"s": 16, "linewidth": 0, "hooks": [bar_beside]},
+        bokeh={"size": 8},
     )
 
 
@@ -146,20 +186,30 @@ def _truth(scene: Scene) -> Any:
 
 
 def _lines(lines: list[Array], label: str, colour: str, dash: str = "solid") -> Any:
-    return hv.Curve(joined(lines), *_AXES, label=label).opts(
-        backend="bokeh", color=colour, line_dash=dash, line_width=1.5
+    return styled(
+        hv.Curve(joined(lines), *_AXES, label=label),
+        color=colour,
+        mpl={"linestyle": dash, "linewidth": 0.9},
+        bokeh={"line_dash": dash, "line_width": 1.5},
     )
 
 
 def _map(layers: list[Any], region: Region) -> Any:
     (x0, x1), (y0, y1) = region
     margin, scale = 0.02 * max(x1 - x0, y1 - y0), _FRAME_PX / max(x1 - x0, y1 - y0)
-    return hv.Overlay(layers).opts(
-        backend="bokeh",
+    return styled(
+        hv.Overlay(layers),
         xlim=(x0 - margin, x1 + margin),
         ylim=(y0 - margin, y1 + margin),
-        frame_width=round(scale * (x1 - x0)),
-        frame_height=round(scale * (y1 - y0)),
-        legend_position="right",
-        toolbar="above",
+        mpl={
+            "aspect": "equal",
+            "fig_inches": _FRAME_INCHES,
+            "legend_opts": {"loc": "upper left", "bbox_to_anchor": (1.27, 1), "frameon": False},
+        },
+        bokeh={
+            "frame_width": round(scale * (x1 - x0)),
+            "frame_height": round(scale * (y1 - y0)),
+            "legend_position": "right",
+            "toolbar": "above",
+        },
     )

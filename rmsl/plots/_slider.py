@@ -1,0 +1,88 @@
+"""A time slider beneath a map of tracked sources, as HoloViews hooks. It needs no server and no kernel.
+
+The page holds each source of each fix once, as a row. Moving the slider only chooses which rows are marked.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bokeh.models import CDSView, CustomJS, CustomJSTickFormatter, IndexFilter
+from bokeh.models.widgets.sliders import Slider
+from numpy.typing import NDArray
+
+from rmsl.fix import Fix
+from rmsl.model import Array
+
+_SLIDER_PX = 30
+_CHOOSE_ROWS = """
+const {first, last} = source.data, rows = []
+for (let row = 0; row < first.length; row++)
+    if (first[row] <= cb_obj.value && cb_obj.value <= last[row]) rows.push(row)
+chosen.indices = rows
+"""
+
+
+class TimeSlider:
+    """It has a step for each time. A fix shows from its own step until its emitter's next fix.
+
+    Args:
+        track: The fixes in order of time.
+    """
+
+    def __init__(self, track: Sequence[Fix]) -> None:
+        self._times: list[str] = []
+        self._first, self._last = np.zeros((2, len(track)), np.int32)
+        latest: dict[str | None, int] = {}
+        for i, fix in enumerate(track):
+            before = latest.get(fix.emitter)
+            repeated = before is not None and self._first[before] == len(self._times) - 1
+            if i == 0 or repeated or fix.time != track[i - 1].time:
+                self._times.append(fix.time or f"snapshot {len(self._times) + 1}")
+            self._first[i] = self._last[i] = len(self._times) - 1
+            if before is not None:
+                self._last[before] = self._first[i] - 1
+            latest[fix.emitter] = i
+
+    def mark_present(self, plot: Any, _: Any, *, fixes: NDArray[np.intp], sizes: Array, colour: str) -> None:
+        """For a layer of points: mark those of the slider's time, each in its radius90 circle.
+
+        Args:
+            fixes: (n,) the index in the track of each point's fix.
+            sizes: (n, 2) the width and height of each circle, in the map's coordinates.
+        """
+        figure, source, glyph = plot.state, plot.handles["source"], plot.handles["glyph"]
+        if "first" in source.data:
+            return  # HoloViews runs a hook again at each refresh
+        width, height = sizes.T.astype(np.float32)
+        source.data.update(first=self._first[fixes], last=self._last[fixes], width=width, height=height)
+        chosen = IndexFilter(indices=np.flatnonzero(self._first[fixes] == 0).tolist())
+        # The overlay is a canvas of its own, so a step does not paint the paths again.
+        shared = {"source": source, "view": CDSView(filter=chosen), "level": "overlay"}
+        place = glyph.x, glyph.y
+        figure.ellipse(
+            *place, "width", "height", fill_color=colour, fill_alpha=0.25, line_color="black", **shared
+        )
+        figure.scatter(*place, size=11, fill_color="white", line_color=colour, line_width=3, **shared)
+        callback = CustomJS(args={"source": source, "chosen": chosen}, code=_CHOOSE_ROWS)
+        self._on(figure).js_on_change("value", callback)
+
+    def _on(self, figure: Any) -> Any:
+        """The figure's slider, which the first layer adds."""
+        if slider := figure.select_one(Slider):
+            return slider
+        # A time is the log's own text. A slider shows its value as text, but its title and tooltip as markup.
+        label = CustomJSTickFormatter(args={"times": self._times}, code="return times[Math.round(tick)]")
+        slider = Slider(
+            start=0,
+            end=max(len(self._times) - 1, 1),
+            value=0,
+            title="Time",
+            format=label,
+            tooltips=False,
+            sizing_mode="stretch_width",
+            visible=len(self._times) > 1,
+        )
+        figure.add_layout(slider, "below")
+        figure.margin = (0, 0, _SLIDER_PX, 0)  # bokeh keeps no room for it, and what follows would overlap
+        return slider
