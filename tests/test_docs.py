@@ -97,6 +97,13 @@ def test_the_commands_run(name, capsys):
     assert "radius90" in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_the_first_examples_radius_holds_nine_times_in_ten():
+    within_radius = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))["within_radius"]
+    held = [each for seed in range(300, 330) for each in within_radius(seed)]
+    assert 72 <= sum(held) <= 88  # of 90; an honest radius falls outside this once in 500 times
+
+
 def test_the_names_of_the_api_exist():
     rows = re.findall(
         r"^\| `(rmsl\.[\w.]+)` \| (.*)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from rmsl.field.coordinates import LocalFrame
 from rmsl.model import Array, grid_points, path_gains
 
+SNAPSHOT_SOURCES = np.array([(220, 730), (780, 620), (450, 190)], dtype=float)
+
 
 def scatter(rng: np.random.Generator, size_m: tuple[float, float], shape: tuple[int, int]) -> Array:
     """A sensor at random in each cell of a grid."""
@@ -29,6 +31,12 @@ def levels_dbm(
     gains = path_gains(sensors, np.asarray(sources, dtype=float), alpha)
     shadowed_dbm = np.asarray(powers_dbm) + rng.normal(0, sigma_db, gains.shape)
     return 10 * np.log10((gains * 10 ** (shadowed_dbm / 10)).sum(axis=1))
+
+
+def snapshot(rng: np.random.Generator) -> tuple[Array, Array]:
+    """Sensors over a square kilometre, and what they hear of three sources."""
+    xy = scatter(rng, (1000, 1000), (9, 9))
+    return xy, levels_dbm(rng, xy, SNAPSHOT_SOURCES, [2, 0, -1], 3, 3).round(1)
 
 
 def wardrive(rng: np.random.Generator) -> str:
@@ -106,10 +114,8 @@ def main(folder: Path) -> None:
     def write(name: str, columns: object) -> None:
         pd.DataFrame(columns).to_csv(folder / name, index=False, lineterminator="\n")
 
-    rng = np.random.default_rng(1)
-    xy = scatter(rng, (1000, 1000), (9, 9))
-    rss = levels_dbm(rng, xy, [(220, 730), (780, 620), (450, 190)], [2, 0, -1], 3, 3)
-    write("snapshot.csv", {"x": xy[:, 0], "y": xy[:, 1], "rss_dbm": rss.round(1)})
+    xy, rss = snapshot(np.random.default_rng(1))
+    write("snapshot.csv", {"x": xy[:, 0], "y": xy[:, 1], "rss_dbm": rss})
 
     rng, frame = np.random.default_rng(2), LocalFrame(52.0, 5.0)
     xy = scatter(rng, (800, 600), (8, 6))
