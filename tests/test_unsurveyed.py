@@ -17,6 +17,7 @@ from rmsl._kernels.likelihood import Evidence
 from rmsl._kernels.sampler import Schedule
 from rmsl._locate.inputs import Options, check_snapshot
 from rmsl._locate.places import MOST_PLACES, merge_places
+from rmsl._locate.unsurveyed import _like_the_network
 from rmsl.field.coordinates import LocalFrame
 from rmsl.methods.bayes import Knowledge, _draw
 from rmsl.model import distances
@@ -176,3 +177,11 @@ def test_a_warning_gives_no_advice_about_what_was_not_given():
         w for w in rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=1, sigma_db=1).warnings if "fit" in w
     ]
     assert "Leave out sigma_db to" in warning
+
+
+def test_of_two_sensors_that_heard_the_one_where_the_network_is_dense_is_nearer():
+    heard = np.array([[0.0, 500], [1000, 500]])
+    town = np.array([[-60.0, 440], [-60, 560], [60, 440], [60, 560]])
+    country = np.array([(x, y) for x in (0.0, 500, 1000) for y in (0, 1000)])
+    density = _like_the_network(heard, np.vstack([town, country]), ((0, 1000), (0, 1000)))
+    assert density[0, 32] > 1.5 * density[-1, 32] > 1.5 * density[-1, 0]

@@ -16,7 +16,7 @@ LEVEL_DOUBT_DB = 2.0
 """The scale of the Cauchy prior on a source's level, around that of the survey's transmitter."""
 T_SCALE = 0.8
 """The scale of Student's t with 4 degrees of freedom that best fits a normal, in standard deviations."""
-HEARING_WEIGHT = 0.7
+HEARING_WEIGHT = 0.8
 """The power to which the chances to hear are raised: sensors tend to miss a weak packet together."""
 _COARSE_CELLS = 48  # along the region, where there is no map
 _LARGEST_SHARE = 0.01  # of the posterior in one cell, before cells are split

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ SAME_PLACE = 0.03
 HEARING_LIMITS = (0.0005, 0.97)
 """No sensor is sure to hear, since packets collide and sensors go offline; nor is any sure not to."""
 _UNSURVEYED = 0.1  # the share of the prior that is even
+_HABIT = 0.8  # the prior grows as this power of the visits: sources need not linger where the survey did
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +70,12 @@ class Response:
 
     def density(self, x: Array, y: Array) -> Array:
         """The prior at these places, up to a factor: mostly where the survey went, and partly anywhere."""
-        return _UNSURVEYED + (1 - _UNSURVEYED) / self.visits.mean() * self.visits.ravel()[self.nodes(x, y)]
+        return self._density_at_nodes[self.nodes(x, y)]
+
+    @cached_property
+    def _density_at_nodes(self) -> Array:
+        habit = self.visits.ravel() ** _HABIT
+        return _UNSURVEYED + (1 - _UNSURVEYED) / habit.mean() * habit
 
     def signal(self, snapshot: Snapshot) -> tuple[Array, NDArray[np.bool_]]:
         """Each reading less its floor and gain, and whether it is at the floor. A given floor overrides."""

@@ -18,7 +18,9 @@ from rmsl.model import MIN_DISTANCE_M, Array, Region, as_region, grid_points, re
 __all__ = ["Response", "locate_alone", "locate_surveyed"]
 
 _DENSITY_CELLS = 128
-_FLATTENING = 0.5  # several sources are located so loosely that the survey's own paths would decide
+_ANYWHERE = 0.8
+"""The share of the prior that is even for several sources. One that a louder one masks is located so loosely
+that the prior decides, and the survey's own paths are a poor guess unless it covered the whole site."""
 _SHARPEST_DB = 0.1
 _WILD_SIGMAS = 5.0
 _SELDOM_VISITED = 0.05  # of the survey's mean density
@@ -131,7 +133,6 @@ def _for_sampler(
     )
     region = options.region or default_region(snapshot.sensors)
     fine = grid_points(region, (2 * _DENSITY_CELLS + 1,) * 2).reshape(2 * _DENSITY_CELLS + 1, -1, 2)
-    flattened = replace(response, visits=response.visits**_FLATTENING)
     may_be_silent = at_floor.any() and options.method == "bayes"
     knowledge = Knowledge(
         region=region,
@@ -140,6 +141,6 @@ def _for_sampler(
         alpha=response.mean_alpha,
         power_range_db=options.power_range_db(),
         expected_power_db=response.power_db,
-        density=flattened.density(fine[1::2, 1::2, 0], fine[1::2, 1::2, 1]),
+        density=_ANYWHERE + (1 - _ANYWHERE) * response.density(fine[1::2, 1::2, 0], fine[1::2, 1::2, 1]),
     )
     return evidence, knowledge

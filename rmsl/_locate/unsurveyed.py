@@ -28,7 +28,7 @@ _DEPTH_CHANCES: tuple[float, ...] = (0.6, 0.12, 0.12, 0.08, 0.05, 0.03)
 _GROUND_ODDS = 1.0  # of the sources being at the file's height zero, against all of those
 
 _POWER_DECAY = 2.8  # a source that must be ten times as strong is 10 to this power less likely
-_FEW = 30  # readings; more of them show the power themselves
+_FEW = 30  # readings; more of them show the power and the place themselves
 _MAY_BE_NOISE = (
     0.2  # what is left of the decay if a reading may be a sensor's own floor, which needs no power
 )
@@ -36,6 +36,7 @@ _NEAR = 0.05  # closer than this to a sensor saves no more power
 
 _MISSED = 0.9  # the chance that a sensor misses even a strong signal; in a city, any less did harm
 _SURELY_HEARD_DB = 10.0  # a signal is strong if it is this far above the weakest that was heard
+_BEYOND_NETWORK = 0.05  # the least density of a network, where a lone sensor has 1
 
 
 def uncalibrated(snapshot: Snapshot, options: Options, most: int) -> tuple[Evidence, Knowledge, list[str]]:
@@ -56,9 +57,11 @@ def uncalibrated(snapshot: Snapshot, options: Options, most: int) -> tuple[Evide
     if options.method != "bayes":  # it will be told the paper's model, so that is the one to estimate
         return evidence, replace(knowledge, density=density), warnings
 
+    few = 1 / (1 + (len(snapshot.sensors) / _FEW) ** 2)
+    if snapshot.unheard is not None and not options.region:
+        density = density * _like_the_network(snapshot.sensors, snapshot.unheard.sensors, region) ** few
     if options.power_range is None:
-        strength = (_MAY_BE_NOISE if np.any(evidence.own_floor) else 1) / (count or 2)
-        strength /= 1 + (len(snapshot.sensors) / _FEW) ** 2
+        strength = few * (_MAY_BE_NOISE if np.any(evidence.own_floor) else 1) / (count or 2)
         density = density * _modest_power(snapshot.sensors[~np.asarray(evidence.at_floor)], region, strength)
     size_m = region_size_m(default_region(snapshot.sensors))
     smooth = [(length * size_m, share) for length in _LENGTHS for share in _SHARES]
@@ -103,6 +106,26 @@ def _modest_power(heard: Array, region: Region, strength: float) -> Array | floa
     squared = distances(grid_points(region, (CELLS, CELLS)), heard) ** 2 + nearest_m**2
     needed = ALPHA_TYPICAL * np.log(squared).mean(axis=1) / 2
     return np.exp(-strength * _POWER_DECAY * (needed - needed.min())).reshape(CELLS, CELLS)
+
+
+def _like_the_network(heard: Array, silent: Array, region: Region) -> Array:
+    """The prior on a position, over cells of `region`, that follows from networks being dense where used.
+
+    Each sensor that heard has a bell, as wide as the network's spacing and as high as its density there.
+    Silent sensors have none, or they would draw the source. The prior counts as far as sensors are silent.
+    """
+    sensors = np.vstack([heard, silent])
+    nearest = np.sort(distances(sensors[:: 1 + len(sensors) // MOST_PLACES], sensors))[:, :3]
+    spacing_m = max(float(np.median(nearest[:, -1])), region_size_m(region) / CELLS)
+
+    def bell(apart_m: Array) -> Array:
+        return np.exp(-((apart_m / spacing_m) ** 2) / 2)
+
+    crowding = bell(distances(heard, sensors)).sum(axis=1)
+    across, up = (
+        bell(np.linspace(*ends, CELLS)[:, None] - own) for ends, own in zip(region, heard.T, strict=True)
+    )
+    return (crowding * across @ up.T + _BEYOND_NETWORK) ** (len(silent) / len(sensors))
 
 
 def _with_silence(evidence: Evidence, snapshot: Snapshot) -> Evidence:

@@ -68,8 +68,9 @@ def test_it_sharpens_the_fix_and_counts_down_to_zero(stored, errors):
     assert calibrated.mean() < min(20, 0.7 * blind.mean())
     assert (calibrated <= [fix.radius90 for fix in tracks[0]]).mean() >= 0.75
 
-    places = np.array([np.full((2, 2), np.nan), [SOURCES[0], [np.nan] * 2], SOURCES])
-    assert [fix.n_sources for fix in rmsl.locate(hear(places, 6), calibration=stored)] == [0, 1, 2]
+    both_heard = [[60, 110], [150, 130]]  # no sensor is near the first of SOURCES, so its count is a toss-up
+    places = np.array([np.full((2, 2), np.nan), [SOURCES[0], [np.nan] * 2], *[both_heard] * 3])
+    assert [fix.n_sources for fix in rmsl.locate(hear(places, 6), calibration=stored)] == [0, 1, 2, 2, 2]
 
 
 def test_a_much_stronger_transmitter_than_the_surveys_is_still_found(stored, errors):

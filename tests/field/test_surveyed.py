@@ -192,6 +192,19 @@ def test_beyond_the_survey_the_laws_take_over():
     assert np.mean(["far from where the survey went" in " ".join(fix.warnings) for fix in track]) > 0.5
 
 
+@pytest.mark.slow
+def test_a_law_is_doubted_nearer_to_a_sensor_than_the_survey_came():
+    """From afar only the lucky packets arrive, so the law looks flatter and surer than it is."""
+    rng, places = np.random.default_rng(0), anywhere(400, 13)
+    far = places[distances(places, SENSORS[:1])[:, 0] > 300]
+    level = -30 * np.log10(distances(far, SENSORS)) + rng.normal(0, 6, (len(far), 14))
+    survey = table(far, np.zeros(14), level)
+    calibration = rmsl.calibrate(survey[survey.rss > -82]).sel(sensor=NAMES[0])
+    rays = SENSORS[0] + np.array([[0, -40], [0, -600]])
+    near, away = (calibration.spread.sel(x=x, y=y, method="nearest") * calibration.sigma_db for x, y in rays)
+    assert near > 9 > 6 > away
+
+
 def table(places, heights_m, level_db):
     count = len(places)
     columns = {"time": np.repeat(np.arange(count), 14), "sensor": NAMES * count, "rss": level_db.ravel()}

@@ -105,9 +105,9 @@ def look_up(
     noisy = np.nan_to_num(floor + margin, nan=-math.inf).argsort()[3 * len(floor) // 4]
 
     all_homes = np.column_stack([calibration.sensor_x.values, calibration.sensor_y.values])
-    has_map = known & calibration.has_map.values[index]
-    moved = has_map & (np.linalg.norm(sensors - all_homes[index], axis=1) > SAME_PLACE * reference_m)
-    mapped = has_map & ~moved
+    # A fixed sensor with no map of level still has one of its spread.
+    at_home = known & (np.linalg.norm(sensors - all_homes[index], axis=1) <= SAME_PLACE * reference_m)
+    moved = known & calibration.has_map.values[index] & ~at_home
     warnings = []
     if not known.all():
         warnings.append(
@@ -129,7 +129,7 @@ def look_up(
         floor_db=floor[np.where(known, index, noisy)],
         margin_db=margin[np.where(known, index, noisy)],
         rise_m=np.where(known, rise_m[index], 0.0),
-        rows=np.where(mapped, index, -1),
+        rows=np.where(at_home, index, -1),
         residual_db=residual_db,
         spread=_stored_maps(calibration, "spread") if "spread" in calibration else np.ones_like(residual_db),
         extent=np.array([calibration.x.values[[0, -1]], calibration.y.values[[0, -1]]]),

@@ -23,6 +23,8 @@ _HEARD_FOR_MAP = 40
 _MAP_MUST_LEAVE = 0.99  # of the spread
 _CROWD = 4  # readings at one node that the law is fitted to, so that a car park does not decide it
 _STEEPEST = 1.5  # ln of the most by which the spread is wider at a strange place than at a familiar one
+_NEAREST_SHARE = 0.1  # of a site's readings are too few to show its law so close to it,
+_NEAR_ALPHA_DOUBT = 1.0  # and there the exponent is unknown by this much
 
 
 def fit_levels(survey: Survey, lattice: Lattice, floored: bool) -> xr.Dataset:
@@ -68,6 +70,10 @@ def fit_levels(survey: Survey, lattice: Lattice, floored: bool) -> xr.Dataset:
             site = sites[n]
             gain_db[:, site], sigma_db[site] = law.gains_db.reshape(n_sessions, -1), law.sigma_db
             residual_db[site], spread[site] = residuals, spreads
+    for site, some in zip(sites, signals, strict=True):
+        if np.isfinite(survey.homes[site[0], 0]) and not some.at_floor.all():
+            doubt = _doubt_nearby_db(survey, lattice, site[0], some) / sigma_db[site[0]]
+            spread[site] = np.hypot(spread[site], lattice.edged(doubt))
     gain_db[~usable] = np.nan
     gain_db = _borrow_gains(gain_db, survey, floor_db + margin_db)
     level_db = float(np.nanmedian(gain_db))
@@ -125,6 +131,19 @@ def _fit_site_maps(
             (replace(law, sigma_db=sigma_db), lattice.edged(law.sigma_db * stack), lattice.edged(spread, far))
         )
     return found
+
+
+def _doubt_nearby_db(survey: Survey, lattice: Lattice, m: int, signals: Signals) -> Maps:
+    """What extrapolation adds to the spread, at each node that is nearer to sensor m than the survey came.
+
+    A receiver of packets drops the weak ones, so from afar its law looks flat and its spread small. Taken at
+    its word, that law would put the source of any strong reading within metres of the sensor.
+    """
+    across, up = (axis - home for axis, home in zip(lattice.axes, survey.homes[m], strict=True))
+    half_step = (across[1] - across[0]) / 2
+    squared = np.add.outer(across**2, up**2).ravel() + survey.rise_m[m] ** 2
+    loss = 5 * np.log10(np.maximum(squared, half_step**2) / survey.reference_m**2)
+    return _NEAR_ALPHA_DOUBT * np.maximum(np.quantile(signals.loss, _NEAREST_SHARE) - loss, 0)
 
 
 def _samples(signals: Signals, law: Law) -> Samples:
