@@ -10,6 +10,9 @@ from rmsl.paper._tables import Table
 from rmsl.plots.charts import Look, line, panel, sheet
 from rmsl.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
+Case = tuple[str, str]
+"""The name of a case, and of its part."""
+
 _TITLES = {
     ("powder-walks", "all"): "POWDER walks, all",
     ("powder-walks", "test"): "POWDER walks, set aside",
@@ -23,7 +26,22 @@ _TITLES = {
     ("ble", "test"): "BLE, no survey",
     ("ble-survey", "test"): "BLE, survey",
 }
-_SEEN = {("powder-walks", "all"), ("powder", "development"), ("powder-two", "test")}
+_TRACKED = {
+    ("powder-two", "test"): "POWDER, two transmitters",
+    ("powder-two-uncounted", "test"): "POWDER, two transmitters, count left out",
+    ("powder-one", "test"): "POWDER, one transmitter",
+    ("powder", "development"): "POWDER in April, no survey",
+    ("powder-two-none", "test"): "POWDER, two transmitters, no survey",
+    ("ble", "test"): "BLE, no survey",
+    ("ble-survey", "test"): "BLE, survey",
+}
+_IN_TIME = {"track": "Tracked", "causal": "Tracked, past only", "smoothed": "Smoothed centroid"}
+_SEEN = {
+    ("powder-walks", "all"),
+    ("powder", "development"),
+    *((f"powder-{case}", "test") for case in ("one", "two", "two-uncounted", "two-none")),
+    *((case, "test") for case in ("antwerp", "antwerp-survey", "antwerp-areas")),
+}
 """These hold data that the model was developed on, or that it was revised after."""
 _LOOKS = {
     "bayes": Look("bayes", BLUE, width=1.6),
@@ -34,34 +52,11 @@ _LOOKS = {
 _OWN_COLOURS = (VERMILION, PURPLE, SKY)
 _DRAWS = 1000
 
-_AT_LEAST_80 = ("coverage", 0.8, 1.0)
-_NO_SURVEY = [("of_centroid", 0.0, 1.0), _AT_LEAST_80]
-_TARGETS: dict[tuple[str, str], list[tuple[str, float, float]]] = {
-    ("powder-walks", "all"): [("one_source", 0.8, 1), ("mean_error_m", 0, 135), _AT_LEAST_80],
-    ("powder-walks", "test"): [("one_source", 0.8, 1), ("mean_error_m", 0, 135), _AT_LEAST_80],
-    ("powder", "development"): _NO_SURVEY,
-    ("powder", "test"): _NO_SURVEY,
-    ("powder-two", "test"): [("mean_error_m", 0, 300)],
-    ("antwerp", "test"): _NO_SURVEY,
-    ("antwerp-survey", "test"): [("mean_error_m", 0, 260), ("coverage", 0.85, 0.95)],
-    ("antwerp-areas", "test"): [("of_neighbours", 0, 1), *_NO_SURVEY],
-    ("ble", "test"): _NO_SURVEY,
-}
-_TIGHT_RADIUS = ("radius_over_error", 0, 3)
-_QUANTITIES = {
-    "one_source": ("Counted as one source", ".0%"),
-    "mean_error_m": ("Mean error (m)", ".0f"),
-    "coverage": ("Within radius90", ".0%"),
-    "of_centroid": ("Mean error over the centroid's", ".2f"),
-    "of_neighbours": ("Mean error over the neighbours'", ".2f"),
-    "radius_over_error": ("Median radius over median error", ".1f"),
-}
 
-
-def _cases(scores: pd.DataFrame) -> dict[tuple[str, str], dict[str, pd.DataFrame]]:
-    """Each case's scores by method. The rows of all its methods are in one order."""
+def _cases(scores: pd.DataFrame, titles: dict[Case, str]) -> dict[Case, dict[str, pd.DataFrame]]:
+    """Each case's scores by method. The rows of all that take each snapshot alone are in one order."""
     found = {}
-    for case, part in _TITLES:
+    for case, part in titles:
         own = scores[(scores.case == case) & ((scores.part == part) | (part == "all"))]
         if len(own):
             methods = sorted(own.method.unique(), key=lambda name: [*_LOOKS, name].index(name))
@@ -77,6 +72,7 @@ def _figures(runs: dict[str, pd.DataFrame], method: str) -> dict[str, float]:
     error, radius = own.error_m.to_numpy(), own.radius90_m.to_numpy()
     others = {name: runs[name].error_m.to_numpy() for name in ("centroid", "neighbours") if name in runs}
     counted = runs["count"].n_found.to_numpy() if "count" in runs and method == "bayes" else None
+    right = (own.n_found == own.n_true).to_numpy() if own.case.iloc[0].endswith("-uncounted") else None
 
     def figures(rows: np.ndarray) -> dict[str, float]:
         found = {"mean_error_m": error[rows].mean(), "median_error_m": np.median(error[rows])}
@@ -85,7 +81,11 @@ def _figures(runs: dict[str, pd.DataFrame], method: str) -> dict[str, float]:
             found["coverage"] = np.mean(error[rows] <= radius[rows])
             found["median_radius90_m"] = np.median(radius[rows])
             found["radius_over_error"] = found["median_radius90_m"] / found["median_error_m"]
-        return found if counted is None else found | {"one_source": np.mean(counted[rows] == 1)}
+        if counted is not None:
+            found["one_source"] = np.mean(counted[rows] == 1)
+        if right is not None:
+            found["count_right"] = right[rows].mean()
+        return found
 
     draws = pd.DataFrame([figures(np.concatenate([members[n] for n in pick])) for pick in picks])
     snapshots = own.drop_duplicates(["part", "snapshot"])
@@ -103,23 +103,52 @@ def _look(method: str, methods: list[str]) -> Look:
 
 
 def site_table(scores: pd.DataFrame) -> Table:
-    """Every method on every case."""
-    data = pd.DataFrame(
+    """Every method that takes each snapshot alone, on every case."""
+    rows = [
         {"case": case, "part": part, "clean": (case, part) not in _SEEN, "method": method}
         | _figures(runs, method)
-        for (case, part), runs in _cases(scores).items()
+        | {"title": _TITLES[case, part], "label": _look(method, [method]).label}
+        for (case, part), runs in _cases(scores[~scores.method.isin(_IN_TIME)], _TITLES).items()
         for method in runs
         if method != "count"
-    )
+    ]
+    return _as_table(pd.DataFrame(rows))
 
+
+def track_table(scores: pd.DataFrame) -> Table:
+    """The tracker beside each snapshot alone and the smoothed centroid. Empty if no case was followed."""
+    rows = [
+        {"case": case, "part": part, "clean": (case, part) not in _SEEN, "method": method}
+        | _figures({method: runs[method]}, method)
+        | {"title": _TRACKED[case, part], "label": label + _window(runs[method])}
+        for (case, part), runs in _cases(scores, _TRACKED).items()
+        for method, label in {"bayes": "Each snapshot alone", **_IN_TIME}.items()
+        if method in runs
+    ]
+    if not rows:
+        return Table(data=pd.DataFrame(), shown=pd.DataFrame())
+    table = _as_table(pd.DataFrame(rows))
+    if "count_right" in table.data:
+        table.shown.insert(6, "Count right", intervals(table.data, "count_right", ".0%"))
+    return table
+
+
+def _window(run: pd.DataFrame) -> str:
+    first = run.iloc[0]
+    if first.method != "smoothed":
+        return ""
+    return f" ({'levels' if first.of_levels else 'positions'}, ± {first.width_s:g} s)"
+
+
+def _as_table(data: pd.DataFrame) -> Table:
     def metres(name: str) -> list[str]:
         return np.where(
             data.mean_error_m < 30, intervals(data, name, ".1f"), intervals(data, name, ".0f")
         ).tolist()
 
     shown = {
-        "Case": [_heading(row) if row.method == "bayes" else "" for _, row in data.iterrows()],
-        "Method": [_look(method, [method]).label for method in data.method],
+        "Case": [heading(row) if row.method == "bayes" else "" for _, row in data.iterrows()],
+        "Method": data.label,
         "Mean error (m)": metres("mean_error_m"),
         "Median (m)": metres("median_error_m"),
         "Within radius90": intervals(data, "coverage", ".0%"),
@@ -129,27 +158,8 @@ def site_table(scores: pd.DataFrame) -> Table:
     return Table(data=data, shown=pd.DataFrame(shown))
 
 
-def _heading(row: pd.Series) -> str:
-    return f"{_TITLES[row.case, row.part]} ({row.snapshots}{'' if row.clean else '; seen'})"
-
-
-def target_table(sites: Table) -> Table:
-    """The figures of bayes in a `site_table`, against what the project asks of them."""
-    rows = []
-    for _, run in sites.data[sites.data.method == "bayes"].iterrows():
-        for n, (name, least, most) in enumerate([*_TARGETS.get((run.case, run.part), []), _TIGHT_RADIUS]):
-            label, spec = _QUANTITIES[name]
-            bounds = [f"at least {least:{spec}}"] * (least > 0)
-            bounds += [f"at most {most:{spec}}"] * (least == 0 or most < 1)
-            rows.append(
-                run[["case", "part", "clean", "snapshots"]].to_dict()
-                | {"quantity": name, "least": least, "most": most, "met": least <= run[name] <= most}
-                | {f"value{end}": run[name + end] for end in ("", "_low", "_high")}
-                | {"Case": "" if n else _heading(run), "Figure": label, "Target": ", ".join(bounds)}
-                | {"bayes": intervals(run.to_frame().T.infer_objects(), name, spec)[0]}
-            )
-    both, texts = pd.DataFrame(rows), ["Case", "Figure", "Target", "bayes"]
-    return Table(data=both.drop(columns=texts), shown=both[texts].assign(Met=np.where(both.met, "yes", "NO")))
+def heading(row: pd.Series) -> str:
+    return f"{row.title} ({row.snapshots}{'' if row.clean else '; seen'})"
 
 
 def site_errors(scores: pd.DataFrame) -> Any:
@@ -157,7 +167,7 @@ def site_errors(scores: pd.DataFrame) -> Any:
     methods = [name for name in [*_LOOKS, *scores.method.unique()] if name in _LOOKS or ":" in name]
     methods = list(dict.fromkeys(methods))
     panels: list[Any] = []
-    for key, runs in _cases(scores).items():
+    for key, runs in _cases(scores, _TITLES).items():
         if key in (("powder-walks", "test"), ("powder-two", "test")):
             continue
         limits_m = np.linspace(0, runs["centroid"].error_m.quantile(0.98), 101)

@@ -4,6 +4,7 @@ import hashlib
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from rmsl.paper._benchmark import site_table, target_table
-from workflow.machinery import antwerp
-from workflow.machinery.cases import PARTS, Fold, folds
+from rmsl.field._locating import locate_each
+from rmsl.paper._benchmark import site_table, track_table
+from rmsl.paper._targets import target_table
+from workflow.machinery import antwerp, scoring
+from workflow.machinery.cases import PARTS, Fold, folds, runs, shortened_folds
 from workflow.machinery.downloads import DataSet
 from workflow.machinery.scoring import score, score_case
 
@@ -124,7 +127,70 @@ def test_the_tables_resample_blocks_and_name_a_miss():
     width = first.mean_error_m_high - first.mean_error_m_low
     assert width == pytest.approx(2 * 1.96 * errors.std() / np.sqrt(100), rel=0.15)
     assert [first.of_centroid_low, first.of_centroid_high] == pytest.approx([0.5, 0.5])
-    assert target_table(sites).shown.Met.tolist() == ["NO", "yes", "yes"]
+    assert target_table(sites, track_table(ours)).shown.Met.tolist() == ["NO", "yes", "yes"]
+
+
+def in_runs(places, seconds, run):
+    times = np.datetime64("2030-01-01", "ns") + np.array(seconds) * np.timedelta64(1, "s")
+    readings = at(places).assign_coords(time=times, run=("time", run))
+    return Fold(readings.assign_attrs(unit="dB", warnings=[]))
+
+
+@pytest.mark.parametrize("of_levels", [False, True])
+def test_the_smoothed_centroid_averages_near_times_of_one_run(of_levels):
+    places = [[30, 50], [70, 50], [30, 40], [30, 40]]
+    fold = in_runs(places, [0, 1, 10_000, 2], list("aaab"))
+    errors = score(fold, "smoothed", width_s=100, of_levels=of_levels).error_m
+    assert errors[:2].tolist() == pytest.approx([20, 20], abs=0.01)
+    assert errors[2:].tolist() == pytest.approx(score(fold, "centroid").error_m[2:].tolist())
+
+
+def test_the_tracker_gets_each_run_apart_and_no_truth(monkeypatch):
+    seen = []
+
+    def spy(readings, **options):
+        seen.append((readings.sizes["time"], set(readings.variables), options))
+        return locate_each(readings, n_sources=1)
+
+    monkeypatch.setattr(scoring, "track_each", spy)
+    scores = score(in_runs([[30, 40]] * 3, [5, 6, 0], list("bba")), "causal")
+    blind, options = {"rss", "x", "y", "sensor", "time"}, {"causal": True, "n_sources": 1}
+    assert seen == [(2, blind, options), (1, blind, options)]
+    assert scores.snapshot.tolist() == [0, 1, 2]
+    for fold, cause in [
+        (in_runs([[30, 40]] * 2, [1, 0], list("aa")), "order"),
+        (Fold(at([[3, 4]])), "no times"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            score(fold, "track")
+
+
+def test_tracking_has_its_own_table_and_targets():
+    ours = pd.DataFrame({"snapshot": np.arange(40), "error_m": 100.0, "radius90_m": 150.0, "n_true": 2})
+    ours = ours.assign(part="test", block=ours.snapshot // 4, failed=False, n_found=1 + (ours.snapshot < 28))
+    pairs = product(["powder-two", "powder-two-uncounted"], ["bayes", "track"])
+    scores = pd.concat([ours.assign(case=case, method=method) for case, method in pairs])
+    sites, tracks = site_table(scores), track_table(scores)
+    assert sites.data.method.tolist() == ["bayes"]
+    assert [text[:3] for text in tracks.shown["Count right"]] == ["", "", "70%", "70%"]
+    targets = target_table(sites, tracks).data.query("method == 'track'")
+    assert targets[["quantity", "met"]].to_numpy().tolist() == [
+        ["mean_error_m", True],
+        ["coverage", False],
+        ["count_right", False],
+        ["coverage", False],
+    ]
+
+
+@pytest.mark.usefixtures("ble_folder")
+def test_runs_are_cut_short_and_never_thinned():
+    whole, short = (
+        runs(each("ble", "test", most)[0].readings) for each, most in [(folds, None), (shortened_folds, 40)]
+    )
+    assert len(whole) == 4
+    assert 40 <= sum(run.sizes["time"] for run in short) <= 44
+    for start, run in zip(short, whole, strict=True):
+        assert start.identical(run.isel(time=slice(start.sizes["time"])))
 
 
 @pytest.mark.usefixtures("antwerp_folder")

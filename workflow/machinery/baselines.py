@@ -1,5 +1,6 @@
 """What anyone would try first. Like a user's own estimator, each is `function(readings, survey, n_sources)`.
 
+The smoothed centroid alone takes a window, which `scoring` chooses, in place of a survey.
 `readings` holds no truth, and `survey` may be None. The answer is (T, K, 2) positions in metres.
 """
 
@@ -23,6 +24,21 @@ def centroid(readings: xr.Dataset, survey: xr.Dataset | None, n_sources: int) ->
     weights = np.nan_to_num(10 ** (readings.rss.values / 10))[..., None]
     middle = np.nansum(weights * positions(readings, None), axis=1) / weights.sum(axis=1)
     return np.repeat(middle[:, None], n_sources, axis=1)
+
+
+def smoothed_centroid(readings: xr.Dataset, n_sources: int, width_s: float, of_levels: bool) -> Array:
+    """The centroid of one run, under a bell in time: of its positions, or else of each sensor's levels."""
+    seconds = (readings.time.values - readings.time.values[0]) / np.timedelta64(1, "s")
+    bell = np.exp(-((np.subtract.outer(seconds, seconds) / width_s) ** 2) / 2)
+
+    def smoothed(values: Array) -> Array:
+        known = np.isfinite(values)
+        return np.where(known, bell @ np.nan_to_num(values) / np.maximum(bell @ known, 1), np.nan)
+
+    if of_levels:
+        levels = readings.rss.copy(data=smoothed(readings.rss.values))
+        return centroid(readings.assign(rss=levels), None, n_sources)
+    return np.repeat(smoothed(centroid(readings, None, 1)[:, 0])[:, None], n_sources, axis=1)
 
 
 def loudest(readings: xr.Dataset, survey: xr.Dataset | None, n_sources: int) -> Array:

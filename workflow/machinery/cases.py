@@ -3,6 +3,7 @@
 The parts are fixed. To move data from a test part, or to tune on it, makes its figures worthless.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -37,10 +38,30 @@ class Fold:
     """Snapshots to locate, with their truth, and the survey that a method may learn from.
 
     Snapshots with one value of `readings.block` are correlated, so an interval resamples them together.
+    Those with one value of `readings.run`, if there is that, are tracked together; otherwise all are.
     """
 
     readings: xr.Dataset
     survey: xr.Dataset | None = None
+
+
+def runs(readings: xr.Dataset) -> list[xr.Dataset]:
+    """The stretches that are tracked apart, in their order."""
+    if not np.issubdtype(readings.time.dtype, np.datetime64):
+        raise ValueError("these snapshots have no times, so they cannot be followed through time")
+    names = readings.run.values if "run" in readings.coords else np.zeros(readings.sizes["time"])
+    return [readings.isel(time=names == name) for name in dict.fromkeys(names)]
+
+
+def shortened_folds(case: str, part: str, most: int | None = None) -> list[Fold]:
+    """One part of a case, with only the start of each run, so that about `most` snapshots are left."""
+    whole = folds(case, part)
+    share = min((most or math.inf) / sum(fold.readings.sizes["time"] for fold in whole), 1)
+
+    def start(run: xr.Dataset) -> xr.Dataset:
+        return run.isel(time=slice(math.ceil(share * run.sizes["time"])))
+
+    return [replace(fold, readings=xr.concat(map(start, runs(fold.readings)), "time")) for fold in whole]
 
 
 def folds(case: str, part: str, most: int | None = None) -> list[Fold]:
@@ -58,8 +79,10 @@ def folds(case: str, part: str, most: int | None = None) -> list[Fold]:
     ]
 
 
-def reported_parts(case: str) -> tuple[str, ...]:
-    """The test part; and the other too where a target is set on all 20 walks, or on April."""
+def reported_parts(case: str, in_time: bool = False) -> tuple[str, ...]:
+    """The test part, unless a target is set on all 20 walks, or on April. November is not tracked."""
+    if case == "powder" and in_time:
+        return ("development",)
     return PARTS if case in ("powder-walks", "powder") else ("test",)
 
 
@@ -82,17 +105,26 @@ def _powder_survey(part: str) -> Iterator[Fold]:
         yield Fold(_timed(day.isel(time=own), _POWDER_BLOCK_S), day.isel(time=~own))
 
 
-def _powder_two(part: str) -> Iterator[Fold]:
-    """The real run is the test. For development, two snapshots of one transmitter are added together."""
+def _powder_one(part: str) -> Iterator[Fold]:
+    """The strict split: the test is the snapshots of one transmitter from the time of the run with two."""
     split = powder.strict_split(powder.POWDER.folder())
     april = split.survey.sel(time=_APRIL)
     if part == "test":
-        yield Fold(_timed(split.tests[2], _POWDER_BLOCK_S), april)
+        yield Fold(_timed(split.tests[1], _POWDER_BLOCK_S), april)
         return
     turn = _timed(april, _STRETCH_S).block.values % 3
     for own in (turn == n for n in range(3)):
-        pairs = _added(powder.fixed_sensors(april.isel(time=own)))
-        yield Fold(_timed(pairs, _POWDER_BLOCK_S), april.isel(time=~own))
+        yield Fold(_timed(april.isel(time=own), _POWDER_BLOCK_S), april.isel(time=~own))
+
+
+def _powder_two(part: str) -> Iterator[Fold]:
+    """The real run is the test. For development, two snapshots of one transmitter are added together."""
+    for fold in _powder_one(part):
+        if part == "test":
+            pairs = powder.strict_split(powder.POWDER.folder()).tests[2]
+        else:
+            pairs = _added(powder.fixed_sensors(fold.readings.drop_vars("block")))
+        yield Fold(_timed(pairs, _POWDER_BLOCK_S), fold.survey)
 
 
 def _added(first: xr.Dataset) -> xr.Dataset:
@@ -151,15 +183,15 @@ def _ble_survey(part: str) -> Iterator[Fold]:
     first, second = (_ble_walks(names) for names in _BLE_PATHS["development"])
     if part == "test":
         readings = xr.concat([_ble_walks(names) for names in _BLE_PATHS["test"]], "time")
-        yield Fold(readings, xr.concat([first, second], "time"))
+        yield Fold(readings, xr.concat([first, second], "time").drop_vars("run"))
     else:
-        yield from (Fold(first, second), Fold(second, first))
+        yield from (Fold(first, second.drop_vars("run")), Fold(second, first.drop_vars("run")))
 
 
 def _ble_walks(names: tuple[str, ...]) -> xr.Dataset:
-    return _timed(
-        xr.concat([ble.beacon_walk(ble.BLE.folder(), name) for name in names], "time"), _BLE_BLOCK_S
-    )
+    walks = [ble.beacon_walk(ble.BLE.folder(), name) for name in names]
+    run = np.repeat(names, [walk.sizes["time"] for walk in walks])
+    return _timed(xr.concat(walks, "time").assign_coords(run=("time", run)), _BLE_BLOCK_S)
 
 
 def _timed(readings: xr.Dataset, block_s: int) -> xr.Dataset:
@@ -179,7 +211,9 @@ CASES: dict[str, Callable[[str], Iterator[Fold]]] = {
     "powder-walks": _walks,
     "powder": _powder,
     "powder-survey": _powder_survey,
+    "powder-one": _powder_one,
     "powder-two": _powder_two,
+    "powder-two-uncounted": _powder_two,
     "powder-two-none": _without_survey(_powder_two),
     "powder-two-all": _powder_two_all_days,
     "powder-counts": _powder_counts,
@@ -189,4 +223,4 @@ CASES: dict[str, Callable[[str], Iterator[Fold]]] = {
     "ble": _without_survey(_ble_survey),
     "ble-survey": _ble_survey,
 }
-"""Each name starts with its site."""
+"""Each name starts with its site. In a case that ends in "-uncounted", rmsl is not told the count."""

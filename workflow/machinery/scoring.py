@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,17 @@ from rmsl.field._dataset import positions
 from rmsl.field._locating import locate_each
 from rmsl.field.calibration._fit import calibrate
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.tracking._following import track_each
+from rmsl.fix import Fix
 from rmsl.methods import METHODS
 from rmsl.model import Array, distances
-from workflow.machinery.cases import Fold, folds
+from workflow.machinery.baselines import smoothed_centroid
+from workflow.machinery.cases import Fold, folds, runs, shortened_folds
 
 BASELINES = ("centroid", "loudest", "neighbours")
+IN_TIME = ("track", "causal", "smoothed")
+"""`rmsl.track` over the whole run, the same from the past only, and the smoothed centroid."""
+_WIDTHS_S = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _TOLD_POWER_DB = np.array([-3, 3])  # the paper's methods need a range: this, around the survey's transmitter
 
 _latest: list[xr.Dataset] = []  # a survey and its calibration
@@ -31,17 +38,33 @@ Answer = tuple[Array, Array, bool]
 def score_case(
     case: str, method: str = "bayes", *, part: str = "development", most: int | None = None, **options: Any
 ) -> pd.DataFrame:
-    """`score` on one part of a case of `cases.CASES`, thinned to about `most` snapshots."""
+    """`score` on one part of a case of `cases.CASES`, thinned to about `most` snapshots.
+
+    For the methods of `IN_TIME`, runs are cut short and not thinned.
+    """
+    if case.endswith("-uncounted"):
+        options = {"n_sources": None} | options
+    if method == "smoothed":
+        options = _best_window(case)
     tables, before = [], 0
-    for fold in folds(case, part, most):
-        if fold.survey is not None and method in METHODS:
+    for fold in (shortened_folds if method in IN_TIME else folds)(case, part, most):
+        if fold.survey is not None and method in (*METHODS, "track", "causal"):
             options["calibration"] = _calibrated(fold.survey)
-            if method != "bayes":
+            if method in METHODS and method != "bayes":
                 options["power_range"] = tuple(options["calibration"].attrs["power_db"] + _TOLD_POWER_DB)
         scores = score(fold, method, **options)
         tables.append(scores.assign(snapshot=scores.snapshot + before))
         before += fold.readings.sizes["time"]
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True).assign(**options if method == "smoothed" else {})
+
+
+def _best_window(case: str) -> dict[str, Any]:
+    """That with which the smoothed centroid does best on the whole development part."""
+    development = folds(case, "development")
+    return min(
+        ({"width_s": width, "of_levels": which} for width, which in product(_WIDTHS_S, (False, True))),
+        key=lambda window: sum(score(fold, "smoothed", **window).error_m.sum() for fold in development),
+    )
 
 
 def _calibrated(survey: xr.Dataset) -> xr.Dataset:
@@ -54,16 +77,20 @@ def _calibrated(survey: xr.Dataset) -> xr.Dataset:
 def score(fold: Fold, method: str, **options: Any) -> pd.DataFrame:
     """A row for each snapshot and true transmitter, or one for a silent snapshot.
 
-    `method` is one of rmsl's, with `options` for `locate`; one of `BASELINES`;
-    or "module:function". A source that a method gives no estimate for
+    `method` is one of rmsl's, with `options` for `locate`; one of `BASELINES`; one of `IN_TIME`, with
+    `options` for `track` or a window; or "module:function". A source that a method gives no estimate for
     is scored against the middle of the sensors that heard, and is not dropped.
     """
     frame = LocalFrame(fold.readings.lat, fold.readings.lon) if "lat" in fold.readings else None
     sensors, truths = positions(fold.readings, frame), positions(fold.readings, frame, "tx_")
-    blind = fold.readings.drop_dims("transmitter").drop_vars("block")
+    blind, told = _blinded(fold.readings), {"n_sources": truths.shape[1]} | options
     start = time.process_time()
     if method in METHODS:
-        answers = list(_by_rmsl(blind, frame, method, {"n_sources": truths.shape[1]} | options))
+        answers = list(_from_fixes(locate_each(blind, method=method, **told), frame))
+    elif method in IN_TIME:
+        answers = [
+            each for run in runs(fold.readings) for each in _in_time(_blinded(run), frame, method, told)
+        ]
     else:
         answers = list(_by_function(blind, fold.survey, frame, method, truths.shape[1]))
     seconds = (time.process_time() - start) / len(truths)
@@ -83,10 +110,30 @@ def score(fold: Fold, method: str, **options: Any) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _by_rmsl(
-    blind: xr.Dataset, frame: LocalFrame | None, method: str, options: dict[str, Any]
+def _blinded(readings: xr.Dataset) -> xr.Dataset:
+    return readings.drop_dims("transmitter").drop_vars(["block", "run"], errors="ignore")
+
+
+def _in_time(
+    run: xr.Dataset, frame: LocalFrame | None, method: str, options: dict[str, Any]
 ) -> Iterator[Answer]:
-    for fix in locate_each(blind, method=method, **options):
+    if not run.indexes["time"].is_monotonic_increasing:
+        raise ValueError("a run must be in order of time, or its fixes would meet the wrong truths")
+    if method == "smoothed":
+        found = smoothed_centroid(_in_metres(run, frame), **options)
+        return _from_arrays(found, np.full(found.shape[:2], math.nan))
+    options = {"causal": method == "causal"} | options
+    return _from_fixes(track_each(run, **options), frame)
+
+
+def _from_arrays(found: Array, radii: Array) -> Iterator[Answer]:
+    for places, radius in zip(found, radii, strict=True):
+        given = np.isfinite(places).all(axis=1)
+        yield places[given], radius[given], not given.all()
+
+
+def _from_fixes(fixes: Iterable[Fix], frame: LocalFrame | None) -> Iterator[Answer]:
+    for fix in fixes:
         yield frame.to_metres(fix.positions) if frame else fix.positions, fix.radius90, fix.error is not None
 
 
@@ -109,9 +156,7 @@ def _by_function(
         raise ValueError(
             f"{method} must give positions of shape {(*shape, 2)}, or those and radii of shape {shape}"
         )
-    for places, radius in zip(np.asarray(found, dtype=float), np.asarray(radii, dtype=float), strict=True):
-        given = np.isfinite(places).all(axis=1)
-        yield places[given], radius[given], not given.all()
+    return _from_arrays(np.asarray(found, dtype=float), np.asarray(radii, dtype=float))
 
 
 def _in_metres(readings: xr.Dataset, frame: LocalFrame | None) -> xr.Dataset:
@@ -127,14 +172,18 @@ def _in_metres(readings: xr.Dataset, frame: LocalFrame | None) -> xr.Dataset:
 
 
 def trial_run(case: str, method: str = "bayes", most: int | None = 100, **options: Any) -> pd.Series:
-    """A quick look at a case's development part, with the error as a multiple of the centroid's."""
+    """A quick look at a case's development part, with the error as a multiple of the centroid's.
+
+    For a method that uses time, that is the smoothed centroid.
+    """
     scores = score_case(case, method, most=most, **options)
+    centroid = score_case(case, "smoothed" if method in IN_TIME else "centroid", most=most)
     figures = {
         "snapshots": scores.snapshot.nunique(),
         "failed": scores.groupby("snapshot").failed.first().sum(),
         "mean_error_m": scores.error_m.mean(),
         "median_error_m": scores.error_m.median(),
-        "of_centroid": scores.error_m.mean() / score_case(case, "centroid", most=most).error_m.mean(),
+        "of_centroid": scores.error_m.mean() / centroid.error_m.mean(),
         "coverage": (scores.error_m <= scores.radius90_m).mean(),
         "median_radius90_m": scores.radius90_m.median(),
         "count_right": (scores.n_found == scores.n_true).mean(),

@@ -9,7 +9,7 @@ import pandas as pd
 from rmsl._files import replacing
 from workflow.machinery import antwerp, ble, powder
 from workflow.machinery.cases import reported_parts
-from workflow.machinery.scoring import score_case
+from workflow.machinery.scoring import IN_TIME, score_case
 
 
 def fetch(site: str) -> str:
@@ -25,7 +25,7 @@ def fetch(site: str) -> str:
 def score_runs(runs: str) -> str:
     tables = []
     for case, method, most in json.loads(runs):
-        for part in reported_parts(case):
+        for part in reported_parts(case, method in IN_TIME):
             if method == "count":
                 scores = score_case(case, "bayes", part=part, most=most, n_sources=None)
             else:
