@@ -64,8 +64,8 @@ def field_jobs():
 
 def own_field_code(job):
     """The files of a user's estimator, so that its jobs run again when one changes."""
-    module, colon, _ = FIELD_JOBS[job][0][1].partition(":")
-    return list(own_code(module).files.values()) if colon else []
+    home, colon, _ = FIELD_JOBS[job][0][1].partition(":")
+    return list(own_code(home).files.values()) if colon else []
 
 
 def field_figure(name, kind):
