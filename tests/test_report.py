@@ -57,7 +57,7 @@ def test_a_damaged_part_of_the_readings_is_computed_again(tmp_path):
     whole = (project.folder / target).read_bytes()
     for path in (project.folder / target, project.file("store/readings/*.nc")):
         path.write_bytes(whole[:100])
-    assert "readings: 4 scenes" in project.run(target)
+    assert "readings: 4 scenes" in project.run(target.replace("readings.nc", "receipts/readings.nc.json"))
     assert (project.folder / target).read_bytes() == whole
 
 

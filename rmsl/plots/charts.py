@@ -184,13 +184,19 @@ def sheet(
 
         return hook
 
-    frame = {1: 440, 2: 340}.get(columns, 190)
+    def same_margin(plot: Any, _: Any) -> None:
+        # Bokeh lines stacked panels up by pushing one to the right, and cuts off what then sticks out.
+        plot.state.min_border_left = round(120 * left_in)
+
+    stacked = columns == 1 and rows > 1
+    frame = 760 if stacked else {1: 440, 2: 340}.get(columns, 190)
     for index, one in enumerate(panels):
         one.opts(backend="matplotlib", hooks=[place(index)])
         if not one.traverse(specs=[hv.Scatter3D, hv.Path3D]):
-            last = index == columns - 1
+            last = index == (rows if stacked else columns) - 1
             size = {"frame_width": frame, "frame_height": int(frame * aspect)}
-            one.opts(backend="bokeh", hooks=[_screen_legend(legend)] if last else [], **size)
+            hooks = [_screen_legend(legend)] * last + [same_margin] * stacked
+            one.opts(backend="bokeh", hooks=hooks, **size)
     return styled(
         hv.Layout(list(panels)).cols(columns),
         shared_axes=False,
