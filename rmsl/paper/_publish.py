@@ -89,7 +89,7 @@ def publish_table(table: Table, stem: Path, title: str, caption: str) -> Shown:
         Path(f"{stem}.{kind}").write_text(text, encoding="utf-8", newline="\n")
 
     def cell(text: str) -> str:
-        return ('<td class="short">' if len(text) < 24 else "<td>") + f"{escape(text)}</td>"
+        return ('<td class="short">' if len(text) < 18 else "<td>") + f"{escape(text)}</td>"
 
     rows = ["".join(f"<th>{escape(name)}</th>" for name in head), *("".join(map(cell, row)) for row in body)]
     grid = "".join(f"<tr>{row}</tr>" for row in rows)
