@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import subprocess
@@ -14,6 +15,7 @@ import rmsl
 from rmsl import Fix
 from rmsl.cli import main
 from rmsl.field import _locating as snapshots
+from rmsl.field.tracking import _following
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 LOG = ("locate", "log.csv", "--sensors", "log_sensors.csv", "--sources", 1)
@@ -165,6 +167,38 @@ def test_geojson_stays_whole_after_an_interruption(run, mixed, monkeypatch):
     assert (failure["geometry"], failure["properties"]["error"]) == (None, "no readings")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [(), ("--causal",)])
+def test_a_track_has_the_shape_of_locate_with_ids(run, tmp_path, flags):
+    status, out, _ = run("track", *LOG[1:], *flags, "--format", "json", "--plot", tmp_path / "map.html")
+    lines = [json.loads(line) for line in out.splitlines()]
+    alone = json.loads(run(*LOG, "--format", "json")[1].splitlines()[0])
+    assert status == 0
+    assert set(lines[0]) == set(alone)
+    assert set(lines[0]["sources"][0]) == {"id", *alone["sources"][0]}
+    assert [[source["id"] for source in line["sources"]] for line in lines] == [[1]] * 6
+    assert misses(out.splitlines()[-1], [(50, 27)]) < 10
+    assert '"name":"Slider"' in (tmp_path / "map.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["table", "json", "csv", "geojson", "kml"])
+def test_a_causal_fix_is_flushed_before_the_next_is_begun(monkeypatch, name):
+    written, sizes, seen = io.BytesIO(), [], {}
+
+    def track_each(_, **options):
+        seen.update(options)
+        for _ in range(3):
+            yield Fix(positions=np.array([[52.0, 5.0]]), powers=np.zeros(1), radius90=np.ones(1), ids=(1,))
+            sizes.append(len(written.getvalue()))
+
+    monkeypatch.setattr(_following, "track_each", track_each)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written))
+    flags = ["--causal", "--speed", "0", "--sources", "1", "--format", name]
+    assert main(["track", str(EXAMPLES / "moving.csv"), *flags]) == 0
+    assert 0 < sizes[0] < sizes[1] < sizes[2]
+    assert (seen["causal"], seen["speed"], seen["n_sources"]) == (True, 0, 1)
+
+
 def test_options_reach_the_estimator(run, monkeypatch):
     seen = {}
     monkeypatch.setattr(snapshots, "locate_each", lambda _, **options: seen.update(options) or [Fix()])
@@ -211,6 +245,12 @@ def test_options_reach_the_estimator(run, monkeypatch):
         ("locate snapshot.csv --plot map.bmp", ".png"),
         ("locate snapshot.csv --plot nowhere/map.png", "no folder"),
         ("locate snapshot.csv --calibration gps.csv", "gps.csv"),
+        ("locate snapshot.csv --causal", "--causal"),
+        ("track moving.csv --speed -1", "speed"),
+        ("track moving.csv --speed nan", "speed"),
+        ("track moving.csv --method ml", "only the method bayes"),
+        ("track moving.csv --plot map.bmp", ".png"),
+        ("track log.csv --sensors log_sensors.csv --format kml", "latitude"),
         ("calibrate walk.csv -o .", "folder"),
     ],
 )

@@ -70,6 +70,7 @@ def test_what_the_readme_says_of_the_headline_table_is_so():
     assert printed[[2, 4, 6]].between(1.1, 2.1).all()
     assert printed[10] < 0.95 < printed[8] < 1.03
     assert (rmse["ml-repaired"] <= rmse["Published ML"]).all()
+    assert (rmse["bayes (ours)"] < 0.5 * rmse["ml (as printed)"]).all()
     assert (rmse["bayes (ours)"] <= 1.05 * rmse["limit"]).all()
 
 

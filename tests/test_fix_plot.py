@@ -279,6 +279,11 @@ def test_a_long_track_makes_a_small_page_that_works_offline(fix, tmp_path):
     assert not re.search(r"^\s*<(script src|link)|<b>7", pages[0], re.MULTILINE)
 
 
+def test_emitters_with_one_fix_each_have_no_path(fix):
+    plot = plot_track([replace(each, ids=(1,)) for each in emitters(fix, ["a", "b"])])
+    assert {each.label for each in plot} - {""} == {"sensor", "90% region", "emitter"}
+
+
 def test_the_truth_is_drawn_on_request(fix):
     assert layer(plot_fix(fix, truth=[(5000, 1)]), "truth").array([0, 1]).tolist() == [[5000, 1]]
     assert len(layer(plot_track(circling(fix, 3), truth=np.ones((7, 2))), "truth")) == 7

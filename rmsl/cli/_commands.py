@@ -39,11 +39,11 @@ def run_track(args: Namespace) -> None:
 
     readings = choose_emitters(_read(args), args.emitter)
     output = _choose_output(args, readings, tracked=True)
-    # Smoothing does its work before the first fix comes, and so must show its own progress.
     fixes = track_each(
         readings, speed=args.speed, causal=args.causal, progress=not args.causal, **_model_options(args)
     )
-    _present(args, readings, fixes, output)
+    # Smoothing does its work, and shows its own progress, before any fix can be written.
+    _present(args, readings, fixes if args.causal else list(fixes), output)
 
 
 def _model_options(args: Namespace) -> dict[str, Any]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rmsl.fix import Fix
 
 _LOG_INTERVAL_S = 10  # between lines of progress, when stderr is not a terminal
+_WRITING_PATIENCE_S = 2  # fixes that are ready get a bar only if writing them takes longer
 
 
 def report(
@@ -39,6 +40,8 @@ def report(
     live = sys.stderr.isatty()
     logged = {"file": _Lines(), "mininterval": _LOG_INTERVAL_S, "ascii": True}
     style: dict[str, Any] = {"leave": False} if live else logged
+    if isinstance(fixes, Sequence):
+        style["delay"] = _WRITING_PATIENCE_S
     errors, warnings, kept, failed = Digest(), Digest(), [], 0
     try:
         with closing(output), tqdm(total=total, unit=noun, **style) as bar:

@@ -57,11 +57,14 @@ def plot_track(track: Sequence[Fix], *, tiles: bool | str = False, truth: ArrayL
     if len(track) == 1:
         return plot_fix(track[0], tiles=tiles, truth=truth)
     canvas = Canvas(track, tiles)
-    tracked, named = any(fix.ids for fix in track), len({fix.emitter for fix in track}) > 1
-    draw = _draw_paths if tracked else _draw_emitters if named else _draw_snapshots
+    n_emitters = len({fix.emitter for fix in track})
+    if any(fix.ids for fix in track) and len(track) > n_emitters:  # with a fix for each, there is no path
+        draw = _draw_paths
+    else:
+        draw = _draw_emitters if n_emitters > 1 else _draw_snapshots
     layers, title, tags = draw(canvas, track)
     if truth is not None:
-        layers.append(canvas.truth(truth, many=tracked or not named))
+        layers.append(canvas.truth(truth, many=draw is not _draw_emitters))
     return canvas.overlay(layers, title, tags)
 
 
@@ -126,7 +129,9 @@ def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
         dots.append(marks.opts(backend="matplotlib", linewidth=0, s=4, **shared))
         stars.append(_stars(canvas.sources([path[max(path)] for path in group], "last fix"), colour, 13))
 
-    title = f"{len(paths):,} source{'s' * (len(paths) != 1)}, {track[0].time} to {track[-1].time}"
+    title = f"{len(paths):,} source{'s' * (len(paths) != 1)}"
+    if times := [fix.time for fix in track if fix.time and not fix.error]:
+        title += f", {times[0]} to {times[-1]}"
     tags = [tag for path in sorted(paths, key=len, reverse=True) for tag in _tags(path[max(path)])]
     return [*bands, canvas.route(track), *lines, *dots, *stars], title, tags
 
