@@ -232,6 +232,13 @@ def test_a_path_follows_its_id_within_a_band_of_its_radii(fix, printed):
     assert to_hex(axis.collections[0].get_facecolor()[0]) == to_hex(axis.lines[0].get_color())
 
 
+def test_a_path_breaks_where_its_source_was_off_but_not_at_a_bad_snapshot(fix):
+    on = replace(fix, ids=(1,))
+    track = [on, Fix(error="too few"), on, replace(fix, emitter="other", ids=(1,)), on, Fix(), on, on]
+    drawn = np.isfinite(layer(plot_track(track), "path").array()[:, 0])
+    assert drawn.tolist() == [True, True, True, False, True, True, False]
+
+
 def test_the_slider_shows_the_sources_of_its_time(fix):
     track = list(circling(fix, 6))
     track[4] = Fix(error="too few", time="bad")
@@ -276,7 +283,7 @@ def test_a_long_track_makes_a_small_page_that_works_offline(fix, tmp_path):
         save(circling(fix, steps).plot(), tmp_path / "map.html")
         pages.append((tmp_path / "map.html").read_text(encoding="utf-8"))
     assert len(pages[1]) - len(pages[0]) < 150 * 4500  # bytes for each source of each fix
-    assert not re.search(r"^\s*<(script src|link)|<b>7", pages[0], re.MULTILINE)
+    assert not re.search(r'^\s*<(script|link) [^>]*"http|<b>7', pages[0], re.MULTILINE)
 
 
 def test_emitters_with_one_fix_each_have_no_path(fix):

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from rmsl.fix import Fix
@@ -108,15 +109,18 @@ def _draw_emitters(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
 
 def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
     """Each source's path within its radius90 circles, up to a star at its last fix. HTML adds a slider."""
-    paths, slider = _each_path(track), TimeSlider(track)
+    paths, slider, turns = _each_path(track), TimeSlider(track), _turns(track)
     bands, lines, dots, stars = [], [], [], []
-    for turn, colour in enumerate(_EMITTER_COLOURS[: len(paths)]):
-        group = paths[turn :: len(_EMITTER_COLOURS)]
+    for first, colour in enumerate(_EMITTER_COLOURS[: len(paths)]):
+        group = paths[first :: len(_EMITTER_COLOURS)]
         places, radii = zip(*(_places_and_radii(path.values()) for path in group), strict=True)
         metres = [canvas.metres(each) for each in places]
         if swept := [area for area in map(swept_area, metres, radii) if not area.is_empty]:
             bands.append(canvas.areas(swept, "within radius90", colour))
-        lines.append(canvas.lines(metres, "path", colour, "solid", 1.2))
+        stretches = []  # a line ends where its source was off
+        for path, line in zip(group, metres, strict=True):
+            stretches += np.split(line, np.flatnonzero(np.diff(turns[list(path)]) > 1) + 1)
+        lines.append(canvas.lines(stretches, "path", colour, "solid", 1.2))
         present = partial(
             slider.mark_present,
             fixes=np.array([index for path in group for index in path]),
@@ -144,6 +148,12 @@ def _each_path(track: Sequence[Fix]) -> list[dict[int, Fix]]:
             own = {name: getattr(fix, name)[k : k + 1] for name in ("positions", "powers", "radius90", "ids")}
             paths.setdefault((fix.emitter, number), {})[index] = replace(fix, **own)
     return list(paths.values())
+
+
+def _turns(track: Sequence[Fix]) -> Array:
+    """For each fix, how many of its emitter's fixes so far have an answer."""
+    answered = pd.Series([not fix.error for fix in track])
+    return answered.groupby(np.array([fix.emitter or "" for fix in track])).cumsum().to_numpy()
 
 
 def _places_and_radii(fixes: Collection[Fix]) -> tuple[Array, Array]:
