@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
 from rmsl._kernels.paths import Whole, reading_terms
-from rmsl.field.tracking._channel import Channel, lasting_share, redraw_channel
+from rmsl.field.tracking._channel import Channel, Dice, lasting_share, redraw_channel
 from rmsl.field.tracking._drawing import Drawn, anywhere, draw_paths
 from rmsl.field.tracking._motion import Motion, Weights, fixed_steps, variance_m2, weigh_snapshots
 from rmsl.field.tracking._run import Run
@@ -25,6 +26,9 @@ _FEW, _MANY = 4, 12  # paths that are drawn at once, to explore and to settle
 _BY_SOURCE = ("paths", "places", "path_m", "on")
 _UNTANGLE = 1
 _PW = 1
+_OVERFIT = 0.8
+_CHANGE_NATS = 4.0
+_HEAT = 0.0
 
 
 @dataclass(frozen=True)
@@ -36,24 +40,11 @@ class Fit:
     places: Array  # (T, K, 2) the mean of the latest draws
     path_m: Array  # the length of each step
     on: Array  # the chance
+    evidence: float = 0.0  # ln, roughly, if the chain last explored with switching
 
     @property
     def count(self) -> int:
         return self.paths.shape[1]
-
-    def with_one_more(self) -> "Fit":
-        """A new first source, which is off, and as strong as the weakest."""
-
-        def wider(values: Any, value: float) -> Any:
-            return np.concatenate([np.full_like(values[:, :1], value), values], axis=1)
-
-        levels_db, swings_db = self.channel.levels_db, self.channel.swings_db + np.zeros(self.on.shape)
-        channel = replace(
-            self.channel, levels_db=np.append(levels_db.min(), levels_db), swings_db=wider(swings_db, 0)
-        )
-        return Fit(
-            channel, wider(self.paths, -1), wider(self.places, 0), wider(self.path_m, 0), wider(self.on, 0)
-        )
 
 
 class Chain:
@@ -72,17 +63,33 @@ class Chain:
         for sweep in range(sweeps):
             fit = replace(fit, **{name: getattr(fit, name).copy() for name in _BY_SOURCE})
             share = 1 / max(sweep - sweeps // 2 + 1, 1)  # for the mean over the later half
+            evidence = 0.0
             for k in range(fit.count):
-                cells, layers, _ = self.free_paths(fit, k, switching)
+                cells, layers, _, own = self.free_paths(fit, k, switching)
                 lit = self.motion.is_on(layers) if switching else fit.on[:, k, None] >= 0.5
                 fit.paths[:, k] = np.where(lit[:, 0], cells[:, 0], -1)
                 fit.places[:, k] = self.run.site.cells[cells].mean(axis=1)
                 fit.path_m[:, k] += share * (self.motion.typical_m(layers) - fit.path_m[:, k])
                 fit.on[:, k] += share * (lit.mean(axis=1) - fit.on[:, k])
+                # Each source's own evidence holds the fit, which must count once.
+                evidence += own - (EXPLORING_WEIGHT * self.terms(fit).sum() if k and switching else 0)
+            fit = replace(fit, evidence=fit.evidence + share * (evidence - fit.evidence))
             if _UNTANGLE and sweep <= sweeps // 2:
                 self._untangle(fit)
-            fit = self._with_new_channel(fit, self.weights(fit))
+            fit = self._with_new_channel(fit, self.weights(fit), _HEAT)
         return fit
+
+    def where_needed(self, more: Fit, fewer: Fit) -> Fit:
+        """`more`, with its extra source off in the stretches that `fewer` explains as well."""
+        gains = EXPLORING_WEIGHT * (self.terms(more) - self.terms(fewer) - _OVERFIT)
+        needless, on = ~_best_flips(gains, np.full(len(gains), -_CHANGE_NATS)), more.on.copy()
+        for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needless)) + 1):
+            if needless[stretch[0]]:
+                apart = ((fewer.places[stretch, :, None] - more.places[stretch, None]) ** 2).sum(axis=3)
+                kept = linear_sum_assignment(np.einsum("tk,tkj->kj", fewer.on[stretch], apart))[1]
+                on[stretch] = 0
+                on[stretch[:, None], kept] = fewer.on[stretch]
+        return self.explore(replace(more, on=on, paths=np.where(on >= 0.5, more.paths, -1)), 2)
 
     def settle(self, fit: Fit, weights: Weights) -> tuple[Fit, Whole]:
         """One sweep, and the (T, S, K) cells that it drew."""
@@ -92,7 +99,7 @@ class Chain:
             fit.paths[:, k] = np.where(fit.on[:, k] >= 0.5, draws[k][:, 0], -1)
         cells = np.stack(draws, axis=2)
         fit = replace(fit, places=self.run.site.cells[cells].mean(axis=1))
-        return self._with_new_channel(fit, weights), cells
+        return self._with_new_channel(fit, weights, 1.0), cells
 
     def free_paths(self, fit: Fit, k: int, switching: bool) -> Drawn:
         steps, chances = self.motion.steps(switching)
@@ -117,14 +124,14 @@ class Chain:
         """ln p of each snapshot."""
         return reading_terms(fit.channel.scene(self.run), np.ascontiguousarray(fit.paths))[0]
 
-    def _with_new_channel(self, fit: Fit, weights: Weights) -> Fit:
+    def _with_new_channel(self, fit: Fit, weights: Weights, heat: float) -> Fit:
         self.tick()
         if self.run.site.has_one_surveyed_source:
             return fit
         return replace(
             fit,
             channel=redraw_channel(
-                fit.channel, self.run, fit.paths, weights.far if _PW else weights.near, self.rng
+                fit.channel, self.run, fit.paths, weights.far if _PW else weights.near, Dice(self.rng, heat)
             ),
         )
 

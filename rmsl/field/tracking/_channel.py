@@ -98,12 +98,23 @@ class Channel:
         )
 
 
+@dataclass(frozen=True)
+class Dice:
+    """With a `heat` of 1 each unknown is drawn, and with 0 it moves to its likeliest value."""
+
+    rng: Generator
+    heat: float
+
+    def normal(self, shape: tuple[int, ...]) -> Array:
+        return self.heat * self.rng.standard_normal(shape)
+
+
 def reference_m(site: Site) -> float:
     """A typical distance from a source to a sensor."""
     return site.grid.size_m / 4 if site.response is None else site.response.reference_m
 
 
-def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng: Generator) -> Channel:
+def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
     """Draw each unknown in turn, given the (T, K) paths and each source's (T, K) weights."""
     site, options, shared = run.site, run.site.options, weights.max(axis=1)
     shared = np.where((paths >= 0).any(axis=1), shared, shared[shared > 0].mean() if shared.any() else 0)
@@ -120,13 +131,13 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
                 replace(channel, levels_db=levels), site
             )
 
-        level = _redraw(of_level, channel.levels_db[k], 1.5, rng)
+        level = _redraw(of_level, channel.levels_db[k], 1.5, dice)
         moved = replace(channel, levels_db=np.where(own, level, channel.levels_db))
         bare = replace(moved, levels_db=np.zeros(1))
         channel = replace(moved, levels_db=moved.powers_db(site) - _at_one_metre(bare, site))
 
     if _SWING_DB and options.power_range is None:
-        channel = _redraw_swings(channel, run, paths, weights, rng)
+        channel = _redraw_swings(channel, run, paths, weights, dice)
     if options.sigma_db is None:
         usual, width = (
             (_SIGMA_DB, _SIGMA_LOG_WIDTH) if site.response is None else (UNIT_SIGMA_DB, _SCALE_LOG_WIDTH)
@@ -135,7 +146,7 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
         def of_sigma(log: Array) -> float:
             return fit(sigma_db=math.exp(log)) - (log - math.log(usual)) ** 2 / (2 * width**2)
 
-        sigma_db = np.exp(_redraw(of_sigma, math.log(channel.sigma_db), 0.1, rng))
+        sigma_db = np.exp(_redraw(of_sigma, math.log(channel.sigma_db), 0.1, dice))
         channel = replace(channel, sigma_db=float(np.clip(sigma_db, *SIGMA_RANGE_DB)))
     if site.response is None and options.alpha is None:
         precision = _ALPHA_WIDTH**-2 + _ALPHA_W * shared.sum()
@@ -143,7 +154,7 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
         def of_alpha(alpha: Array) -> float:
             return fit(alpha=float(alpha)) - precision * (alpha - ALPHA_TYPICAL) ** 2 / 2
 
-        alpha = _redraw(of_alpha, channel.alpha, 0.15, rng)
+        alpha = _redraw(of_alpha, channel.alpha, 0.15, dice)
         channel = replace(channel, alpha=float(np.clip(alpha, *ALPHA_RANGE)))
     if site.response is None:
         usual_m = _DEPTH * site.grid.size_m
@@ -152,7 +163,7 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
             return fit(depth_m=math.exp(log)) - (log - math.log(usual_m)) ** 2 / 2
 
         channel = replace(
-            channel, depth_m=float(np.exp(_redraw(of_depth, math.log(channel.depth_m), 0.3, rng)))
+            channel, depth_m=float(np.exp(_redraw(of_depth, math.log(channel.depth_m), 0.3, dice)))
         )
     if run.silent.any():
         heard = shared[run.snapshot] @ (run.data.weight * ~run.silent)
@@ -161,16 +172,16 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, rng
             missed = 1 / (1 + math.exp(-odds))
             return fit(missed=missed) + (heard + 1) * math.log(1 - missed) + math.log(missed)
 
-        odds = _redraw(of_missed, math.log(channel.missed / (1 - channel.missed)), 0.3, rng)
+        odds = _redraw(of_missed, math.log(channel.missed / (1 - channel.missed)), 0.3, dice)
         channel = replace(channel, missed=float(1 / (1 + np.exp(-odds))))
-    return _redraw_gains(channel, run, paths, shared, rng) if channel.gain_spread_db else channel
+    return _redraw_gains(channel, run, paths, shared, dice) if channel.gain_spread_db else channel
 
 
-def _redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, rng: Generator) -> Channel:
+def _redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
     """One value for each stretch of a path that weighs as much as a snapshot alone."""
     swings_db = channel.swings_db + np.zeros(paths.shape)
     for k, weight in enumerate(weights.T):
-        _, stretch = np.unique(np.floor(weight.cumsum() / _STRETCH + rng.random()), return_inverse=True)
+        _, stretch = np.unique(np.floor(weight.cumsum() / _STRETCH + dice.rng.random()), return_inverse=True)
 
         def of_swings(values: Array, k: int = k, weight: Array = weight, stretch: Any = stretch) -> Array:
             swings_db[:, k] = values[stretch]
@@ -178,7 +189,7 @@ def _redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, rng
             return np.bincount(stretch, weight * totals) - (values / _SWING_DB) ** 2 / 2
 
         before = np.bincount(stretch, swings_db[:, k]) / np.bincount(stretch)
-        swings_db[:, k] = _redraw(of_swings, before, 2.0, rng)[stretch]
+        swings_db[:, k] = _redraw(of_swings, before, 2.0, dice)[stretch]
     return replace(channel, swings_db=swings_db)
 
 
@@ -196,31 +207,31 @@ def _power_prior(channel: Channel, site: Site) -> float:
     return -float(np.log1p(((channel.powers_db(site) - site.response.power_db) / LEVEL_DOUBT_DB) ** 2).sum())
 
 
-def _redraw_gains(channel: Channel, run: Run, paths: Whole, weights: Array, rng: Generator) -> Channel:
+def _redraw_gains(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
     def of_gains(gains_db: Array) -> Array:
         terms = reading_terms(replace(channel, gains_db=gains_db).scene(run), paths)[1]
         sums = np.bincount(run.column, weights[run.snapshot] * terms, len(gains_db))
         return sums - (_TAIL + 1) / 2 * np.log1p((gains_db / channel.gain_spread_db) ** 2 / _TAIL)
 
-    gains_db, count = _redraw(of_gains, channel.gains_db, 2.0, rng), len(channel.gains_db) - 1
+    gains_db, count = _redraw(of_gains, channel.gains_db, 2.0, dice), len(channel.gains_db) - 1
     # The readings cannot tell gains from powers, so only the prior moves both at once.
     trust = (_TAIL + 1) / (_TAIL + (gains_db[1:] / channel.gain_spread_db) ** 2)
     shift = (
-        trust @ gains_db[1:] + channel.gain_spread_db * math.sqrt(trust.sum()) * rng.standard_normal()
+        trust @ gains_db[1:] + channel.gain_spread_db * math.sqrt(trust.sum()) * dice.normal(())
     ) / trust.sum()
     shift *= run.site.options.power_range is None
     gains_db = np.append(0, gains_db[1:] - shift)
     squares = trust @ gains_db[1:] ** 2 + _SPREAD_WORTH * GAIN_SPREAD_DB**2
-    spread_db = math.sqrt(squares / rng.chisquare(count + _SPREAD_WORTH))
+    spread_db = math.sqrt(squares / (count + _SPREAD_WORTH))
     return replace(channel, gains_db=gains_db, levels_db=channel.levels_db + shift, gain_spread_db=spread_db)
 
 
-def _redraw(log_density: Callable[[Array], Any], now: Any, stride: float, rng: Generator) -> Array:
+def _redraw(log_density: Callable[[Array], Any], now: Any, stride: float, dice: Dice) -> Array:
     """From the normal that matches each independent density at three points; a few strides away at most."""
     below, here, above = (log_density(now + step) for step in (-stride, 0, stride))
     precision = np.maximum(2 * here - below - above, _LONGEST_STRIDE**-2)
     mean = np.clip((above - below) / 2 / precision, -_LONGEST_STRIDE, _LONGEST_STRIDE)
-    return now + stride * (mean + rng.standard_normal(np.shape(now)) / np.sqrt(precision))
+    return now + stride * (mean + dice.normal(np.shape(now)) / np.sqrt(precision))
 
 
 def learn_floors(moments: Sequence[Moment]) -> dict[str, tuple[float, float]]:

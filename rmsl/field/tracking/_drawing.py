@@ -10,18 +10,19 @@ from rmsl._kernels.paths import Scene, Steps, Whole, draw_backwards, filter_forw
 from rmsl.field.tracking._run import Run
 from rmsl.model import Array
 
-RENT = 0.5
+RENT = 0.25
 """Nats by which a source must improve a snapshot's fit to stay on. Otherwise it could hide far away."""
 _THIN = 1e-3  # so at most a thousand cells are weighed in a step
 _MEMORY = 2**23  # chances that the backward pass holds at once
 
 
 class Drawn(NamedTuple):
-    """(T, S) cells and layers of S paths, and the (L, N) chances at the last snapshot."""
+    """(T, S) cells and layers of S paths, the (L, N) chances at the last snapshot, and ln of the evidence."""
 
     cells: Whole
     layers: Whole
     last: Singles
+    evidence: float
 
 
 def anywhere(run: Run, chances: Array) -> Singles:
@@ -46,7 +47,7 @@ def draw_paths(
     given = run.surveyed_terms[0] if run.site.has_one_surveyed_source else np.empty((0, 0), np.float32)
     log_prior, block = run.site.log_prior - RENT * (not steps.on.all()), max(_MEMORY // start.size, 1)
     weights, shifts = np.ascontiguousarray(weights * run.has_readings, float), rng.random(len(run))
-    _, last, factors, saved = filter_forwards(
+    evidence, last, factors, saved = filter_forwards(
         scene, given, np.ascontiguousarray(paths), k, steps, weights, log_prior, start, _THIN, shifts, block
     )
-    return Drawn(*draw_backwards(steps, factors, saved, block, rng.random((len(run), count))), last)
+    return Drawn(*draw_backwards(steps, factors, saved, block, rng.random((len(run), count))), last, evidence)

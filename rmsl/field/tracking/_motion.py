@@ -20,7 +20,7 @@ _SPEEDS = (0.0, 0.4, 1.5, 6.0, 24.0, math.inf)
 """In m/s: at rest, strolling, walking, cycling, driving, and turning up anywhere."""
 _SPEED_CHANCES = (0.3, 0.17, 0.2, 0.2, 0.12, 0.01)
 _SPEED_CHANGE = 0.01  # the chance of a new speed in a usual step
-_SWITCH = 0.001  # and of going on or off
+_SWITCH = 1e-4  # and of going on or off
 _STRAIGHT = 0.04  # a source keeps its heading for about this far
 _FARTHEST = 10  # a longer path makes no difference
 _NEAR = 0.02

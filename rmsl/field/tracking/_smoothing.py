@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from rmsl._kernels.paths import Whole
 from rmsl._locate.inputs import Options
-from rmsl.field.tracking._chain import Chain, Fit
+from rmsl.field.tracking._chain import EXPLORING_WEIGHT, Chain, Fit
 from rmsl.field.tracking._channel import Channel, learn_floors
 from rmsl.field.tracking._fixes import Numbering, summed_up
 from rmsl.field.tracking._motion import Weights
@@ -19,9 +19,9 @@ from rmsl.model import Array
 MOST_TRACKED = 8
 """The largest number of sources at once that is tried when it is not given."""
 CHAINS = 5
-_EXPLORE, _SETTLE = 6, 4  # sweeps
-_ONE_MORE = 3.0  # nats that a new source must gain over the run,
-_BUMP = 1.0  # beyond this for each snapshot that it is on: less may be a bump in the shadowing
+_EXPLORE, _REVISE, _SETTLE = 6, 4, 4  # sweeps
+_ONE_MORE = 1.2  # nats that a new source must gain over the run,
+_BUMP = 0.5  # beyond this for each snapshot that it is on: less may be a bump in the shadowing
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
 _DENSE, _DENSE_SHARE = 5, 0.5  # readings in a snapshot, and their share of the sensors, that gains need
 _V = 0
@@ -79,12 +79,13 @@ def smooth(
         site, sweeps = replace(site, floors=learn_floors(moments)), 2 * _EXPLORE
         chain = Chain(Run(moments, site), speed, rng, tick)
         fit = chain.explore(replace(fit, channel=fit.channel.with_gains()), sweeps)
-    if options.n_sources is None:
-        fit = _counted(chain, fit)
 
-    first = Channel.first(site, fit.count)
-    first = first if why_no_gains else first.with_gains()
-    fits = [fit, *(chain.explore(chain.fresh(fit.on, first), sweeps) for _ in range(chains - 1))]
+    def first(count: int) -> Channel:
+        return Channel.first(site, count) if why_no_gains else Channel.first(site, count).with_gains()
+
+    if options.n_sources is None:
+        fit = _counted(chain, fit, first, sweeps)
+    fits = [fit, *(chain.explore(chain.fresh(fit.on, first(fit.count)), sweeps) for _ in range(chains - 1))]
     shared = chain.weights(fit).far.max(axis=1)
     fits.sort(key=lambda each: shared @ chain.terms(each))
     draws, channels = [], []
@@ -112,25 +113,20 @@ def _why_no_gains(run: Run, fit: Fit) -> str | None:
     return None
 
 
-def _counted(chain: Chain, fit: Fit) -> Fit:
-    """Add sources for as long as each gains enough."""
-    fit = chain.explore(fit, 2, switching=True)
+def _counted(chain: Chain, fit: Fit, first: Callable[[int], Channel], sweeps: int) -> Fit:
+    """Add sources for as long as each gains enough. """
+    fit = chain.explore(fit, _REVISE, switching=True)
     while fit.count < MOST_TRACKED:
-        more = chain.explore(fit.with_one_more(), _EXPLORE, switching=True)
-        weights = chain.weights(more).far.max(axis=1)
-        if _V:
-            print(
-                "   ",
-                more.count,
-                f"W={weights.sum():.1f} gain/W={weights @ (chain.terms(more) - chain.terms(fit)) / weights.sum():.2f}",
-                more.on.mean(0).round(2),
-                more.channel.levels_db.round(),
-            )
-        if weights @ (_earned(chain, more) - _earned(chain, fit)) < _ONE_MORE:
+        on = np.column_stack([np.ones(len(fit.on)), fit.on])
+        always = chain.explore(chain.fresh(on, first(fit.count + 1)), sweeps)
+        starts = chain.where_needed(always, fit), always
+        tried = [chain.explore(start, _REVISE, switching=True) for start in starts]
+        more = max(tried, key=lambda each: each.evidence)
+        rarest = (more.on >= 0.5).sum(axis=0).argmin()
+        weights = chain.weights(more).far[more.on[:, rarest] >= 0.5].max(axis=1, initial=0)
+        gain = (more.evidence - fit.evidence) * weights.sum() / max(len(weights), 1) / EXPLORING_WEIGHT
+        if _V: print("   ", more.count, f"W={weights.sum():.1f} gain={gain:.1f}", [round(e.evidence-fit.evidence) for e in tried], more.on.mean(0).round(2), more.channel.levels_db.round())
+        if gain < _ONE_MORE + _BUMP * weights.sum():
             break
         fit = more
     return fit
-
-
-def _earned(chain: Chain, fit: Fit) -> Array:
-    return chain.terms(fit) - _BUMP * (fit.paths >= 0).sum(axis=1)
