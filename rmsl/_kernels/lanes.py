@@ -57,6 +57,10 @@ def _teach(function: Any, arity: int, emit: Callable[..., Any]) -> None:
     lower_builtin(function, *[_LanesType] * arity)(lambda _, builder, __, values: emit(builder, *values))
 
 
+def _lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
 def if_positive(test: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where `test` is above zero, and `otherwise` in the rest."""
     return np.where(test > 0, then, otherwise)
@@ -72,43 +76,52 @@ for _name, _emit in {
     _teach(getattr(operator, f"i{_name}"), 2, _emit)
 _teach(operator.neg, 1, ir.IRBuilder.fneg)
 _teach(np.sqrt, 1, lambda builder, a: Emitter(builder, a).call("llvm.sqrt", a))
-_teach(min, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_teach(min, 2, _lesser)
 _teach(max, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _teach(if_positive, 3, lambda builder, a, *both: builder.select(builder.fcmp_ordered(">", a, _ZERO), *both))
 
 
-def _type_in_lanes(context: Any, array: Any) -> Any:
-    if array.dtype != types.float32 or array.layout != "C":
-        return None
-    viewed = types.Array(_lanes, array.ndim, "C", aligned=False)
+def _view(array: Any, viewed: Any, item_bytes: int, reshape: Callable[..., list[Any]]) -> Any:
+    """The signature and code of a contiguous view, whose shape is `reshape(builder, *the old shape)`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        old, new = (
-            context.make_array(array)(context, builder, values[0]),
-            context.make_array(viewed)(context, builder),
-        )
-        *rows, length = cgutils.unpack_tuple(builder, old.shape)
-        *strides, _ = cgutils.unpack_tuple(builder, old.strides)
-        size = length.type(4 * LANES)
-        shape = [*rows, builder.udiv(length, length.type(LANES))]
+        old = context.make_array(array)(context, builder, values[0])
+        new = context.make_array(viewed)(context, builder)
+        shape = reshape(builder, *cgutils.unpack_tuple(builder, old.shape))
+        strides = [shape[0].type(item_bytes)]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
         data = builder.bitcast(old.data, new.data.type)
         context.populate_array(
-            new, data=data, shape=shape, strides=[*strides, size], itemsize=size, meminfo=None
+            new, data=data, shape=shape, strides=strides, itemsize=item_bytes, meminfo=None
         )
         return new._getvalue()
 
-    return viewed(array), emit
+    return (viewed(array), emit) if array.dtype == types.float32 and array.layout == "C" else None
 
 
-def _type_lane_sum(context: Any, values: Any) -> Any:
+def _type_in_lanes(context: Any, array: Any) -> Any:
+    def reshape(builder: Any, *shape: Any) -> list[Any]:
+        return [*shape[:-1], builder.udiv(shape[-1], shape[-1].type(LANES))]
+
+    return _view(array, types.Array(_lanes, array.ndim, "C", aligned=False), 4 * LANES, reshape)
+
+
+def _type_as_column(context: Any, array: Any) -> Any:
+    return _view(array, array, 4, lambda builder, rows, _: [rows, rows.type(1)])
+
+
+def _across_lanes(join: Callable[..., Any]) -> Callable[[Any], float]:
+    """A function that makes one number of the sixteen, by `join(builder, a, b)`."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, width = values[0], LANES
+        joined, width = values[0], LANES
         while width := width // 2:
             turned = ir.VectorType(_INDEX, LANES)([(i + width) % LANES for i in range(LANES)])
-            total = builder.fadd(total, builder.shuffle_vector(total, total, turned))
-        return builder.extract_element(total, _INDEX(0))
+            joined = join(builder, joined, builder.shuffle_vector(joined, joined, turned))
+        return builder.extract_element(joined, _INDEX(0))
 
-    return types.float32(_lanes), emit
+    return cast(Any, intrinsic(lambda context, values: (types.float32(_lanes), emit)))
 
 
 def _type_gather(context: Any, values: Any, indices: Any, block: Any) -> Any:
@@ -133,5 +146,6 @@ gather: Callable[[Any, Any, int], Any] = cast(Any, intrinsic(_type_gather))
 in_lanes: Callable[[Any], Any] = cast(Any, intrinsic(_type_in_lanes))
 """A contiguous single-precision array, with its last axis in lanes. That axis must be padded to a multiple
 of `LANES`. The view does not keep the array alive."""
-lane_sum: Callable[[Any], float] = cast(Any, intrinsic(_type_lane_sum))
-"""The sum of the sixteen."""
+as_column: Callable[[Any], Any] = cast(Any, intrinsic(_type_as_column))
+"""The first N numbers of such an (N, M) array, as (N, 1). The compiler then knows where each of them is."""
+lane_sum, lane_min = _across_lanes(ir.IRBuilder.fadd), _across_lanes(_lesser)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rmsl._kernels.correlation import Fields, Singles, condition, independent, smooth_fields
 from rmsl._kernels.jit import LANES, fast_exp, fast_log, inlined, kernel, padding
-from rmsl._kernels.lanes import if_positive, in_lanes, lane_sum
+from rmsl._kernels.lanes import as_column, if_positive, in_lanes, lane_sum
 from rmsl.lognormal_sum import (
     N_TERMS,
     cubic,
@@ -217,8 +217,11 @@ def fill_roots(
 
 @inlined
 def fill_shapes(data: Packed, sigma_db: float, shapes: Singles) -> None:
-    """The density's coefficients for each sensor's σ, or only for the first if all have the same."""
-    for m in range(1 if data.same_sigma else len(data.x)):
+    """The density's coefficients for each sensor's σ, or once for all if they have the same."""
+    if data.same_sigma:
+        interpolate(data.table, sigma_db * data.sigma_factor[0], as_column(shapes), 0)
+        return
+    for m in range(len(data.x)):
         interpolate(data.table, sigma_db * data.sigma_factor[m], shapes, m)
 
 
@@ -254,8 +257,9 @@ def log_likelihood(
         first[m], third[m] = summaries(of_roots, of_gains, of_squares)
         second[m] = -fast_log(of_gains)
     if data.same_sigma:
+        shared = as_column(shapes)
         for m in range(len(first)):
-            first[m], second[m] = standardise(second[m], first[m], third[m], s * factor[m], shapes, 0)
+            first[m], second[m] = standardise(second[m], first[m], third[m], s * factor[m], shared, 0)
     else:
         for m in range(len(first)):
             first[m], second[m] = standardise(

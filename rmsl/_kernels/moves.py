@@ -1,10 +1,12 @@
 """Metropolis-Hastings proposals. Each edits a state, and returns ln q(back) / q(forth) · |Jacobian|."""
 
+import cmath
 import math
 
 from numpy.random import Generator
 
-from rmsl._kernels.jit import compiled, inlined
+from rmsl._kernels.jit import compiled, fast_exp, inlined
+from rmsl._kernels.lanes import if_positive, in_lanes, lane_min
 from rmsl._kernels.likelihood import Packed, Singles
 from rmsl._kernels.prior import (
     ALPHA,
@@ -18,7 +20,6 @@ from rmsl._kernels.prior import (
     Prior,
     log_source_prior,
 )
-from rmsl._kernels.search import nearest_sensor
 from rmsl.model import NEPERS_PER_DB, Array
 
 
@@ -36,7 +37,7 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         return -math.inf
 
     i, kind = FIRST + 3 * int(count * rng.random()), rng.random()
-    size = math.exp(2.5 * rng.random() - 1.8)
+    size = fast_exp(2.5 * rng.random() - 1.8)
     step = size * min(prior.spacing * noise / state[ALPHA], prior.half_width + prior.half_height)
     power_step = size * (0.4 * noise if prior.free_power else min(0.4 * noise, (prior.high - prior.low) / 2))
     if kind < 0.6:
@@ -94,21 +95,33 @@ def _walk(state: Array, i: int, step: float, power_step: float, rng: Generator) 
     return 0.0
 
 
-@compiled
+@inlined
 def _swing(data: Packed, prior: Prior, state: Array, i: int, rng: Generator) -> float:
     """Move around the nearest sensor, and to or from it, keeping the level that it hears."""
-    m, distance = nearest_sensor(data.x, data.y, state[i], state[i + 1])
-    angle = (
-        math.atan2(state[i + 1] - data.y[m], state[i] - data.x[m]) + 3 * rng.random() * rng.standard_normal()
-    )
+    x, y = _nearest_place(data.x, data.y, state[i], state[i + 1])
+    turn = 3 * rng.random() * rng.standard_normal()
     stretch = (0.3 if prior.free_power else 0.05) * rng.random() * rng.standard_normal()
-    state[i] = data.x[m] + distance * math.exp(stretch) * math.cos(angle)
-    state[i + 1] = data.y[m] + distance * math.exp(stretch) * math.sin(angle)
+    offset = complex(state[i] - x, state[i + 1] - y) * cmath.exp(complex(stretch, turn))
+    state[i], state[i + 1] = x + offset.real, y + offset.imag
     state[i + 2] += state[ALPHA] * stretch
-    return 2 * stretch if nearest_sensor(data.x, data.y, state[i], state[i + 1])[0] == m else -math.inf
+    return 2 * stretch if _nearest_place(data.x, data.y, state[i], state[i + 1]) == (x, y) else -math.inf
 
 
 @compiled
+def _nearest_place(xs: Singles, ys: Singles, u: float, v: float) -> tuple[float, float]:
+    """Where the sensor nearest to (u, v) stands."""
+    x, y = in_lanes(xs), in_lanes(ys)
+    least, best_x, best_y = math.inf, x[0], y[0]
+    for m in range(len(x)):
+        squared = (x[m] - u) * (x[m] - u) + (y[m] - v) * (y[m] - v)
+        best_x = if_positive(least - squared, x[m], best_x)
+        best_y = if_positive(least - squared, y[m], best_y)
+        least = min(least, squared)
+    farther = least - lane_min(least)
+    return lane_min(if_positive(farther, math.inf, best_x)), lane_min(if_positive(farther, math.inf, best_y))
+
+
+@inlined
 def _mirror(data: Packed, state: Array, i: int, rng: Generator) -> float:
     """Reflect in the line through two sensors that heard: a row of sensors cannot tell its sides apart."""
     a, b = _hearing_sensor(data.at_floor, rng), _hearing_sensor(data.at_floor, rng)
@@ -165,7 +178,7 @@ def _move_model(prior: Prior, state: Array, heat: float, precision: float, rng: 
     return 0.0
 
 
-@compiled
+@inlined
 def _switch(data: Packed, prior: Prior, state: Array, rng: Generator) -> float:
     """Take another height, or another kind of shadowing with a σ that leaves neighbours as alike."""
     if rng.random() < 0.4:

@@ -9,7 +9,7 @@ normal, with a centre and a spread that are sampled too, so that sources may be 
 import math
 from typing import NamedTuple
 
-from rmsl._kernels.jit import inlined
+from rmsl._kernels.jit import fast_exp, fast_log, inlined
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.model import NEPERS_PER_DB, Array
 
@@ -66,23 +66,22 @@ def log_prior(prior: Prior, state: Array) -> float:
     if prior.free_sigma:
         if not SIGMA_RANGE_DB[0] <= state[SIGMA] <= SIGMA_RANGE_DB[1]:
             return -math.inf
-        alike = -((math.log(state[SIGMA] / SIGMA_TYPICAL_DB) / _SIGMA_LOG_WIDTH) ** 2) / 2
+        alike = -((fast_log(state[SIGMA] / SIGMA_TYPICAL_DB) / _SIGMA_LOG_WIDTH) ** 2) / 2
         total += alike
         if prior.unknown_gains:
-            unlike = -((math.log(state[SIGMA] / _UNLIKE_DB) / _UNLIKE_LOG_WIDTH) ** 2) / 2
-            total += math.log1p(
-                _UNLIKE_ODDS * _SIGMA_LOG_WIDTH / _UNLIKE_LOG_WIDTH * math.exp(unlike - alike)
-            )
+            unlike = -((fast_log(state[SIGMA] / _UNLIKE_DB) / _UNLIKE_LOG_WIDTH) ** 2) / 2
+            odds = _UNLIKE_ODDS * _SIGMA_LOG_WIDTH / _UNLIKE_LOG_WIDTH * fast_exp(unlike - alike)
+            total += fast_log(1 + odds)
     if prior.free_alpha:
         if not ALPHA_RANGE[0] <= state[ALPHA] <= ALPHA_RANGE[1]:
             return -math.inf
         total -= ((state[ALPHA] - ALPHA_TYPICAL) / _ALPHA_WIDTH) ** 2 / 2
     if prior.free_power:
-        nearby = state[CENTRE] - state[ALPHA] * math.log(prior.spacing / 2)
+        nearby = state[CENTRE] - state[ALPHA] * fast_log(prior.spacing / 2)
         if not (prior.low <= nearby <= prior.high and SPREAD_RANGE[0] <= state[SPREAD] <= SPREAD_RANGE[1]):
             return -math.inf
-        total -= _SPREAD_DECAY * math.log(state[SPREAD])
-        total -= math.log1p(((state[CENTRE] - prior.expected) / prior.doubt) ** 2)
+        total -= _SPREAD_DECAY * fast_log(state[SPREAD])
+        total -= fast_log(1 + ((state[CENTRE] - prior.expected) / prior.doubt) ** 2)
 
     nx, ny = prior.log_density.shape
     for i in range(FIRST, FIRST + 3 * count, 3):
@@ -103,5 +102,5 @@ def log_source_prior(prior: Prior, state: Array, log_power: float) -> float:
     area = 4 * prior.half_width * prior.half_height
     if prior.free_power:
         z = (log_power - state[CENTRE]) / state[SPREAD]
-        return -math.log(area * state[SPREAD]) - _LOG_ROOT_2PI - z * z / 2
-    return -math.log(area * (prior.high - prior.low)) if prior.low <= log_power <= prior.high else -math.inf
+        return -fast_log(area * state[SPREAD]) - _LOG_ROOT_2PI - z * z / 2
+    return -fast_log(area * (prior.high - prior.low)) if prior.low <= log_power <= prior.high else -math.inf

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rmsl._kernels.jit import compiled, kernel
+from rmsl._kernels.jit import compiled, inlined, kernel
 from rmsl._kernels.likelihood import Packed, Singles, fill_roots, fill_shapes, log_likelihood
 from rmsl._kernels.moves import propose
 from rmsl._kernels.prior import ALPHA, COUNT, FIELD, FIRST, HEIGHT, SIGMA, Prior, log_prior
@@ -88,7 +88,7 @@ def _run(
             _advance(data, prior, chains, c, betas[t], schedule.steps[t], rng)
         for t in range(turn % 2, len(order) - 1, 2):
             gain = (betas[t] - betas[t + 1]) * (scores[order[t + 1], 0] - scores[order[t], 0])
-            if rng.random() < math.exp(gain):
+            if gain > -rng.standard_exponential():
                 order[t], order[t + 1] = order[t + 1], order[t]
         if turn >= schedule.burn:
             n = (turn - schedule.burn) // schedule.thin
@@ -115,7 +115,7 @@ def _refresh(data: Packed, prior: Prior, chains: _Chains, c: int) -> None:
     chains.scores[c, 1] = log_prior(prior, state)
 
 
-@compiled
+@inlined
 def _advance(
     data: Packed, prior: Prior, chains: _Chains, c: int, beta: float, steps: int, rng: Generator
 ) -> None:
@@ -129,6 +129,8 @@ def _advance(
         new_prior = log_prior(prior, trial) if correction > -math.inf else -math.inf
         if new_prior == -math.inf:
             continue
+        # Drawn first, so that the processor has nothing left to do once it knows the likelihood.
+        bar = score[1] - new_prior - correction - rng.standard_exponential()
 
         count, alpha, height = int(trial[COUNT]), trial[ALPHA], int(trial[HEIGHT])
         changed = count != state[COUNT] or trial[FIELD] != state[FIELD]
@@ -150,7 +152,7 @@ def _advance(
                 data, roots, trial_rows[:count], trial[SIGMA], int(trial[FIELD]), shapes, chains.scratch
             )
 
-        if rng.random() < math.exp(beta * (likelihood - score[0]) + new_prior - score[1] + correction):
+        if beta * (likelihood - score[0]) > bar:
             score[0], score[1] = likelihood, new_prior
             for i in range(len(state)):
                 state[i] = trial[i]

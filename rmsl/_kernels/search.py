@@ -12,13 +12,17 @@ from rmsl._kernels.objective import Readings, Workspace, differentiate, evaluate
 from rmsl.model import Array
 
 _KEPT = 4  # distinct minima that the moves start from
+_SAME = 20  # two minima are one if their values are within this many tolerances
 RIVAL = 10.0  # a minimum this far above the best is of no further interest
 
 Scratch = tuple[Array, Array, Array, Array, Array, Array, Array]
 
 
 @kernel
-def search(readings: Readings, bounds: Array, count: int, moves: int, rng: Generator) -> tuple[Array, Array]:
+def search(
+    readings: Readings, bounds: Array, count: int, moves: int, tolerance: float, rng: Generator
+) -> tuple[Array, Array]:
+    """The best minima and their values. A descent ends with a step that gains less than `tolerance`."""
     work, size = workspace(len(readings.x), count), 3 * count
     minima, values, sources = np.zeros((_KEPT, count, 3)), np.full(_KEPT, math.inf), np.zeros((count, 3))
     square, table = np.empty((size, size)), np.empty((count, 3))
@@ -27,7 +31,7 @@ def search(readings: Readings, bounds: Array, count: int, moves: int, rng: Gener
 
     for k in range(count):
         _place(readings, bounds, sources[: k + 1], k, work, rng)
-        values[0] = _minimise(readings, bounds, sources[: k + 1], work, scratch, math.inf)
+        values[0] = _minimise(readings, bounds, sources[: k + 1], work, scratch, math.inf, tolerance)
     _copy(sources, minima[0])
 
     best = 0
@@ -46,11 +50,11 @@ def search(readings: Readings, bounds: Array, count: int, moves: int, rng: Gener
             for n in range(count):
                 if n in (k, other) or rng.random() * count < 1:
                     _scatter(bounds, sources, n, rng)
-        value = _minimise(readings, bounds, sources, work, scratch, values[best] + RIVAL)
+        value = _minimise(readings, bounds, sources, work, scratch, values[best] + RIVAL, tolerance)
 
         slot = 0  # the same minimum if it is known, otherwise the worst
         for n in range(_KEPT):
-            if abs(values[n] - value) < 0.02:
+            if abs(values[n] - value) < _SAME * tolerance:
                 slot = n
                 break
             if values[n] > values[slot]:
@@ -131,7 +135,13 @@ def _split(bounds: Array, sources: Array, k: int, other: int, n_sensors: int, rn
 
 @compiled
 def _minimise(
-    readings: Readings, bounds: Array, sources: Array, work: Workspace, scratch: Scratch, bar: float
+    readings: Readings,
+    bounds: Array,
+    sources: Array,
+    work: Workspace,
+    scratch: Scratch,
+    bar: float,
+    tolerance: float,
 ) -> float:
     """Levenberg-Marquardt within the bounds, in place. It gives up once it cannot hope to get below `bar`."""
     jacobian, hessian, factor, gradient, trial, step, diagonal = scratch
@@ -166,7 +176,7 @@ def _minimise(
         value -= progress
         _copy(trial, sources)
         # Polish only what may become the best.
-        enough = 1e-4 if value < bar - RIVAL - 0.01 else 1e-3
+        enough = tolerance / 10 if value < bar - RIVAL - 10 * tolerance else tolerance
         if progress < enough or (iteration > 2 and value - 10 * progress > bar):
             break
     return value

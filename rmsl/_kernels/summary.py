@@ -9,6 +9,7 @@ from rmsl._kernels.jit import compiled, inlined, kernel
 from rmsl.model import Array
 
 _STARTS = 4
+_SCOUTING = 100  # samples that are enough to choose among the starts
 
 
 def point_estimate(
@@ -29,13 +30,16 @@ def point_estimate(
         return np.empty((0, 2)), np.empty(0), sources
     weights = np.ones(len(sources)) if weights is None else weights
     points = np.ascontiguousarray(sources[..., :2])
-    starts = np.linspace(0, len(points) - 1, _STARTS).astype(int)
-    _, positions, labels = min(
-        (_settle(points, weights, points[n].copy(), rms) for n in starts), key=lambda end: end[0]
-    )
-    matched = np.take_along_axis(sources, labels[..., None], axis=1)
+    stride = max(len(points) // _SCOUTING, 1)
+    few, few_weights = points[::stride].copy(), weights[::stride].copy()
+    starts = (few[n * (len(few) - 1) // (_STARTS - 1)].copy() for n in range(_STARTS))
+    _, start, _ = min((_settle(few, few_weights, start, rms) for start in starts), key=lambda end: end[0])
+    _, positions, labels = _settle(points, weights, start, rms)
+    matched, each = sources[np.arange(len(sources))[:, None], labels], np.arange(len(positions))
     distance = np.linalg.norm(matched[..., :2] - positions, axis=2)
-    return positions, np.quantile(distance, 0.9, axis=0, weights=weights, method="inverted_cdf"), matched
+    order = np.argsort(distance, axis=0)
+    inside = (np.cumsum(weights[order], axis=0) < 0.9 * weights.sum()).sum(axis=0)
+    return positions, distance[order[inside, each], each], matched
 
 
 @kernel

@@ -84,7 +84,7 @@ def _bayes(snapshot: Snapshot, evidence: Evidence, knowledge: Knowledge, rng: np
         radius90=posterior.radius90_m,
         samples=posterior.samples[..., :2],
         sigma_db=float(np.median(posterior.sigma_db) if knowledge.sigma_db is None else knowledge.sigma_db),
-        alpha=float(np.median(posterior.alpha)),
+        alpha=float(knowledge.alpha or np.median(posterior.alpha)),
         count_probabilities=posterior.count_probabilities,
         warnings=list(posterior_warnings(snapshot, evidence, knowledge, posterior)),
     )

@@ -30,6 +30,7 @@ from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
 from rmsl.problem import Estimate, Problem
 
 _TRUSTED_WILD_CHANCE = 2e-4  # when the whole model is given; any more costs accuracy where it is right
+_START_TOLERANCE = 0.03  # of the objective: a chain needs only to start in the right valley
 _CALIBRATED_DOUBT_DB = 3.0
 _CLOSE_BY_DB = 35.0  # how much weaker a source may be, if it is far closer to a sensor than their spacing
 
@@ -149,15 +150,15 @@ def draw_given_model(
         sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=wild_chance
     )
     # At low σ the chains cannot cross between valleys, so the search must work harder.
-    moves = round(np.clip(80 / max(problem.sigma_db, 1), 10, 40))
-    starts = best_minima(problem, rng, moves * min(effort, 3))
+    moves = round(np.clip(64 / max(problem.sigma_db, 1), 8, 40))
+    starts = best_minima(problem, rng, moves * min(effort, 3), _START_TOLERANCE)
     starts[..., 2] /= NEPERS_PER_DB
     n_chains = 3 if effort == 1 else 5
     # Fewer sensors make a step cheaper and the posterior harder, and more sources need longer.
-    length = max(problem.n_sources, 3) ** 1.5 / 3**0.5 * np.clip(150 / len(problem.sensors), 1, 4)
-    steps = np.ceil(length * np.array([4, 2, *[4 / 3] * (n_chains - 2)])).astype(np.int64)
+    length = max(problem.n_sources / 3, 1) ** 1.5 * np.clip(150 / len(problem.sensors), 1, 4)
+    steps = np.ceil(length * np.array([12, 5, *[3] * (n_chains - 2)])).astype(np.int64)
     betas = _ladder(problem.n_sources, n_chains)
-    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 40 * effort, 400, effort), rng)
+    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 20 * effort, 400, effort), rng)
 
 
 def _draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Draws:
@@ -167,8 +168,9 @@ def _draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -
     betas, steps = _ladder(typical + 4, 8), typical * np.array([6, 4, *[3] * 6])
     # Thousands of sensors make a step dear and the posterior plain, so the chains can be shorter.
     rounds = round(500 * np.clip(1000 / len(evidence.sensors), 0.2, 1))
-    thin = 1 if fewest == most else 2
-    schedule = Schedule(betas, steps, rounds, (1 + thin) * rounds, 4 * rounds, thin)
+    schedule = Schedule(betas, steps, rounds, 2 * rounds, 4 * rounds, 1)
+    if fewest < most:  # the count changes slowly
+        schedule = Schedule(betas, steps, rounds, 3 * rounds, 3 * rounds, 2)
     if most == 1:
         # One source is easy to find. Many readings are worth longer chains, as they are located rarely.
         steps = np.ceil(np.array([12, 5, 3, 3]) * np.clip(_heard(evidence) / 25, 0.5, 6)).astype(np.int64)

@@ -9,6 +9,7 @@ from rmsl.model import Array
 from rmsl.problem import Estimate, Problem
 
 _MOVES_PER_SOURCE = 25
+_TOLERANCE = 1e-3  # of the objective; the best minimum is polished ten times further
 
 
 def ml_global(problem: Problem, rng: Generator) -> Estimate:
@@ -17,10 +18,12 @@ def ml_global(problem: Problem, rng: Generator) -> Estimate:
     return Estimate(positions=best[:, :2], powers_mw=np.exp(best[:, 2]))
 
 
-def best_minima(problem: Problem, rng: Generator, moves_per_source: int) -> Array:
+def best_minima(
+    problem: Problem, rng: Generator, moves_per_source: int, tolerance: float = _TOLERANCE
+) -> Array:
     """The lowest few local minima found, best first, as (n, K, 3) rows of (u, v, ln P)."""
     problem._needs_sources()
     bounds = np.array([*problem.region, np.log(problem.power_range_mw)])
     moves = moves_per_source * problem.n_sources
-    minima, values = search(pack_problem(problem), bounds, problem.n_sources, moves, rng)
+    minima, values = search(pack_problem(problem), bounds, problem.n_sources, moves, tolerance, rng)
     return minima[np.argsort(values)[: max(1, (values < values.min() + RIVAL).sum())]]
