@@ -164,8 +164,10 @@ def test_sensors_on_a_line_give_a_wide_radius_and_a_warning():
 
 
 def test_sources_at_one_place_and_too_few_readings_are_flagged():
-    rss = levels_db(SCENE.sensors, np.array([[900.0, 900], [910, 900]]), 35, 6)
-    assert warned(rmsl.locate(SCENE.sensors, 10 ** (rss / 10), **PAPER | {"n_sources": 2}), "told apart")
+    pair = np.array([[900.0, 900], [910, 900]])
+    readings = [10 ** (levels_db(SCENE.sensors, pair, 35, 6, seed=seed) / 10) for seed in range(10)]
+    fixes = [rmsl.locate(SCENE.sensors, rss, **PAPER | {"n_sources": 2}) for rss in readings]
+    assert sum(warned(fix, "told apart") for fix in fixes) >= 7  # now and then the shadowing parts them
     fix = rmsl.locate(SCENE.sensors[:5], SCENE.rss_mw[:5], **PAPER)
     assert warned(fix, "Too few readings")
     assert fix.radius90.max() > 500

@@ -1,6 +1,7 @@
 """Where sources are looked for when nobody says: what the sensors' positions suggest."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,12 @@ def strays(sensors: Array) -> NDArray[np.bool_]:
 
 def default_region(sensors: Array) -> Region:
     """The sensors' bounding box, strays aside, with a margin; at least half as wide as it is long."""
+    return _region_around(np.asarray(sensors, dtype=float).tobytes())
+
+
+@lru_cache(maxsize=1)  # a fix asks several times, and the snapshots of a log often share their sensors
+def _region_around(packed: bytes) -> Region:
+    sensors = np.frombuffer(packed).reshape(-1, 2)
     sensors = sensors[~strays(sensors)]
     low, high = sensors.min(axis=0), sensors.max(axis=0)
     longer = (high - low).max()
