@@ -260,6 +260,14 @@ def test_the_released_targets_exist(tmp_path):
     assert set(released.split()) <= set(Project(tmp_path).run("--list-target-rules").split())
 
 
+def test_the_workflow_is_lint_free_and_describes_each_rule(tmp_path):
+    project = Project(tmp_path)
+    project.run("--lint")
+    listed = project.run("--list-rules")
+    assert "verify (Check the reference" in listed
+    assert re.findall(r"^\w+$", listed, re.MULTILINE) == []
+
+
 @pytest.mark.parametrize(
     ("variable", "sites"), [("RMSL_POWDER_DIR", {"powder"}), ("RMSL_DATA_DIR", {"powder", "ble"})]
 )
