@@ -64,12 +64,31 @@ def million_trials() -> str:
     return "\n".join([head, "| --- | --- | --- | --- |", *rows, f"| All | | | {hours.sum():.0f} |"])
 
 
+def trial_minutes() -> str:
+    studies = {"The sweeps": None} | {
+        f"`{name}`": name for name in ("ablation", "limit", "robustness", "unknowns")
+    }
+    seconds = [
+        float(open_results(ROOT / "data" / "reference.nc", name)["seconds"].sum())
+        for name in studies.values()
+    ]
+    rows = [
+        ["Study", *studies],
+        ["---"] * (len(studies) + 1),
+        ["Processor minutes", *(f"{each / 60:.0f}" for each in seconds)],
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 def method_key() -> str:
     rows = [f"| `{name}` | {meaning} |" for name, meaning in METHOD_KEY.items()]
     return "\n".join(["| Method | What it is |", "| --- | --- |", *rows])
 
 
-WRITERS = {writer.__name__: writer for writer in (verdict_counts, method_key, field_summary, million_trials)}
+WRITERS = {
+    writer.__name__: writer
+    for writer in (verdict_counts, method_key, field_summary, million_trials, trial_minutes)
+}
 
 
 def refreshed(text: str) -> str:

@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -111,4 +112,8 @@ def _save_page(plot: Any, path: Path) -> None:
     page = hv.render(plot, backend="bokeh")
     for figure in page.select({"type": Plot}):
         figure.sizing_mode = None  # HoloViews sets "fixed", and bokeh then wants more than the frame's size
-    path.write_text(file_html(page, INLINE, path.stem), encoding="utf-8")
+    # Panel asks for a script that only its own server has, and that no plot here needs.
+    html = re.sub(
+        r'<script[^>]* src="static/extensions/panel/[^>]*></script>', "", file_html(page, INLINE, path.stem)
+    )
+    path.write_text(html, encoding="utf-8")

@@ -25,7 +25,9 @@ def test_figures_are_reproducible_and_need_no_network(tmp_path):
     for kind in ("png", "pdf"):
         assert (tmp_path / f"a.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
     assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
-    assert not re.search(r'<(script|link)[^>]*(src|href)="http', (tmp_path / "a.html").read_text("utf-8"))
+    assert not re.search(
+        r'<(script|link)[^>]*(src|href)="(http|static)', (tmp_path / "a.html").read_text("utf-8")
+    )
     with pytest.raises(ValueError, match="must end in"):
         save(plot, tmp_path / "a.jpg")
 
