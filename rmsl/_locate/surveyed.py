@@ -8,7 +8,7 @@ import numpy as np
 from rmsl._kernels.likelihood import Evidence
 from rmsl._kernels.summary import point_estimate
 from rmsl._locate.inputs import MIN_SENSORS, Options, Snapshot
-from rmsl._locate.layout import default_region, strays
+from rmsl._locate.layout import CELLS, default_density, default_region, strays
 from rmsl._locate.one_source import draw_source
 from rmsl._locate.response import Response
 from rmsl.fix import Fix
@@ -17,10 +17,7 @@ from rmsl.model import MIN_DISTANCE_M, Array, Region, as_region, grid_points, re
 
 __all__ = ["Response", "locate_alone", "locate_surveyed"]
 
-_DENSITY_CELLS = 128
-_ANYWHERE = 0.8
-"""The share of the prior that is even for several sources. One that a louder one masks is located so loosely
-that the prior decides, and the survey's own paths are a poor guess unless it covered the whole site."""
+_FINER = 2  # cells of the prior on places, along each cell of the default one
 _SHARPEST_DB = 0.1
 _WILD_SIGMAS = 5.0
 _SELDOM_VISITED = 0.05  # of the survey's mean density
@@ -132,7 +129,6 @@ def _for_sampler(
         height_m=response.rises_m(snapshot),
     )
     region = options.region or default_region(snapshot.sensors)
-    fine = grid_points(region, (2 * _DENSITY_CELLS + 1,) * 2).reshape(2 * _DENSITY_CELLS + 1, -1, 2)
     may_be_silent = at_floor.any() and options.method == "bayes"
     knowledge = Knowledge(
         region=region,
@@ -141,6 +137,19 @@ def _for_sampler(
         alpha=response.mean_alpha,
         power_range_db=options.power_range_db(),
         expected_power_db=response.power_db,
-        density=_ANYWHERE + (1 - _ANYWHERE) * response.density(fine[1::2, 1::2, 0], fine[1::2, 1::2, 1]),
+        density=_hedged_density(snapshot.sensors, region, options, response),
     )
     return evidence, knowledge
+
+
+def _hedged_density(sensors: Array, region: Region, options: Options, response: Response) -> Array:
+    """The prior for several sources, over cells of `region`: half the survey's, and half that with no survey.
+
+    A source that a louder one masks is located so loosely that the prior decides, and the survey's own
+    paths are a poor guess unless it covered the whole site.
+    """
+    count = 2 * _FINER * CELLS + 1
+    middles = grid_points(region, (count, count)).reshape(count, count, 2)[1::2, 1::2]
+    surveyed = response.density(middles[..., 0], middles[..., 1])
+    plain = np.ones((CELLS, CELLS)) if options.region else default_density(sensors, region)
+    return surveyed / surveyed.mean() + np.kron(plain / plain.mean(), np.ones((_FINER, _FINER)))
