@@ -52,6 +52,25 @@ def field_summary() -> str:
     return "\n".join(lines)
 
 
+def track_summary() -> str:
+    lines = [
+        "| Case | Alone (m) | Tracked (m, 95% interval) | Smoothed centroid (m) | Within `radius90` |",
+        "| --- | --- | --- | --- | --- |",
+    ]
+    for title, runs in table("field_tracks").set_index("method").groupby("title", sort=False):
+        if {"track", "smoothed"} <= set(runs.index):
+            ours, errors = runs.loc["track"], runs.mean_error_m
+            spec = ".0f" if ours.mean_error_m > 30 else ".1f"
+            ends = f"{ours.mean_error_m_low:{spec}}–{ours.mean_error_m_high:{spec}}"
+            cells = [
+                f"{errors.bayes:{spec}}",
+                f"**{errors.track:{spec}}** ({ends})",
+                f"{errors.smoothed:{spec}}",
+            ]
+            lines.append(f"| {title} | {' | '.join(cells)} | {ours.coverage:.0%} |")
+    return "\n".join(lines)
+
+
 def million_trials() -> str:
     results = open_results(ROOT / "data" / "reference.nc")
     seconds = results["seconds"].astype(float).mean("trial")
@@ -87,7 +106,7 @@ def method_key() -> str:
 
 WRITERS = {
     writer.__name__: writer
-    for writer in (verdict_counts, method_key, field_summary, million_trials, trial_minutes)
+    for writer in (verdict_counts, method_key, field_summary, track_summary, million_trials, trial_minutes)
 }
 
 

@@ -185,3 +185,17 @@ def test_of_two_sensors_that_heard_the_one_where_the_network_is_dense_is_nearer(
     country = np.array([(x, y) for x in (0.0, 500, 1000) for y in (0, 1000)])
     density = _like_the_network(heard, np.vstack([town, country]), ((0, 1000), (0, 1000)))
     assert density[0, 32] > 1.5 * density[-1, 32] > 1.5 * density[-1, 0]
+
+
+def test_another_method_gets_every_reading_and_not_merged_places(monkeypatch):
+    counts = []
+
+    def spy(problem, rng):
+        counts.append(len(problem.sensors))
+        return problem.sensors[:1]
+
+    monkeypatch.setattr("rmsl._locate.solve.resolve", lambda name: spy)
+    places = np.repeat(np.random.default_rng(0).uniform(0, 400, (8, 2)), 5, axis=0)
+    level_db = -30 * np.log10(np.linalg.norm(places - 200, axis=1)) + np.tile(np.arange(5), 8)
+    rmsl.locate(places, level_db, n_sources=1, method="ml")
+    assert counts == [40]

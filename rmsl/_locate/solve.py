@@ -47,7 +47,7 @@ def solve_snapshot(snapshot: Snapshot, options: Options, response: Response | No
         places = snapshot
         if options.leaves_model_open:
             refuse_parked(snapshot)
-            places = merge_places(snapshot)
+            places = merge_places(snapshot) if options.method == "bayes" else snapshot
         evidence, knowledge, doubts = uncalibrated(places, options, most)
         fix, warnings = _run(places, options, evidence, knowledge), warnings + doubts
     else:

@@ -54,8 +54,9 @@ def field_jobs():
             jobs[f"{case}.{method.replace(':', '-')}"] = [(case, method, most)]
     for case, share in FIELD_TRACKED.items():
         most = max(round(share * FIELD_MOST), 2)
-        for method in ["bayes", "track", "causal", *["smoothed"] * (not case.endswith("-uncounted"))]:
-            jobs[f"{case}.{method}"] = [(case, method, most)]
+        in_time = ["track", "causal", *["smoothed"] * (not case.endswith("-uncounted"))]
+        jobs[f"{case}.bayes"] = [(case, "bayes", most)]
+        jobs[f"{case}.in-time"] = [(case, method, most) for method in in_time]
     most = max(round(FIELD_SIDE_SHARE * FIELD_MOST), 6)
     jobs["powder-two-all.rmsl"] = [("powder-two-all", method, most) for method in ("bayes", "ml-repaired", "ml")]
     jobs["powder-two-all.rmsl"] += [("powder-counts", "count", most)]
