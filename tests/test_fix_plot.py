@@ -283,7 +283,7 @@ def test_a_long_track_makes_a_small_page_that_works_offline(fix, tmp_path):
         save(circling(fix, steps).plot(), tmp_path / "map.html")
         pages.append((tmp_path / "map.html").read_text(encoding="utf-8"))
     assert len(pages[1]) - len(pages[0]) < 150 * 4500  # bytes for each source of each fix
-    assert not re.search(r'^\s*<(script|link) [^>]*"http|<b>7', pages[0], re.MULTILINE)
+    assert not re.search(r"^\s*<(script src|link)|<b>7", pages[0], re.MULTILINE)
 
 
 def test_emitters_with_one_fix_each_have_no_path(fix):

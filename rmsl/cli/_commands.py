@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from rmsl.cli._formats._output import Output
     from rmsl.fix import Fix
 
+_LEARNT = ("gain_db", "noise_floor_db", "alpha", "sigma_db")  # a log with no known places may give fewer
+
 
 def run_locate(args: Namespace) -> None:
     _check_output_options(args)
@@ -75,7 +77,7 @@ def run_calibrate(args: Namespace) -> None:
     general = [message for message in dict.fromkeys(stored) if message not in noted]
     warn([*general, *notes.lines(readings.sizes["time"])])
 
-    learnt = calibration[["gain_db", "noise_floor_db", "alpha", "sigma_db"]]
+    learnt = calibration[[name for name in _LEARNT if name in calibration]]
     table = learnt.to_dataframe().groupby("sensor", sort=False)[list(learnt)].last()
     print(table.rename(index=printable).to_string(float_format="{:.2f}".format, na_rep="-"), flush=True)
     if summary := calibration.attrs.get("summary"):
