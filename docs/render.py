@@ -15,11 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import pandas as pd
 from PIL import Image
 
 import rmsl
-from rmsl.plots.fix import plot_fix, plot_track
+from rmsl.plots.fix import plot_fix
 from rmsl.plots.style import save
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -38,12 +37,8 @@ def wardrive_map() -> Any:
     return rmsl.locate(rmsl.read_readings(EXAMPLES / "wardrive.csv")).plot()
 
 
-def moving_map() -> Any:
-    track = rmsl.track(rmsl.read_readings(EXAMPLES / "moving.csv"))
-    return plot_track(track, truth=pd.read_csv(EXAMPLES / "moving_truth.csv")[["lat", "lon"]])
-
-
-PICTURES = {"map": snapshot_map, "wardrive": wardrive_map, "track": moving_map}
+PICTURES = {"map": snapshot_map, "wardrive": wardrive_map}
+LAST_PICTURE_OF = {"7_tracking": "track"}  # the manual borrows it, since tracking twice takes long
 
 
 def small_png(plot: Any) -> bytes:
@@ -121,6 +116,12 @@ def store_outputs(path: Path) -> None:
     nbformat.write(notebook, path)
 
 
+def last_picture(path: Path) -> bytes:
+    cells = nbformat.read(path, 4).cells
+    shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    return base64.b64decode([data["image/png"] for data in shown if "image/png" in data][-1])
+
+
 def main(names: list[str]) -> None:
     known = [*PICTURES, *NOTEBOOKS]
     if unknown := [name for name in names if name not in known]:
@@ -130,6 +131,8 @@ def main(names: list[str]) -> None:
             (path := ROOT / "docs" / f"{name}.png").write_bytes(small_png(PICTURES[name]()))
         else:
             store_outputs(path := NOTEBOOKS[name])
+        if name in LAST_PICTURE_OF:
+            (ROOT / "docs" / f"{LAST_PICTURE_OF[name]}.png").write_bytes(last_picture(path))
         print(f"{path.relative_to(ROOT)}: {path.stat().st_size / 1000:.0f} kB", flush=True)
 
 

@@ -77,12 +77,14 @@ def test_only_the_exploring_notebooks_hold_outputs():
 @pytest.mark.slow
 def test_one_command_draws_every_picture_and_stores_a_notebooks_outputs(tmp_path):
     render = runpy.run_path(str(ROOT / "docs" / "render.py"))
-    assert set(render["PICTURES"]) == {path.stem for path in ROOT.glob("docs/*.png")}
+    drawn = {*render["PICTURES"], *render["LAST_PICTURE_OF"].values()}
+    assert drawn == {path.stem for path in ROOT.glob("docs/*.png")}
     copy = tmp_path / "playground.ipynb"
     notebook = json.loads(EXPLORE[1].read_text(encoding="utf-8"))
     notebook["cells"][-1]["outputs"] = []
     copy.write_text(json.dumps(notebook), encoding="utf-8")
     render["store_outputs"](copy)
     test_a_notebook_is_stored_with_small_static_outputs(copy)
+    assert render["last_picture"](copy) == pictures(copy)[-1]
     assert str(tmp_path) not in copy.read_text(encoding="utf-8")
     assert [cell["source"] for cell in cells(copy)] == [cell["source"] for cell in notebook["cells"]]
