@@ -108,9 +108,12 @@ class Track(tuple[Fix, ...]):
         """A row for each source of each fix, by time and source. Named emitters add a column, `emitter`."""
         import pandas as pd
 
-        return pd.concat(
-            [fix.to_dataframe() for fix in self], keys=[fix.time for fix in self], names=["time"]
-        )
+        frames, times = [fix.to_dataframe() for fix in self], [fix.time for fix in self]
+        if any(fix.ids for fix in self):  # a fix with no source has no ids, and would make the others floats
+            frames, times = zip(
+                *(pair for pair in zip(frames, times, strict=True) if len(pair[0])), strict=True
+            )
+        return pd.concat(frames, keys=times, names=["time"])
 
     def plot(self, *, tiles: bool | str = False) -> Any:
         """A HoloViews map of the sources of all fixes. `tiles` is as in `Fix.plot`."""

@@ -60,9 +60,7 @@ def settle(
     readings = choose_emitters(readings, emitters)
     if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
         raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {jobs!r}")
-    named = "emitter" in readings.variables and readings.attrs.get("emitters_are") != "channels"
-    if settings.get("n_sources") is None and (named or readings.attrs.get("snapshots_are") == "messages"):
-        settings["n_sources"] = 1
+    settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
     options = Options(unit=readings.attrs["unit"] if unit is None else unit, **settings)
     resolve(options.method)
     if "mW" in (options.unit, readings.attrs["unit"]) and options.unit != readings.attrs["unit"]:
@@ -73,8 +71,12 @@ def settle(
     readings, options = _floors_into(readings, options)
 
     frame = None
+    if calibration is not None and not (calibration := open_calibration(calibration)).attrs.get("usable", 1):
+        readings.attrs["warnings"].append(
+            "the calibration's log did not determine the gains, so it is not used"
+        )
+        calibration = None
     if calibration is not None:
-        calibration = open_calibration(calibration)
         if ("origin_lat" in calibration.attrs) != ("lat" in readings):
             raise ValueError("the calibration and the readings must both be in metres, or both in degrees")
         if not set(calibration.sensor.values) & set(readings.sensor.values):
@@ -96,6 +98,13 @@ def settle(
             f"got {options.region}"
         )
     return readings, options, calibration, frame
+
+
+def with_default_count(readings: xr.Dataset, n_sources: int | None) -> int | None:
+    """A named emitter is one source, and so is the sender of a message."""
+    named = "emitter" in readings.variables and readings.attrs.get("emitters_are") != "channels"
+    alone = named or readings.attrs.get("snapshots_are") == "messages"
+    return 1 if n_sources is None and alone else n_sources
 
 
 def in_parallel(

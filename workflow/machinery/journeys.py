@@ -83,7 +83,11 @@ def simulate_log(
     gains = gains_db * rng.standard_normal(len(sensors))
     rss = 10 * np.log10(np.nansum(10 ** (level_db / 10), axis=1)) + gains
     times = pd.Timestamp("2025-01-01") + pd.to_timedelta(STEP_S * np.arange(count), unit="s")
-    variables = {"rss": (("time", "sensor"), rss), "x": ("sensor", sensors[:, 0]), "y": ("sensor", sensors[:, 1])}
+    variables = {
+        "rss": (("time", "sensor"), rss),
+        "x": ("sensor", sensors[:, 0]),
+        "y": ("sensor", sensors[:, 1]),
+    }
     coords = {"time": times, "sensor": [f"S{m:03}" for m in range(len(sensors))]}
     return xr.Dataset(variables, coords | {"true_gain_db": ("sensor", gains)}, {"unit": "dBm"}), truth
 
@@ -103,4 +107,6 @@ def score_track(fixes: tuple[Fix, ...], truth: Array) -> pd.Series:
                 switches += had.get(on[i], fix.ids[j]) != fix.ids[j]
                 had[on[i]] = fix.ids[j]
     figures = {"error_m": np.mean(errors), "coverage": np.mean(np.less_equal(errors, radii))}
-    return pd.Series(figures | {"radius90_m": np.median(radii), "count_right": np.mean(right), "switches": switches})
+    return pd.Series(
+        figures | {"radius90_m": np.median(radii), "count_right": np.mean(right), "switches": switches}
+    )

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from rmsl._locate.inputs import name_sensors
-from rmsl.field._dataset import check_readings
+from rmsl.field._dataset import check_readings, choose_emitters
 from rmsl.field.calibration._checking import check_radius
 from rmsl.field.calibration._file import FORMAT, FORMAT_VERSION, save_calibration
+from rmsl.field.calibration._from_log import learn_from_log
 from rmsl.field.calibration._hearing import fit_hearing
 from rmsl.field.calibration._levels import MIN_READINGS, fit_levels
 from rmsl.field.calibration._maps import Lattice, fit_visits
@@ -31,6 +32,9 @@ def calibrate(
     seldom. `attrs["summary"]` gives the error and coverage to expect. Snapshots in which no transmitter is on
     help to fix the floors.
 
+    From a log with no known places it tracks the transmitters, and learns gains and floors. The summary then
+    says how well they are determined. If they are not, `attrs["usable"]` is 0, and `locate` ignores it.
+
     Args:
         readings: A dataset from `read_readings`, or a file or table that it reads with no options.
         output: Where to store the calibration, as netCDF.
@@ -40,17 +44,29 @@ def calibrate(
     """
     if not isinstance(readings, xr.Dataset):
         readings = read_readings(readings)
-    readings = check_readings(readings)
-    if readings.sizes["sensor"] > MAX_SENSORS:
-        raise ValueError(
-            f"there are {readings.sizes['sensor']:,} sensors to calibrate, and the limit is {MAX_SENSORS:,}"
-        )
+    surveyed = ("tx_lat" if "lat" in readings else "tx_x") in readings
+    readings = check_readings(readings) if surveyed else choose_emitters(readings, None)
+    if (count := len(set(readings.sensor.values))) > MAX_SENSORS:
+        raise ValueError(f"there are {count:,} sensors to calibrate, and the limit is {MAX_SENSORS:,}")
     frame = LocalFrame(readings.lat, readings.lon) if "lat" in readings else None
     notes = readings.note.values if "note" in readings else []
     warnings = [*readings.attrs["warnings"], *(note for note in notes if isinstance(note, str) and note)]
-    readings = _with_one_transmitter(readings, warnings)
-    survey = gather_survey(readings, frame)
+    calibration = _from_survey(readings, frame, warnings) if surveyed else learn_from_log(readings, frame)
+    calibration.attrs |= {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "unit": "dB" if readings.attrs["unit"] == "dB" else "dBm",
+        "warnings": "\n".join(warnings),
+    }
+    if frame is not None:
+        calibration.attrs["origin_lat"], calibration.attrs["origin_lon"] = frame.origin
+    if output is not None:
+        save_calibration(calibration, output)
+    return calibration
 
+
+def _from_survey(readings: xr.Dataset, frame: LocalFrame | None, warnings: list[str]) -> xr.Dataset:
+    survey = gather_survey(_with_one_transmitter(readings, warnings), frame)
     calibration = _fit(survey)
     names, fitted = calibration.sensor.values.tolist(), calibration.gain_db.notnull().any("session").values
     if not fitted.all():
@@ -65,30 +81,12 @@ def calibrate(
             "Snapshots with the transmitter off would fix it."
         )
     stacked = calibration.isel(sensor=fitted)
-    calibration = (
-        stacked.isel(fold=-1)
-        .copy(deep=True)
-        .assign_attrs(
-            **check_radius(stacked, survey),
-            format=FORMAT,
-            format_version=FORMAT_VERSION,
-            unit="dB" if readings.attrs["unit"] == "dB" else "dBm",
-            warnings="\n".join(warnings),
-        )
-    )
-    if frame is not None:
-        calibration.attrs["origin_lat"], calibration.attrs["origin_lon"] = frame.origin
-    if output is not None:
-        save_calibration(calibration, output)
-    return calibration
+    return stacked.isel(fold=-1).copy(deep=True).assign_attrs(check_radius(stacked, survey))
 
 
 def _with_one_transmitter(readings: xr.Dataset, warnings: list[str]) -> xr.Dataset:
     """The snapshots, in order of time, in which at most one transmitter is on."""
     name = "tx_lat" if "lat" in readings else "tx_x"
-    if name not in readings:
-        columns = "tx_lat and tx_lon" if "lat" in readings else "tx_x and tx_y"
-        raise ValueError(f"calibration needs the transmitter's known places, in columns {columns}")
     on = readings[name].notnull().sum("transmitter").values
     if not (on == 1).any():
         raise ValueError(

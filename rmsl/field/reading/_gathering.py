@@ -10,7 +10,7 @@ from rmsl.field.reading._screening import A_DEFAULT, NAMED_MISSING, NO_LEVEL
 from rmsl.field.reading._silence import silent_sensors
 from rmsl.field.reading._snapshots import assign_times, moved
 from rmsl.field.reading._tables import check_size
-from rmsl.field.reading._times import as_labels
+from rmsl.field.reading._times import as_labels, time_unit_s
 
 
 def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
@@ -37,6 +37,8 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
 
     dataset = _as_dataset(records, good, unit, times, window)
     dataset.attrs = {"unit": unit, "warnings": list(dict.fromkeys(records.warnings))}
+    if times is not None and times.dtype.kind in "iuf":
+        dataset.attrs["time_unit_s"] = time_unit_s(records.time_header)
     if records.by_channel:
         dataset.attrs["emitters_are"] = "channels"
     elif records.messages and not records.has_emitters:

@@ -1,5 +1,6 @@
 """Times in their usual spellings, and windows that gather them into snapshots."""
 
+import math
 import re
 import warnings
 
@@ -12,6 +13,7 @@ from rmsl.field.reading._numbers import BLANKS
 from rmsl.field.reading._options import listed, option
 
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
+_COUNTERS = re.compile("snapshot|scan|sweep|frame|step|index|seq", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _AFTER_GMT = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?$")
 _ZONE = re.compile(r" (UTC|[A-Z]{2,3}T)\b(?![-+])")
@@ -63,6 +65,13 @@ def window_starts(times: pd.Series, window_s: float, header: str) -> pd.Series:
         end = max(first + 1, int(np.searchsorted(seconds, seconds[first] + window_s - 1e-9)))
         starts[first:end], first = first, end
     return times.map(pd.Series(distinct[starts], index=distinct))
+
+
+def time_unit_s(header: str) -> float:
+    """The seconds in one unit of a column of numbers. NaN if they only count rows, scans or frames."""
+    if not header or _COUNTERS.search(header):
+        return math.nan
+    return SECONDS.get(meaning(header).unit, 1.0)
 
 
 def as_labels(times: pd.Index) -> NDArray[np.generic]:

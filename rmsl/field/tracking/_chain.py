@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from rmsl._kernels.paths import Whole, reading_terms
-from rmsl.field.tracking._channel import Channel, Dice, lasting_share, redraw_channel
+from rmsl.field.tracking._channel import Channel, Dice, lasting_share, redraw_channel, redraw_swings
 from rmsl.field.tracking._drawing import Drawn, anywhere, draw_paths
-from rmsl.field.tracking._motion import Motion, Weights, fixed_steps, variance_m2, weigh_snapshots
+from rmsl.field.tracking._motion import Motion, Pace, Weights, fixed_steps, variance_m2, weigh_snapshots
 from rmsl.field.tracking._run import Run
 from rmsl.model import Array
 
@@ -26,9 +26,9 @@ _FEW, _MANY = 4, 12  # paths that are drawn at once, to explore and to settle
 _BY_SOURCE = ("paths", "places", "path_m", "on")
 _UNTANGLE = 1
 _PW = 1
-_OVERFIT = 0.8
-_CHANGE_NATS = 4.0
-_HEAT = 0.0
+_REFIT = 3
+_OVERFIT = 0.5
+_CHANGE_NATS = 5.0
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,16 @@ class Fit:
 class Chain:
     """Takes a `Fit` to the next. `tick` is called after each sweep."""
 
-    def __init__(self, run: Run, speed: float | None, rng: Generator, tick: Callable[[], object]) -> None:
+    def __init__(self, run: Run, pace: Pace, rng: Generator, tick: Callable[[], object]) -> None:
         self.run, self.rng, self.tick = run, rng, tick
-        self.motion = Motion(run.site.grid, run.gaps_s, run.site.usual_gap_s, speed)
+        self.motion = Motion(run.site.grid, run.gaps_s, run.site.usual_gap_s, pace)
 
     def fresh(self, on: Array, channel: Channel) -> Fit:
         cells = self.run.site.cells
         paths = self.rng.integers(len(cells), size=on.shape)
         return Fit(channel, np.where(on >= 0.5, paths, -1), cells[paths], np.zeros(on.shape), on)
 
-    def explore(self, fit: Fit, sweeps: int, *, switching: bool = False) -> Fit:
+    def explore(self, fit: Fit, sweeps: int, *, switching: bool = False, heat: float = 0.0, learning: bool = True) -> Fit:
         for sweep in range(sweeps):
             fit = replace(fit, **{name: getattr(fit, name).copy() for name in _BY_SOURCE})
             share = 1 / max(sweep - sweeps // 2 + 1, 1)  # for the mean over the later half
@@ -76,20 +76,30 @@ class Chain:
             fit = replace(fit, evidence=fit.evidence + share * (evidence - fit.evidence))
             if _UNTANGLE and sweep <= sweeps // 2:
                 self._untangle(fit)
-            fit = self._with_new_channel(fit, self.weights(fit), _HEAT)
+            if learning:
+                fit = self._with_new_channel(fit, self.weights(fit), heat)
+            else:
+                channel = redraw_swings(fit.channel, self.run, fit.paths, self.weights(fit).near, Dice(self.rng, 0))
+                fit = replace(fit, channel=channel)
         return fit
 
-    def where_needed(self, more: Fit, fewer: Fit) -> Fit:
-        """`more`, with its extra source off in the stretches that `fewer` explains as well."""
+    def where_needed(self, more: Fit, before: Fit) -> Fit:
+        """`more`, whose first source is new, with one source off wherever the others explain as much.
+
+        Drawing one path at a time does not find that, since two sources at one place can share its power.
+        """
+        on = np.column_stack([np.zeros(len(before.on)), before.on])
+        fewer = replace(more, on=on, paths=np.column_stack([np.full(len(on), -1), before.paths]))
+        fewer = self.explore(fewer, _REFIT, learning=False)
         gains = EXPLORING_WEIGHT * (self.terms(more) - self.terms(fewer) - _OVERFIT)
         needless, on = ~_best_flips(gains, np.full(len(gains), -_CHANGE_NATS)), more.on.copy()
         for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needless)) + 1):
             if needless[stretch[0]]:
                 apart = ((fewer.places[stretch, :, None] - more.places[stretch, None]) ** 2).sum(axis=3)
-                kept = linear_sum_assignment(np.einsum("tk,tkj->kj", fewer.on[stretch], apart))[1]
+                kept = linear_sum_assignment(np.einsum("tk,tkj->kj", fewer.on[stretch], apart)[1:])[1]
                 on[stretch] = 0
-                on[stretch[:, None], kept] = fewer.on[stretch]
-        return self.explore(replace(more, on=on, paths=np.where(on >= 0.5, more.paths, -1)), 2)
+                on[stretch[:, None], kept] = before.on[stretch]
+        return self.explore(replace(more, on=on, paths=np.where(on >= 0.5, more.paths, -1)), _REFIT)
 
     def settle(self, fit: Fit, weights: Weights) -> tuple[Fit, Whole]:
         """One sweep, and the (T, S, K) cells that it drew."""

@@ -20,11 +20,12 @@ GAIN_SPREAD_DB = 5.0
 """How much uncalibrated gains are expected to differ."""
 _SPREAD_WORTH = 4  # the number of gains that this expectation is worth
 _POWER_SPREAD_DB = 3.0  # the scale of the Cauchy prior on a source's power around the others'
-_SIGMA_DB, _SIGMA_LOG_WIDTH = 7.0, 0.35
+_SIGMA_DB, _SIGMA_LOG_WIDTH = 7.0, 0.5
+_SIGMA_W = 3
 _SCALE_LOG_WIDTH = 0.1
 _ALPHA_WIDTH = 0.5
 _ALPHA_W = 0.0
-_SWING_DB = 3.0
+SWING_DB = 3.0
 _STRETCH = 1.0
 _TAIL = 3
 _DEPTH = 0.02  # of the grid: how far below the lowest sensors a source typically is
@@ -136,15 +137,15 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, dic
         bare = replace(moved, levels_db=np.zeros(1))
         channel = replace(moved, levels_db=moved.powers_db(site) - _at_one_metre(bare, site))
 
-    if _SWING_DB and options.power_range is None:
-        channel = _redraw_swings(channel, run, paths, weights, dice)
+    if SWING_DB and options.power_range is None:
+        channel = redraw_swings(channel, run, paths, weights, dice)
     if options.sigma_db is None:
         usual, width = (
             (_SIGMA_DB, _SIGMA_LOG_WIDTH) if site.response is None else (UNIT_SIGMA_DB, _SCALE_LOG_WIDTH)
         )
 
         def of_sigma(log: Array) -> float:
-            return fit(sigma_db=math.exp(log)) - (log - math.log(usual)) ** 2 / (2 * width**2)
+            return fit(np.minimum(_SIGMA_W * shared, 1), sigma_db=math.exp(log)) - (log - math.log(usual)) ** 2 / (2 * width**2)
 
         sigma_db = np.exp(_redraw(of_sigma, math.log(channel.sigma_db), 0.1, dice))
         channel = replace(channel, sigma_db=float(np.clip(sigma_db, *SIGMA_RANGE_DB)))
@@ -177,7 +178,7 @@ def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, dic
     return _redraw_gains(channel, run, paths, shared, dice) if channel.gain_spread_db else channel
 
 
-def _redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
+def redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
     """One value for each stretch of a path that weighs as much as a snapshot alone."""
     swings_db = channel.swings_db + np.zeros(paths.shape)
     for k, weight in enumerate(weights.T):
@@ -186,7 +187,7 @@ def _redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, dic
         def of_swings(values: Array, k: int = k, weight: Array = weight, stretch: Any = stretch) -> Array:
             swings_db[:, k] = values[stretch]
             totals = reading_terms(replace(channel, swings_db=swings_db).scene(run), paths)[0]
-            return np.bincount(stretch, weight * totals) - (values / _SWING_DB) ** 2 / 2
+            return np.bincount(stretch, weight * totals) - (values / SWING_DB) ** 2 / 2
 
         before = np.bincount(stretch, swings_db[:, k]) / np.bincount(stretch)
         swings_db[:, k] = _redraw(of_swings, before, 2.0, dice)[stretch]
@@ -248,7 +249,8 @@ def learn_floors(moments: Sequence[Moment]) -> dict[str, tuple[float, float]]:
         pile = own[own <= lows[name] + 2 * _PILE_DB]
         above = ((own > lows[name] + 2 * _PILE_DB) & (own <= lows[name] + 4 * _PILE_DB)).sum()
         piled = len(pile) >= _PILE_SHARE * len(own) and len(pile) - above > 1.5 * math.sqrt(len(pile) + above)
-        if piled and lows[name] < np.median(list(lows.values())) + _FLOOR_REACH_DB:
+        sharp = np.ptp(np.quantile(own, [0.02, _PILE_SHARE])) < 2 * _PILE_DB
+        if piled and sharp and lows[name] < np.median(list(lows.values())) + _FLOOR_REACH_DB:
             floors[name] = float(np.quantile(pile, 0.35)), _FLOOR_MARGIN_DB
     return floors
 

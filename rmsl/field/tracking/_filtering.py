@@ -17,7 +17,7 @@ from rmsl.field.tracking._chain import EXPLORING_WEIGHT
 from rmsl.field.tracking._channel import Channel
 from rmsl.field.tracking._drawing import anywhere, draw_paths
 from rmsl.field.tracking._fixes import Numbering, summed_up
-from rmsl.field.tracking._motion import Motion, fixed_steps, weigh_next
+from rmsl.field.tracking._motion import Motion, Pace, fixed_steps, weigh_next
 from rmsl.field.tracking._run import Moment, Run, Site
 from rmsl.field.tracking._smoothing import MOST_TRACKED, smooth
 from rmsl.fix import Fix
@@ -43,8 +43,8 @@ class _State:
 
 
 class Follower:
-    def __init__(self, options: Options, speed: float | None, rng: Generator) -> None:
-        self.options, self.speed, self.rng, self.numbering = options, speed, rng, Numbering()
+    def __init__(self, options: Options, pace: Pace, rng: Generator) -> None:
+        self.options, self.pace, self.rng, self.numbering = options, pace, rng, Numbering()
         self.past: list[Moment] = []
         self.state: _State | None = None
         self.skipped_s, self.until_smoothing = 0.0, 0
@@ -62,7 +62,7 @@ class Follower:
         return self._stepped(moment, self.state)
 
     def _smoothed(self) -> Fix:
-        smoothed = smooth(self.past, self.options, self.speed, self.rng, chains=_PAST_CHAINS)
+        smoothed = smooth(self.past, self.options, self.pace, self.rng, chains=_PAST_CHAINS)
         chain, fit, sources = smoothed.chain, smoothed.fit, range(smoothed.fit.count)
         self.until_smoothing = math.ceil((_GROWTH - 1) * len(self.past))
         self.state = _State(
@@ -81,7 +81,7 @@ class Follower:
         site, counting = state.site, self.options.n_sources is None
         run, motion = (
             Run([moment], site),
-            Motion(site.grid, np.array([moment.gap_s]), site.usual_gap_s, self.speed),
+            Motion(site.grid, np.array([moment.gap_s]), site.usual_gap_s, self.pace),
         )
         steps, chances = motion.steps(counting)
         if counting and (state.cells >= 0).all() and len(state.free) < MOST_TRACKED:

@@ -3,6 +3,7 @@
 import copy
 import math
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,20 +11,19 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
 from rmsl._locate.inputs import Options
-from rmsl.field._dataset import each_snapshot
-from rmsl.field._locating import blank_fix, in_metres, in_parallel, labelled, locate_one, settle, time_of
+from rmsl.field._locating import blank_fix, in_metres, in_parallel, labelled, locate_one, settle
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.tracking._filtering import Follower
+from rmsl.field.tracking._motion import Pace
 from rmsl.field.tracking._run import Moment
 from rmsl.field.tracking._smoothing import smooth
+from rmsl.field.tracking._timing import in_time_order
 from rmsl.fix import Fix
 
-_LABELS = "the times are only labels, so the snapshots count as even steps, and speed is in metres a step"
 _PATIENCE_S = 2.0  # before progress is shown
 
 
@@ -48,28 +48,13 @@ def track_each(
     readings, options, calibration, frame = settle(readings, emitters, jobs, unit, calibration, settings)
     if options.method != "bayes":
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
-    snapshots, seconds = in_time_order(readings)
+    snapshots, seconds, timed = in_time_order(readings)
+    how = options, calibration, frame, Pace(speed, timed)
     if causal:
-        fixes = _from_the_past(snapshots, seconds, options, calibration, frame, speed)
-        return iter(tqdm(fixes, total=len(snapshots), unit="fix", delay=_PATIENCE_S)) if progress else fixes
-    return _from_the_whole(snapshots, seconds, (options, calibration, frame, speed), jobs, progress)
-
-
-def in_time_order(readings: xr.Dataset) -> tuple[list[xr.Dataset], list[float]]:
-    """The snapshots and their seconds. One with no time comes last, and has NaN."""
-    warnings = readings.attrs["warnings"]
-    snapshots = list(each_snapshot(readings))
-    times = pd.Index([time_of(snapshot) for snapshot in snapshots])
-    if times.dtype.kind in "mM" and times.notna().any():
-        seconds = (times - times.min()).total_seconds().to_numpy()
-    elif times.dtype.kind == "f" and times.notna().any():
-        seconds = times.to_numpy()
-    else:
-        seconds = pd.factorize(times, sort=times.dtype.kind in "iu")[0].astype(float)
-        if seconds.max() > 0:
-            snapshots = [each.assign_attrs(warnings=[*warnings, _LABELS]) for each in snapshots]
-    order = np.argsort(seconds, kind="stable")
-    return [snapshots[n] for n in order], seconds[order].tolist()
+        return iter(
+            _bar(progress, _from_the_past(snapshots, seconds, *how), total=len(snapshots), unit="fix")
+        )
+    return _from_the_whole(snapshots, seconds, how, jobs, progress)
 
 
 class Clock:
@@ -102,7 +87,7 @@ def _from_the_past(
     options: Options,
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
-    speed: float | None,
+    pace: Pace,
 ) -> Iterator[Fix]:
     clocks: dict[str | None, Clock] = defaultdict(lambda: Clock(options, calibration, frame))
     followers: dict[str | None, Follower] = {}
@@ -111,7 +96,7 @@ def _from_the_past(
         clock = clocks[name := _emitter(snapshot)]
         moment, blank = clock.read(snapshot, second)
         if name not in followers and moment.snapshot is not None:
-            followers[name] = Follower(clock.options, speed, _generator(options))
+            followers[name] = Follower(clock.options, pace, _generator(options))
         try:
             fix = followers[name].follow(moment) if name in followers else None
         except ValueError as error:
@@ -124,19 +109,19 @@ def _from_the_past(
 def _from_the_whole(
     snapshots: Sequence[xr.Dataset], seconds: Sequence[float], how: tuple[Any, ...], jobs: int, progress: bool
 ) -> Iterator[Fix]:
-    rows = defaultdict(list)
-    for n, snapshot in enumerate(snapshots):
-        rows[_emitter(snapshot)].append(n)
-    tasks = [([snapshots[n] for n in own], [seconds[n] for n in own], *how) for own in rows.values()]
+    rows = rows_by_emitter(snapshots)
+    tasks = [([snapshots[n] for n in own], [seconds[n] for n in own], *how) for own in rows]
     alone = len(tasks) == 1
-    total, unit = (None, " passes over the log") if alone else (len(tasks), "emitter")
+    looks = (
+        {"bar_format": "{desc}: pass {n} [{elapsed}]"} if alone else {"total": len(tasks), "unit": "emitter"}
+    )
     found: dict[int, Fix] = {}
-    with tqdm(total=total, unit=unit, desc="Tracking", delay=_PATIENCE_S, disable=not progress) as bar:
+    with _bar(progress, **looks) as bar:
         if alone:
             runs: Iterable[list[Fix]] = [_one_run(*tasks[0], bar.update)]
         else:
             runs = in_parallel(_one_run, tasks, jobs, len(tasks))
-        for own, fixes in zip(rows.values(), runs, strict=True):
+        for own, fixes in zip(rows, runs, strict=True):
             found |= zip(own, fixes, strict=True)
             bar.update(not alone)
     yield from (found[n] for n in range(len(snapshots)))
@@ -148,7 +133,7 @@ def _one_run(
     options: Options,
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
-    speed: float | None,
+    pace: Pace,
     tick: Callable[[], object] = lambda: None,
 ) -> list[Fix]:
     if len(snapshots) == 1:
@@ -159,13 +144,27 @@ def _one_run(
     if all(blank.error for blank in blanks):
         return list(blanks)
     try:
-        fixes = smooth(moments, clock.options, speed, _generator(options), tick).fixes()
+        fixes = smooth(moments, clock.options, pace, _generator(options), tick).fixes()
     except ValueError as error:
         return [replace(blank, error=blank.error or str(error)) for blank in blanks]
     return [
         blank if fix is None else labelled(fix, blank, clock.frame)
         for fix, blank in zip(fixes, blanks, strict=True)
     ]
+
+
+def _bar(shown: bool, *items: Any, **looks: Any) -> tqdm:
+    interval_s = 0.1 if sys.stderr.isatty() else 10  # a file keeps every line
+    return tqdm(
+        *items, desc="Tracking", delay=_PATIENCE_S, mininterval=interval_s, disable=not shown, **looks
+    )
+
+
+def rows_by_emitter(snapshots: Sequence[xr.Dataset]) -> list[list[int]]:
+    rows = defaultdict(list)
+    for n, snapshot in enumerate(snapshots):
+        rows[_emitter(snapshot)].append(n)
+    return list(rows.values())
 
 
 def _emitter(snapshot: xr.Dataset) -> str | None:

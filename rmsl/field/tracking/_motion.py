@@ -22,6 +22,7 @@ _SPEED_CHANCES = (0.3, 0.17, 0.2, 0.2, 0.12, 0.01)
 _SPEED_CHANGE = 0.01  # the chance of a new speed in a usual step
 _SWITCH = 1e-4  # and of going on or off
 _STRAIGHT = 0.04  # a source keeps its heading for about this far
+_STEP_S_PER_M = 0.005  # with no times, a step lasts as long as it takes to walk about 1% of the grid
 _FARTHEST = 10  # a longer path makes no difference
 _NEAR = 0.02
 _FAR = 0.1  # shadowing changes over many lengths: those that matter to a path, and to its error
@@ -63,13 +64,24 @@ def variance_m2(grid: Grid, path_m: Array) -> Array:
     return path_m * (_STRAIGHT * grid.size_m + path_m / 8)
 
 
+@dataclass(frozen=True)
+class Pace:
+    """The speed that was given, if any, and whether the steps are seconds or only counts."""
+
+    speed: float | None
+    timed: bool
+
+
 class Motion:
     """The ways to make T steps: a layer for each speed, and another in which the source is off."""
 
-    def __init__(self, grid: Grid, gaps_s: Array, usual_gap_s: float, speed: float | None) -> None:
+    def __init__(self, grid: Grid, gaps_s: Array, usual_gap_s: float, pace: Pace) -> None:
         self.grid, self.gaps = grid, gaps_s / usual_gap_s
-        self.chances = np.array(_SPEED_CHANCES if speed is None else [1.0])
-        path_m = np.outer(np.maximum(gaps_s, 1e-9), _SPEEDS if speed is None else [speed])
+        self.chances, speeds = np.ones(1), np.array([pace.speed])
+        if pace.speed is None:
+            self.chances, speeds = np.array(_SPEED_CHANCES), np.array(_SPEEDS)
+            speeds *= 1 if pace.timed else _STEP_S_PER_M * grid.size_m
+        path_m = np.outer(np.maximum(gaps_s, 1e-9), speeds)
         self.path_m = np.minimum(path_m, _FARTHEST * grid.size_m)
         self.steps = cache(self._steps)
 

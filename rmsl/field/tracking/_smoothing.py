@@ -11,10 +11,9 @@ from rmsl._locate.inputs import Options
 from rmsl.field.tracking._chain import EXPLORING_WEIGHT, Chain, Fit
 from rmsl.field.tracking._channel import Channel, learn_floors
 from rmsl.field.tracking._fixes import Numbering, summed_up
-from rmsl.field.tracking._motion import Weights
+from rmsl.field.tracking._motion import Pace, Weights
 from rmsl.field.tracking._run import Moment, Run, Site
 from rmsl.fix import Fix
-from rmsl.model import Array
 
 MOST_TRACKED = 8
 """The largest number of sources at once that is tried when it is not given."""
@@ -66,18 +65,18 @@ class Smoothed:
 def smooth(
     moments: Sequence[Moment],
     options: Options,
-    speed: float | None,
+    pace: Pace,
     rng: Generator,
     tick: Callable[[], object] = lambda: None,
     chains: int = CHAINS,
 ) -> Smoothed:
     site, count = Site.of(moments, options), options.n_sources or 1
-    chain = Chain(Run(moments, site), speed, rng, tick)
+    chain = Chain(Run(moments, site), pace, rng, tick)
     fit = chain.explore(chain.fresh(np.ones((len(moments), count)), Channel.first(site, count)), _EXPLORE)
     why_no_gains, sweeps = _why_no_gains(chain.run, fit), _EXPLORE
     if why_no_gains is None:
         site, sweeps = replace(site, floors=learn_floors(moments)), 2 * _EXPLORE
-        chain = Chain(Run(moments, site), speed, rng, tick)
+        chain = Chain(Run(moments, site), pace, rng, tick)
         fit = chain.explore(replace(fit, channel=fit.channel.with_gains()), sweeps)
 
     def first(count: int) -> Channel:
@@ -85,14 +84,14 @@ def smooth(
 
     if options.n_sources is None:
         fit = _counted(chain, fit, first, sweeps)
-    fits = [fit, *(chain.explore(chain.fresh(fit.on, first(fit.count)), sweeps) for _ in range(chains - 1))]
+    fits = [fit, *(chain.explore(chain.fresh(fit.on, first(fit.count)), sweeps, heat=1) for _ in range(chains - 1))]
     shared = chain.weights(fit).far.max(axis=1)
     fits.sort(key=lambda each: shared @ chain.terms(each))
     draws, channels = [], []
     for fit in fits:
         weights, own = chain.weights(fit), []
         for _ in range(_SETTLE):
-            fit, cells = chain.settle(fit, weights)  # noqa: PLW2901
+            fit, cells = chain.settle(fit, weights)
             own.append(cells)
             channels.append(fit.channel)
         draws += own
@@ -114,18 +113,23 @@ def _why_no_gains(run: Run, fit: Fit) -> str | None:
 
 
 def _counted(chain: Chain, fit: Fit, first: Callable[[int], Channel], sweeps: int) -> Fit:
-    """Add sources for as long as each gains enough. """
+    """Add sources for as long as each gains enough."""
     fit = chain.explore(fit, _REVISE, switching=True)
     while fit.count < MOST_TRACKED:
         on = np.column_stack([np.ones(len(fit.on)), fit.on])
         always = chain.explore(chain.fresh(on, first(fit.count + 1)), sweeps)
-        starts = chain.where_needed(always, fit), always
-        tried = [chain.explore(start, _REVISE, switching=True) for start in starts]
-        more = max(tried, key=lambda each: each.evidence)
+        more = chain.explore(chain.where_needed(always, fit), _REVISE, switching=True)
         rarest = (more.on >= 0.5).sum(axis=0).argmin()
         weights = chain.weights(more).far[more.on[:, rarest] >= 0.5].max(axis=1, initial=0)
         gain = (more.evidence - fit.evidence) * weights.sum() / max(len(weights), 1) / EXPLORING_WEIGHT
-        if _V: print("   ", more.count, f"W={weights.sum():.1f} gain={gain:.1f}", [round(e.evidence-fit.evidence) for e in tried], more.on.mean(0).round(2), more.channel.levels_db.round())
+        if _V:
+            print(
+                "   ",
+                more.count,
+                f"W={weights.sum():.1f} gain={gain:.1f}",
+                more.on.mean(0).round(2),
+                more.channel.levels_db.round(),
+            )
         if gain < _ONE_MORE + _BUMP * weights.sum():
             break
         fit = more
