@@ -28,6 +28,7 @@ _UNTANGLE = 1
 _PW = 1
 _REFIT = 3
 _OVERFIT = 0.5
+_CLEAR_NATS = 6.0
 _CHANGE_NATS = 5.0
 
 
@@ -91,7 +92,8 @@ class Chain:
         on = np.column_stack([np.zeros(len(before.on)), before.on])
         fewer = replace(more, on=on, paths=np.column_stack([np.full(len(on), -1), before.paths]))
         fewer = self.explore(fewer, _REFIT, learning=False)
-        gains = EXPLORING_WEIGHT * (self.terms(more) - self.terms(fewer) - _OVERFIT)
+        gains = self.terms(more) - self.terms(fewer)
+        gains = EXPLORING_WEIGHT * (gains / max(np.quantile(gains, 0.9) / _CLEAR_NATS, 1) - _OVERFIT)
         needless, on = ~_best_flips(gains, np.full(len(gains), -_CHANGE_NATS)), more.on.copy()
         for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needless)) + 1):
             if needless[stretch[0]]:

@@ -23,7 +23,7 @@ UNIT_SIGMA_DB = 6.0
 """A calibrated sensor's spread is stored as a multiple of this."""
 _ALONG, _ALONG_RANGE = 13, (48, 96)  # cells along the grid, for each root of the number of sensors
 _SPLIT = 3  # a calibration's maps are averaged over this many points along a cell
-_FLATTENING = 0.2
+_FLATTENING = 0.1
 _HULL = 0.25
 _WEAKEST = 0.05  # the quantile of the levels heard, below which a signal goes unheard
 _MARGIN = 0.0
