@@ -69,7 +69,7 @@ def padding(count: int, lanes: int = LANES) -> tuple[Any, Any]:
     return places % count, (places < count).astype(float)
 
 
-class Emitter:
+class Instructions:
     """Writes LLVM instructions for one floating-point width, on a number or on `rmsl._kernels.lanes`."""
 
     def __init__(self, builder: Any, value: Any) -> None:
@@ -106,7 +106,7 @@ class Emitter:
 
 def _emit_log(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     # x = 2^n · m with m in [√½, √2), and ln m = 2 artanh((m − 1) / (m + 1)).
-    emit = Emitter(builder, arguments[0])
+    emit = Instructions(builder, arguments[0])
     bits = builder.bitcast(arguments[0], emit.integer)
     n = builder.ashr(builder.sub(bits, emit.bits(math.sqrt(0.5))), emit.mantissa_bits)
     m = builder.bitcast(builder.sub(bits, builder.shl(n, emit.mantissa_bits)), emit.real)
@@ -120,7 +120,7 @@ def _emit_log(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 def _emit_exp(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     # e^x = 2^n · e^r with |r| ≤ ½ ln 2.
-    emit = Emitter(builder, arguments[0])
+    emit = Instructions(builder, arguments[0])
     x, limit = arguments[0], 60 if emit.single else 300
     for comparison, bound in ((">", emit.real(-limit)), ("<", emit.real(limit))):
         x = builder.select(builder.fcmp_ordered(comparison, x, bound), x, bound)

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from rmsl._kernels.jit import LANES, Emitter
+from rmsl._kernels.jit import LANES, Instructions
 
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
 _ZERO = _VECTOR(0)
@@ -75,7 +75,7 @@ for _name, _emit in {
     _teach(getattr(operator, _name), 2, _emit)
     _teach(getattr(operator, f"i{_name}"), 2, _emit)
 _teach(operator.neg, 1, ir.IRBuilder.fneg)
-_teach(np.sqrt, 1, lambda builder, a: Emitter(builder, a).call("llvm.sqrt", a))
+_teach(np.sqrt, 1, lambda builder, a: Instructions(builder, a).call("llvm.sqrt", a))
 _teach(min, 2, _lesser)
 _teach(max, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _teach(if_positive, 3, lambda builder, a, *both: builder.select(builder.fcmp_ordered(">", a, _ZERO), *both))

@@ -21,7 +21,7 @@ _NOTHING = np.float32(1e-18)  # smaller chances are zero, since subnormal number
 _DEEPEST = 30.0  # nats below the best place that one snapshot can put another
 
 
-class Scene(NamedTuple):
+class World(NamedTuple):
     """T snapshots end to end, N cells, and what the K sources send."""
 
     data: Packed
@@ -34,7 +34,7 @@ class Scene(NamedTuple):
     alpha: float
 
 
-class Steps(NamedTuple):
+class Moves(NamedTuple):
     """How a source gets to each of T snapshots, in L layers."""
 
     change: Singles  # (T, L, L) from one layer to another
@@ -45,35 +45,35 @@ class Steps(NamedTuple):
 
 
 @kernel
-def reading_terms(scene: Scene, paths: Whole) -> tuple[Array, Singles]:
+def reading_terms(world: World, paths: Whole) -> tuple[Array, Singles]:
     """ln p of each snapshot, and of each reading, for (T, K) cells; a source that is off has −1."""
-    totals, terms = np.zeros(len(paths)), np.zeros(len(scene.row), np.float32)
+    totals, terms = np.zeros(len(paths)), np.zeros(len(world.row), np.float32)
     for t in range(len(paths)):
-        if scene.starts[t + 1] > scene.starts[t]:
-            data, roots, rows, shapes, lines = _prepare(scene, t, paths[t])
-            totals[t] = log_likelihood(data, roots, rows, scene.sigma_db, 0, shapes, lines)
-            terms[scene.starts[t] : scene.starts[t + 1]] = lines[0]
+        if world.starts[t + 1] > world.starts[t]:
+            data, roots, rows, shapes, lines = _prepare(world, t, paths[t])
+            totals[t] = log_likelihood(data, roots, rows, world.sigma_db, 0, shapes, lines)
+            terms[world.starts[t] : world.starts[t + 1]] = lines[0]
     return totals, terms
 
 
 @kernel
-def fill_place_terms(scene: Scene, t: int, others: Whole, k: int, cells: Whole, terms: Array) -> float:
+def fill_place_terms(world: World, t: int, others: Whole, k: int, cells: Whole, terms: Array) -> float:
     """Put ln p of snapshot t, with source k in each of `cells`, into `terms`. Return that with it off."""
-    if scene.starts[t + 1] == scene.starts[t]:
+    if world.starts[t + 1] == world.starts[t]:
         terms[: len(cells)] = 0
         return 0.0
     places = others.copy()
     places[k] = -1
-    data, roots, rows, shapes, lines = _prepare(scene, t, places)
-    without = log_likelihood(data, roots, rows, scene.sigma_db, 0, shapes, lines)
-    rows, own, row = np.append(rows, k), roots[k], scene.row[scene.starts[t] : scene.starts[t + 1]]
-    _each_place(scene, data, row, scene.log_powers[t, k], cells, own, roots, rows, shapes, lines, terms)
+    data, roots, rows, shapes, lines = _prepare(world, t, places)
+    without = log_likelihood(data, roots, rows, world.sigma_db, 0, shapes, lines)
+    rows, own, row = np.append(rows, k), roots[k], world.row[world.starts[t] : world.starts[t + 1]]
+    _each_place(world, data, row, world.log_powers[t, k], cells, own, roots, rows, shapes, lines, terms)
     return without
 
 
 @compiled
 def _each_place(
-    scene: Scene,
+    world: World,
     data: Packed,
     row: Whole,
     log_power: float,
@@ -86,16 +86,16 @@ def _each_place(
     terms: Array,
 ) -> None:
     for n in range(len(cells)):
-        _fill_source(scene, data, row, log_power, cells[n], own)
-        terms[n] = log_likelihood(data, roots, rows, scene.sigma_db, 0, shapes, lines)
+        _fill_source(world, data, row, log_power, cells[n], own)
+        terms[n] = log_likelihood(data, roots, rows, world.sigma_db, 0, shapes, lines)
 
 
 @kernel
 def _prepare(
-    scene: Scene, t: int, places: Whole
+    world: World, t: int, places: Whole
 ) -> tuple[Packed, Singles, Whole, Singles, tuple[Singles, Singles, Singles]]:
     """The arguments of `log_likelihood` for one snapshot."""
-    every, own = scene.data, slice(scene.starts[t], scene.starts[t + 1])
+    every, own = world.data, slice(world.starts[t], world.starts[t + 1])
     data = Packed(
         every.x[own],
         every.y[own],
@@ -115,29 +115,29 @@ def _prepare(
     )
     roots, rows = np.empty((len(places), len(data.x)), np.float32), np.flatnonzero(places >= 0)
     shapes, lines = np.empty((3 * N_TERMS, len(data.x)), np.float32), np.empty((3, len(data.x)), np.float32)
-    fill_shapes(data, scene.sigma_db, shapes)
+    fill_shapes(data, world.sigma_db, shapes)
     for k in rows:
-        _fill_source(scene, data, scene.row[own], scene.log_powers[t, k], places[k], roots[k])
+        _fill_source(world, data, world.row[own], world.log_powers[t, k], places[k], roots[k])
     return data, roots, rows, shapes, (lines[0], lines[1], lines[2])
 
 
 @compiled
-def _fill_source(scene: Scene, data: Packed, row: Whole, log_power: float, cell: int, roots: Singles) -> None:
-    fill_roots(data, scene.cells[cell, 0], scene.cells[cell, 1], log_power, scene.alpha, 0, roots)
-    if scene.boost.shape[1]:
+def _fill_source(world: World, data: Packed, row: Whole, log_power: float, cell: int, roots: Singles) -> None:
+    fill_roots(data, world.cells[cell, 0], world.cells[cell, 1], log_power, world.alpha, 0, roots)
+    if world.boost.shape[1]:
         for m in range(len(roots)):
-            roots[m] *= scene.boost[cell, np.uintp(row[m])]
+            roots[m] *= world.boost[cell, np.uintp(row[m])]
 
 
 @kernel
 def filter_forwards(
-    scene: Scene,
+    world: World,
     given: Singles,
     paths: Whole,
     k: int,
-    steps: Steps,
+    steps: Moves,
     weights: Array,
-    log_prior: Array,
+    log_prior: Singles,
     start: Singles,
     thin: float,
     shifts: Array,
@@ -145,7 +145,7 @@ def filter_forwards(
 ) -> tuple[float, Singles, Singles, Singles]:
     """Filter source k, from the (L, N) chances `start` before the first step.
 
-    A snapshot's likelihood, times `log_prior` (N,) if the source is on, counts to the power of its weight.
+    A snapshot's likelihood, times `log_prior` (T or 1, N) if the source is on, counts to the power of its weight.
     `given` (T, N), unless empty, is the log likelihood. A cell with less than the share `thin` is weighed
     only now and then, and counts the more when it is: `shifts` (T,), uniform on (0, 1), decide when.
 
@@ -176,9 +176,11 @@ def filter_forwards(
             for n in range(count):
                 terms[n] = given[t, cells[n]]
         elif weights[t] > 0:
-            without = fill_place_terms(scene, t, paths[t], k, cells[:count], terms)
+            without = fill_place_terms(world, t, paths[t], k, cells[:count], terms)
         for n in range(count):
-            terms[n] = weights[t] * (terms[n] + log_prior[cells[n]]) if weights[t] > 0 else 0.0
+            terms[n] = (
+                weights[t] * (terms[n] + log_prior[t % len(log_prior), cells[n]]) if weights[t] > 0 else 0.0
+            )
         top = without = -math.inf if steps.on.all() else weights[t] * without if weights[t] > 0 else 0.0
         for n in range(count):
             top = max(top, terms[n])
@@ -191,7 +193,7 @@ def filter_forwards(
 
 @kernel
 def draw_backwards(
-    steps: Steps, factors: Singles, saved: Singles, block: int, uniforms: Array
+    steps: Moves, factors: Singles, saved: Singles, block: int, uniforms: Array
 ) -> tuple[Whole, Whole]:
     """(T, S) cells and layers of S paths, from what `filter_forwards` gave, and (T, S) uniform numbers."""
     n_steps, n_draws = uniforms.shape
@@ -252,7 +254,7 @@ def _pick(
 
 
 @compiled
-def _predict(steps: Steps, t: int, now: Singles, ahead: Singles, work: Singles) -> None:
+def _predict(steps: Moves, t: int, now: Singles, ahead: Singles, work: Singles) -> None:
     nx, ny = steps.across.shape[1], steps.up.shape[1]
     mixed, half = work[0], work[1]
     for layer in range(len(now)):

@@ -13,8 +13,9 @@ from rmsl._kernels.paths import draw_backwards, filter_forwards
 from rmsl._locate.inputs import Options, check_snapshot
 from rmsl.field.tracking._channel import Channel
 from rmsl.field.tracking._drawing import anywhere, draw_paths
+from rmsl.field.tracking._log import Log
 from rmsl.field.tracking._motion import Grid, Motion, Pace, fixed_steps, variance_m2, weigh_snapshots
-from rmsl.field.tracking._run import Moment, Run, Site
+from rmsl.field.tracking._site import Moment, Site
 from rmsl.lognormal_sum import approximate_logpdf
 from rmsl.model import NEPERS_PER_DB, distances
 
@@ -34,20 +35,26 @@ def small_run(count):
         powers = distances(sensors, own) ** -ALPHA * 10 ** (rng.normal(0, SIGMA_DB, (7, count)) / 10)
         moments.append(Moment(gap_s, check_snapshot(sensors, 10 * np.log10(powers.sum(axis=1)), options)))
     site = Site.of(moments, options)
-    site = replace(site, grid=GRID, log_prior=np.zeros(SIZE), boost=np.empty((SIZE, 0), np.float32))
+    site = replace(
+        site, grid=GRID, log_prior=np.zeros(SIZE), boost=np.empty((SIZE, 0), np.float32), floors={}
+    )
     channel = replace(Channel.first(site, count), sigma_db=SIGMA_DB, alpha=ALPHA)
     channel = replace(channel, levels_db=channel.levels_db - channel.powers_db(site) + [0, -2][:count])
-    run = Run(moments, site)
-    return run, channel.scene(run), channel.powers_db(site)
+    log = Log(moments, site)
+    return log, channel.world(log), channel.powers_db(site)
 
 
-def likelihoods(run, scene, powers_db, cells):
+def likelihoods(log, world, powers_db, cells):
     """(T, …) for sources in `cells` (…, K), by the plain statement of the density."""
-    height = scene.data.squared_height[0, 0]
-    squared = distances(run.site.cells, run.moments[0].snapshot.sensors) ** 2 + height
+    height = world.data.squared_height[0, 0]
+    squared = distances(log.site.cells, log.moments[0].snapshot.sensors) ** 2 + height
     gains = np.swapaxes(squared[cells] ** (-ALPHA / 2), -1, -2) * 10 ** (powers_db / 10)
-    densities = [np.exp(approximate_logpdf(NEPERS_PER_DB * m.snapshot.level_db, gains, SIGMA_DB)) for m in run.moments]
-    return ((1 - WILD_CHANCE) * np.array(densities) + WILD_CHANCE / WILD_SPAN_DB / NEPERS_PER_DB).prod(axis=-1)
+    densities = [
+        np.exp(approximate_logpdf(NEPERS_PER_DB * m.snapshot.level_db, gains, SIGMA_DB)) for m in log.moments
+    ]
+    return ((1 - WILD_CHANCE) * np.array(densities) + WILD_CHANCE / WILD_SPAN_DB / NEPERS_PER_DB).prod(
+        axis=-1
+    )
 
 
 def smoothed(start, moves, factors):
@@ -75,25 +82,25 @@ def shares(draws, size):
 @pytest.fixture(scope="module")
 def switching():
     """A second source with every speed, on or off, beside a first whose path is known."""
-    run, scene, powers_db = small_run(2)
+    log, world, powers_db = small_run(2)
     steps, chances = Motion(GRID, GAPS_S, 0.05, Pace(None, True)).steps(True)
-    paths, start = np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)]), anywhere(run, chances)
+    paths, start = np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)]), anywhere(log, chances)
     factors = []
     for t, cell in enumerate(paths[:, 0]):
         pairs = np.column_stack([np.full(SIZE, cell), np.arange(SIZE)])
-        on = np.exp(-2.5) * likelihoods(run, scene, powers_db, pairs)[t]
-        off = likelihoods(run, scene, powers_db[:1], np.array([[cell]]))[t]
+        on = np.exp(-2.5) * likelihoods(log, world, powers_db, pairs)[t]
+        off = likelihoods(log, world, powers_db[:1], np.array([[cell]]))[t]
         factors.append(np.where(steps.on[:, None], on, off).ravel() ** WEIGHTS[t])
     layers = range(len(chances))
     moves = [
         np.block([[steps.change[t, a, b] * cell_moves(steps, t, b) for b in layers] for a in layers])
-        for t in range(len(run))
+        for t in range(len(log))
     ]
 
     def run_filter(thin, block, seed=0):
-        shifts = np.random.default_rng(seed).random(len(run))
-        arguments = steps, WEIGHTS, np.full(SIZE, -2.5), start, thin, shifts, block
-        return filter_forwards(scene, NO_TERMS, paths, 1, *arguments)
+        shifts = np.random.default_rng(seed).random(len(log))
+        arguments = steps, WEIGHTS, np.full((1, SIZE), -2.5, "f"), start, thin, shifts, block
+        return filter_forwards(world, NO_TERMS, paths, 1, *arguments)
 
     return steps, run_filter, smoothed(start.ravel(), moves, factors)
 
@@ -123,17 +130,17 @@ def test_weighing_only_some_cells_leaves_the_evidence_unbiased(switching):
 
 @pytest.mark.slow
 def test_drawing_two_paths_in_turn_finds_their_joint_posterior():
-    run, scene, powers_db = small_run(2)
+    log, world, powers_db = small_run(2)
     steps, rng = fixed_steps(GRID, 20 * GAPS_S + 100), np.random.default_rng(2)
     pairs = np.stack(np.meshgrid(np.arange(SIZE), np.arange(SIZE), indexing="ij"), axis=-1).reshape(-1, 2)
-    moves = [np.kron(cell_moves(steps, t, 0), cell_moves(steps, t, 0)) for t in range(len(run))]
-    factors = likelihoods(run, scene, powers_db, pairs) ** WEIGHTS[:, None]
+    moves = [np.kron(cell_moves(steps, t, 0), cell_moves(steps, t, 0)) for t in range(len(log))]
+    factors = likelihoods(log, world, powers_db, pairs) ** WEIGHTS[:, None]
     both = smoothed(np.full(SIZE**2, SIZE**-2.0), moves, factors)[2].reshape(-1, SIZE, SIZE)
 
-    paths, drawn = np.zeros((len(run), 2), int), []
+    paths, drawn = np.zeros((len(log), 2), int), []
     for n in range(24_000):
-        how = {"steps": steps, "start": anywhere(run, np.ones(1)), "weights": WEIGHTS, "count": 1, "rng": rng}
-        paths[:, n % 2] = draw_paths(run, scene, paths, n % 2, **how).cells[:, 0]
+        how = {"steps": steps, "start": anywhere(log, np.ones(1)), "weights": WEIGHTS, "count": 1, "rng": rng}
+        paths[:, n % 2] = draw_paths(log, world, paths, n % 2, **how).cells[:, 0]
         drawn.append(paths.copy())
     either = (both.sum(axis=1) + both.sum(axis=2)) / 2
     assert np.abs(shares(np.concatenate(drawn, axis=1), SIZE) - either).max() < 0.02

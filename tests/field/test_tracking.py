@@ -149,7 +149,9 @@ def test_the_model_keywords_hold(short):
 )
 def test_times_are_seconds_or_else_even_steps(short, header, times, seconds):
     table = as_table(short[0].isel(time=slice(3))).drop(columns="time")
-    snapshots, found, timed = in_time_order(rmsl.read_readings(table.assign(**{header: np.repeat(times, 16)})))
+    snapshots, found, timed = in_time_order(
+        rmsl.read_readings(table.assign(**{header: np.repeat(times, 16)}))
+    )
     assert np.subtract(found, found[0]).tolist() == (seconds or [0, 1, 2])
     assert timed == (seconds is not None)
     assert any("even steps" in line for line in snapshots[0].attrs["warnings"]) != timed
@@ -192,13 +194,16 @@ def test_a_log_with_no_known_places_gives_gains_and_floors(tmp_path):
     assert "uncertain by" in calibration.attrs["summary"]
     some = readings.isel(time=slice(0, None, 5))
     plain, helped = (
-        score_track(rmsl.locate(some, n_sources=1, calibration=own), truth[::5]) for own in (None, calibration)
+        score_track(rmsl.locate(some, n_sources=1, calibration=own), truth[::5])
+        for own in (None, calibration)
     )
     assert helped.error_m < 0.8 * plain.error_m
     assert helped.coverage >= 0.8
 
 
-@pytest.mark.parametrize(("journey", "heard", "cause"), [("resting", 16, "hardly move"), ("touring", 3, "too few")])
+@pytest.mark.parametrize(
+    ("journey", "heard", "cause"), [("resting", 16, "hardly move"), ("touring", 3, "too few")]
+)
 def test_a_log_that_cannot_show_the_gains_changes_nothing(journey, heard, cause):
     readings, _ = simulate_log(journey, 10, 24, along=4)
     readings["rss"] = readings.rss.where((-readings.rss).values.argsort().argsort() < heard)

@@ -9,10 +9,10 @@ import xarray as xr
 from rmsl._locate.inputs import Options
 from rmsl.field._locating import with_default_count
 from rmsl.field.coordinates import LocalFrame
-from rmsl.field.tracking._channel import GAIN_SPREAD_DB, SWING_DB, Channel, reference_m
+from rmsl.field.tracking._channel import GAIN_SPREAD_DB, SWING_DB, Channel
 from rmsl.field.tracking._following import Clock, rows_by_emitter
 from rmsl.field.tracking._motion import Pace
-from rmsl.field.tracking._run import Moment
+from rmsl.field.tracking._site import Moment
 from rmsl.field.tracking._smoothing import Smoothed, smooth
 from rmsl.field.tracking._timing import in_time_order
 
@@ -45,7 +45,7 @@ def learn_from_log(readings: xr.Dataset, frame: LocalFrame | None) -> xr.Dataset
 
 
 def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
-    site, why_not = smoothed.chain.run.site, smoothed.why_no_gains
+    site, why_not = smoothed.chain.log.site, smoothed.why_no_gains
     channel, names = Channel.mean(smoothed.channels), list(site.columns)
     draws_db = np.array([each.gains_db[1:] for each in smoothed.channels])
     doubt_db = (draws_db - np.median(draws_db, axis=1, keepdims=True)).std(axis=0)
@@ -87,7 +87,7 @@ def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
     attributes = {
         "mean_alpha": float(channel.alpha),
         "power_db": float(channel.powers_db(site).mean()),
-        "reference_m": reference_m(site),
+        "reference_m": site.reference_m,
         "source_height_m": float(site.lowest_m - channel.depth_m),
         "widening": 1.0,
         "usable": int(why_not is None),

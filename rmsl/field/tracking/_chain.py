@@ -12,24 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from rmsl._kernels.paths import Whole, reading_terms
-from rmsl.field.tracking._channel import Channel, Dice, lasting_share, redraw_channel, redraw_swings
+from rmsl.field.tracking._channel import Channel, Learner, lasting_share
 from rmsl.field.tracking._drawing import Drawn, anywhere, draw_paths
+from rmsl.field.tracking._log import Log
 from rmsl.field.tracking._motion import Motion, Pace, Weights, fixed_steps, variance_m2, weigh_snapshots
-from rmsl.field.tracking._run import Run
 from rmsl.model import Array
 
 EXPLORING_WEIGHT = 0.8
+"""With less, a source that drives seems to walk."""
 _FEW, _MANY = 4, 12  # paths that are drawn at once, to explore and to settle
 _BY_SOURCE = ("paths", "places", "path_m", "on")
-_UNTANGLE = 1
-_PW = 1
-_REFIT = 3
-_OVERFIT = 0.5
-_CLEAR_NATS = 6.0
-_CHANGE_NATS = 5.0
+_SWEEPS = 6  # from scratch, and twice as many if gains are learnt
 
 
 @dataclass(frozen=True)
@@ -47,20 +42,31 @@ class Fit:
     def count(self) -> int:
         return self.paths.shape[1]
 
+    def only(self, kept: NDArray[np.bool_]) -> "Fit":
+        swings_db = (self.channel.swings_db + np.zeros(self.on.shape))[:, kept]
+        channel = replace(self.channel, levels_db=self.channel.levels_db[kept], swings_db=swings_db)
+        return Fit(channel, *(np.ascontiguousarray(getattr(self, name)[:, kept]) for name in _BY_SOURCE))
+
 
 class Chain:
     """Takes a `Fit` to the next. `tick` is called after each sweep."""
 
-    def __init__(self, run: Run, pace: Pace, rng: Generator, tick: Callable[[], object]) -> None:
-        self.run, self.rng, self.tick = run, rng, tick
-        self.motion = Motion(run.site.grid, run.gaps_s, run.site.usual_gap_s, pace)
+    def __init__(self, log: Log, pace: Pace, rng: Generator, tick: Callable[[], object]) -> None:
+        self.log, self.rng, self.tick = log, rng, tick
+        self.motion = Motion(log.site.grid, log.gaps_s, log.site.usual_gap_s, pace)
+        self.sweeps = _SWEEPS * (1 + (log.site.floors is not None))
 
-    def fresh(self, on: Array, channel: Channel) -> Fit:
-        cells = self.run.site.cells
-        paths = self.rng.integers(len(cells), size=on.shape)
-        return Fit(channel, np.where(on >= 0.5, paths, -1), cells[paths], np.zeros(on.shape), on)
+    def from_scratch(self, on: Array, heat: float = 0.0) -> Fit:
+        """Explore from random places, with each source on when `on` (T, K) says."""
+        site = self.log.site
+        paths = np.where(on >= 0.5, self.rng.integers(len(site.cells), size=on.shape), -1)
+        fit = Fit(Channel.first(site, on.shape[1]), paths, site.cells[paths], np.zeros(on.shape), on)
+        return self.explore(fit, self.sweeps, heat=heat)
 
-    def explore(self, fit: Fit, sweeps: int, *, switching: bool = False, heat: float = 0.0, learning: bool = True) -> Fit:
+    def explore(
+        self, fit: Fit, sweeps: int, *, switching: bool = False, heat: float = 0.0, learning: bool = True
+    ) -> Fit:
+        """Only with `switching` can `on` change. Without `learning`, all of the channel but the swings stays."""
         for sweep in range(sweeps):
             fit = replace(fit, **{name: getattr(fit, name).copy() for name in _BY_SOURCE})
             share = 1 / max(sweep - sweeps // 2 + 1, 1)  # for the mean over the later half
@@ -69,39 +75,16 @@ class Chain:
                 cells, layers, _, own = self.free_paths(fit, k, switching)
                 lit = self.motion.is_on(layers) if switching else fit.on[:, k, None] >= 0.5
                 fit.paths[:, k] = np.where(lit[:, 0], cells[:, 0], -1)
-                fit.places[:, k] = self.run.site.cells[cells].mean(axis=1)
+                fit.places[:, k] = self.log.site.cells[cells].mean(axis=1)
                 fit.path_m[:, k] += share * (self.motion.typical_m(layers) - fit.path_m[:, k])
                 fit.on[:, k] += share * (lit.mean(axis=1) - fit.on[:, k])
                 # Each source's own evidence holds the fit, which must count once.
                 evidence += own - (EXPLORING_WEIGHT * self.terms(fit).sum() if k and switching else 0)
             fit = replace(fit, evidence=fit.evidence + share * (evidence - fit.evidence))
-            if _UNTANGLE and sweep <= sweeps // 2:
+            if sweep <= sweeps // 2:
                 self._untangle(fit)
-            if learning:
-                fit = self._with_new_channel(fit, self.weights(fit), heat)
-            else:
-                channel = redraw_swings(fit.channel, self.run, fit.paths, self.weights(fit).near, Dice(self.rng, 0))
-                fit = replace(fit, channel=channel)
+            fit = self._with_new_channel(fit, self.weights(fit), heat, learning)
         return fit
-
-    def where_needed(self, more: Fit, before: Fit) -> Fit:
-        """`more`, whose first source is new, with one source off wherever the others explain as much.
-
-        Drawing one path at a time does not find that, since two sources at one place can share its power.
-        """
-        on = np.column_stack([np.zeros(len(before.on)), before.on])
-        fewer = replace(more, on=on, paths=np.column_stack([np.full(len(on), -1), before.paths]))
-        fewer = self.explore(fewer, _REFIT, learning=False)
-        gains = self.terms(more) - self.terms(fewer)
-        gains = EXPLORING_WEIGHT * (gains / max(np.quantile(gains, 0.9) / _CLEAR_NATS, 1) - _OVERFIT)
-        needless, on = ~_best_flips(gains, np.full(len(gains), -_CHANGE_NATS)), more.on.copy()
-        for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needless)) + 1):
-            if needless[stretch[0]]:
-                apart = ((fewer.places[stretch, :, None] - more.places[stretch, None]) ** 2).sum(axis=3)
-                kept = linear_sum_assignment(np.einsum("tk,tkj->kj", fewer.on[stretch], apart)[1:])[1]
-                on[stretch] = 0
-                on[stretch[:, None], kept] = before.on[stretch]
-        return self.explore(replace(more, on=on, paths=np.where(on >= 0.5, more.paths, -1)), _REFIT)
 
     def settle(self, fit: Fit, weights: Weights) -> tuple[Fit, Whole]:
         """One sweep, and the (T, S, K) cells that it drew."""
@@ -110,46 +93,42 @@ class Chain:
             draws.append(self.held_paths(fit, k, weights).cells)
             fit.paths[:, k] = np.where(fit.on[:, k] >= 0.5, draws[k][:, 0], -1)
         cells = np.stack(draws, axis=2)
-        fit = replace(fit, places=self.run.site.cells[cells].mean(axis=1))
+        fit = replace(fit, places=self.log.site.cells[cells].mean(axis=1))
         return self._with_new_channel(fit, weights, 1.0), cells
 
     def free_paths(self, fit: Fit, k: int, switching: bool) -> Drawn:
         steps, chances = self.motion.steps(switching)
         weights = EXPLORING_WEIGHT * (switching | (fit.on[:, k] >= 0.5))
         return self._paths(
-            fit, k, steps=steps, start=anywhere(self.run, chances), weights=weights, count=_FEW
+            fit, k, steps=steps, start=anywhere(self.log, chances), weights=weights, count=_FEW
         )
 
     def held_paths(self, fit: Fit, k: int, weights: Weights) -> Drawn:
-        steps, start = fixed_steps(self.run.site.grid, fit.path_m[:, k]), anywhere(self.run, np.ones(1))
+        steps, start = fixed_steps(self.log.site.grid, fit.path_m[:, k]), anywhere(self.log, np.ones(1))
         return self._paths(fit, k, steps=steps, start=start, weights=weights.near[:, k], count=_MANY)
 
     def _paths(self, fit: Fit, k: int, **how: Any) -> Drawn:
-        return draw_paths(self.run, fit.channel.scene(self.run), fit.paths, k, rng=self.rng, **how)
+        return draw_paths(self.log, fit.channel.world(self.log), fit.paths, k, rng=self.rng, **how)
 
     def weights(self, fit: Fit) -> Weights:
-        heard = (fit.on >= 0.5) & self.run.has_readings[:, None]
-        lasting = lasting_share(fit.channel, self.run, (fit.path_m * heard).max(axis=1))
-        return weigh_snapshots(self.run.site.grid, fit.path_m, heard, lasting)
+        heard = (fit.on >= 0.5) & self.log.has_readings[:, None]
+        lasting = lasting_share(fit.channel, self.log, (fit.path_m * heard).max(axis=1))
+        return weigh_snapshots(self.log.site.grid, fit.path_m, heard, lasting)
 
     def terms(self, fit: Fit) -> Array:
         """ln p of each snapshot."""
-        return reading_terms(fit.channel.scene(self.run), np.ascontiguousarray(fit.paths))[0]
+        return reading_terms(fit.channel.world(self.log), np.ascontiguousarray(fit.paths))[0]
 
-    def _with_new_channel(self, fit: Fit, weights: Weights, heat: float) -> Fit:
+    def _with_new_channel(self, fit: Fit, weights: Weights, heat: float, learning: bool = True) -> Fit:
         self.tick()
-        if self.run.site.has_one_surveyed_source:
+        if self.log.site.has_one_surveyed_source:
             return fit
-        return replace(
-            fit,
-            channel=redraw_channel(
-                fit.channel, self.run, fit.paths, weights.far if _PW else weights.near, Dice(self.rng, heat)
-            ),
-        )
+        learner = Learner(self.log, fit.paths, weights.far if learning else weights.near, self.rng, heat)
+        return replace(fit, channel=(learner.everything if learning else learner.swings)(fit.channel))
 
     def _untangle(self, fit: Fit) -> None:
         """Swap stretches of two paths where that makes both shorter, which drawing one at a time cannot."""
-        grid = self.run.site.grid
+        grid = self.log.site.grid
         scale = variance_m2(grid, np.median(fit.path_m, axis=0).max()) + grid.sides_m.prod()
         for pair in combinations(range(fit.count), 2):
             order, here = np.arange(fit.count), fit.places[:, pair]
@@ -161,12 +140,12 @@ class Chain:
                 for before in (here, here[:, ::-1])
             )
             both = (fit.paths[:, pair] >= 0).all(axis=1)
-            flip = _best_flips(np.where(both, gains, -np.inf), np.append(0, straight - crossed))
+            flip = best_flips(np.where(both, gains, -np.inf), np.append(0, straight - crossed))
             for name in _BY_SOURCE:
                 getattr(fit, name)[flip] = getattr(fit, name)[flip][:, order]
 
 
-def _best_flips(gains: Array, changes: Array) -> NDArray[np.bool_]:
+def best_flips(gains: Array, changes: Array) -> NDArray[np.bool_]:
     """Viterbi: which steps to flip, for `gains` where flipped and `changes` where unlike the step before."""
     plain, flipped, came = 0.0, 0.0, []
     for gain, change in zip(gains.tolist(), changes.tolist(), strict=True):

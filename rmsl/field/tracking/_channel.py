@@ -1,7 +1,6 @@
-"""What stays the same through a run: powers, gains, floors and propagation; and how to learn it."""
+"""What stays the same through a log: powers, gains and propagation; and how to learn it from the paths."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,263 +8,218 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from rmsl._kernels.paths import Scene, Whole, reading_terms
+from rmsl._kernels.paths import Whole, World, reading_terms
 from rmsl._kernels.prior import ALPHA_RANGE, ALPHA_TYPICAL, SIGMA_RANGE_DB
 from rmsl._locate.one_source import LEVEL_DOUBT_DB
+from rmsl.field.tracking._log import UNIT_SIGMA_DB, Log
 from rmsl.field.tracking._motion import persistence
-from rmsl.field.tracking._run import UNIT_SIGMA_DB, Moment, Run, Site
+from rmsl.field.tracking._site import Site
 from rmsl.model import NEPERS_PER_DB, Array
 
 GAIN_SPREAD_DB = 5.0
 """How much uncalibrated gains are expected to differ."""
-_SPREAD_WORTH = 4  # the number of gains that this expectation is worth
-_POWER_SPREAD_DB = 3.0  # the scale of the Cauchy prior on a source's power around the others'
-_SIGMA_DB, _SIGMA_LOG_WIDTH = 7.0, 0.5
-_SIGMA_W = 3
-_SCALE_LOG_WIDTH = 0.1
-_ALPHA_WIDTH = 0.5
-_ALPHA_W = 0.0
 SWING_DB = 3.0
-_STRETCH = 1.0
-_TAIL = 3
+"""How much a source's surroundings change its level at all sensors alike."""
+_SPREAD_WORTH = 4  # the number of gains that their expected spread is worth
+_GAIN_FREEDOM = 3  # of Student's t: some sensors are nearly deaf
+_POWER_SPREAD_DB = 3.0  # the scale of the Cauchy prior on a source's power around the others'
+_SIGMA_DB, _SIGMA_LOG_WIDTH, _CALIBRATED_LOG_WIDTH, _ALPHA_WIDTH = 7.0, 0.5, 0.1, 0.5
+_SIGMA_WEIGHT = 3  # fading shows σ in every snapshot, so they weigh more for it
 _DEPTH = 0.02  # of the grid: how far below the lowest sensors a source typically is
 _SOFTENING = 0.3  # of a cell: the least distance to a sensor, since a source may be anywhere in its cell
-_LONGEST_STRIDE = 3.0
-
-_PILE_DB, _PILE_SHARE = 1.5, 0.15  # at a floor, this share of a receiver's readings lies within ± this,
-_FLOOR_MARGIN_DB, _FLOOR_REACH_DB = 3.0, 20.0  # and the floor is not this far above the usual low level
-_FEWEST_FOR_FLOOR = 20
+_MOST_STRIDES = 3.0
+_LASTING, _LASTING_WORTH, _LASTING_RANGE = 0.6, 20, (0.15, 0.95)  # expected; as so many pairs of readings
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """`levels_db` (K,) are the sources' mean levels at `reference_m`, over `Site.usual_db`."""
+    """`levels_db` (K,) are the sources' mean levels at `Site.reference_m`, over `Site.usual_db`."""
 
     levels_db: Array
-    swings_db: Array | float = 0.0  # (T, K) what each source's surroundings add at all sensors alike
+    swings_db: Array | float = 0.0  # (T, K)
     gains_db: Array
-    gain_spread_db: float  # 0 if gains are not learnt
+    gain_spread_db: float
     sigma_db: float
     alpha: float
     depth_m: float
-    missed: float
 
     @classmethod
     def first(cls, site: Site, count: int) -> "Channel":
         options, response = site.options, site.response
-        channel = cls(
-            levels_db=np.zeros(count),
-            gains_db=np.zeros(len(site.columns) + 1),
-            gain_spread_db=0.0,
-            sigma_db=max(_SIGMA_DB if options.sigma_db is None else options.sigma_db, SIGMA_RANGE_DB[0]),
-            alpha=options.alpha or ALPHA_TYPICAL,
-            depth_m=_DEPTH * site.grid.size_m,
-            missed=0.5,
-        )
+        sigma_db = max(_SIGMA_DB if options.sigma_db is None else options.sigma_db, SIGMA_RANGE_DB[0])
+        alpha, level_db = options.alpha or ALPHA_TYPICAL, 0.0
         if response is not None:
-            scale = 1.0 if options.sigma_db is None else channel.sigma_db / np.median(response.sigma_db)
-            channel = replace(channel, sigma_db=scale * UNIT_SIGMA_DB, alpha=response.mean_alpha)
-        powers_db = channel.powers_db(site) if response is None else np.full(count, response.power_db)
+            scale = 1.0 if options.sigma_db is None else sigma_db / float(np.median(response.sigma_db))
+            sigma_db, alpha = scale * UNIT_SIGMA_DB, response.mean_alpha
+            level_db = response.power_db - _rise_db(site, alpha)
         if (bounds := options.power_range_db()) is not None:
-            powers_db = np.full(count, np.mean(bounds))
-        return replace(channel, levels_db=powers_db - channel.powers_db(site))
-
-    def powers_db(self, site: Site) -> Array:
-        """At 1 m."""
-        powers_db = self.levels_db + site.usual_db + 10 * self.alpha * math.log10(reference_m(site))
-        return np.clip(powers_db, *(site.options.power_range_db() or (-math.inf, math.inf)))
-
-    def scene(self, run: Run) -> Scene:
-        site, data = run.site, run.data
-        rise_m = run.rise_m + (self.depth_m if site.response is None else 0)
-        data = data._replace(
-            level=(data.level - NEPERS_PER_DB * self.gains_db[run.column]).astype(np.float32),
-            at_floor=np.where(run.silent, 1 - self.missed, data.at_floor).astype(np.float32),
-            squared_height=(rise_m**2 + _SOFTENING**2 * site.grid.sides_m.prod()).astype(np.float32)[None],
+            level_db = sum(bounds) / 2 - _rise_db(site, alpha)
+        return cls(
+            levels_db=np.full(count, level_db),
+            gains_db=np.zeros(len(site.columns) + 1),
+            gain_spread_db=GAIN_SPREAD_DB,
+            sigma_db=sigma_db,
+            alpha=alpha,
+            depth_m=_DEPTH * site.grid.size_m if response is None else 0.0,
         )
-        log_powers = NEPERS_PER_DB * (
-            self.powers_db(site) - site.usual_db + self.swings_db + np.zeros((len(run), 1))
-        )
-        cells = site.cells - site.origin
-        return Scene(data, run.starts, cells, site.boost, run.row, log_powers, self.sigma_db, self.alpha)
-
-    def with_gains(self) -> "Channel":
-        return replace(self, gain_spread_db=GAIN_SPREAD_DB)
 
     @classmethod
     def mean(cls, channels: Sequence["Channel"]) -> "Channel":
-        return cls(
-            **{name: np.mean([vars(each)[name] for each in channels], axis=0) for name in vars(channels[0])}
+        names = vars(channels[0])
+        return cls(**{name: np.mean([vars(each)[name] for each in channels], axis=0) for name in names})
+
+    def powers_db(self, site: Site) -> Array:
+        """At 1 m."""
+        bounds = site.options.power_range_db() or (-math.inf, math.inf)
+        return np.clip(self.levels_db + _rise_db(site, self.alpha), *bounds)
+
+    def world(self, log: Log) -> World:
+        site = log.site
+        squared_m = (log.rise_m + self.depth_m) ** 2 + _SOFTENING**2 * site.grid.sides_m.prod()
+        data = log.data._replace(
+            level=(log.data.level - NEPERS_PER_DB * self.gains_db[log.column]).astype(np.float32),
+            squared_height=squared_m.astype(np.float32)[None],
         )
+        powers_db = self.powers_db(site) - site.usual_db + self.swings_db + np.zeros((len(log), 1))
+        cells, model = site.cells - site.origin, (float(self.sigma_db), float(self.alpha))
+        log_powers = np.ascontiguousarray(NEPERS_PER_DB * powers_db)
+        return World(data, log.starts, cells, site.boost, log.row, log_powers, *model)
+
+
+def _rise_db(site: Site, alpha: float) -> float:
+    """From one of `Channel.levels_db` to the power at 1 m."""
+    return site.usual_db + 10 * alpha * math.log10(site.reference_m)
 
 
 @dataclass(frozen=True)
-class Dice:
-    """With a `heat` of 1 each unknown is drawn, and with 0 it moves to its likeliest value."""
+class Learner:
+    """Draws a channel anew, given (T, K) paths and weights. With no `heat` it takes the likeliest values."""
 
+    log: Log
+    paths: Whole
+    weights: Array
     rng: Generator
     heat: float
 
-    def normal(self, shape: tuple[int, ...]) -> Array:
-        return self.heat * self.rng.standard_normal(shape)
-
-
-def reference_m(site: Site) -> float:
-    """A typical distance from a source to a sensor."""
-    return site.grid.size_m / 4 if site.response is None else site.response.reference_m
-
-
-def redraw_channel(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
-    """Draw each unknown in turn, given the (T, K) paths and each source's (T, K) weights."""
-    site, options, shared = run.site, run.site.options, weights.max(axis=1)
-    shared = np.where((paths >= 0).any(axis=1), shared, shared[shared > 0].mean() if shared.any() else 0)
-
-    def fit(weight: Array = shared, **changes: Any) -> float:
-        return float(weight @ reading_terms(replace(channel, **changes).scene(run), paths)[0])
-
-    for k in range(len(channel.levels_db)):
-        own = np.arange(len(channel.levels_db)) == k
-
-        def of_level(level: Array, k: int = k, own: Any = own) -> float:
-            levels = np.where(own, level, channel.levels_db)
-            return fit(weights[:, k], levels_db=levels) + _power_prior(
-                replace(channel, levels_db=levels), site
+    def everything(self, channel: Channel) -> Channel:
+        site = self.log.site
+        for k in range(len(channel.levels_db)):
+            channel = self._level(channel, k)
+        channel = self.swings(channel)
+        if site.options.sigma_db is None:
+            prior = (UNIT_SIGMA_DB, _CALIBRATED_LOG_WIDTH) if site.response else (_SIGMA_DB, _SIGMA_LOG_WIDTH)
+            sigma_db = self._positive(
+                channel, "sigma_db", *prior, np.minimum(_SIGMA_WEIGHT * self._shared, 1)
             )
+            channel = replace(channel, sigma_db=float(np.clip(sigma_db, *SIGMA_RANGE_DB)))
+        if site.response is not None:
+            return channel
+        if site.options.alpha is None:
+            alpha = self._positive(
+                channel, "alpha", ALPHA_TYPICAL, _ALPHA_WIDTH / ALPHA_TYPICAL, self._shared
+            )
+            channel = replace(channel, alpha=float(np.clip(alpha, *ALPHA_RANGE)))
+        depth_m = self._positive(channel, "depth_m", _DEPTH * site.grid.size_m, 1.0, self._shared)
+        channel = replace(channel, depth_m=depth_m)
+        return channel if site.floors is None else self._gains(channel)
 
-        level = _redraw(of_level, channel.levels_db[k], 1.5, dice)
-        moved = replace(channel, levels_db=np.where(own, level, channel.levels_db))
-        bare = replace(moved, levels_db=np.zeros(1))
-        channel = replace(moved, levels_db=moved.powers_db(site) - _at_one_metre(bare, site))
+    def swings(self, channel: Channel) -> Channel:
+        """One value for each stretch of a path that weighs as much as a snapshot alone."""
+        if self.log.site.options.power_range is not None:
+            return channel
+        swings_db = channel.swings_db + np.zeros(self.paths.shape)
+        channel = replace(channel, swings_db=swings_db)
+        for own, weight in zip(swings_db.T, self.weights.T, strict=True):
+            _, stretch = np.unique(np.floor(weight.cumsum() + self.rng.random()), return_inverse=True)
 
-    if SWING_DB and options.power_range is None:
-        channel = redraw_swings(channel, run, paths, weights, dice)
-    if options.sigma_db is None:
-        usual, width = (
-            (_SIGMA_DB, _SIGMA_LOG_WIDTH) if site.response is None else (UNIT_SIGMA_DB, _SCALE_LOG_WIDTH)
+            def log_density(
+                values: Array, own: Array = own, weight: Array = weight, at: Any = stretch
+            ) -> Any:
+                own[:] = values[at]
+                return np.bincount(at, weight * self._terms(channel)) - (values / SWING_DB) ** 2 / 2
+
+            own[:] = self._redrawn(log_density, np.bincount(stretch, own) / np.bincount(stretch), 2.0)[
+                stretch
+            ]
+        return channel
+
+    @property
+    def _shared(self) -> Array:
+        return self.weights.max(axis=1)
+
+    def _terms(self, channel: Channel) -> Array:
+        return reading_terms(channel.world(self.log), self.paths)[0]
+
+    def _level(self, channel: Channel, k: int) -> Channel:
+        site, own = self.log.site, np.arange(len(channel.levels_db)) == k
+
+        def moved(level: Array) -> Channel:
+            return replace(channel, levels_db=np.where(own, level, channel.levels_db))
+
+        def log_density(level: Array) -> float:
+            return self.weights[:, k] @ self._terms(moved(level)) + _power_prior(moved(level), site)
+
+        powers_db = moved(self._redrawn(log_density, channel.levels_db[k], 1.5)).powers_db(site)
+        return replace(channel, levels_db=powers_db - _rise_db(site, channel.alpha))
+
+    def _positive(self, channel: Channel, name: str, usual: float, width: float, weights: Array) -> float:
+        """A number whose prior is log-normal."""
+
+        def log_density(value: Array) -> float:
+            changed: dict[str, Any] = {name: math.exp(value)}
+            prior = -(((value - math.log(usual)) / width) ** 2) / 2
+            return weights @ self._terms(replace(channel, **changed)) + prior
+
+        return math.exp(self._redrawn(log_density, math.log(getattr(channel, name)), 0.3 * width))
+
+    def _gains(self, channel: Channel) -> Channel:
+        log, spread_db, weights = self.log, channel.gain_spread_db, self._shared[self.log.snapshot]
+
+        def log_density(gains_db: Array) -> Array:
+            terms = reading_terms(replace(channel, gains_db=gains_db).world(log), self.paths)[1]
+            prior = -(_GAIN_FREEDOM + 1) / 2 * np.log1p((gains_db / spread_db) ** 2 / _GAIN_FREEDOM)
+            return np.bincount(log.column, weights * terms, len(gains_db)) + prior
+
+        gains_db = self._redrawn(log_density, channel.gains_db, 2.0)[1:]
+        trust, shift_db = (_GAIN_FREEDOM + 1) / (_GAIN_FREEDOM + (gains_db / spread_db) ** 2), 0.0
+        if log.site.options.power_range is None:  # readings cannot tell gains from powers: the prior must
+            shift_db = np.average(gains_db, weights=trust) + spread_db * self._noise(()) / trust.sum() ** 0.5
+        squares = trust @ (gains_db - shift_db) ** 2 + _SPREAD_WORTH * GAIN_SPREAD_DB**2
+        return replace(
+            channel,
+            gains_db=np.append(0, gains_db - shift_db),
+            levels_db=channel.levels_db + shift_db,
+            gain_spread_db=math.sqrt(squares / (len(gains_db) + _SPREAD_WORTH)),
         )
 
-        def of_sigma(log: Array) -> float:
-            return fit(np.minimum(_SIGMA_W * shared, 1), sigma_db=math.exp(log)) - (log - math.log(usual)) ** 2 / (2 * width**2)
+    def _redrawn(self, log_density: Callable[[Array], Any], now: Any, stride: float) -> Any:
+        """From the normal that matches each independent density at three points; a few strides off at most."""
+        below, here, above = (log_density(now + step) for step in (-stride, 0, stride))
+        precision = np.maximum(2 * here - below - above, _MOST_STRIDES**-2)
+        mean = np.clip((above - below) / 2 / precision, -_MOST_STRIDES, _MOST_STRIDES)
+        return now + stride * (mean + self._noise(np.shape(now)) / np.sqrt(precision))
 
-        sigma_db = np.exp(_redraw(of_sigma, math.log(channel.sigma_db), 0.1, dice))
-        channel = replace(channel, sigma_db=float(np.clip(sigma_db, *SIGMA_RANGE_DB)))
-    if site.response is None and options.alpha is None:
-        precision = _ALPHA_WIDTH**-2 + _ALPHA_W * shared.sum()
-
-        def of_alpha(alpha: Array) -> float:
-            return fit(alpha=float(alpha)) - precision * (alpha - ALPHA_TYPICAL) ** 2 / 2
-
-        alpha = _redraw(of_alpha, channel.alpha, 0.15, dice)
-        channel = replace(channel, alpha=float(np.clip(alpha, *ALPHA_RANGE)))
-    if site.response is None:
-        usual_m = _DEPTH * site.grid.size_m
-
-        def of_depth(log: Array) -> float:
-            return fit(depth_m=math.exp(log)) - (log - math.log(usual_m)) ** 2 / 2
-
-        channel = replace(
-            channel, depth_m=float(np.exp(_redraw(of_depth, math.log(channel.depth_m), 0.3, dice)))
-        )
-    if run.silent.any():
-        heard = shared[run.snapshot] @ (run.data.weight * ~run.silent)
-
-        def of_missed(odds: Array) -> float:
-            missed = 1 / (1 + math.exp(-odds))
-            return fit(missed=missed) + (heard + 1) * math.log(1 - missed) + math.log(missed)
-
-        odds = _redraw(of_missed, math.log(channel.missed / (1 - channel.missed)), 0.3, dice)
-        channel = replace(channel, missed=float(1 / (1 + np.exp(-odds))))
-    return _redraw_gains(channel, run, paths, shared, dice) if channel.gain_spread_db else channel
-
-
-def redraw_swings(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
-    """One value for each stretch of a path that weighs as much as a snapshot alone."""
-    swings_db = channel.swings_db + np.zeros(paths.shape)
-    for k, weight in enumerate(weights.T):
-        _, stretch = np.unique(np.floor(weight.cumsum() / _STRETCH + dice.rng.random()), return_inverse=True)
-
-        def of_swings(values: Array, k: int = k, weight: Array = weight, stretch: Any = stretch) -> Array:
-            swings_db[:, k] = values[stretch]
-            totals = reading_terms(replace(channel, swings_db=swings_db).scene(run), paths)[0]
-            return np.bincount(stretch, weight * totals) - (values / SWING_DB) ** 2 / 2
-
-        before = np.bincount(stretch, swings_db[:, k]) / np.bincount(stretch)
-        swings_db[:, k] = _redraw(of_swings, before, 2.0, dice)[stretch]
-    return replace(channel, swings_db=swings_db)
-
-
-def _at_one_metre(channel: Channel, site: Site) -> float:
-    return site.usual_db + 10 * channel.alpha * math.log10(reference_m(site))
+    def _noise(self, shape: tuple[int, ...]) -> Any:
+        return self.heat * self.rng.standard_normal(shape)
 
 
 def _power_prior(channel: Channel, site: Site) -> float:
     if site.options.power_range is not None:
         return 0.0
-    if site.response is None:
-        return -float(
-            np.log1p(((channel.levels_db - channel.levels_db.mean()) / _POWER_SPREAD_DB) ** 2).sum()
-        )
-    return -float(np.log1p(((channel.powers_db(site) - site.response.power_db) / LEVEL_DOUBT_DB) ** 2).sum())
+    apart = (channel.levels_db - channel.levels_db.mean()) / _POWER_SPREAD_DB
+    if site.response is not None:
+        apart = (channel.powers_db(site) - site.response.power_db) / LEVEL_DOUBT_DB
+    return -float(np.log1p(apart**2).sum())
 
 
-def _redraw_gains(channel: Channel, run: Run, paths: Whole, weights: Array, dice: Dice) -> Channel:
-    def of_gains(gains_db: Array) -> Array:
-        terms = reading_terms(replace(channel, gains_db=gains_db).scene(run), paths)[1]
-        sums = np.bincount(run.column, weights[run.snapshot] * terms, len(gains_db))
-        return sums - (_TAIL + 1) / 2 * np.log1p((gains_db / channel.gain_spread_db) ** 2 / _TAIL)
-
-    gains_db, count = _redraw(of_gains, channel.gains_db, 2.0, dice), len(channel.gains_db) - 1
-    # The readings cannot tell gains from powers, so only the prior moves both at once.
-    trust = (_TAIL + 1) / (_TAIL + (gains_db[1:] / channel.gain_spread_db) ** 2)
-    shift = (
-        trust @ gains_db[1:] + channel.gain_spread_db * math.sqrt(trust.sum()) * dice.normal(())
-    ) / trust.sum()
-    shift *= run.site.options.power_range is None
-    gains_db = np.append(0, gains_db[1:] - shift)
-    squares = trust @ gains_db[1:] ** 2 + _SPREAD_WORTH * GAIN_SPREAD_DB**2
-    spread_db = math.sqrt(squares / (count + _SPREAD_WORTH))
-    return replace(channel, gains_db=gains_db, levels_db=channel.levels_db + shift, gain_spread_db=spread_db)
-
-
-def _redraw(log_density: Callable[[Array], Any], now: Any, stride: float, dice: Dice) -> Array:
-    """From the normal that matches each independent density at three points; a few strides away at most."""
-    below, here, above = (log_density(now + step) for step in (-stride, 0, stride))
-    precision = np.maximum(2 * here - below - above, _LONGEST_STRIDE**-2)
-    mean = np.clip((above - below) / 2 / precision, -_LONGEST_STRIDE, _LONGEST_STRIDE)
-    return now + stride * (mean + dice.normal(np.shape(now)) / np.sqrt(precision))
-
-
-def learn_floors(moments: Sequence[Moment]) -> dict[str, tuple[float, float]]:
-    """The floor and margin of each receiver whose lowest readings pile up while the sources move."""
-    heard = defaultdict(list)
-    for moment in moments:
-        if moment.snapshot is not None and moment.snapshot.unheard is None:
-            for name, level in zip(moment.receivers, moment.snapshot.level_db.tolist(), strict=True):
-                heard[name].append(level)
-    levels = {name: np.array(own) for name, own in heard.items() if len(own) >= _FEWEST_FOR_FLOOR}
-    lows = {name: float(np.quantile(own, 0.05)) for name, own in levels.items()}
-    floors = {}
-    for name, own in levels.items():
-        pile = own[own <= lows[name] + 2 * _PILE_DB]
-        above = ((own > lows[name] + 2 * _PILE_DB) & (own <= lows[name] + 4 * _PILE_DB)).sum()
-        piled = len(pile) >= _PILE_SHARE * len(own) and len(pile) - above > 1.5 * math.sqrt(len(pile) + above)
-        sharp = np.ptp(np.quantile(own, [0.02, _PILE_SHARE])) < 2 * _PILE_DB
-        if piled and sharp and lows[name] < np.median(list(lows.values())) + _FLOOR_REACH_DB:
-            floors[name] = float(np.quantile(pile, 0.35)), _FLOOR_MARGIN_DB
-    return floors
-
-
-def lasting_share(channel: Channel, run: Run, path_m: Array) -> float:
+def lasting_share(channel: Channel, log: Log, path_m: Array) -> float:
     """The share of the variance that is shadowing, from how little a reading changes to the next snapshot."""
-    real = np.flatnonzero((run.data.weight > 0) & (run.data.at_floor == 0) & (run.column > 0))
-    real = real[np.lexsort((run.snapshot[real], run.column[real]))]
-    pairs = (np.diff(run.column[real]) == 0) & (np.diff(run.snapshot[real]) == 1)
+    real = np.flatnonzero((log.data.weight > 0) & (log.data.at_floor == 0) & (log.column > 0))
+    real = real[np.lexsort((log.snapshot[real], log.column[real]))]
+    pairs = (np.diff(log.column[real]) == 0) & (np.diff(log.snapshot[real]) == 1)
     after, before = real[1:][pairs], real[:-1][pairs]
-    changes = (run.data.level[after] - run.data.level[before]) / (NEPERS_PER_DB * channel.sigma_db)
-    alike = 1 - np.minimum(np.abs(changes) / run.data.sigma_factor[after], 4) ** 2 / 2
-    chance = persistence(run.site.grid, path_m)[1, run.snapshot[after]]
-    share = (chance @ alike + _LASTING_WORTH * _LASTING) / (chance @ chance + _LASTING_WORTH)
+    changes = (log.data.level[after] - log.data.level[before]) / (NEPERS_PER_DB * channel.sigma_db)
+    alike = 1 - np.minimum(np.abs(changes) / log.data.sigma_factor[after], 4) ** 2 / 2
+    kept = persistence(log.site.grid, path_m)[1, log.snapshot[after]]
+    share = (kept @ alike + _LASTING_WORTH * _LASTING) / (kept @ kept + _LASTING_WORTH)
     return float(np.clip(share, *_LASTING_RANGE))
-
-
-_LASTING, _LASTING_WORTH, _LASTING_RANGE = 0.6, 20, (0.15, 0.95)

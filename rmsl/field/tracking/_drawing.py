@@ -1,4 +1,4 @@
-"""Drawing one source's path through a run, given the paths of the others."""
+"""Drawing one source's path through a log, given the paths of the others."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,11 @@ import numpy as np
 from numpy.random import Generator
 
 from rmsl._kernels.likelihood import Singles
-from rmsl._kernels.paths import Scene, Steps, Whole, draw_backwards, filter_forwards
-from rmsl.field.tracking._run import Run
+from rmsl._kernels.paths import Moves, Whole, World, draw_backwards, filter_forwards
+from rmsl.field.tracking._log import Log
 from rmsl.model import Array
 
-RENT = 0.25
-"""Nats by which a source must improve a snapshot's fit to stay on. Otherwise it could hide far away."""
+_RENT = 0.25  # nats by which a source must improve a snapshot's fit to stay on, or it could hide far away
 _THIN = 1e-3  # so at most a thousand cells are weighed in a step
 _MEMORY = 2**23  # chances that the backward pass holds at once
 
@@ -25,29 +24,29 @@ class Drawn(NamedTuple):
     evidence: float
 
 
-def anywhere(run: Run, chances: Array) -> Singles:
+def anywhere(log: Log, chances: Array) -> Singles:
     """A start in any cell, with these chances of each layer."""
-    size = len(run.site.cells)
+    size = len(log.site.cells)
     return np.outer(chances, np.full(size, 1 / size)).astype(np.float32)
 
 
 def draw_paths(
-    run: Run,
-    scene: Scene,
+    log: Log,
+    world: World,
     paths: Whole,
     k: int,
     *,
-    steps: Steps,
+    steps: Moves,
     start: Singles,
     weights: Array,
     count: int,
     rng: Generator,
 ) -> Drawn:
     """`count` paths of source k. `paths` (T, K) hold the others' cells, or −1 where they are off."""
-    given = run.surveyed_terms[0] if run.site.has_one_surveyed_source else np.empty((0, 0), np.float32)
-    log_prior, block = run.site.log_prior - RENT * (not steps.on.all()), max(_MEMORY // start.size, 1)
-    weights, shifts = np.ascontiguousarray(weights * run.has_readings, float), rng.random(len(run))
+    given = log.surveyed_terms[0] if log.site.has_one_surveyed_source else np.empty((0, 0), np.float32)
+    log_prior, block = log.log_prior - np.float32(_RENT * (not steps.on.all())), max(_MEMORY // start.size, 1)
+    weights, shifts = np.ascontiguousarray(weights * log.has_readings, float), rng.random(len(log))
     evidence, last, factors, saved = filter_forwards(
-        scene, given, np.ascontiguousarray(paths), k, steps, weights, log_prior, start, _THIN, shifts, block
+        world, given, np.ascontiguousarray(paths), k, steps, weights, log_prior, start, _THIN, shifts, block
     )
-    return Drawn(*draw_backwards(steps, factors, saved, block, rng.random((len(run), count))), last, evidence)
+    return Drawn(*draw_backwards(steps, factors, saved, block, rng.random((len(log), count))), last, evidence)

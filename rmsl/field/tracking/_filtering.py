@@ -6,20 +6,24 @@ source's chances are carried forward one snapshot at a time, averaged over draws
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from rmsl._kernels.likelihood import Singles
-from rmsl._kernels.paths import Steps, Whole
+from rmsl._kernels.paths import Moves, Whole
 from rmsl._locate.inputs import Options
 from rmsl.field.tracking._chain import EXPLORING_WEIGHT
 from rmsl.field.tracking._channel import Channel
-from rmsl.field.tracking._drawing import anywhere, draw_paths
-from rmsl.field.tracking._fixes import Numbering, summed_up
+from rmsl.field.tracking._counting import MOST_TRACKED
+from rmsl.field.tracking._drawing import Drawn, anywhere, draw_paths
+from rmsl.field.tracking._fixes import summed_up
+from rmsl.field.tracking._log import Log
 from rmsl.field.tracking._motion import Motion, Pace, fixed_steps, weigh_next
-from rmsl.field.tracking._run import Moment, Run, Site
-from rmsl.field.tracking._smoothing import MOST_TRACKED, smooth
+from rmsl.field.tracking._numbering import Numbering
+from rmsl.field.tracking._site import Moment, Site
+from rmsl.field.tracking._smoothing import smooth
 from rmsl.fix import Fix
 from rmsl.model import Array
 
@@ -66,7 +70,7 @@ class Follower:
         chain, fit, sources = smoothed.chain, smoothed.fit, range(smoothed.fit.count)
         self.until_smoothing = math.ceil((_GROWTH - 1) * len(self.past))
         self.state = _State(
-            site=chain.run.site,
+            site=chain.log.site,
             channel=replace(fit.channel, swings_db=0.0),
             free=[chain.free_paths(fit, k, self.options.n_sources is None).last for k in sources],
             held=[chain.held_paths(fit, k, smoothed.weights).last for k in sources],
@@ -79,51 +83,42 @@ class Follower:
 
     def _stepped(self, moment: Moment, state: _State) -> Fix:
         site, counting = state.site, self.options.n_sources is None
-        run, motion = (
-            Run([moment], site),
+        log, motion = (
+            Log([moment], site),
             Motion(site.grid, np.array([moment.gap_s]), site.usual_gap_s, self.pace),
         )
         steps, chances = motion.steps(counting)
         if counting and (state.cells >= 0).all() and len(state.free) < MOST_TRACKED:
-            _add_spare(state, anywhere(run, chances * ~steps.on * 2), anywhere(run, np.ones(1)))
+            _add_spare(state, anywhere(log, chances * ~steps.on * 2), anywhere(log, np.ones(1)))
 
         count = len(state.free)
-        _, layers = self._advance(run, state, state.free, [steps] * count, np.full(count, EXPLORING_WEIGHT))
+        _, layers = self._advance(log, state, state.free, [steps] * count, np.full(count, EXPLORING_WEIGHT))
         on = np.array([own[steps.on].sum() / own.sum() for own in state.free], float)
         path_m = np.array([motion.typical_m(own[None])[0] for own in layers.T])
         weights = weigh_next(site.grid, path_m, on >= 0.5, state.lasting, state.repeats)
         state.repeats = weights.repeats
         fixed = [fixed_steps(site.grid, own[None]) for own in path_m]
-        cells, _ = self._advance(run, state, state.held, fixed, weights.near[0])
+        cells, _ = self._advance(log, state, state.held, fixed, weights.near[0])
 
-        powers_db = state.channel.powers_db(site)
-        if site.has_one_surveyed_source:
-            powers_db = run.surveyed_terms[1][0, cells].mean(axis=0, dtype=float)
         self.numbering.advance(path_m)
-        return summed_up(
-            moment,
-            site,
-            state.channel,
-            cells=cells,
-            places=site.cells[cells].mean(axis=0),
-            on=on,
-            widening=weights.widening[0],
-            powers_db=powers_db,
-            numbering=self.numbering,
-            rng=self.rng,
-        )
+        known = {"places": site.cells[cells].mean(axis=0), "on": on, "widening": weights.widening(0)}
+        return summed_up(log, 0, state.channel, self.numbering, self.rng, cells=cells, **known)
 
     def _advance(
-        self, run: Run, state: _State, chances: list[Singles], steps: list[Steps], weights: Array
+        self, log: Log, state: _State, chances: list[Singles], steps: list[Moves], weights: Array
     ) -> tuple[Whole, Whole]:
-        """Put each source's new chances in the place of its old, and return (S, K) draws of cells and layers."""
-        scene, rounds = state.channel.scene(run), _ROUNDS if len(chances) > 1 else 1
-        drawn: list[list] = [[] for _ in chances]
+        """Replace each source's chances by the new, and return (S, K) draws of cells and of layers."""
+        world, rounds = state.channel.world(log), _ROUNDS if len(chances) > 1 else 1
+        drawn: list[list[Drawn]] = [[] for _ in chances]
         state.cells[0, weights == 0] = -1
         for _ in range(rounds):
             for k, start in enumerate(chances):
-                how = {"start": start, "weights": weights[k, None], "count": _DRAWS * _ROUNDS // rounds}
-                own = draw_paths(run, scene, state.cells, k, steps=steps[k], rng=self.rng, **how)
+                how: dict[str, Any] = {
+                    "start": start,
+                    "weights": weights[k, None],
+                    "count": _DRAWS * _ROUNDS // rounds,
+                }
+                own = draw_paths(log, world, state.cells, k, steps=steps[k], rng=self.rng, **how)
                 state.cells[0, k] = own.cells[0, 0] if weights[k] and steps[k].on[own.layers[0, 0]] else -1
                 drawn[k].append(own)
         chances[:] = [np.mean([each.last for each in own], axis=0) for own in drawn]

@@ -1,75 +1,42 @@
-"""From draws of cells to fixes whose sources keep their numbers."""
+"""From draws of cells to a fix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy.optimize import linear_sum_assignment
 
-from rmsl._kernels.paths import Whole
 from rmsl._kernels.summary import point_estimate
 from rmsl._locate.inputs import from_db
 from rmsl.field.tracking._channel import Channel
-from rmsl.field.tracking._run import UNIT_SIGMA_DB, Moment, Site
+from rmsl.field.tracking._log import UNIT_SIGMA_DB, Log
+from rmsl.field.tracking._numbering import Numbering
+from rmsl.field.tracking._site import Site
 from rmsl.fix import Fix
 from rmsl.model import Array, distances, region_size_m
 
 
-class Numbering:
-    """Gives each source of a fit an id. One that comes on again where it cannot have gone is a new one."""
-
-    def __init__(self) -> None:
-        self.issued = 0
-        self.seen: dict[int, tuple[int, Array, float]] = {}  # a source's id, last place, and reach from there
-        self.were_on: set[int] = set()
-
-    def advance(self, path_m: Array) -> None:
-        """Let each source that is off go so far."""
-        for k, (number, place, reach_m) in self.seen.items():
-            self.seen[k] = number, place, reach_m + path_m[k] * (k not in self.were_on)
-
-    def ids(self, sources: Sequence[int], places: Array, radii: Array) -> list[int]:
-        for k, place, radius in zip(sources, places, radii, strict=True):
-            number, before, reach_m = self.seen.get(k, (0, place, 0.0))
-            if not number or (k not in self.were_on and np.linalg.norm(place - before) > reach_m + radius):
-                number = self.issued = self.issued + 1
-            self.seen[k] = number, place, radius
-        self.were_on = set(sources)
-        return [self.seen[k][0] for k in sources]
-
-    def carry_over(self, places: Array, on: Array) -> None:
-        """Hand the ids to the sources of a new fit, by their (K, 2) places: first to those that are on."""
-        old, left = self.seen, set(range(len(places)))
-        self.seen, were_on, self.were_on = {}, self.were_on, set()
-        for lit in (True, False):
-            theirs = [k for k in old if not lit or k in were_on]
-            ours = [k for k in sorted(left) if not lit or on[k]]
-            if theirs and ours:
-                apart = distances(np.array([old[k][1] for k in theirs]), places[ours])
-                for i, j in zip(*linear_sum_assignment(apart**2), strict=True):
-                    self.seen[ours[j]] = old.pop(theirs[i])
-                    self.were_on |= {ours[j]} if lit else set()
-                    left.remove(ours[j])
-
-
 def summed_up(
-    moment: Moment,
-    site: Site,
+    log: Log,
+    t: int,
     channel: Channel,
-    *,
-    cells: Whole,
-    places: Array,
-    on: Array,
-    widening: Array,
-    powers_db: Array,
     numbering: Numbering,
     rng: Generator,
+    *,
+    cells: Any,
+    places: Any,
+    on: Any,
+    widening: Any,
 ) -> Fix:
-    """One snapshot's fix, in metres.
+    """The fix of snapshot t, in metres.
 
     `cells` (S, K) are draws, in any order among the sources that are on. The other arrays have a row for each
-    source: where it is thought to be, the chance that it is on, the factor on its radius, and its power.
+    source: where it is thought to be, the chance that it is on, and the factor on its radius.
     """
+    site, moment, powers_db = log.site, log.moments[t], channel.powers_db(log.site)
+    if site.has_one_surveyed_source:
+        powers_db = log.surveyed_terms[1, t][cells].mean(axis=0, dtype=float)
     lit = np.flatnonzero(on >= 0.5)
     lit = lit[np.argsort(-powers_db[lit], kind="stable")]
     points = site.cells[cells[:, lit]] + site.grid.sides_m * rng.uniform(-0.5, 0.5, (len(cells), len(lit), 2))
@@ -78,7 +45,7 @@ def summed_up(
     positions, radii, points = positions[order], widening[lit] * radii[order], points[:, order]
     ids, options, snapshot = numbering.ids(lit.tolist(), positions, radii), site.options, moment.snapshot
     assert snapshot is not None
-    sigma_db = channel.sigma_db
+    sigma_db = float(channel.sigma_db)
     if moment.response is not None:
         sigma_db *= float(np.median(moment.response.sigma_db)) / UNIT_SIGMA_DB
     return Fix(
@@ -86,8 +53,8 @@ def summed_up(
         powers=from_db(powers_db[lit], options.unit),
         radius90=radii,
         samples=positions + widening[lit, None] * (points - positions),
-        sigma_db=sigma_db if options.sigma_db is None else options.sigma_db,
-        alpha=channel.alpha,
+        sigma_db=sigma_db if options.sigma_db is None else float(options.sigma_db),
+        alpha=float(channel.alpha),
         count_probabilities=_count_chances(on),
         warnings=[*snapshot.warnings, *site.warnings, *_place_doubts(site, positions, radii, ids)],
         unit=options.unit,

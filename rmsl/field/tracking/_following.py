@@ -19,7 +19,7 @@ from rmsl.field._locating import blank_fix, in_metres, in_parallel, labelled, lo
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.tracking._filtering import Follower
 from rmsl.field.tracking._motion import Pace
-from rmsl.field.tracking._run import Moment
+from rmsl.field.tracking._site import Moment
 from rmsl.field.tracking._smoothing import smooth
 from rmsl.field.tracking._timing import in_time_order
 from rmsl.fix import Fix

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.fft import dct
 
 from rmsl._kernels.likelihood import Singles
-from rmsl._kernels.paths import Steps, Whole
+from rmsl._kernels.paths import Moves, Whole
 from rmsl.model import Array, Region, grid_points
 
 _SPEEDS = (0.0, 0.4, 1.5, 6.0, 24.0, math.inf)
@@ -24,9 +24,9 @@ _SWITCH = 1e-4  # and of going on or off
 _STRAIGHT = 0.04  # a source keeps its heading for about this far
 _STEP_S_PER_M = 0.005  # with no times, a step lasts as long as it takes to walk about 1% of the grid
 _FARTHEST = 10  # a longer path makes no difference
-_NEAR = 0.02
-_FAR = 0.1  # shadowing changes over many lengths: those that matter to a path, and to its error
-_WIDENING = 0.35
+# Shadowing changes over many lengths: the near one decides the best path, and the far one its error.
+_NEAR, _FAR = 0.02, 0.1
+_WIDENING = 0.35  # the power of the ratio of their weights, by which radii grow
 _LEAST_VARIANCE, _VARIANCE_RATIO = 1e-4, 1.3  # of the blurs, in squared cells
 _FAINT = 1e-7  # a smaller chance of a move is none
 
@@ -85,7 +85,7 @@ class Motion:
         self.path_m = np.minimum(path_m, _FARTHEST * grid.size_m)
         self.steps = cache(self._steps)
 
-    def _steps(self, switching: bool) -> tuple[Steps, Array]:
+    def _steps(self, switching: bool) -> tuple[Moves, Array]:
         """The steps, and the chance of each layer before them. Without `switching` the source stays on."""
         chances, path_m, on = self.chances, self.path_m, np.ones(len(self.chances), dtype=bool)
         change = _redrawn(chances, _SPEED_CHANGE * self.gaps)
@@ -103,7 +103,7 @@ class Motion:
         return np.sqrt(np.take_along_axis(self.path_m, layers % len(self.chances), axis=1)).mean(axis=1) ** 2
 
 
-def fixed_steps(grid: Grid, path_m: Array) -> Steps:
+def fixed_steps(grid: Grid, path_m: Array) -> Moves:
     """One layer, with a path of known length (T,) in each step."""
     return _as_steps(grid, np.ones((len(path_m), 1, 1)), path_m[:, None], np.ones(1, dtype=bool))
 
@@ -113,12 +113,12 @@ def _redrawn(chances: Array, rate: Array) -> Array:
     return kept * np.eye(len(chances)) + (1 - kept) * chances
 
 
-def _as_steps(grid: Grid, change: Array, path_m: Array, on: NDArray[np.bool_]) -> Steps:
+def _as_steps(grid: Grid, change: Array, path_m: Array, on: NDArray[np.bool_]) -> Moves:
     across, up = _blurs(grid.shape)
     variance = variance_m2(grid, path_m) / grid.sides_m.prod()
     rung = np.log(np.maximum(variance, 1e-300) / _LEAST_VARIANCE) / math.log(_VARIANCE_RATIO)
     blur: Whole = np.clip(np.round(rung) + 1, 0, len(across) - 1).astype(np.int64)
-    return Steps(np.ascontiguousarray(change, np.float32), np.ascontiguousarray(blur), across, up, on)
+    return Moves(np.ascontiguousarray(change, np.float32), np.ascontiguousarray(blur), across, up, on)
 
 
 @lru_cache(maxsize=4)
@@ -155,9 +155,9 @@ class Weights:
     lasting: float
     repeats: Array  # (2, K) how many snapshots have the shadowing of the last
 
-    @property
-    def widening(self) -> Array:
-        return np.divide(self.near, self.far, out=np.ones_like(self.far), where=self.far > 0) ** _WIDENING
+    def widening(self, t: int) -> Array:
+        near, far = self.near[t], self.far[t]
+        return np.divide(near, far, out=np.ones_like(far), where=far > 0) ** _WIDENING
 
 
 def weigh_snapshots(grid: Grid, path_m: Array, heard: NDArray[np.bool_], lasting: float) -> Weights:

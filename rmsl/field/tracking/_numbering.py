@@ -1,0 +1,94 @@
+"""Which id each source has, through crossings, silences and new fits."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from rmsl.field.tracking._chain import Fit
+from rmsl.field.tracking._log import Log
+from rmsl.model import Array, distances
+
+_CLOSE = 0.15  # of the grid: sources that come this near may have been mixed up,
+_ALIKE_DB = 4.0  # unless their powers differ by this much
+_FEWEST_STEPS = 3  # that show a heading
+
+
+class Numbering:
+    """Gives each source of a fit an id. One that comes on again where it cannot have gone is a new one."""
+
+    def __init__(self) -> None:
+        self.issued = 0
+        self.seen: dict[int, tuple[int, Array, float]] = {}  # a source's id, last place, and reach from there
+        self.were_on: set[int] = set()
+
+    def advance(self, path_m: Array) -> None:
+        """Let each source that is off go so far."""
+        for k, (number, place, reach_m) in self.seen.items():
+            self.seen[k] = number, place, reach_m + path_m[k] * (k not in self.were_on)
+
+    def swap(self, j: int, k: int) -> None:
+        if j in self.seen and k in self.seen:
+            self.seen[j], self.seen[k] = self.seen[k], self.seen[j]
+
+    def ids(self, sources: Sequence[int], places: Array, radii: Array) -> list[int]:
+        for k, place, radius in zip(sources, places, radii, strict=True):
+            number, before, reach_m = self.seen.get(k, (0, place, 0.0))
+            if not number or (k not in self.were_on and np.linalg.norm(place - before) > reach_m + radius):
+                number = self.issued = self.issued + 1
+            self.seen[k] = number, place, radius
+        self.were_on = set(sources)
+        return [self.seen[k][0] for k in sources]
+
+    def carry_over(self, places: Array, on: Array) -> None:
+        """Hand the ids to the sources of a new fit, by their (K, 2) places: first to those that are on."""
+        old, left = self.seen, set(range(len(places)))
+        self.seen, were_on, self.were_on = {}, self.were_on, set()
+        for lit in (True, False):
+            theirs = [k for k in old if not lit or k in were_on]
+            ours = [k for k in sorted(left) if not lit or on[k]]
+            if theirs and ours:
+                apart = distances(np.array([old[k][1] for k in theirs]), places[ours])
+                for i, j in zip(*linear_sum_assignment(apart**2), strict=True):
+                    self.seen[ours[j]] = old.pop(theirs[i])
+                    self.were_on |= {ours[j]} if lit else set()
+                    left.remove(ours[j])
+
+
+def crossings(fit: Fit, log: Log) -> dict[int, list[tuple[int, int]]]:
+    """At which snapshots two sources should swap ids, so that both keep their headings.
+
+    A random walk has no heading, so to it two paths that cross are as likely to touch and turn back.
+    """
+    swaps = defaultdict(list)
+    for j, k in combinations(range(fit.count), 2):
+        if abs(fit.channel.levels_db[j] - fit.channel.levels_db[k]) > _ALIKE_DB:
+            continue
+        gap, both = fit.places[:, j] - fit.places[:, k], (fit.on[:, [j, k]] >= 0.5).all(axis=1)
+        close = np.linalg.norm(gap, axis=1) < _CLOSE * log.site.grid.size_m
+        for first, last in np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2):
+            span = max((last - first) // 2, _FEWEST_STEPS)
+            if (
+                first < _FEWEST_STEPS
+                or last > len(gap) - _FEWEST_STEPS
+                or not both[first - 1 : last + 1].all()
+            ):
+                continue
+            # Those that keep their headings leave on the side opposite to that from which they came.
+            if gap[max(first - span, 0) : first].mean(axis=0) @ gap[last : last + span].mean(axis=0) > 0:
+                nearest = first + np.linalg.norm(gap[first:last], axis=1).argmin()
+                passing = np.linalg.norm(gap[nearest]) < _CLOSE * log.site.grid.size_m * 2 / 3
+                steps = [_heading(fit.places[:, n], first, last, span) for n in (j, k)]
+                kept, swapped = (steps[0][0] @ steps[a][1] + steps[1][0] @ steps[1 - a][1] for a in (0, 1))
+                if passing and swapped > kept:
+                    swaps[int(nearest)].append((j, k))
+    return swaps
+
+
+def _heading(places: Array, first: int, last: int, span: int) -> tuple[Array, Array]:
+    """The way gone just before a stretch, and just after it."""
+    return places[first] - places[max(first - span, 0)], places[min(last + span, len(places)) - 1] - places[
+        last - 1
+    ]
