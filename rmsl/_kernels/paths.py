@@ -145,7 +145,7 @@ def filter_forwards(
 ) -> tuple[float, Singles, Singles, Singles]:
     """Filter source k, from the (L, N) chances `start` before the first step.
 
-    A snapshot's likelihood, times `log_prior` (T or 1, N) if the source is on, counts to the power of its weight.
+    A snapshot's likelihood, and `log_prior` (T or 1, N) if the source is on, are raised to its weight.
     `given` (T, N), unless empty, is the log likelihood. A cell with less than the share `thin` is weighed
     only now and then, and counts the more when it is: `shifts` (T,), uniform on (0, 1), decide when.
 
@@ -283,7 +283,7 @@ def _update(on: NDArray[np.bool_], ahead: Singles, factors: Singles, now: Single
         for cell in range(size):
             out[cell] = source[cell] * (factors[cell] if on[layer] else factors[size])
             part += out[cell]
-        total += part
+        total += float(part)
     scale = np.float32(1 / total)
     for layer in range(len(on)):
         out = now[layer]

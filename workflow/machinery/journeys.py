@@ -19,22 +19,22 @@ _SHADOWING_M = 50.0  # over which its correlation falls to 1 / e
 _WAVES = 64
 
 
-def _line(start: Array, end: Array, count: int) -> Array:
-    return np.linspace(start, end, count)
-
-
 def _crossing(rng: Generator, count: int) -> Array:
     """Two pass through one place at one time, at right angles."""
     middle, angle = rng.uniform(0.45, 0.55, 2), rng.uniform(0, 2 * np.pi)
     ways = [0.38 * np.array([np.cos(angle + turn), np.sin(angle + turn)]) for turn in (0, np.pi / 2)]
-    return np.stack([_line(middle - way, middle + way, count) for way in ways], axis=1)
+    return np.stack([np.linspace(middle - way, middle + way, count) for way in ways], axis=1)
 
 
 def _appearing(rng: Generator, count: int) -> Array:
     """One goes up the west side. Half way through, another comes on and goes down the east side."""
     west, east = rng.uniform(0.1, 0.35, 2), rng.uniform(0.65, 0.9, 2)
     paths = np.stack(
-        [_line([west[0], 0.1], [west[1], 0.9], count), _line([east[0], 1.3], [east[1], 0.2], count)], axis=1
+        [
+            np.linspace([west[0], 0.1], [west[1], 0.9], count),
+            np.linspace([east[0], 1.3], [east[1], 0.2], count),
+        ],
+        axis=1,
     )
     paths[: count // 2, 1] = np.nan
     return paths
@@ -94,7 +94,8 @@ def simulate_log(
 
 def score_track(fixes: tuple[Fix, ...], truth: Array) -> pd.Series:
     """Means over the sources that were found. A switch is a change in the id that a true source has."""
-    errors, radii, right, switches, had = [], [], [], 0, {}
+    errors, radii, right, switches = [], [], [], 0
+    had: dict[int, int] = {}
     for fix, places in zip(fixes, truth, strict=True):
         on = np.flatnonzero(np.isfinite(places[:, 0]))
         right.append(fix.n_sources == len(on))

@@ -54,9 +54,10 @@ def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
         why_not = f"a typical gain is still uncertain by {usual_db:.1f} dB"
     gain_db, floors = channel.gains_db[1:], site.floors or {}
     summary = (
-        f"No places were known, so the sensors were learnt by tracking {count} snapshots. The gains differ by "
-        f"{gain_db.std():.1f} dB (standard deviation). A typical one is uncertain by {usual_db:.1f} dB, and the "
-        f"worst by {doubt_db.max():.1f} dB.\nWithout known places, the error and coverage cannot be checked."
+        f"No places were known, so the sensors were learnt by tracking {count} snapshots.\n"
+        f"The gains differ by {gain_db.std():.1f} dB (standard deviation). A typical one is uncertain by "
+        f"{usual_db:.1f} dB, and the worst by {doubt_db.max():.1f} dB.\n"
+        "Without known places, the error and coverage cannot be checked."
     )
     if why_not:
         gain_db, doubt_db, floors = 0 * gain_db, np.full(len(names), GAIN_SPREAD_DB), {}

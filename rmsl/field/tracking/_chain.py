@@ -7,7 +7,7 @@ When it settles, those are held, and each snapshot weighs what it adds to its ne
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +24,7 @@ EXPLORING_WEIGHT = 0.8
 """With less, a source that drives seems to walk."""
 _FEW, _MANY = 4, 12  # paths that are drawn at once, to explore and to settle
 _BY_SOURCE = ("paths", "places", "path_m", "on")
+_SETTLING = 4  # sweeps
 _SWEEPS = 6  # from scratch, and twice as many if gains are learnt
 
 
@@ -42,10 +43,18 @@ class Fit:
     def count(self) -> int:
         return self.paths.shape[1]
 
-    def only(self, kept: NDArray[np.bool_]) -> "Fit":
+    def only(self, kept: Any) -> "Fit":
         swings_db = (self.channel.swings_db + np.zeros(self.on.shape))[:, kept]
         channel = replace(self.channel, levels_db=self.channel.levels_db[kept], swings_db=swings_db)
-        return Fit(channel, *(np.ascontiguousarray(getattr(self, name)[:, kept]) for name in _BY_SOURCE))
+        return Fit(channel, **{name: getattr(self, name)[:, kept].copy() for name in _BY_SOURCE})
+
+
+class Settled(NamedTuple):
+    """A fit with the means of the draws; the (T, S, K) cells that were drawn; and the channels."""
+
+    fit: Fit
+    cells: Whole
+    channels: list[Channel]
 
 
 class Chain:
@@ -66,7 +75,7 @@ class Chain:
     def explore(
         self, fit: Fit, sweeps: int, *, switching: bool = False, heat: float = 0.0, learning: bool = True
     ) -> Fit:
-        """Only with `switching` can `on` change. Without `learning`, all of the channel but the swings stays."""
+        """Only with `switching` can `on` change. Without `learning`, only the channel's swings do."""
         for sweep in range(sweeps):
             fit = replace(fit, **{name: getattr(fit, name).copy() for name in _BY_SOURCE})
             share = 1 / max(sweep - sweeps // 2 + 1, 1)  # for the mean over the later half
@@ -86,15 +95,20 @@ class Chain:
             fit = self._with_new_channel(fit, self.weights(fit), heat, learning)
         return fit
 
-    def settle(self, fit: Fit, weights: Weights) -> tuple[Fit, Whole]:
-        """One sweep, and the (T, S, K) cells that it drew."""
-        fit, draws = replace(fit, paths=np.where(fit.on >= 0.5, fit.paths, -1)), []
-        for k in range(fit.count):
-            draws.append(self.held_paths(fit, k, weights).cells)
-            fit.paths[:, k] = np.where(fit.on[:, k] >= 0.5, draws[k][:, 0], -1)
-        cells = np.stack(draws, axis=2)
-        fit = replace(fit, places=self.log.site.cells[cells].mean(axis=1))
-        return self._with_new_channel(fit, weights, 1.0), cells
+    def settle(self, fit: Fit) -> Settled:
+        weights, draws, channels = self.weights(fit), [], []
+        fit = replace(fit, paths=np.where(fit.on >= 0.5, fit.paths, -1))
+        for _ in range(_SETTLING):
+            own = []
+            for k in range(fit.count):
+                own.append(self.held_paths(fit, k, weights).cells)
+                fit.paths[:, k] = np.where(fit.on[:, k] >= 0.5, own[k][:, 0], -1)
+            fit = self._with_new_channel(fit, weights, 1.0)
+            draws.append(np.stack(own, axis=2))
+            channels.append(fit.channel)
+        cells = np.concatenate(draws, axis=1)
+        places = self.log.site.cells[cells].mean(axis=1)
+        return Settled(replace(fit, places=places, channel=Channel.mean(channels)), cells, channels)
 
     def free_paths(self, fit: Fit, k: int, switching: bool) -> Drawn:
         steps, chances = self.motion.steps(switching)

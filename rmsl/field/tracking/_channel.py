@@ -156,7 +156,7 @@ class Learner:
         def moved(level: Array) -> Channel:
             return replace(channel, levels_db=np.where(own, level, channel.levels_db))
 
-        def log_density(level: Array) -> float:
+        def log_density(level: Array) -> Any:
             return self.weights[:, k] @ self._terms(moved(level)) + _power_prior(moved(level), site)
 
         powers_db = moved(self._redrawn(log_density, channel.levels_db[k], 1.5)).powers_db(site)
@@ -165,7 +165,7 @@ class Learner:
     def _positive(self, channel: Channel, name: str, usual: float, width: float, weights: Array) -> float:
         """A number whose prior is log-normal."""
 
-        def log_density(value: Array) -> float:
+        def log_density(value: Array) -> Any:
             changed: dict[str, Any] = {name: math.exp(value)}
             prior = -(((value - math.log(usual)) / width) ** 2) / 2
             return weights @ self._terms(replace(channel, **changed)) + prior
@@ -193,7 +193,7 @@ class Learner:
         )
 
     def _redrawn(self, log_density: Callable[[Array], Any], now: Any, stride: float) -> Any:
-        """From the normal that matches each independent density at three points; a few strides off at most."""
+        """From the normal that matches each independent density at three points, within a few strides."""
         below, here, above = (log_density(now + step) for step in (-stride, 0, stride))
         precision = np.maximum(2 * here - below - above, _MOST_STRIDES**-2)
         mean = np.clip((above - below) / 2 / precision, -_MOST_STRIDES, _MOST_STRIDES)

@@ -1,6 +1,7 @@
 """How many sources a log has, and when each is on."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -11,6 +12,7 @@ MOST_TRACKED = 8
 """The largest number of sources at once that is tried when it is not given."""
 _ONE_MORE = 1.2  # nats that a new source must gain over the log,
 _BUMP = 0.5  # beyond this in each snapshot: on measured logs, bumps in the shadowing gained nearly as much
+_TWIN, _TOGETHER = 4.0, 0.8  # or this, if it stays within this share of the sensors' spacing of another
 _CLEAR_NATS = 6.0  # where a source gains more than this in its best snapshots, more is asked of the others
 _CHANGE_NATS = 5.0  # the price of going on or off
 _REVISE, _REFIT = 4, 3  # sweeps
@@ -20,15 +22,24 @@ def count_sources(chain: Chain, fit: Fit) -> Fit:
     """Add sources for as long as each gains enough."""
     fit = chain.explore(fit, _REVISE, switching=True)
     while fit.count < MOST_TRACKED:
-        more = chain.from_scratch(np.column_stack([np.ones(len(fit.on)), fit.on]))
-        more = chain.explore(_where_needed(chain, more), _REVISE, switching=True)
+        more = _revised(chain, chain.from_scratch(np.column_stack([np.ones(len(fit.on)), fit.on])))
+        if fit.count > 1:  # the new start may only have found better gains, which fewer sources can use too
+            fewer = _revised(chain, chain.explore(_less_one(more), chain.sweeps))
+            fit = max(fit, fewer, key=lambda each: each.evidence)
         if not _gains_enough(chain, more, fit):
             break
-        # The channel was first learnt with the source on throughout, and may now tell more.
-        fit = chain.explore(_where_needed(chain, more), _REVISE, switching=True)
-        if not (used := (fit.on >= 0.5).any(axis=0)).all():
-            return fit.only(used) if used.any() else more
+        fit = more
     return fit
+
+
+def _revised(chain: Chain, fit: Fit) -> Fit:
+    return chain.explore(_where_needed(chain, fit), _REVISE, switching=True)
+
+
+def _less_one(fit: Fit) -> Fit:
+    """Without the weakest of the sources that are on the longest."""
+    dropped = np.lexsort((fit.channel.levels_db, -fit.on.mean(axis=0).round(1)))[0]
+    return fit.only(np.arange(fit.count) != dropped)
 
 
 def _gains_enough(chain: Chain, more: Fit, fit: Fit) -> bool:
@@ -36,7 +47,17 @@ def _gains_enough(chain: Chain, more: Fit, fit: Fit) -> bool:
     on = more.on >= 0.5
     weights = chain.weights(more).far[on[:, on.sum(axis=0).argmin()]].max(axis=1)
     gain = (more.evidence - fit.evidence) * weights.sum() / max(len(weights), 1) / EXPLORING_WEIGHT
-    return bool(gain > _ONE_MORE + _BUMP * weights.sum())
+    return bool(gain > _ONE_MORE + (_TWIN if _has_twins(chain, more) else _BUMP) * weights.sum())
+
+
+def _has_twins(chain: Chain, fit: Fit) -> bool:
+    """Whether two sources go about together, closer than the sensors are to each other."""
+    spacing_m = chain.log.site.grid.size_m / np.sqrt(len(chain.log.site.columns))
+    for j, k in combinations(range(fit.count), 2):
+        gaps = (fit.places[:, j] - fit.places[:, k])[np.minimum(fit.on[:, j], fit.on[:, k]) >= 0.5]
+        if len(gaps) and np.quantile(np.linalg.norm(gaps, axis=1), 0.75) < _TOGETHER * spacing_m:
+            return True
+    return False
 
 
 def _where_needed(chain: Chain, more: Fit) -> Fit:
@@ -44,9 +65,7 @@ def _where_needed(chain: Chain, more: Fit) -> Fit:
 
     Drawing one path at a time does not find that, since two sources at one place can share its power.
     """
-    lit = more.on >= 0.5
-    others = np.arange(more.count) != np.lexsort((more.channel.levels_db, -lit.sum(axis=0)))[0]
-    fewer = chain.explore(more.only(others), _REFIT, learning=False)
+    fewer = chain.explore(_less_one(more), _REFIT, learning=False)
     gains = chain.terms(more) - chain.terms(fewer)
     gains = EXPLORING_WEIGHT * (gains / max(np.quantile(gains, 0.9) / _CLEAR_NATS, 1) - _BUMP)
     needless, on = ~best_flips(gains, np.full(len(gains), -_CHANGE_NATS)), more.on.copy()

@@ -30,6 +30,7 @@ from rmsl.model import Array
 _GROWTH = 1.5  # of the past between two smoothings, so that together they cost three of the whole
 _LONGEST_PAST = 400  # snapshots; a smoothing follows each half of that
 _PAST_CHAINS = 2
+_HELD_GAINS_WIDENING = 1.4  # between smoothings, the gains are taken as known
 _ROUNDS, _DRAWS = 6, 40  # over the sources in a step, and draws in each
 
 
@@ -101,7 +102,8 @@ class Follower:
         cells, _ = self._advance(log, state, state.held, fixed, weights.near[0])
 
         self.numbering.advance(path_m)
-        known = {"places": site.cells[cells].mean(axis=0), "on": on, "widening": weights.widening(0)}
+        widening = weights.widening(0) * (1 if site.floors is None else _HELD_GAINS_WIDENING)
+        known = {"places": site.cells[cells].mean(axis=0), "on": on, "widening": widening}
         return summed_up(log, 0, state.channel, self.numbering, self.rng, cells=cells, **known)
 
     def _advance(

@@ -16,6 +16,8 @@ from rmsl.field.tracking._site import Site
 from rmsl.fix import Fix
 from rmsl.model import Array, distances, region_size_m
 
+_SPARSE_WIDENING = 1.7  # in a packet network, gains that nobody has learnt mislead every snapshot alike
+
 
 def summed_up(
     log: Log,
@@ -37,6 +39,8 @@ def summed_up(
     site, moment, powers_db = log.site, log.moments[t], channel.powers_db(log.site)
     if site.has_one_surveyed_source:
         powers_db = log.surveyed_terms[1, t][cells].mean(axis=0, dtype=float)
+    if site.response is None and site.is_sparse:
+        widening = _SPARSE_WIDENING * widening
     lit = np.flatnonzero(on >= 0.5)
     lit = lit[np.argsort(-powers_db[lit], kind="stable")]
     points = site.cells[cells[:, lit]] + site.grid.sides_m * rng.uniform(-0.5, 0.5, (len(cells), len(lit), 2))
@@ -81,4 +85,6 @@ def _place_doubts(site: Site, positions: Array, radii: Array, ids: list[int]) ->
                 "covers much of the region."
             )
         elif np.minimum(position - low, high - position).min() < 0.3 * radius:
-            yield f"Source {number} is at the edge of the region. If it may lie outside, give a larger region."
+            yield (
+                f"Source {number} is at the edge of the region. If it may lie outside, give a larger region."
+            )

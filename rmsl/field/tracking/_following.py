@@ -110,7 +110,7 @@ def _from_the_whole(
     snapshots: Sequence[xr.Dataset], seconds: Sequence[float], how: tuple[Any, ...], jobs: int, progress: bool
 ) -> Iterator[Fix]:
     rows = rows_by_emitter(snapshots)
-    tasks = [([snapshots[n] for n in own], [seconds[n] for n in own], *how) for own in rows]
+    tasks: list[Any] = [([snapshots[n] for n in own], [seconds[n] for n in own], *how) for own in rows]
     alone = len(tasks) == 1
     looks = (
         {"bar_format": "{desc}: pass {n} [{elapsed}]"} if alone else {"total": len(tasks), "unit": "emitter"}
@@ -118,7 +118,7 @@ def _from_the_whole(
     found: dict[int, Fix] = {}
     with _bar(progress, **looks) as bar:
         if alone:
-            runs: Iterable[list[Fix]] = [_one_run(*tasks[0], bar.update)]
+            runs: Iterable[list[Fix]] = [_one_run(*tasks[0], tick=bar.update)]
         else:
             runs = in_parallel(_one_run, tasks, jobs, len(tasks))
         for own, fixes in zip(rows, runs, strict=True):
@@ -134,6 +134,7 @@ def _one_run(
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
     pace: Pace,
+    *,
     tick: Callable[[], object] = lambda: None,
 ) -> list[Fix]:
     if len(snapshots) == 1:

@@ -43,7 +43,7 @@ class Log:
         own_priors = site.options.n_sources == 1 and site.response is None and site.floors is None
         self.log_prior = np.tile(site.log_prior, (len(moments) if own_priors else 1, 1)).astype(np.float32)
         parts, sizes = [], np.zeros(len(moments), np.int64)
-        for t in np.flatnonzero(self.has_readings):
+        for t in np.flatnonzero(self.has_readings).tolist():
             evidence, knowledge = _weighed(moments[t], site)
             parts.append(_padded(evidence, moments[t], site))
             sizes[t] = len(parts[-1]["weight"])
@@ -88,15 +88,14 @@ def _weighed(moment: Moment, site: Site) -> tuple[Evidence, Knowledge | None]:
             sigma_factor=response.sigma_db / UNIT_SIGMA_DB,
         )
         return evidence, None
-    if site.floors is None:
-        if len(np.unique(snapshot.sensors, axis=0)) < MIN_SENSORS:
-            return weigh(snapshot.sensors, snapshot.level_db, snapshot.floor_db), None
+    if site.floors is None and len(np.unique(snapshot.sensors, axis=0)) >= MIN_SENSORS:
         return uncalibrated(snapshot, options, 1)[:2]
-    if snapshot.floor_db is not None:
-        return weigh(snapshot.sensors, snapshot.level_db, snapshot.floor_db), None
-    floors = np.array([site.floors.get(name, (math.nan, 0.0)) for name in moment.receivers])
-    level_db, at_floor = remove_floor(snapshot.level_db, *floors.T)
-    return Evidence(sensors=snapshot.sensors, level_db=level_db, at_floor=at_floor), None
+    evidence = weigh(snapshot.sensors, snapshot.level_db, snapshot.floor_db)
+    if site.floors and snapshot.floor_db is None:
+        floors = np.array([site.floors.get(name, (math.nan, 0.0)) for name in moment.receivers])
+        level_db, at_floor = remove_floor(snapshot.level_db, *floors.T)
+        evidence = replace(evidence, level_db=level_db, at_floor=at_floor)
+    return evidence, None
 
 
 def _padded(evidence: Evidence, moment: Moment, site: Site) -> dict[str, np.ndarray]:

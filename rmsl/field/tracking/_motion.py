@@ -99,7 +99,7 @@ class Motion:
         return layers < len(self.chances)
 
     def typical_m(self, layers: Whole) -> Array:
-        """Each step's length, from (T, S) draws. The mean is of roots, so that one jump does not decide it."""
+        """Each step's length, from (T, S) draws. The mean is of roots, lest one jump decide it."""
         return np.sqrt(np.take_along_axis(self.path_m, layers % len(self.chances), axis=1)).mean(axis=1) ** 2
 
 

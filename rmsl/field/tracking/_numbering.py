@@ -66,7 +66,7 @@ def crossings(fit: Fit, log: Log) -> dict[int, list[tuple[int, int]]]:
     for j, k in combinations(range(fit.count), 2):
         if abs(fit.channel.levels_db[j] - fit.channel.levels_db[k]) > _ALIKE_DB:
             continue
-        gap, both = fit.places[:, j] - fit.places[:, k], (fit.on[:, [j, k]] >= 0.5).all(axis=1)
+        gap, both = fit.places[:, j] - fit.places[:, k], np.minimum(fit.on[:, j], fit.on[:, k]) >= 0.5
         close = np.linalg.norm(gap, axis=1) < _CLOSE * log.site.grid.size_m
         for first, last in np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2):
             span = max((last - first) // 2, _FEWEST_STEPS)

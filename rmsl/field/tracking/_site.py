@@ -21,10 +21,12 @@ _ALONG, _ALONG_RANGE = 13, (48, 96)  # cells along the grid, for each root of th
 _SPLIT = 3  # a calibration's maps are averaged over this many points along a cell
 # A prior counts again at every step, so at full strength it would hold a path to these places.
 _SURVEYED_POWER, _HULL_POWER = 0.1, 0.25
+_DENSE, _DENSE_SHARE = 5, 0.5  # readings in a snapshot, and their share of the sensors
 _SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
 
-_PILE_DB, _PILE_SHARE = 3.0, 0.15  # at a floor, this share of a receiver's readings lies in this span,
-_FLOOR_REACH_DB = 20.0  # which is not this far above the others' lowest levels
+_PILE_DB = 3.0  # at a floor, more readings lie in this span than in the next,
+_EDGE_DB, _PILE_SHARE = 2.0, 0.15  # this share of them lies in this span,
+_FLOOR_REACH_DB = 20.0  # and it is not this far above the others' lowest levels
 _FEWEST_FOR_FLOOR = 20
 
 Floors = Mapping[str, tuple[float, float]]
@@ -56,6 +58,7 @@ class Site:
     boost: Singles  # as in `World`
     response: Response | None  # of one snapshot, for what all share
     columns: Mapping[str, int]
+    heard: float  # the mean number of readings in a snapshot
     usual_gap_s: float
     usual_db: float
     lowest_m: float  # of the sensors' heights, or NaN
@@ -87,6 +90,7 @@ class Site:
             boost=boost,
             response=response,
             columns={name: n for n, name in enumerate(names, 1)},
+            heard=heard,
             usual_gap_s=float(np.median(gaps)) if gaps else 1.0,
             usual_db=float(np.median(levels)),
             lowest_m=float(np.fmin.reduce(heights)),
@@ -97,6 +101,10 @@ class Site:
     def has_one_surveyed_source(self) -> bool:
         """If so, the calibration's maps of spread and hearing are used too."""
         return self.response is not None and self.options.n_sources == 1
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.heard < max(_DENSE, _DENSE_SHARE * len(self.columns))
 
     @property
     def reference_m(self) -> float:
@@ -168,7 +176,7 @@ def learn_floors(moments: Sequence[Moment]) -> Floors:
         pile = own[own <= lows[name] + _PILE_DB]
         above = (own <= lows[name] + 2 * _PILE_DB).sum() - len(pile)
         piled = len(pile) - above > 1.5 * math.sqrt(len(pile) + above)
-        sharp = np.ptp(np.quantile(own, [0.02, _PILE_SHARE])) < _PILE_DB
+        sharp = np.ptp(np.quantile(own, [0.02, _PILE_SHARE])) < _EDGE_DB
         if piled and sharp and lows[name] < np.median(list(lows.values())) + _FLOOR_REACH_DB:
             floors[name] = float(np.quantile(pile, 0.35)), FLOOR_MARGIN_DB[0]
     return floors

@@ -1,4 +1,4 @@
-"""A whole log at once: learn the receivers if it can show them, count the sources, and pool several chains."""
+"""A whole log at once: learn the receivers if it can show them, count the sources, and pool chains."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,9 +18,10 @@ from rmsl.field.tracking._numbering import Numbering, crossings
 from rmsl.field.tracking._site import Moment, Site, learn_floors
 from rmsl.fix import Fix
 
-_CHAINS, _SETTLE = 5, 4  # and sweeps of each
+_CHAINS = 5
+_HEAT = 1.0
+_SLIGHT = 1.1  # the scatter of the gains, over σ
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
-_DENSE, _DENSE_SHARE = 5, 0.5  # readings in a snapshot, and their share of the sensors, that gains need
 
 
 @dataclass(frozen=True)
@@ -58,35 +59,32 @@ def smooth(
     chains: int = _CHAINS,
 ) -> Smoothed:
     site = Site.of(moments, options)
-    chain = Chain(Log(moments, site), pace, rng, tick)
+    chain = plain = Chain(Log(moments, site), pace, rng, tick)
     fit = chain.from_scratch(np.ones((len(moments), options.n_sources or 1)))
-    if (why_no_gains := _why_no_gains(moments, site, fit)) is None:
+    if (why_no_gains := _why_no_gains(site, fit)) is None:
         chain = Chain(Log(moments, replace(site, floors=learn_floors(moments))), pace, rng, tick)
         fit = chain.explore(fit, chain.sweeps)
     if options.n_sources is None:
         fit = count_sources(chain, fit)
 
-    fits = [fit, *(chain.from_scratch(fit.on, heat=1) for _ in range(chains - 1))]
+    # Small gains may be only the shadowing along this path. Then some chains do without them.
+    slight = chain is not plain and fit.channel.gains_db.std() < _SLIGHT * fit.channel.sigma_db
+    without = chains // 2 if slight and options.n_sources == 1 else 0
+    others = [plain.settle(plain.from_scratch(fit.on, heat=_HEAT)) for _ in range(without)]
+    fits = [fit, *(chain.from_scratch(fit.on, heat=_HEAT) for _ in range(chains - without - 1))]
     shared = chain.weights(fit).far.max(axis=1)
-    draws, channels = [], []
-    for fit in sorted(fits, key=lambda each: shared @ chain.terms(each)):
-        weights, settled = chain.weights(fit), fit
-        for _ in range(_SETTLE):
-            settled, cells = chain.settle(settled, weights)
-            draws.append(cells)
-            channels.append(settled.channel)
-    places = site.cells[np.concatenate(draws[-_SETTLE:], axis=1)].mean(axis=1)
-    best = replace(settled, places=places, channel=Channel.mean(channels[-_SETTLE:]))
-    return Smoothed(chain, best, weights, np.concatenate(draws, axis=1), channels, why_no_gains)
+    ends = [chain.settle(each) for each in sorted(fits, key=lambda each: -shared @ chain.terms(each))]
+    cells = np.concatenate([end.cells for end in ends + others], axis=1)
+    channels = [channel for end in ends for channel in end.channels]
+    return Smoothed(chain, ends[0].fit, chain.weights(ends[0].fit), cells, channels, why_no_gains)
 
 
-def _why_no_gains(moments: Sequence[Moment], site: Site, fit: Fit) -> str | None:
+def _why_no_gains(site: Site, fit: Fit) -> str | None:
     """Gains are learnt only from a dense log of sources that move. From others they run off."""
-    heard = np.mean([len(moment.receivers) for moment in moments if moment.snapshot is not None])
     if site.response is not None or not site.options.leaves_model_open:
         return "they are given"
-    if heard < max(_DENSE, _DENSE_SHARE * len(site.columns)):
-        return f"too few sensors hear each snapshot ({heard:.1f} of {len(site.columns)} on average)"
+    if site.is_sparse:
+        return f"too few sensors hear each snapshot ({site.heard:.1f} of {len(site.columns)} on average)"
     if np.sqrt(fit.places.var(axis=0).sum(axis=1)).max() < _MOVED * site.grid.size_m:
         return "the transmitters hardly move, so a sensor's gain cannot be told from its distance"
     return None
