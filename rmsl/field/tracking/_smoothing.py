@@ -19,7 +19,6 @@ from rmsl.field.tracking._site import Moment, Site, learn_floors
 from rmsl.fix import Fix
 
 _CHAINS = 5
-_HEAT = 1.0
 _SLIGHT = 1.1  # the scatter of the gains, over σ
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
 
@@ -70,8 +69,8 @@ def smooth(
     # Small gains may be only the shadowing along this path. Then some chains do without them.
     slight = chain is not plain and fit.channel.gains_db.std() < _SLIGHT * fit.channel.sigma_db
     without = chains // 2 if slight and options.n_sources == 1 else 0
-    others = [plain.settle(plain.from_scratch(fit.on, heat=_HEAT)) for _ in range(without)]
-    fits = [fit, *(chain.from_scratch(fit.on, heat=_HEAT) for _ in range(chains - without - 1))]
+    others = [plain.settle(plain.from_scratch(fit.on, heat=1)) for _ in range(without)]
+    fits = [fit, *(chain.from_scratch(fit.on, heat=1) for _ in range(chains - without - 1))]
     shared = chain.weights(fit).far.max(axis=1)
     ends = [chain.settle(each) for each in sorted(fits, key=lambda each: -shared @ chain.terms(each))]
     cells = np.concatenate([end.cells for end in ends + others], axis=1)
