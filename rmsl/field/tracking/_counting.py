@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rmsl.field.tracking._chain import EXPLORING_WEIGHT, Chain, Fit, best_flips
+from rmsl.model import Array
 
 MOST_TRACKED = 8
 """The largest number of sources at once that is tried when it is not given."""
@@ -22,7 +23,11 @@ def count_sources(chain: Chain, fit: Fit) -> Fit:
     """Add sources for as long as each gains enough."""
     fit = chain.explore(fit, _REVISE, switching=True)
     while fit.count < MOST_TRACKED:
+        # One more is tried throughout, and only where the fit is poor.
         more = _revised(chain, chain.from_scratch(np.column_stack([np.ones(len(fit.on)), fit.on])))
+        if (poor := _where_poor(chain, fit)).any():
+            brief = chain.explore(chain.from_scratch(np.column_stack([poor, fit.on])), _REVISE, switching=True)
+            more = max(more, brief, key=lambda each: each.evidence)
         if fit.count > 1:  # the new start may only have found better gains, which fewer sources can use too
             fewer = _revised(chain, chain.explore(_less_one(more), chain.sweeps))
             fit = max(fit, fewer, key=lambda each: each.evidence)
@@ -34,6 +39,14 @@ def count_sources(chain: Chain, fit: Fit) -> Fit:
 
 def _revised(chain: Chain, fit: Fit) -> Fit:
     return chain.explore(_where_needed(chain, fit), _REVISE, switching=True)
+
+
+def _where_poor(chain: Chain, fit: Fit) -> Array:
+    """1 in the stretches whose snapshots fit worse than most by more than their usual scatter."""
+    terms = chain.terms(fit)
+    worse = np.where(chain.log.has_readings, np.median(terms[chain.log.has_readings]) - terms, 0)
+    gains = EXPLORING_WEIGHT * (worse - np.median(np.abs(worse)))
+    return best_flips(gains, np.full(len(gains), -_CHANGE_NATS)).astype(float)
 
 
 def _less_one(fit: Fit) -> Fit:

@@ -41,10 +41,11 @@ def draw_paths(
     weights: Array,
     count: int,
     rng: Generator,
+    rent: float = _RENT,
 ) -> Drawn:
     """`count` paths of source k. `paths` (T, K) hold the others' cells, or −1 where they are off."""
     given = log.surveyed_terms[0] if log.site.has_one_surveyed_source else np.empty((0, 0), np.float32)
-    log_prior, block = log.log_prior - np.float32(_RENT * (not steps.on.all())), max(_MEMORY // start.size, 1)
+    log_prior, block = log.log_prior - np.float32(rent * (not steps.on.all())), max(_MEMORY // start.size, 1)
     weights, shifts = np.ascontiguousarray(weights * log.has_readings, float), rng.random(len(log))
     evidence, last, factors, saved = filter_forwards(
         world, given, np.ascontiguousarray(paths), k, steps, weights, log_prior, start, _THIN, shifts, block

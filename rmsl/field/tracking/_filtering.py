@@ -30,6 +30,7 @@ from rmsl.model import Array
 _GROWTH = 1.5  # of the past between two smoothings, so that together they cost three of the whole
 _LONGEST_PAST = 400  # snapshots; a smoothing follows each half of that
 _PAST_CHAINS = 2
+_SPARE_RENT = 1.5  # nats in each snapshot, lest a bump in the shadowing bring on a new source
 _HELD_GAINS_WIDENING = 1.4  # between smoothings, the gains are taken as known
 _ROUNDS, _DRAWS = 6, 40  # over the sources in a step, and draws in each
 
@@ -120,6 +121,7 @@ class Follower:
                     "weights": weights[k, None],
                     "count": _DRAWS * _ROUNDS // rounds,
                 }
+                how |= {} if state.repeats[1, k] else {"rent": _SPARE_RENT}
                 own = draw_paths(log, world, state.cells, k, steps=steps[k], rng=self.rng, **how)
                 state.cells[0, k] = own.cells[0, 0] if weights[k] and steps[k].on[own.layers[0, 0]] else -1
                 drawn[k].append(own)
