@@ -149,12 +149,16 @@ class Chain:
             order[list(pair)] = pair[::-1]
             gains = EXPLORING_WEIGHT * (self.terms(replace(fit, paths=fit.paths[:, order])) - self.terms(fit))
             # A step costs as under Student's t with two degrees of freedom.
+            lit = fit.paths[:, pair] >= 0
             straight, crossed = (
-                2 * np.log1p(((here[1:] - before[:-1]) ** 2).sum(axis=2) / (2 * scale)).sum(axis=1)
-                for before in (here, here[:, ::-1])
+                2
+                * np.log1p(((here[1:] - here[:-1, way]) ** 2).sum(axis=2) / (2 * scale))
+                * lit[1:]
+                * lit[:-1, way]
+                for way in ([0, 1], [1, 0])
             )
-            both = (fit.paths[:, pair] >= 0).all(axis=1)
-            flip = best_flips(np.where(both, gains, -np.inf), np.append(0, straight - crossed))
+            both, changes = lit.all(axis=1), np.append(0, (straight - crossed).sum(axis=1))
+            flip = best_flips(np.where(both, gains, -np.inf), changes)
             for name in _BY_SOURCE:
                 getattr(fit, name)[flip] = getattr(fit, name)[flip][:, order]
 

@@ -12,9 +12,10 @@ from rmsl.model import Array
 MOST_TRACKED = 8
 """The largest number of sources at once that is tried when it is not given."""
 _ONE_MORE = 1.2  # nats that a new source must gain over the log,
-_BUMP = 0.5  # beyond this in each snapshot: on measured logs, bumps in the shadowing gained nearly as much
-_TWIN, _TOGETHER = 4.0, 0.8  # or this, if it stays within this share of the sensors' spacing of another
+_BUMP = 0.65  # beyond this in each snapshot: on measured logs, bumps in the shadowing gained nearly as much
+_TWIN, _TOGETHER = 4.0, 0.6  # or this, if it stays within this share of the sensors' spacing of another
 _CLEAR_NATS = 6.0  # where a source gains more than this in its best snapshots, more is asked of the others
+_STAY = 0.15  # nats in each snapshot that a source must gain to stay on, once it has been found
 _CHANGE_NATS = 5.0  # the price of going on or off
 _REVISE, _REFIT = 4, 3  # sweeps
 
@@ -26,7 +27,9 @@ def count_sources(chain: Chain, fit: Fit) -> Fit:
         # One more is tried throughout, and only where the fit is poor.
         more = _revised(chain, chain.from_scratch(np.column_stack([np.ones(len(fit.on)), fit.on])))
         if (poor := _where_poor(chain, fit)).any():
-            brief = chain.explore(chain.from_scratch(np.column_stack([poor, fit.on])), _REVISE, switching=True)
+            brief = chain.explore(
+                chain.from_scratch(np.column_stack([poor, fit.on])), _REVISE, switching=True
+            )
             more = max(more, brief, key=lambda each: each.evidence)
         if fit.count > 1:  # the new start may only have found better gains, which fewer sources can use too
             fewer = _revised(chain, chain.explore(_less_one(more), chain.sweeps))
@@ -80,7 +83,7 @@ def _where_needed(chain: Chain, more: Fit) -> Fit:
     """
     fewer = chain.explore(_less_one(more), _REFIT, learning=False)
     gains = chain.terms(more) - chain.terms(fewer)
-    gains = EXPLORING_WEIGHT * (gains / max(np.quantile(gains, 0.9) / _CLEAR_NATS, 1) - _BUMP)
+    gains = EXPLORING_WEIGHT * (gains / max(np.quantile(gains, 0.9) / _CLEAR_NATS, 1) ** 2 - _STAY)
     needless, on = ~best_flips(gains, np.full(len(gains), -_CHANGE_NATS)), more.on.copy()
     for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needless)) + 1):
         if needless[stretch[0]]:

@@ -10,7 +10,7 @@ from rmsl._kernels.paths import Moves, Whole, World, draw_backwards, filter_forw
 from rmsl.field.tracking._log import Log
 from rmsl.model import Array
 
-_RENT = 0.25  # nats by which a source must improve a snapshot's fit to stay on, or it could hide far away
+_RENT = 0.1  # nats by which a source must improve a snapshot's fit to stay on, or it could hide far away
 _THIN = 1e-3  # so at most a thousand cells are weighed in a step
 _MEMORY = 2**23  # chances that the backward pass holds at once
 

@@ -11,7 +11,7 @@ from rmsl.field.tracking._chain import Fit
 from rmsl.field.tracking._log import Log
 from rmsl.model import Array, distances
 
-_CLOSE = 0.15  # of the grid: sources that come this near may have been mixed up,
+_CLOSE = 0.2  # of the grid: sources that come this near may have been mixed up,
 _ALIKE_DB = 4.0  # unless their powers differ by this much
 _FEWEST_STEPS = 3  # that show a heading
 
@@ -79,10 +79,9 @@ def crossings(fit: Fit, log: Log) -> dict[int, list[tuple[int, int]]]:
             # Those that keep their headings leave on the side opposite to that from which they came.
             if gap[max(first - span, 0) : first].mean(axis=0) @ gap[last : last + span].mean(axis=0) > 0:
                 nearest = first + np.linalg.norm(gap[first:last], axis=1).argmin()
-                passing = np.linalg.norm(gap[nearest]) < _CLOSE * log.site.grid.size_m * 2 / 3
                 steps = [_heading(fit.places[:, n], first, last, span) for n in (j, k)]
                 kept, swapped = (steps[0][0] @ steps[a][1] + steps[1][0] @ steps[1 - a][1] for a in (0, 1))
-                if passing and swapped > kept:
+                if swapped > kept:
                     swaps[int(nearest)].append((j, k))
     return swaps
 

@@ -84,7 +84,9 @@ class Site:
         grid = Grid.over(options.region or _region(sensors, response), round(np.clip(along, *_ALONG_RANGE)))
         density, boost = _even_maps(grid, sensors, options) if response is None else _maps(grid, response)
         if response is not None and options.n_sources != 1:
-            density = density * _even_maps(grid, sensors, options)[0]  # as in `locate`, for a source that is masked
+            density = (
+                density * _even_maps(grid, sensors, options)[0]
+            )  # as in `locate`, for a source that is masked
         return cls(
             options=options,
             grid=grid,
