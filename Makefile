@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper quick report field verify lab pictures test check lint kernels bench decisions docs pins
+.PHONY: paper quick report field verify lab pictures test check lint kernels bench decisions tracks docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -46,6 +46,9 @@ bench: $(READY)
 
 decisions: $(READY)
 	$(BIN)/python workflow/scripts/decisions.py
+
+tracks: $(READY)
+	$(BIN)/python workflow/scripts/tracks.py
 
 docs: $(READY)
 	$(BIN)/python docs/refresh.py

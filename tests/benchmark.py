@@ -27,6 +27,9 @@ from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.search import ml_global
 from rmsl.model import grid_points, path_gains
 from rmsl.study.trials import Case
+from workflow.machinery.cases import folds
+from workflow.machinery.journeys import simulate_log
+from workflow.machinery.powder import POWDER
 
 ROOT = Path(__file__).parent.parent
 REGION = ((0, 2000), (0, 2000))
@@ -150,6 +153,38 @@ def real_sizes():
         yield name, f"{1e3 * taken:.0f}", f"{taken / unit:.2f}"
 
 
+def tracking():
+    """The size of POWDER's run of two transmitters; and that run itself, if RMSL_DATA_DIR has it."""
+    readings, _ = simulate_log("crossing", 0, 346, along=3)
+    surveyed, places = simulate_log("touring", 0, 600, along=3)
+    known = {f"tx_{axis}": (("time", "transmitter"), places[..., n]) for n, axis in enumerate("xy")}
+    name, survey = "346 simulated snapshots", surveyed.assign(known).assign(x=readings.x, y=readings.y)
+    if POWDER.copy() is not None:
+        [fold] = folds("powder-two", "test")
+        name, readings, survey = "POWDER's 346 snapshots", fold.readings.drop_dims("transmitter"), fold.survey
+    given = {"n_sources": 2, "calibration": rmsl.calibrate(survey)}
+    span = np.ptp(readings.time.values) + np.timedelta64(4, "s")
+    longer = xr.concat(
+        [readings.assign_coords(time=readings.time + n * span) for n in range(10)], "time", "minimal"
+    )
+    for function in (rmsl.locate, rmsl.track):
+        function(readings.isel(time=slice(3)), **given)
+
+    alone = seconds(partial(rmsl.locate, readings, **given))
+    yield f"Tracking two calibrated sources; {name}", "Time (s)", "Ratio"
+    yield "Each located alone", f"{alone:.1f}", "1"
+    for title, causal in [("Smoothed", False), ("Past only", True)]:
+        taken = seconds(partial(rmsl.track, readings, causal=causal, **given))
+        yield title, f"{taken:.1f}", f"{taken / alone:.1f}"
+    costs = []
+    for log in (readings, longer):
+        start = time.perf_counter()
+        costs.append([peak_bytes(partial(rmsl.track, log, **given)), time.perf_counter() - start])
+    memory, taken = np.divide(*costs[::-1])
+    yield "Smoothed, ten times as long: time over that of the short log, both traced", "", f"{taken:.1f}"
+    yield f"The same: memory, over {costs[0][0] / 1e6:.0f} MB", "", f"{memory:.1f}"
+
+
 def global_search(trials=1000):
     yield f"`ml-global` against a start at the truth; {trials} scenes", "At least as likely", "95% interval"
     for sigma_db in (2, 4, 6, 8, 10):
@@ -191,7 +226,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         parts = [
             table(measure())
-            for measure in (against_the_baseline, scaling, real_sizes, commands, global_search)
+            for measure in (against_the_baseline, scaling, real_sizes, tracking, commands, global_search)
         ]
     parts.append(
         f"Measured on one thread. Processor: {processor()} ({platform.machine()}), "

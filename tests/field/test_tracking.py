@@ -46,6 +46,7 @@ def test_crossing_sources_keep_their_ids():
     readings, truth = simulate_log("crossing", 3, 50, **CLEAR | {"along": 5})
     scores = score_track(rmsl.track(readings), truth)
     assert scores.count_right == 1
+    assert scores.switches == 0
     assert scores.error_m < 50
     assert scores.coverage >= 0.8
 

@@ -13,7 +13,7 @@ from rmsl.model import Array, distances
 
 _CLOSE = 0.2  # of the grid: sources that come this near may have been mixed up,
 _ALIKE_DB = 4.0  # unless their powers differ by this much
-_FEWEST_STEPS = 3  # that show a heading
+_HEADING_STEPS, _FEWEST_STEPS = 12, 3  # that show a heading
 
 
 class Numbering:
@@ -69,25 +69,11 @@ def crossings(fit: Fit, log: Log) -> dict[int, list[tuple[int, int]]]:
         gap, both = fit.places[:, j] - fit.places[:, k], np.minimum(fit.on[:, j], fit.on[:, k]) >= 0.5
         close = np.linalg.norm(gap, axis=1) < _CLOSE * log.site.grid.size_m
         for first, last in np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2):
-            span = max((last - first) // 2, _FEWEST_STEPS)
-            if (
-                first < _FEWEST_STEPS
-                or last > len(gap) - _FEWEST_STEPS
-                or not both[first - 1 : last + 1].all()
-            ):
+            span = max(last - first, _HEADING_STEPS)
+            earlier, later = max(first - span, 0), min(last + span, len(gap)) - 1
+            if min(first - earlier, later - last) < _FEWEST_STEPS or not both[first - 1 : last + 1].all():
                 continue
-            # Those that keep their headings leave on the side opposite to that from which they came.
-            if gap[max(first - span, 0) : first].mean(axis=0) @ gap[last : last + span].mean(axis=0) > 0:
-                nearest = first + np.linalg.norm(gap[first:last], axis=1).argmin()
-                steps = [_heading(fit.places[:, n], first, last, span) for n in (j, k)]
-                kept, swapped = (steps[0][0] @ steps[a][1] + steps[1][0] @ steps[1 - a][1] for a in (0, 1))
-                if swapped > kept:
-                    swaps[int(nearest)].append((j, k))
+            # The gap changes as the difference of their headings, which a swap would reverse.
+            if (gap[first] - gap[earlier]) @ (gap[later] - gap[last - 1]) < 0:
+                swaps[int(first + np.linalg.norm(gap[first:last], axis=1).argmin())].append((j, k))
     return swaps
-
-
-def _heading(places: Array, first: int, last: int, span: int) -> tuple[Array, Array]:
-    """The way gone just before a stretch, and just after it."""
-    return places[first] - places[max(first - span, 0)], places[min(last + span, len(places)) - 1] - places[
-        last - 1
-    ]
