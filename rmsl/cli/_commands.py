@@ -66,23 +66,26 @@ def _model_options(args: Namespace) -> dict[str, Any]:
 
 
 def run_calibrate(args: Namespace) -> None:
+    from rmsl.field._locating import count_fixes
+
     _check_writable(args.output, [*args.files, args.sensors])
     readings = _read(args)
     calibration = rmsl.calibrate(readings, args.output)
     notes = Digest()
-    for time, note in zip(readings.time.to_index(), readings.note.values, strict=True):
+    by_time = readings.note.to_series() if "note" in readings else {}  # several emitters have none
+    for time, note in by_time.items():
         notes.add(f"snapshot {time}", note.splitlines())
-    noted = {line for note in readings.note.values for line in note.splitlines()}
+    noted, count = {line for _, note in by_time.items() for line in note.splitlines()}, count_fixes(readings)
     stored = [*readings.attrs["warnings"], *calibration.attrs.get("warnings", "").splitlines()]
     general = [message for message in dict.fromkeys(stored) if message not in noted]
-    warn([*general, *notes.lines(readings.sizes["time"])])
+    warn([*general, *notes.lines(count)])
 
     learnt = calibration[[name for name in _LEARNT if name in calibration]]
     table = learnt.to_dataframe().groupby("sensor", sort=False)[list(learnt)].last()
     print(table.rename(index=printable).to_string(float_format="{:.2f}".format, na_rep="-"), flush=True)
     if summary := calibration.attrs.get("summary"):
         print("", *map(printable, summary.splitlines()), sep="\n", flush=True)
-    say(f"wrote {args.output}: {len(table)} sensors from {readings.sizes['time']} snapshots")
+    say(f"wrote {args.output}: {len(table)} sensors from {count} snapshots")
 
 
 def _read(args: Namespace) -> xr.Dataset:

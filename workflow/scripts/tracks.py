@@ -14,7 +14,7 @@ from workflow.machinery.journeys import score_track, simulate_log
 SEEDS, SNAPSHOTS = range(2105, 2117), 60
 SCENES = {
     "crossing": "Two paths that cross",
-    "appearing": "A second source appears",
+    "appearing": "A second one appears",
     "resting": "One at rest",
 }
 COLUMNS = {

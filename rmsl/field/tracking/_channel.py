@@ -24,6 +24,7 @@ _SPREAD_WORTH = 4  # the number of gains that their expected spread is worth
 _GAIN_FREEDOM = 3  # of Student's t: some sensors are nearly deaf
 _POWER_SPREAD_DB = 3.0  # the scale of the Cauchy prior on a source's power around the others'
 _SIGMA_DB, _SIGMA_LOG_WIDTH, _CALIBRATED_LOG_WIDTH, _ALPHA_WIDTH = 7.0, 0.5, 0.1, 0.5
+_SHARPEST_DB = 1.5  # the least σ: the cells are too coarse for less
 _SIGMA_WEIGHT = 3  # fading shows σ in every snapshot, so they weigh more for it
 _DEPTH = 0.02  # of the grid: how far below the lowest sensors a source typically is
 _SOFTENING = 0.3  # of a cell: the least distance to a sensor, since a source may be anywhere in its cell
@@ -46,7 +47,7 @@ class Channel:
     @classmethod
     def first(cls, site: Site, count: int) -> "Channel":
         options, response = site.options, site.response
-        sigma_db = max(_SIGMA_DB if options.sigma_db is None else options.sigma_db, SIGMA_RANGE_DB[0])
+        sigma_db = max(_SIGMA_DB if options.sigma_db is None else options.sigma_db, _SHARPEST_DB)
         alpha, level_db = options.alpha or ALPHA_TYPICAL, 0.0
         if response is not None:
             scale = 1.0 if options.sigma_db is None else sigma_db / float(np.median(response.sigma_db))
@@ -111,7 +112,7 @@ class Learner:
             sigma_db = self._positive(
                 channel, "sigma_db", *prior, np.minimum(_SIGMA_WEIGHT * self._shared, 1)
             )
-            channel = replace(channel, sigma_db=float(np.clip(sigma_db, *SIGMA_RANGE_DB)))
+            channel = replace(channel, sigma_db=float(np.clip(sigma_db, _SHARPEST_DB, SIGMA_RANGE_DB[1])))
         if site.response is not None:
             return channel
         if site.options.alpha is None:
