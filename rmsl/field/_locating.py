@@ -13,8 +13,8 @@ import xarray as xr
 from rmsl._locate.inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
 from rmsl._locate.response import Response
 from rmsl._locate.solve import solve_snapshot
+from rmsl.field._calibration_file import fewest_readings, look_up, open_calibration
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
-from rmsl.field.calibration._file import fewest_readings, look_up, open_calibration
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.reading._options import option
 from rmsl.fix import Fix

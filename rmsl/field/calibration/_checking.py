@@ -9,7 +9,7 @@ import xarray as xr
 
 from rmsl._locate.inputs import Options, Snapshot, Unheard
 from rmsl._locate.surveyed import locate_alone
-from rmsl.field.calibration._file import fewest_readings, look_up
+from rmsl.field._calibration_file import fewest_readings, look_up
 from rmsl.field.calibration._maps import FOLDS
 from rmsl.field.calibration._survey import Survey
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from rmsl._locate.inputs import name_sensors
+from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibration
 from rmsl.field._dataset import check_readings, choose_emitters
 from rmsl.field.calibration._checking import check_radius
-from rmsl.field.calibration._file import FORMAT, FORMAT_VERSION, save_calibration
 from rmsl.field.calibration._from_log import learn_from_log
 from rmsl.field.calibration._hearing import fit_hearing
 from rmsl.field.calibration._levels import MIN_READINGS, fit_levels

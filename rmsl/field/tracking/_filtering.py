@@ -85,10 +85,8 @@ class Follower:
 
     def _stepped(self, moment: Moment, state: _State) -> Fix:
         site, counting = state.site, self.options.n_sources is None
-        log, motion = (
-            Log([moment], site),
-            Motion(site.grid, np.array([moment.gap_s]), site.usual_gap_s, self.pace),
-        )
+        log = Log([moment], site)
+        motion = Motion(site.grid, log.gaps_s, site.usual_gap_s, self.pace)
         steps, chances = motion.steps(counting)
         if counting and (state.cells >= 0).all() and len(state.free) < MOST_TRACKED:
             _add_spare(state, anywhere(log, chances * ~steps.on * 2), anywhere(log, np.ones(1)))

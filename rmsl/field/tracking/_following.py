@@ -118,16 +118,16 @@ def _from_the_whole(
     found: dict[int, Fix] = {}
     with _bar(progress, **looks) as bar:
         if alone:
-            runs: Iterable[list[Fix]] = [_one_run(*tasks[0], tick=bar.update)]
+            runs: Iterable[list[Fix]] = [_one_emitter(*tasks[0], tick=bar.update)]
         else:
-            runs = in_parallel(_one_run, tasks, jobs, len(tasks))
+            runs = in_parallel(_one_emitter, tasks, jobs, len(tasks))
         for own, fixes in zip(rows, runs, strict=True):
             found |= zip(own, fixes, strict=True)
             bar.update(not alone)
     yield from (found[n] for n in range(len(snapshots)))
 
 
-def _one_run(
+def _one_emitter(
     snapshots: Sequence[xr.Dataset],
     seconds: Sequence[float],
     options: Options,
