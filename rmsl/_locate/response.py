@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from rmsl._kernels.likelihood import Evidence
 from rmsl._locate.inputs import Snapshot
 from rmsl._locate.receivers import floor_margin_db, remove_floor
 from rmsl.model import Array
@@ -84,6 +85,19 @@ class Response:
             floor = snapshot.floor_db, np.array(floor_margin_db(snapshot.level_db, snapshot.floor_db))
         level_db, at_floor = remove_floor(snapshot.level_db, *floor)
         return level_db - self.gain_db, at_floor
+
+    def evidence(self, snapshot: Snapshot, sigma_db: float) -> Evidence:
+        """For the sampler's likelihood, with spreads as multiples of `sigma_db`, and with no maps."""
+        level_db, at_floor = self.signal(snapshot)
+        return Evidence(
+            sensors=snapshot.sensors,
+            level_db=level_db,
+            at_floor=at_floor,
+            alpha_factor=self.alpha / self.mean_alpha,
+            offset_db=self.offset_db(),
+            sigma_factor=self.sigma_db / sigma_db,
+            height_m=self.rises_m(snapshot),
+        )
 
     def offset_db(self) -> Array:
         """What each sensor's own exponent adds to its level at 1 m."""

@@ -114,22 +114,15 @@ def _for_sampler(
     snapshot: Snapshot, options: Options, response: Response, counts: tuple[int, int]
 ) -> tuple[Evidence, Knowledge]:
     """The sampler has the maps of level, and not those of spread and hearing."""
-    level_db, at_floor = response.signal(snapshot)
     mapped, sigma_db = response.rows >= 0, float(np.median(response.sigma_db))
     residual_db = np.moveaxis(response.residual_db[response.rows], 0, -1) * mapped.astype(float)
-    evidence = Evidence(
-        sensors=snapshot.sensors,
-        level_db=level_db,
-        at_floor=at_floor,
-        alpha_factor=response.alpha / response.mean_alpha,
-        offset_db=response.offset_db(),
-        sigma_factor=response.sigma_db / sigma_db,
+    evidence = replace(
+        response.evidence(snapshot, sigma_db),
         residual_db=residual_db if mapped.any() else None,
         residual_extent=response.extent,
-        height_m=response.rises_m(snapshot),
     )
     region = options.region or default_region(snapshot.sensors)
-    may_be_silent = at_floor.any() and options.method == "bayes"
+    may_be_silent = np.any(evidence.at_floor) and options.method == "bayes"
     knowledge = Knowledge(
         region=region,
         counts=(counts[0] if may_be_silent else max(counts[0], 1), counts[1]),

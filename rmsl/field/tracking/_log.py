@@ -78,16 +78,7 @@ def _weighed(moment: Moment, site: Site) -> tuple[Evidence, Knowledge | None]:
     snapshot, response, options = moment.snapshot, moment.response, site.options
     assert snapshot is not None
     if response is not None:
-        level_db, at_floor = response.signal(snapshot)
-        evidence = Evidence(
-            sensors=snapshot.sensors,
-            level_db=level_db,
-            at_floor=at_floor,
-            alpha_factor=response.alpha / response.mean_alpha,
-            offset_db=response.offset_db(),
-            sigma_factor=response.sigma_db / UNIT_SIGMA_DB,
-        )
-        return evidence, None
+        return response.evidence(snapshot, UNIT_SIGMA_DB), None
     if site.floors is None and len(np.unique(snapshot.sensors, axis=0)) >= MIN_SENSORS:
         return uncalibrated(snapshot, options, 1)[:2]
     evidence = weigh(snapshot.sensors, snapshot.level_db, snapshot.floor_db)
@@ -107,7 +98,7 @@ def _padded(evidence: Evidence, moment: Moment, site: Site) -> dict[str, np.ndar
     if response is None:
         found |= {"row": 0, "rise_m": np.nan_to_num(_heights_m(moment.snapshot)[:count] - site.lowest_m)}
     else:
-        found |= {"row": response.rows + 1, "rise_m": response.rises_m(moment.snapshot)}
+        found |= {"row": response.rows + 1, "rise_m": evidence.height_m}
     index, weight = padding(count)
     padded = {name: np.broadcast_to(value, count)[index] for name, value in found.items()}
     return padded | {"sensors": evidence.sensors[index], "weight": weight}

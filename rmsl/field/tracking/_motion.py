@@ -1,7 +1,7 @@
 """How sources move over a grid, and how much a snapshot adds to those that were taken nearby.
 
-Lengths are shares of the grid's longer side. The constants were chosen on simulations and on the
-development parts of the field benchmark.
+Lengths are shares of the grid's longer side. docs/benchmark.md says on what data the tracker's constants
+were chosen.
 """
 
 import math
