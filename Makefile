@@ -42,13 +42,13 @@ kernels: $(READY)
 	$(BIN)/python workflow/scripts/compile_kernels.py
 
 bench: $(READY)
-	$(BIN)/python tests/benchmark.py
+	$(BIN)/python -m tests.benchmark
 
 decisions: $(READY)
 	$(BIN)/python workflow/scripts/decisions.py
 
 tracks: $(READY)
-	$(BIN)/python workflow/scripts/tracks.py
+	$(BIN)/python -m workflow.scripts.tracks
 
 docs: $(READY)
 	$(BIN)/python docs/refresh.py
