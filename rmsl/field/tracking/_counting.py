@@ -24,20 +24,32 @@ def count_sources(chain: Chain, fit: Fit) -> Fit:
     """Add sources for as long as each gains enough."""
     fit = chain.explore(fit, _REVISE, switching=True)
     while fit.count < MOST_TRACKED:
-        # One more is tried throughout, and only where the fit is poor.
-        more = _revised(chain, chain.from_scratch(np.column_stack([np.ones(len(fit.on)), fit.on])))
-        if (poor := _where_poor(chain, fit)).any():
-            brief = chain.explore(
-                chain.from_scratch(np.column_stack([poor, fit.on])), _REVISE, switching=True
-            )
-            more = max(more, brief, key=lambda each: each.evidence)
+        more = _one_more(chain, fit)
         if fit.count > 1:  # the new start may only have found better gains, which fewer sources can use too
             fewer = _revised(chain, chain.explore(_less_one(more), chain.sweeps))
-            fit = max(fit, fewer, key=lambda each: each.evidence)
+            fit = _best([fit, fewer])
         if not _gains_enough(chain, more, fit):
             break
         fit = more
     return fit
+
+
+def _one_more(chain: Chain, fit: Fit) -> Fit:
+    """The new source is tried throughout, and only where the fit is poor."""
+    tried = [_revised(chain, chain.from_scratch(np.column_stack([np.ones(len(fit.on)), fit.on])))]
+    if (poor := _where_poor(chain, fit)).any():
+        tried.append(_started(chain, np.column_stack([poor, fit.on])))
+    # A chain finds when sources switch sooner than it mends the paths that it drew for the wrong times.
+    found = [on for each in tried if (on := each.on >= 0.5).any(axis=0).all() and not on.all()]
+    return _best(tried + [_started(chain, on.astype(float)) for on in found])
+
+
+def _started(chain: Chain, on: Array) -> Fit:
+    return chain.explore(chain.from_scratch(on), _REVISE, switching=True)
+
+
+def _best(fits: list[Fit]) -> Fit:
+    return max(fits, key=lambda each: each.evidence)
 
 
 def _revised(chain: Chain, fit: Fit) -> Fit:
