@@ -64,6 +64,13 @@ def test_a_source_that_appears_gets_a_new_id(causal):
 
 
 @pytest.mark.slow
+def test_a_source_that_came_on_lately_is_mostly_found():
+    logs = (simulate_log("appearing", seed, 40, **CLEAR) for seed in range(10, 18))
+    scores = [score_track(rmsl.track(readings.isel(time=slice(27))), truth[:27]) for readings, truth in logs]
+    assert sum(each.count_right >= 0.9 for each in scores) >= 6
+
+
+@pytest.mark.slow
 def test_silence_has_no_source_and_a_source_that_returns_keeps_its_id():
     readings, _ = simulate_log("resting", 5, 30, **CLEAR)
     off = (np.arange(30) // 10 == 1)[:, None]

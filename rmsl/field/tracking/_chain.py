@@ -67,10 +67,20 @@ class Chain:
 
     def from_scratch(self, on: Array, heat: float = 0.0) -> Fit:
         """Explore from random places, with each source on when `on` (T, K) says."""
-        site = self.log.site
-        paths = np.where(on >= 0.5, self.rng.integers(len(site.cells), size=on.shape), -1)
-        fit = Fit(Channel.first(site, on.shape[1]), paths, site.cells[paths], np.zeros(on.shape), on)
-        return self.explore(fit, self.sweeps, heat=heat)
+        return self.explore(
+            self._scattered(on, Channel.first(self.log.site, on.shape[1])), self.sweeps, heat=heat
+        )
+
+    def from_channel(self, on: Array, channel: Channel) -> Fit:
+        """The same with gains that other chains have learnt. Their sources may be in any order."""
+        levels_db = np.full(on.shape[1], channel.levels_db.mean())
+        start = self._scattered(on, replace(channel, levels_db=levels_db, swings_db=0.0))
+        return self.explore(start, _SWEEPS, heat=1)
+
+    def _scattered(self, on: Array, channel: Channel) -> Fit:
+        cells = self.log.site.cells
+        paths = np.where(on >= 0.5, self.rng.integers(len(cells), size=on.shape), -1)
+        return Fit(channel, paths, cells[paths], np.zeros(on.shape), on)
 
     def explore(
         self, fit: Fit, sweeps: int, *, switching: bool = False, heat: float = 0.0, learning: bool = True

@@ -19,6 +19,7 @@ from rmsl.field.tracking._site import Moment, Site, learn_floors
 from rmsl.fix import Fix
 
 _CHAINS = 5
+_SHARINGS, _BETTER = 3, 3  # how often the chains share their gains, and how many of them give theirs
 _SLIGHT = 1.1  # the scatter of the gains, over σ
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
 
@@ -71,11 +72,32 @@ def smooth(
     without = chains // 2 if slight and options.n_sources == 1 else 0
     others = [plain.settle(plain.from_scratch(fit.on, heat=1)) for _ in range(without)]
     fits = [fit, *(chain.from_scratch(fit.on, heat=1) for _ in range(chains - without - 1))]
-    shared = chain.weights(fit).far.max(axis=1)
-    ends = [chain.settle(each) for each in sorted(fits, key=lambda each: -shared @ chain.terms(each))]
+    if chain is not plain and fit.count > 1:
+        fits = _with_shared_gains(chain, fits)
+    ends = [chain.settle(each) for each in _best_first(chain, fits)]
     cells = np.concatenate([end.cells for end in ends + others], axis=1)
     channels = [channel for end in ends for channel in end.channels]
     return Smoothed(chain, ends[0].fit, chain.weights(ends[0].fit), cells, channels, why_no_gains)
+
+
+def _with_shared_gains(chain: Chain, fits: list[Fit]) -> list[Fit]:
+    """Start all chains but the best anew, from the mean channel of the better ones.
+
+    Beside several sources, a chain bends its gains to suit its wrong paths, and more sweeps do not free it.
+    Each bends them another way, which the mean evens out.
+    """
+    on = fits[0].on
+    for _ in range(_SHARINGS):
+        fits = _best_first(chain, fits)
+        channel = Channel.mean([each.channel for each in fits[:_BETTER]])
+        fits = [fits[0], *(chain.from_channel(on, channel) for _ in fits[1:])]
+    return fits
+
+
+def _best_first(chain: Chain, fits: list[Fit]) -> list[Fit]:
+    """By their likelihoods, under the weights of the first."""
+    shared = chain.weights(fits[0]).far.max(axis=1)
+    return sorted(fits, key=lambda each: -shared @ chain.terms(each))
 
 
 def _why_no_gains(site: Site, fit: Fit) -> str | None:
