@@ -18,7 +18,7 @@ from rmsl.field.tracking._numbering import Numbering, crossings
 from rmsl.field.tracking._site import Moment, Site, learn_floors
 from rmsl.fix import Fix
 
-_CHAINS = 5
+_CHAINS = 5  # twice as many for several sources, whose chains differ more, unless they share gains
 _SHARINGS, _BETTER = 3, 3  # how often the chains share their gains, and how many of them give theirs
 _SLIGHT = 1.1  # the scatter of the gains, over σ
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
@@ -56,7 +56,7 @@ def smooth(
     pace: Pace,
     rng: Generator,
     tick: Callable[[], object] = lambda: None,
-    chains: int = _CHAINS,
+    chains: int | None = None,
 ) -> Smoothed:
     site = Site.of(moments, options)
     chain = plain = Chain(Log(moments, site), pace, rng, tick)
@@ -66,6 +66,7 @@ def smooth(
         fit = chain.explore(fit, chain.sweeps)
     if options.n_sources is None:
         fit = count_sources(chain, fit)
+    chains = chains or _CHAINS * (2 if fit.count > 1 and chain is plain else 1)
 
     # Small gains may be only the shadowing along this path. Then some chains do without them.
     slight = chain is not plain and fit.channel.gains_db.std() < _SLIGHT * fit.channel.sigma_db
