@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rmsl._kernels.jit import kernel
-from rmsl._kernels.linalg import cholesky, cholesky_solve, row_dot
+from rmsl._kernels.linalg import cholesky, cholesky_solve
 from rmsl.model import Array
 
 
@@ -24,10 +24,7 @@ def active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Arra
             tolerance[n] += 1e-12 * abs(columns[n, m] * target[m])
 
     def descent(n: int) -> float:
-        total = -cost[n]
-        for m in range(n_rows):
-            total += columns[n, m] * residual[m]
-        return total
+        return np.dot(columns[n], residual) - cost[n]
 
     for _ in range(20 * n_columns + 100):
         entering, best = -1, 0.0
@@ -40,7 +37,7 @@ def active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Arra
             break
         free[n_free], skip[entering], before = entering, 1, s[entering]
         for i in range(n_free + 1):
-            gram[n_free, i] = row_dot(columns, entering, free[i])
+            gram[n_free, i] = np.dot(columns[entering], columns[free[i]])
         gram[n_free, n_free] += 1e-14
         stale, n_free = n_free, n_free + 1
 

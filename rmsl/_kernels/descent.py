@@ -191,11 +191,11 @@ def _rough(readings: Readings, line: _Line, alpha: float) -> float:
             gain = fast_exp(level[m])
             total[m] += gain
             square[m] += gain * gain
-    excess, value = np.float32(math.expm1(2 * readings.log_beta)), np.float32(0)
+    excess = np.float32(math.expm1(2 * readings.log_beta))
     for m in range(len(x)):
         square[m] = fast_log(_ONE + excess * square[m] / (total[m] * total[m]))
     for m in range(len(x)):
         total[m] = log_beta + fast_log(total[m]) - _HALF * square[m]
     for m in range(len(x)):
-        value += weight[m] * (fast_log(square[m]) + total[m] * total[m] / square[m])
-    return float(value)
+        level[m] = fast_log(square[m]) + total[m] * total[m] / square[m]
+    return float(np.dot(weight, level))

@@ -17,8 +17,9 @@ from rmsl._kernels.fingerprints import fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that loops over sensors vectorise. Infinities keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
+# Sums keep their order. A process that compiles a function calls another copy of it than one that loads it
+# from the cache, and two copies that were free to reorder would round differently. Long sums use `np.dot`.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "nogil": True}
 
 LANES = 16
 """The single-precision numbers in the widest vector of any common processor."""

@@ -7,14 +7,6 @@ from rmsl.model import Array
 
 
 @compiled
-def row_dot(rows: Array, i: int, j: int) -> float:
-    total = 0.0
-    for m in range(rows.shape[1]):
-        total += rows[i, m] * rows[j, m]
-    return total
-
-
-@compiled
 def cholesky(matrix: Array, factor: Array, first: int, size: int) -> None:
     """Fill rows `first` to `size` of the lower factor. A vanishing pivot is held just above zero."""
     for i in range(first, size):

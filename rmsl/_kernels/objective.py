@@ -61,19 +61,20 @@ class Workspace(NamedTuple):
     residual: Array  # ln r_m − μ_m
     linear: Array  # a derivative by ln g_k is g_k · (linear + square · g_k)
     square: Array
+    terms: Array  # (3, M) scratch, for what is about to be summed
 
 
 @register_jitable
 def workspace(n_sensors: int, n_sources: int) -> Workspace:
-    tables, rows = np.empty((2, n_sources, n_sensors)), np.empty((6, n_sensors))
-    return Workspace(tables[0], tables[1], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
+    tables, rows = np.empty((2, n_sources, n_sensors)), np.empty((9, n_sensors))
+    return Workspace(tables[0], tables[1], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6:])
 
 
 @compiled
 def evaluate(readings: Readings, sources: Array, work: Workspace) -> float:
     """The objective for `sources`, (K, 3) rows of (u, v, ln P)."""
     x, y, log_rss, alpha, log_beta, weight, _ = readings
-    gains, slopes, total, concentration, variance, residual, _, _ = work
+    gains, slopes, total, concentration, variance, residual, _, _, terms = work
     for k in range(len(sources)):
         u, v, log_power = sources[k, 0], sources[k, 1], sources[k, 2]
         for m in range(len(x)):
@@ -93,10 +94,9 @@ def evaluate(readings: Readings, sources: Array, work: Workspace) -> float:
         variance[m] = fast_log(1 + excess * concentration[m])
     for m in range(len(x)):
         residual[m] = -(log_beta + fast_log(total[m]) - variance[m] / 2)
-    value = 0.0
     for m in range(len(x)):
-        value += weight[m] * (fast_log(variance[m]) + residual[m] * residual[m] / variance[m])
-    return value
+        terms[0, m] = fast_log(variance[m]) + residual[m] * residual[m] / variance[m]
+    return np.dot(weight, terms[0])
 
 
 @inlined
@@ -115,7 +115,7 @@ def _chain(work: Workspace, m: int, excess: float, by_mean: float, by_variance: 
 def differentiate(readings: Readings, sources: Array, work: Workspace, gradient: Array) -> None:
     """Fill `gradient` (K, 3), by (u, v, ln P), at the point last evaluated."""
     x, y, excess = readings.x, readings.y, math.expm1(2 * readings.log_beta)
-    gains, slopes, _, _, variance, residual, linear, square = work
+    gains, slopes, _, _, variance, residual, linear, square, terms = work
     for m in range(len(x)):
         precision = 1 / variance[m]
         pull = residual[m] * precision
@@ -123,20 +123,21 @@ def differentiate(readings: Readings, sources: Array, work: Workspace, gradient:
             work, m, excess, -2 * pull * readings.weight[m], (precision - pull * pull) * readings.weight[m]
         )
     for k in range(len(sources)):
-        u, v, by_u, by_v, by_power = sources[k, 0], sources[k, 1], 0.0, 0.0, 0.0
+        u, v = sources[k, 0], sources[k, 1]
         for m in range(len(x)):
-            term = gains[k, m] * (linear[m] + square[m] * gains[k, m])
-            by_u += term * slopes[k, m] * (x[m] - u)
-            by_v += term * slopes[k, m] * (y[m] - v)
-            by_power += term
-        gradient[k, 0], gradient[k, 1], gradient[k, 2] = by_u, by_v, by_power
+            by_gain = linear[m] + square[m] * gains[k, m]
+            terms[0, m] = by_gain * slopes[k, m] * (x[m] - u)
+            terms[1, m] = by_gain * slopes[k, m] * (y[m] - v)
+            terms[2, m] = by_gain
+        for i in range(3):
+            gradient[k, i] = np.dot(gains[k], terms[i])
 
 
 @compiled
 def mean_jacobian(readings: Readings, sources: Array, work: Workspace, jacobian: Array) -> None:
     """Fill `jacobian` (3K, M) with the derivatives of μ_m over σ_m, at the point last evaluated."""
     x, y, excess = readings.x, readings.y, math.expm1(2 * readings.log_beta)
-    gains, slopes, _, _, variance, _, linear, square = work
+    gains, slopes, _, _, variance, _, linear, square, _ = work
     for m in range(len(x)):
         _chain(work, m, excess, readings.weight[m] / math.sqrt(variance[m]), 0.0)
     for k in range(len(sources)):

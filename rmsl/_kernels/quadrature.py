@@ -30,8 +30,7 @@ def _quadrature(gains: Array, factors: Array, weights: Array, variance: float) -
                 level[q] += gain * factors[k, q]
         for q in range(len(weights)):
             level[q] = fast_log(level[q]) ** 2 * (-0.5 / variance)
-        total = 0.0
         for q in range(len(weights)):
-            total += weights[q] * fast_exp(level[q])
-        density[row] = total / math.sqrt(2 * math.pi * variance)
+            level[q] = fast_exp(level[q])
+        density[row] = np.dot(weights, level) / math.sqrt(2 * math.pi * variance)
     return density

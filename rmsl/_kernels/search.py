@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rmsl._kernels.jit import compiled, kernel
-from rmsl._kernels.linalg import cholesky, cholesky_solve, row_dot
+from rmsl._kernels.linalg import cholesky, cholesky_solve
 from rmsl._kernels.objective import Readings, Workspace, differentiate, evaluate, mean_jacobian, workspace
 from rmsl.model import Array
 
@@ -155,7 +155,7 @@ def _minimise(
         mean_jacobian(readings, sources, work, jacobian)
         for a in range(size):
             for b in range(a + 1):
-                hessian[a, b] = 2 * row_dot(jacobian, a, b)
+                hessian[a, b] = 2 * np.dot(jacobian[a], jacobian[b])
             k, i = a // 3, a % 3
             held = sources[k, i] <= bounds[i, 0] if gradient[k, i] > 0 else sources[k, i] >= bounds[i, 1]
             diagonal[a] = 1e30 if held else hessian[a, a] + 1 / (bounds[i, 1] - bounds[i, 0] + 1e-9) ** 2

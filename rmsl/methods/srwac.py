@@ -28,6 +28,12 @@ class Steps:
 
     def estimate(self) -> Estimate:
         warning = "Fewer grid points than sources passed the threshold, so the largest were taken."
+        if not self.weights.any():
+            warning = (
+                f"The sparse recovery s* is zero everywhere, because its penalty λ = {PENALTY:g} outweighs "
+                "readings this weak. So the start is a corner of the region, and the answer means little. "
+                "Check power_range and alpha against the readings."
+            )
         return Estimate(
             positions=self.positions,
             powers_mw=self.powers_mw,
