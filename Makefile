@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper quick report field verify lab pictures test check lint kernels bench decisions tracks docs pins
+.PHONY: paper quick report field field-quick verify lab pictures test check lint kernels bench decisions tracks docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -15,7 +15,13 @@ quick: $(READY)
 report: $(READY)
 	$(BIN)/snakemake report --cores $(CORES) --config source=reference
 
-field verify: $(READY)
+field: $(READY)
+	$(BIN)/snakemake field field_reference --cores $(CORES)
+
+field-quick: $(READY)
+	$(BIN)/snakemake field --cores $(CORES) --config field_snapshots=100
+
+verify: $(READY)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
 lab: kernels

@@ -52,6 +52,6 @@ properties:
   reference: {type: [string, "null"]}
   verify_trials: {$ref: "#/$defs/several"}
   seconds_per_job: {$ref: "#/$defs/positive"}
-  field_sites: {type: array, minItems: 1, uniqueItems: true, items: {enum: [powder, antwerp, ble]}}
+  field_sites: {type: array, uniqueItems: true, items: {type: string}}
   field_methods: {type: array, uniqueItems: true, items: {type: string, pattern: "^\\w[\\w.]*:\\w+$"}}
   field_snapshots: {$ref: "#/$defs/several"}

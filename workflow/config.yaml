@@ -30,6 +30,6 @@ verify_trials: 20  # in each cell
 seconds_per_job: 100  # a rough aim; it changes no result
 
 # The benchmark on real measurements, `snakemake field`: see docs/benchmark.md.
-field_sites: [powder, antwerp, ble]
+field_sites: []  # files of workflow/benchmark/sites; by default all
 field_methods: []  # your own estimators, as module:function
 field_snapshots: 2000  # in the largest case; the others shrink in proportion

@@ -17,6 +17,7 @@ from rmsl._locate.unsurveyed import roughened, uncalibrated
 from rmsl.fix import Fix
 from rmsl.methods import resolve
 from rmsl.methods._answers import as_estimate, check_count
+from rmsl.methods._units import PAPER_METHODS, in_paper_units
 from rmsl.methods.bayes import Knowledge, infer
 from rmsl.problem import Problem
 
@@ -128,7 +129,12 @@ def _point(evidence: Evidence, knowledge: Knowledge, options: Options, rng: np.r
         grid=options.grid_shape(),
         solver=options.solver,
     )
-    answer = resolve(options.method)(problem, rng)
+    estimator = resolve(options.method)
+    answer = (
+        in_paper_units(estimator, problem, rng)
+        if options.method in PAPER_METHODS
+        else estimator(problem, rng)
+    )
     try:
         estimate: Any = as_estimate(answer)
         check_count(estimate, count)

@@ -1,6 +1,7 @@
 """Check the workflow's config, and name the run that it describes."""
 
 import difflib
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import jsonschema
 import yaml
 
 from rmsl.methods import METHODS
+from workflow import benchmark
 from workflow.machinery.store import digest
 
 Config = dict[str, Any]
@@ -16,6 +18,7 @@ _WORKFLOW = Path(__file__).parent.parent
 _WITHOUT_EFFECT = ("reference", "verify_trials", "seconds_per_job")
 
 
+@cache
 def _load(name: str) -> Any:
     return yaml.safe_load((_WORKFLOW / name).read_text(encoding="utf-8"))
 
@@ -40,6 +43,9 @@ def checked(config: Config) -> Config:
             raise ValueError(
                 f"unknown method {method!r}: choose from {', '.join(METHODS)}, or give module:function"
             )
+    for site in typed["field_sites"]:
+        if site not in benchmark.names("sites"):
+            raise ValueError(f"unknown site {site!r}: choose from {', '.join(benchmark.names('sites'))}")
     return typed
 
 
@@ -60,10 +66,13 @@ def _typed(value: Any) -> Any:
     return int(number) if number.is_integer() else number
 
 
+def default(key: str) -> Any:
+    return _load("config.yaml").get(key)
+
+
 def changes(config: Config) -> Config:
     """The keys that differ from workflow/config.yaml."""
-    default = _load("config.yaml")
-    return {key: value for key, value in config.items() if value != default.get(key)}
+    return {key: value for key, value in config.items() if value != default(key)}
 
 
 def run_name(config: Config) -> str:

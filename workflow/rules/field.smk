@@ -1,13 +1,34 @@
-"""`snakemake field`: the benchmark on real measurements. It is outside the default target."""
+"""`snakemake field`: the benchmark on real measurements. It is outside the default target, as it downloads."""
+
+import os
+
+from workflow import benchmark
+from workflow.machinery.own_code import own_code
+
+FIELD = Path("results", "field")
+FIELD_SHARE = CONFIG["field_snapshots"] / settings.default("field_snapshots")
+FIELD_SCORES = FIELD / f"scores-{CONFIG['field_snapshots']}"
+FIELD_NOTEBOOK = ROOT / "notebooks" / "paper" / "field.ipynb"
+FIELD_DATASET = ROOT / "data" / "field.nc" if REDRAW else RUN / "field.nc"
+ONLY_POWDER = os.environ.get("RMSL_POWDER_DIR") and not os.environ.get("RMSL_DATA_DIR")
+FIELD_SITES = CONFIG["field_sites"] or (["powder"] if ONLY_POWDER else benchmark.names("sites"))
+# The methods of one job share a site's calibrations.
+FIELD_JOBS = {"rmsl": ["bayes", "causal", "ml"], "peers": benchmark.names("peers")}
+FIELD_JOBS |= {method.replace(":", "-"): [method] for method in CONFIG["field_methods"]}
 
 
-include: "field_plan.smk"
+def field_code(job):
+    """The files of a job's site and methods, so that it runs again when one changes."""
+    homes = [method.partition(":")[0] for method in FIELD_JOBS[job.name] if ":" in method]
+    own = [path for home in homes for path in own_code(home).files.values()]
+    modules = {"rmsl": ["rmsl._api", "rmsl.methods.mle"], "peers": [f"workflow.benchmark.peers.{name}" for name in FIELD_JOBS["peers"]]}
+    return own + code(f"workflow.benchmark.sites.{job.site}", "workflow.benchmark.scorer", *modules.get(job.name, []))
 
 
 rule field_fetch_site:
     """Download one site's measurements, or check the copy that the environment names."""
     input:
-        lambda job: code(f"workflow.machinery.{job.site}"),
+        lambda job: code(f"workflow.benchmark.sites.{job.site}"),
     output:
         FIELD / "{site}.sha256",
     log:
@@ -19,7 +40,7 @@ rule field_fetch_site:
         script=script("field.py", "fetch"),
         copies=[os.environ.get(name) for name in ("RMSL_DATA_DIR", "RMSL_POWDER_DIR")],
     shell:
-        "{params.script} {wildcards.site} {output:q} 2>&1 | tee {log:q}"
+        "{params.script} {output:q} {wildcards.site} 2>&1 | tee {log:q}"
 
 
 rule field_fetch:
@@ -30,46 +51,91 @@ rule field_fetch:
 
 
 rule field_score:
-    """Score a method, or the baselines, on one case of the field benchmark."""
+    """Score rmsl, the peers, or a user's estimator at one site."""
     input:
-        lambda job: FIELD / f"{re.split('[-.]', job.name)[0]}.sha256",
-        lambda job: own_field_code(job.name),
-        FIELD_SCRIPT,
-        code("workflow.machinery.scoring", "workflow.machinery.baselines", "rmsl.methods.mle"),
+        FIELD / "{site}.sha256",
+        field_code,
     output:
-        FIELD_SCORES / "{name}.csv",
+        FIELD_SCORES / "{site}.{name}.pickle",
     log:
-        FIELD_SCORES / "logs" / "{name}.log",
+        FIELD_SCORES / "logs" / "{site}.{name}.log",
     conda:
         CONDA
     params:
         script=script("field.py", "score"),
-        runs=lambda job: json.dumps(FIELD_JOBS[job.name]),
+        methods=lambda job: json.dumps(FIELD_JOBS[job.name]),
+        share=FIELD_SHARE,
     shell:
-        "{params.script} {params.runs:q} {output:q} 2>&1 | tee {log:q}"
+        "{params.script} {output:q} {wildcards.site} {params.share} {params.methods:q} 2>&1 | tee {log:q}"
+
+
+rule field_gather:
+    """Gather the benchmark's scores into one dataset."""
+    input:
+        [FIELD_SCORES / f"{site}.{name}.pickle" for site in FIELD_SITES for name in FIELD_JOBS],
+    output:
+        RUN / "field.nc",
+    log:
+        RUN / "logs" / "field.log",
+    conda:
+        CONDA
+    params:
+        script=script("field.py", "gather"),
+    shell:
+        "{params.script} {output:q} {input:q} 2>&1 | tee {log:q}"
+
+
+rule measured_scores:
+    """Run the paper's experiment on Lille's measured links. It downloads them."""
+    input:
+        FIELD / "lille.sha256",
+        code("workflow.benchmark.measured", "rmsl._api", "rmsl.methods.mle", "rmsl.methods.mmse"),
+    output:
+        RUN / "measured.nc",
+    log:
+        RUN / "logs" / "measured.log",
+    conda:
+        CONDA
+    params:
+        script=script("field.py", "measure"),
+        scenes=max(round(400 * FIELD_SHARE), 2),
+    shell:
+        "{params.script} {output:q} {params.scenes} 2>&1 | tee {log:q}"
 
 
 rule field:
-    """The benchmark on real measurements: each snapshot alone, and tracked. It downloads the data."""
+    """The benchmark on real measurements. It downloads the data, unless source=reference."""
     input:
         notebook_code(FIELD_NOTEBOOK),
+        code("workflow.benchmark.summary"),
         notebook=FIELD_NOTEBOOK,
-        scores=[FIELD_SCORES / f"{name}.csv" for name in FIELD_JOBS],
+        scores=FIELD_DATASET,
     output:
-        [FIGURES / f"{name}.{kind}" for name in FIELD_TABLES for kind in ("csv", "md", "tex")],
-        [field_figure(name, kind) for name in FIELD_FIGURES for kind in ("png", "pdf", "html")],
+        [FIGURES / f"{name}.{kind}" for name in ("field", "field_sites") for kind in ("csv", "md", "tex")],
+        [FIGURES / f"field.{kind}" for kind in ("pdf", "html")],
+        report(str(FIGURES / "field.png"), caption="../report/field.rst", category="Real measurements"),
     log:
         RUN / "field.ipynb",
     conda:
         CONDA
-    message:
-        f"Drawing the benchmark of {', '.join(FIELD_SITES)}." + (
-            f" Left out for lack of data: {FIELD_LEFT_OUT}. See docs/benchmark.md." if FIELD_LEFT_OUT else ""
-        )
     params:
         script=script("notebook.py"),
-        parameters=lambda _: json.dumps(
-            {"scores": str(FIELD_SCORES), "jobs": list(FIELD_JOBS), "figures": str(FIGURES)}
-        ),
+        parameters=lambda _: json.dumps({"scores": str(FIELD_DATASET), "figures": str(FIGURES)}),
     shell:
         "{params.script} {input.notebook:q} {log:q} {params.parameters:q}"
+
+
+rule field_reference:
+    """Keep this run's scores on real measurements in data/, from where the tables are redrawn."""
+    input:
+        RUN / "field.nc",
+        RUN / "measured.nc",
+    log:
+        RUN / "logs" / "field_reference.log",
+    conda:
+        CONDA
+    localrule: True
+    params:
+        folder=Path("data") if NAME == "full" else RUN / "data",
+    shell:
+        "mkdir -p {params.folder:q} && cp {input:q} {params.folder:q} 2>&1 | tee {log:q}"

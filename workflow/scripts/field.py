@@ -1,4 +1,4 @@
-"""One job of the benchmark on real measurements: field.py fetch SITE OUTPUT, or field.py score RUNS OUTPUT"""
+"""One job of the benchmark on real measurements: field.py STEP OUTPUT ARGUMENT..."""
 
 import json
 import sys
@@ -7,37 +7,35 @@ from pathlib import Path
 import pandas as pd
 
 from rmsl._files import replacing
-from workflow.machinery import antwerp, ble, powder
-from workflow.machinery.cases import reported_parts
-from workflow.machinery.scoring import IN_TIME, score_case
+from workflow import benchmark
+from workflow.benchmark import results, scorer
 
 
-def fetch(site: str) -> str:
-    data = {"powder": powder.POWDER, "antwerp": antwerp.ANTWERP, "ble": ble.BLE}[site]
+def fetch(output: Path, site: str) -> None:
+    data = benchmark.load("sites", site).DATA
     if data.copy() is None:
         data.download(data.folder())
     data.check(data.folder())
-    if site == "antwerp":
-        antwerp.gateways(data.folder())
-    return "".join(f"{digest}  {name}\n" for name, digest in data.files.items())
+    output.write_text("".join(f"{digest}  {name}\n" for name, digest in data.files.items()), encoding="utf-8")
 
 
-def score_runs(runs: str) -> str:
-    tables = []
-    for case, method, most in json.loads(runs):
-        for part in reported_parts(case, method in IN_TIME):
-            if method == "count":
-                scores = score_case(case, "bayes", part=part, most=most, n_sources=None)
-            else:
-                scores = score_case(case, method, part=part, most=most)
-            tables.append(scores.assign(case=case, part=part, method=method))
-    return pd.concat(tables).to_csv(index=False)
+def score(output: Path, site: str, share: str, methods: str) -> None:
+    with replacing(output) as scratch:
+        scorer.score_site(site, json.loads(methods), float(share)).to_pickle(scratch)
 
 
-step, what, output = sys.argv[1:]
+def gather(output: Path, *tables: str) -> None:
+    results.save_scores(results.gather(pd.concat(map(pd.read_pickle, tables))), output)
+
+
+def measure(output: Path, scenes: str) -> None:
+    from workflow.benchmark import measured
+
+    results.save_scores(measured.run(int(scenes)), output)
+
+
+step, output, *arguments = sys.argv[1:]
 try:
-    text = fetch(what) if step == "fetch" else score_runs(what)
+    {"fetch": fetch, "score": score, "gather": gather, "measure": measure}[step](Path(output), *arguments)
 except ValueError as error:
     sys.exit(str(error))
-with replacing(Path(output)) as scratch:
-    Path(scratch).write_text(text, encoding="utf-8")

@@ -1,17 +1,17 @@
 """Nine indoor walks of one Bluetooth beacon among twelve sensors.
 
 F. S. Daniş, A. T. Naskali, A. T. Cemgil and C. Ersoy, Pervasive and Mobile Computing 81 (2022); CC0.
-The files are not part of rmsl.
 """
 
 import json
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from workflow.machinery.downloads import DataSet
+from workflow.benchmark.case import Case, Fold, added_cases, as_readings, in_blocks_of, with_silence
+from workflow.benchmark.downloads import DataSet
 
 _URL = "https://raw.githubusercontent.com/philotuxo/Position-Annotated-BLE-RSSI-Dataset/77474b69dc7d73fc5b07b74d7b4b65f3235a663e/"
 _WALK, _SENSORS = "trk/{}_all_sensors.mbd", "cnf/tetam.dev"
@@ -26,7 +26,11 @@ _SHA256 = {
     "zigzagging_with_rotation": "bfa543a89e869151f1645e878a1e2b76bd8f72622f6234383cb73973c4fbd9c1",
     "zigzagging_without_rotation": "5117f7efba28c3ed583ff63da90057f8ac3a451a8f6d231b3168d59ea1754b88",
 }
-BLE = DataSet(
+_LOCATED = ("zigzagging_with_rotation", "zigzagging_without_rotation", "straight_04", "straight_05")
+_BLOCK_S = 10
+
+TITLE = "BLE room"
+DATA = DataSet(
     "ble",
     _URL,
     {_WALK.format(name): digest for name, digest in _SHA256.items()}
@@ -34,20 +38,42 @@ BLE = DataSet(
 )
 
 
-def beacon_walk(folder: Path, name: str) -> xr.Dataset:
+@cache
+def _walk(name: str) -> xr.Dataset:
     """A snapshot for each second, with each sensor's mean level. One with no packet in it is unheard."""
-    BLE.check(folder)
-    listed = json.loads((folder / _SENSORS).read_text().splitlines()[0].removeprefix("Dongles:"))
-    places = np.array([entry[0] for entry in listed.values()])
+    listed = json.loads(DATA.path(_SENSORS).read_text().splitlines()[0].removeprefix("Dongles:"))
     columns = ["seconds", "sensor", "beacon", "rss", "x", "y"]
-    packets = pd.read_csv(folder / _WALK.format(name), names=columns, usecols=range(6), dtype={"sensor": str})
+    packets = pd.read_csv(
+        DATA.path(_WALK.format(name)), names=columns, usecols=range(6), dtype={"sensor": str}
+    )
     packets["time"] = pd.to_datetime(packets.seconds // 1, unit="s").astype("datetime64[ns]")
     rss = packets.pivot_table("rss", "time", "sensor").reindex(columns=list(listed))
-    truth, both = packets.groupby("time")[["x", "y"]].mean(), ("time", "sensor")
-    variables = {"rss": (both, rss.to_numpy()), "unheard": (both, rss.isna().to_numpy())}
-    variables |= {
-        axis: (both, np.tile(places[:, n], (len(rss), 1))) for n, axis in enumerate(["x", "y", "height"])
-    }
-    variables |= {f"tx_{axis}": (("time", "transmitter"), truth[[axis]].to_numpy()) for axis in "xy"}
-    coords = {"time": rss.index.to_numpy(), "sensor": list(listed)}
-    return xr.Dataset(variables, coords=coords, attrs={"unit": "dBm", "warnings": []})
+    readings = as_readings(
+        rss.to_numpy(),
+        np.array([entry[0] for entry in listed.values()]),
+        packets.groupby("time")[["x", "y"]].mean().to_numpy(),
+        axes=("x", "y", "height"),
+        time=rss.index.to_numpy(),
+        sensor=list(listed),
+        run=("time", [name] * len(rss)),
+    )
+    return in_blocks_of(_BLOCK_S, with_silence(readings))
+
+
+def _located() -> xr.Dataset:
+    return xr.concat([_walk(name) for name in _LOCATED], "time")
+
+
+def _surveyed() -> list[Fold]:
+    """The survey is the five walks on other paths."""
+    survey = xr.concat([_walk(name) for name in _SHA256 if name not in _LOCATED], "time")
+    return [Fold(_located(), survey.drop_vars("run"))]
+
+
+CASES = [
+    Case("one", "", lambda: [Fold(_located())], 371),
+    *added_cases(_located),
+    Case("survey", "", _surveyed, 371),
+    Case("tracked", "no survey", lambda: [Fold(_located())], 371),
+    Case("tracked", "survey", _surveyed, 371),
+]

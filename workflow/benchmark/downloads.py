@@ -11,11 +11,14 @@ DOWNLOADS = Path("results", "field", "data")
 
 @dataclass(frozen=True)
 class DataSet:
-    """Files by their path below `url`, each with its SHA-256. `name` is the data set's folder."""
+    """Files by their path below `url`, each with its SHA-256. `name` is the data set's folder.
+
+    An archive's bytes can change, so it has None, and its site checks the table that it makes of it.
+    """
 
     name: str
     url: str
-    files: Mapping[str, str]
+    files: Mapping[str, str | None]
 
     def copy(self) -> Path | None:
         """The user's own copy, if the environment names one."""
@@ -26,6 +29,11 @@ class DataSet:
     def folder(self) -> Path:
         return self.copy() or DOWNLOADS / self.name
 
+    def path(self, name: str) -> Path:
+        """Of one file, once all have been checked."""
+        self.check(self.folder())
+        return self.folder() / name
+
     def download(self, folder: Path) -> None:
         """Fetch each file that `folder` lacks. One with the wrong SHA-256 is not kept."""
         import pooch
@@ -33,7 +41,7 @@ class DataSet:
         for name, digest in self.files.items():
             target = folder / name
             try:
-                pooch.retrieve(self.url + name, f"sha256:{digest}", fname=target.name, path=target.parent)
+                pooch.retrieve(self.url + name, digest, fname=target.name, path=target.parent)
             except (OSError, ValueError) as error:
                 raise ValueError(
                     f"cannot download {self.url + name}: {error}\n"
@@ -44,7 +52,7 @@ class DataSet:
         for name, digest in self.files.items():
             if not (folder / name).is_file():
                 raise ValueError(f"{folder} lacks the file {name}")
-            if hashlib.sha256((folder / name).read_bytes()).hexdigest() != digest:
+            if digest and hashlib.sha256((folder / name).read_bytes()).hexdigest() != digest:
                 raise ValueError(
                     f"{folder / name} differs from the pinned version: its SHA-256 is not {digest}"
                 )

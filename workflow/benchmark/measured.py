@@ -1,0 +1,112 @@
+"""The paper's experiment on Lille's links: three senders' readings, added, at M of the receivers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+import rmsl
+from rmsl.model import Array, as_region, distances, region_size_m
+from rmsl.study.trials import match
+from workflow.benchmark.case import as_readings
+from workflow.benchmark.peers import peaks
+from workflow.benchmark.sites import lille
+
+SENSORS = (60, 90, 120, 150, 180)
+METHODS = ("ml", "ml-repaired", "mmse", "bayes", "peaks")
+LINKS = ("measured", "simulated")
+_SOURCES = 3
+_SAME_POLE_M = 0.3  # a node above or below a sender has no distance from it in the plane, and is not drawn
+_TUNING_SCENES = 40
+
+
+@dataclass(frozen=True)
+class Law:
+    """level = power − 10 alpha log₁₀ d ± sigma_db, with nine senders in ten within `power_range` at 1 m."""
+
+    alpha: float
+    sigma_db: float
+    power_range: tuple[float, float]
+
+
+def fit_law(level_db: Array, distance_m: Array) -> Law:
+    """From (senders, receivers) arrays, with one power for each sender."""
+    loss = 10 * np.log10(np.where(np.isfinite(level_db), distance_m, np.nan))
+    u, v = (each - np.nanmean(each, axis=1, keepdims=True) for each in (loss, level_db))
+    alpha = -np.nansum(u * v) / np.nansum(u * u)
+    low, high = np.quantile(np.nanmean(level_db + alpha * loss, axis=1), [0.05, 0.95])
+    return Law(float(alpha), float(np.nanstd(v + alpha * u)), (float(low), float(high)))
+
+
+def run(scenes: int, seed: int = 0) -> xr.Dataset:
+    """Half of the senders are located with what was fitted and tuned on the other half, and then the reverse."""
+    links, rng = lille.links(), np.random.default_rng(seed)
+    nodes = np.column_stack([links.x[0], links.y[0]])
+    apart, region = distances(nodes, nodes), as_region(np.column_stack([nodes.min(0), nodes.max(0)]))
+    measured = np.where(apart < _SAME_POLE_M, np.nan, links.rss.values)
+    halves = np.array_split(rng.permutation(len(nodes)), 2)
+    laws = [fit_law(measured[half], apart[half]) for half in halves]
+
+    def draw(senders: Array, law: Law) -> Iterator[tuple[Array, Array, list[Array]]]:
+        """Three senders, the receivers that heard them all in a random order, and both kinds of sum."""
+        while True:
+            chosen = rng.choice(senders, _SOURCES, replace=False)
+            receivers = rng.permutation(np.flatnonzero(np.isfinite(measured[chosen]).all(axis=0)))
+            if len(receivers) >= max(SENSORS):
+                powers_db = rng.uniform(*law.power_range, (_SOURCES, 1))
+                mean_db = powers_db - 10 * law.alpha * np.log10(apart[chosen][:, receivers])
+                both = measured[chosen][:, receivers], rng.normal(mean_db, law.sigma_db)
+                yield chosen, receivers, [10 * np.log10((10 ** (each / 10)).sum(axis=0)) for each in both]
+
+    errors = np.empty((len(LINKS), len(METHODS), len(SENSORS), scenes, _SOURCES))
+    radii, senders = np.full_like(errors, np.nan), np.empty((scenes, _SOURCES), int)
+    failed = np.zeros(errors.shape[:-1], dtype=bool)
+    for trials, located, others, law in zip(
+        np.array_split(np.arange(scenes), 2), halves, halves[::-1], laws[::-1], strict=True
+    ):
+        tuning = [scene for _, scene in zip(range(_TUNING_SCENES), draw(others, law), strict=False)]
+        best = {cell: _tuned_peaks(nodes, tuning, *cell) for cell in np.ndindex(len(LINKS), len(SENSORS))}
+        told = {"n_sources": _SOURCES, "region": region, **vars(law)}
+        for t, (senders[t], receivers, sums) in zip(trials, draw(located, law), strict=False):
+            for i, j, m in np.ndindex(errors.shape[:3]):
+                sensors, level_db, truth = (
+                    nodes[receivers[: SENSORS[m]]],
+                    sums[i][: SENSORS[m]],
+                    nodes[senders[t]],
+                )
+                found, radius = np.tile(np.mean(region, axis=1), (_SOURCES, 1)), np.full(_SOURCES, np.nan)
+                try:
+                    if METHODS[j] == "peaks":
+                        readings = as_readings(level_db[None], sensors, truth).drop_dims("transmitter")
+                        found = peaks.locate(readings, None, _SOURCES, **best[i, m])[0]
+                    else:
+                        fix = rmsl.locate(sensors, level_db, method=METHODS[j], seed=int(t), **told)
+                        found, radius = fix.positions, fix.radius90
+                except ValueError:
+                    failed[i, j, m, t] = True
+                order = match(truth, found)
+                errors[i, j, m, t] = np.linalg.norm(found[order] - truth, axis=1)
+                radii[i, j, m, t] = radius[order]
+
+    dims = ("links", "method", "M", "trial", "source")
+    variables = {"error_m": (dims, errors.astype("f4")), "radius90_m": (dims, radii.astype("f4"))}
+    fitted = {name: np.mean([vars(law)[name] for law in laws]) for name in ("alpha", "sigma_db")}
+    return xr.Dataset(
+        variables | {"failed": (dims[:-1], failed), "sender": (dims[-2:], senders)},
+        {"links": list(LINKS), "method": list(METHODS), "M": list(SENSORS)},
+        {"region_size_m": region_size_m(region), "seed": seed, **fitted},
+    )
+
+
+def _tuned_peaks(nodes: Array, scenes: list[tuple[Array, Array, list[Array]]], i: int, m: int) -> dict:
+    sensors = np.array([nodes[receivers[: SENSORS[m]]] for _, receivers, _ in scenes])
+    truths = np.array([nodes[chosen] for chosen, _, _ in scenes])
+    readings = as_readings(np.array([sums[i][: SENSORS[m]] for _, _, sums in scenes]), sensors, truths)
+
+    def error(setting: dict) -> float:
+        pairs = zip(truths, peaks.locate(readings, None, _SOURCES, **setting), strict=True)
+        return sum(float(np.linalg.norm(found[match(truth, found)] - truth)) for truth, found in pairs)
+
+    return min(peaks.settings(readings), key=error)

@@ -1,0 +1,1 @@
+"""Each file has a `TITLE`, its `DATA`, and a list of `CASES`."""
