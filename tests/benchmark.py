@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 from scipy.stats import binomtest
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
+from workflow.benchmark.sites import powder
 
 import rmsl
 import rmsl.study
@@ -27,9 +28,7 @@ from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.search import ml_global
 from rmsl.model import grid_points, path_gains
 from rmsl.study.trials import Case
-from workflow.machinery.cases import folds
 from workflow.machinery.journeys import simulate_log
-from workflow.machinery.powder import POWDER
 
 ROOT = Path(__file__).parent.parent
 REGION = ((0, 2000), (0, 2000))
@@ -159,8 +158,8 @@ def tracking():
     surveyed, places = simulate_log("touring", 0, 600, along=3)
     known = {f"tx_{axis}": (("time", "transmitter"), places[..., n]) for n, axis in enumerate("xy")}
     name, survey = "346 simulated snapshots", surveyed.assign(known).assign(x=readings.x, y=readings.y)
-    if POWDER.copy() is not None:
-        [fold] = folds("powder-two", "test")
+    if powder.DATA.copy() is not None:
+        [fold] = next(case for case in powder.CASES if case.variant == "two real, survey").folds()
         name, readings, survey = "POWDER's 346 snapshots", fold.readings.drop_dims("transmitter"), fold.survey
     given = {"n_sources": 2, "calibration": rmsl.calibrate(survey)}
     span = np.ptp(readings.time.values) + np.timedelta64(4, "s")

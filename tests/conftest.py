@@ -6,9 +6,7 @@ from threadpoolctl import threadpool_limits
 
 import rmsl
 from rmsl.problem import Problem
-from workflow.machinery.antwerp import ANTWERP
-from workflow.machinery.ble import BLE
-from workflow.machinery.powder import POWDER
+from workflow import benchmark
 
 settings.register_profile(
     "quick",
@@ -61,21 +59,13 @@ def errors():
 
 
 @pytest.fixture(scope="session")
-def powder_folder():
-    return _copy_of(POWDER)
+def site():
+    """site(name) gives its file of the benchmark, or skips the test where there is no copy of its data."""
 
+    def load(name):
+        module = benchmark.load("sites", name)
+        if module.DATA.copy() is None or not module.DATA.copy().is_dir():
+            pytest.skip(f"RMSL_DATA_DIR does not name a folder with a copy of the measurements in {name}/")
+        return module
 
-@pytest.fixture(scope="session")
-def antwerp_folder():
-    return _copy_of(ANTWERP)
-
-
-@pytest.fixture(scope="session")
-def ble_folder():
-    return _copy_of(BLE)
-
-
-def _copy_of(data):
-    if data.copy() is None or not data.copy().is_dir():
-        pytest.skip(f"RMSL_DATA_DIR does not name a folder with a copy of the measurements in {data.name}/")
-    return data.copy()
+    return load

@@ -10,6 +10,7 @@ import pytest
 
 pytestmark = pytest.mark.slow
 
+ROOT = Path(__file__).parents[1]
 CODE = """
 import numpy as np
 from rmsl._kernels.quadrature import fast_logpdf
@@ -17,11 +18,11 @@ print(fast_logpdf(np.array(0.3), np.array([1.0, 2.0]), 6))
 """
 
 
-def answers(cache, jobs, folder=None):
+def answers(cache, jobs, folder=None, code=CODE):
     environment = os.environ | {"RMSL_CACHE_DIR": str(cache)}
     started = [
         subprocess.Popen(
-            [sys.executable, "-c", CODE], env=environment, cwd=folder, stdout=subprocess.PIPE, text=True
+            [sys.executable, "-c", code], env=environment, cwd=folder, stdout=subprocess.PIPE, text=True
         )
         for _ in range(jobs)
     ]
@@ -36,9 +37,7 @@ def test_jobs_agree_on_a_cold_a_warm_and_an_impossible_cache(tmp_path):
 
 
 def test_an_edit_to_a_callee_is_seen_when_the_cache_cannot_be_written(tmp_path):
-    shutil.copytree(
-        Path(__file__).parents[1] / "rmsl", tmp_path / "rmsl", ignore=shutil.ignore_patterns("*.nb?")
-    )
+    shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl", ignore=shutil.ignore_patterns("*.nb?"))
     (tmp_path / "file").touch()
     before = answers(tmp_path / "file" / "cache", 1, tmp_path)
     callee = tmp_path / "rmsl" / "_kernels" / "jit.py"
@@ -48,3 +47,17 @@ def test_an_edit_to_a_callee_is_seen_when_the_cache_cannot_be_written(tmp_path):
     after = answers(tmp_path / "file" / "cache", 1, tmp_path)
     assert after.pop() - before.pop() == pytest.approx(0.693147)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_run_that_compiles_gives_the_answer_of_the_next(tmp_path):
+    """Kernels that call others, and methods that amplify a difference in the last digit."""
+    code = """
+import rmsl
+from workflow.machinery.journeys import simulate_log
+total = sum(fix.radius90.sum() for fix in rmsl.track(simulate_log("crossing", 0, 12)[0], n_sources=2))
+for seed in range(5):
+    scene = rmsl.simulate(seed=seed)
+    total += rmsl.locate(scene.sensors, scene.rss_dbm, method="ml", n_sources=3).positions.sum()
+print(repr(float(total)))
+"""
+    assert answers(tmp_path, 1, ROOT, code) == answers(tmp_path, 1, ROOT, code)

@@ -268,16 +268,14 @@ def test_the_workflow_is_lint_free_and_describes_each_rule(tmp_path):
     assert re.findall(r"^\w+$", listed, re.MULTILINE) == []
 
 
-@pytest.mark.parametrize(
-    ("variable", "sites"), [("RMSL_POWDER_DIR", {"powder"}), ("RMSL_DATA_DIR", {"powder", "ble"})]
-)
-def test_the_field_target_leaves_out_sites_that_cannot_be_had(tmp_path, monkeypatch, variable, sites):
+@pytest.mark.parametrize(("variable", "count"), [("RMSL_POWDER_DIR", 1), ("RMSL_DATA_DIR", 8)])
+def test_the_field_target_takes_every_site_that_can_be_had(tmp_path, monkeypatch, variable, count):
     for name in ("RMSL_POWDER_DIR", "RMSL_DATA_DIR"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv(variable, str(tmp_path))
     output = Project(tmp_path).run("field", "--dry-run")
-    assert set(re.findall(r"output: results/field/(\w+)\.sha256", output)) == sites
-    assert "Left out for lack of data: antwerp" in output
+    sites = set(re.findall(r"output: results/field/(\w+)\.sha256", output))
+    assert (len(sites), "powder" in sites) == (count, True)
 
 
 def test_the_manual_shows_the_example_that_is_run():

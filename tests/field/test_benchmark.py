@@ -1,10 +1,9 @@
-"""The benchmark's machinery: downloads, the split, baselines, scoring and tables."""
+"""The benchmark's machinery: downloads, cases, peers, scoring and summaries."""
 
 import hashlib
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +11,15 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from rmsl.field._locating import locate_each
-from rmsl.paper._benchmark import site_table, track_table
-from rmsl.paper._targets import target_table
-from workflow.machinery import antwerp, scoring
-from workflow.machinery.cases import PARTS, Fold, folds, runs, shortened_folds
-from workflow.machinery.downloads import DataSet
-from workflow.machinery.scoring import score, score_case
+import rmsl
+from workflow import benchmark
+from workflow.benchmark import measured, results
+from workflow.benchmark.case import Case, Fold, added, as_readings, runs
+from workflow.benchmark.downloads import DataSet
+from workflow.benchmark.peers import centroid, multilateration, peaks, smoothed
+from workflow.benchmark.scorer import score_case
+from workflow.benchmark.summary import figures_by_case, over_sites
+from workflow.machinery.scoring import trial_run
 
 FILES = {"deep/a.json": hashlib.sha256(b"{}").hexdigest()}
 CORNERS = np.array([[0.0, 0], [100, 0], [0, 100], [100, 100]])
@@ -68,81 +69,103 @@ def test_the_environment_names_a_copy(monkeypatch):
     assert DataSet("ble", "", {}).copy() is None
 
 
-def test_antwerp_without_its_pairing_says_what_to_do(tmp_path):
-    with pytest.raises(ValueError, match=r"gateways.csv, and it cannot be downloaded.*field_sites"):
-        antwerp.gateways(tmp_path)
+def at(places, sensors=CORNERS, **labels):
+    """Noiseless readings of sources at (T, 2) or (T, K, 2) places."""
+    places = np.array(places, dtype=float).reshape(len(places), -1, 2)
+    powers = np.linalg.norm(places[:, :, None] - sensors, axis=3) ** -2.0
+    return as_readings(10 * np.log10(powers.sum(axis=1)), sensors, places, **labels)
 
 
-def at(places):
-    """Noiseless readings at four corners."""
-    places = np.array(places, dtype=float)
-    both, sent = ("time", "sensor"), ("time", "transmitter")
-    variables = {
-        "rss": (both, -20 * np.log10(np.linalg.norm(places[:, None] - CORNERS, axis=2))),
-        "x": (both, np.tile(CORNERS[:, 0], (len(places), 1))),
-        "y": (both, np.tile(CORNERS[:, 1], (len(places), 1))),
-        "tx_x": (sent, places[:, :1]),
-        "tx_y": (sent, places[:, 1:]),
-    }
-    return xr.Dataset(variables, coords={"sensor": list("abcd"), "block": ("time", np.arange(len(places)))})
+def scored(method, *folds, task="one"):
+    return score_case(Case(task, "", lambda: folds, 1000), method, folds)
 
 
-def test_the_baselines_give_what_is_worked_out_by_hand():
-    fold = Fold(at([[30, 40]]), at(np.random.default_rng(0).uniform(1, 99, (2000, 2))))
+def test_the_peers_give_what_is_worked_out_by_hand():
+    readings, known = at([[30, 40]] * 2), at(np.random.default_rng(0).uniform(1, 99, (2000, 2)))
     weights = 1 / np.array([2500, 6500, 4500, 8500])
-    assert score(fold, "loudest").error_m[0] == pytest.approx(50)
-    assert score(fold, "centroid").error_m[0] == pytest.approx(
-        np.linalg.norm(weights @ CORNERS / weights.sum() - [30, 40])
-    )
-    assert score(fold, "neighbours").error_m[0] < 2
+    assert scored("loudest", Fold(readings)).error_m[0] == pytest.approx(50)
+    assert centroid.locate(readings, None, 1)[0, 0] == pytest.approx(weights @ CORNERS / weights.sum())
+    assert scored("neighbours", Fold(readings, known)).error_m[0] < 2
+    for setting in multilateration.settings(known):
+        assert multilateration.locate(readings, None, 1, **setting)[0, 0] == pytest.approx([30, 40], abs=0.01)
+    assert peaks.locate(at([[[1, 1], [98, 98]]]), None, 2)[0] == pytest.approx(CORNERS[[0, 3]])
+
+
+def test_a_peers_setting_is_chosen_on_the_other_half_of_the_blocks(monkeypatch):
+    monkeypatch.setattr(centroid, "settings", lambda known: [{"x": 10}, {"x": 70}])
+    monkeypatch.setattr(centroid, "locate", lambda readings, *_, x: np.full((4, 1, 2), [x, 5]))
+    readings = at([[10, 5], [10, 5], [70, 5], [70, 5]], block=[0, 0, 1, 1])
+    assert scored("centroid", Fold(readings)).error_m.tolist() == [60] * 4
 
 
 def test_an_own_estimator_sees_no_truth_and_its_failures_count(tmp_path, monkeypatch):
     (tmp_path / "own_field.py").write_text(
         "def locate(readings, survey, n_sources):\n"
-        "    assert set(readings.variables) == {'rss', 'x', 'y', 'sensor'}\n"
+        "    assert set(readings.variables) == {'rss', 'x', 'y', 'sensor', 'time'}\n"
         "    return [[[30, 43]], [[float('nan')] * 2]], [[5], [5]]\n"
         "def flat(readings, survey, n_sources):\n"
         "    return [[30, 43], [0, 0]]\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     fold = Fold(at([[30, 40], [50, 10]]))
-    scores = score(fold, "own_field:locate")
-    assert scores[["error_m", "radius90_m", "failed"]].to_numpy().tolist() == [[3, 5, False], [40, 0, True]]
+    figures = figures_by_case(gathered(scored("own_field:locate", fold), "mine")).iloc[0]
+    assert figures[["error_m", "held", "failed"]].tolist() == [(3 + 40) / 2, 0.5, 1]
     for method, cause in [("own_field:flat", "shape"), ("own_field:absent", "cannot load")]:
         with pytest.raises(ValueError, match=cause):
-            score(fold, method)
+            scored(method, fold)
 
 
-def test_the_tables_resample_blocks_and_name_a_miss():
+def gathered(scores, method=None):
+    labels = {"site": "A", "task": "one", "variant": "", "order": 0, "counted": False}
+    return results.gather(scores.assign(**labels, **({"method": method} if method else {})))
+
+
+def test_the_summary_resamples_blocks_and_shows_a_loss(tmp_path):
     errors = np.repeat(np.random.default_rng(0).normal(300, 50, 100), 5)
     ours = pd.DataFrame({"error_m": errors, "radius90_m": np.quantile(errors, 0.9), "method": "bayes"})
-    ours = ours.assign(
-        case="antwerp-survey", part="test", snapshot=ours.index, block=ours.index // 5, failed=False
-    )
-    sites = site_table(
-        pd.concat([ours, ours.assign(method="centroid", error_m=2 * errors, radius90_m=np.nan)])
-    )
-    first = sites.data.iloc[0]
-    width = first.mean_error_m_high - first.mean_error_m_low
-    assert width == pytest.approx(2 * 1.96 * errors.std() / np.sqrt(100), rel=0.15)
-    assert [first.of_centroid_low, first.of_centroid_high] == pytest.approx([0.5, 0.5])
-    assert target_table(sites, track_table(ours)).shown.Met.tolist() == ["NO", "yes", "yes"]
+    ours = ours.assign(trial=ours.index, source=0, block=ours.index // 5)
+    ours = ours.assign(n_found=1, stated=1.0, failed=False, seconds=0.1)
+    peers = [ours.assign(method=name, error_m=f * errors) for name, f in [("centroid", 0.5), ("loudest", 3)]]
+    results.save_scores(gathered(pd.concat([ours, *peers])), tmp_path / "scores.nc")
+    scores = results.open_scores(tmp_path / "scores.nc")
+    assert scores.sel(site="A", task="one", method="bayes").error_m.size == 500
+    first = figures_by_case(scores).iloc[0]
+    assert first.error_m_high - first.error_m_low == pytest.approx(2 * 1.96 * errors.std() / 10, rel=0.15)
+    assert (first.peer, first.error_m / first.peer_error_m) == ("centroid", pytest.approx(2))
+
+    newer = xr.load_dataset(tmp_path / "scores.nc").assign_attrs(format_version=results.FORMAT_VERSION + 1)
+    newer.to_netcdf(tmp_path / "newer.nc")
+    with pytest.raises(ValueError, match="format version"):
+        results.open_scores(tmp_path / "newer.nc")
+
+
+def test_every_site_counts_alike_in_the_mean():
+    figures = pd.DataFrame({"site": list("aaab"), "ratio": [4, 4, 4, 1]})
+    assert over_sites(figures, figures.ratio) == pytest.approx(2)
+
+
+def test_added_scenes_sum_in_linear_power_and_hold_the_noise_once():
+    places = np.random.default_rng(0).uniform(1, 99, (40, 2))
+    scenes = added(at(places), 3)
+    truth = np.stack([scenes.tx_x, scenes.tx_y], axis=2)
+    np.testing.assert_allclose(scenes.rss, at(truth).rss)
+    np.testing.assert_array_equal(places[scenes.block], truth)
+    noise = at(places).assign(rss=lambda readings: 0 * readings.rss - 90)
+    np.testing.assert_allclose(added(noise, 3, noise_quantile=0.05).rss, -90)
 
 
 def in_runs(places, seconds, run):
     times = np.datetime64("2030-01-01", "ns") + np.array(seconds) * np.timedelta64(1, "s")
-    readings = at(places).assign_coords(time=times, run=("time", run))
-    return Fold(readings.assign_attrs(unit="dB", warnings=[]))
+    return at(places, time=times, run=("time", run))
 
 
 @pytest.mark.parametrize("of_levels", [False, True])
-def test_the_smoothed_centroid_averages_near_times_of_one_run(of_levels):
-    places = [[30, 50], [70, 50], [30, 40], [30, 40]]
-    fold = in_runs(places, [0, 1, 10_000, 2], list("aaab"))
-    errors = score(fold, "smoothed", width_s=100, of_levels=of_levels).error_m
-    assert errors[:2].tolist() == pytest.approx([20, 20], abs=0.01)
-    assert errors[2:].tolist() == pytest.approx(score(fold, "centroid").error_m[2:].tolist())
+def test_a_smoothed_peer_averages_near_times(of_levels):
+    readings = in_runs([[30, 50], [70, 50], [30, 40]], [0, 1, 10_000], list("aaa"))
+    found = smoothed.locate(readings, None, 1, "centroid", 100, of_levels)[:, 0]
+    np.testing.assert_allclose(
+        found, [[50, 50], [50, 50], centroid.locate(readings, None, 1)[2, 0]], atol=0.01
+    )
 
 
 def test_the_tracker_gets_each_run_apart_and_no_truth(monkeypatch):
@@ -150,53 +173,50 @@ def test_the_tracker_gets_each_run_apart_and_no_truth(monkeypatch):
 
     def spy(readings, **options):
         seen.append((readings.sizes["time"], set(readings.variables), options))
-        return locate_each(readings, n_sources=1)
+        return [rmsl.Fix()] * readings.sizes["time"]
 
-    monkeypatch.setattr(scoring, "track_each", spy)
-    scores = score(in_runs([[30, 40]] * 3, [5, 6, 0], list("bba")), "causal")
+    monkeypatch.setattr(rmsl, "track", spy, raising=False)
+    scores = scored("causal", Fold(in_runs([[30, 40]] * 3, [5, 6, 0], list("bba"))), task="tracked")
     blind, options = {"rss", "x", "y", "sensor", "time"}, {"causal": True, "n_sources": 1}
     assert seen == [(2, blind, options), (1, blind, options)]
-    assert scores.snapshot.tolist() == [0, 1, 2]
-    for fold, cause in [
-        (in_runs([[30, 40]] * 2, [1, 0], list("aa")), "order"),
-        (Fold(at([[3, 4]])), "no times"),
-    ]:
-        with pytest.raises(ValueError, match=cause):
-            score(fold, "track")
+    assert scores.trial.tolist() == [0, 1, 2]
+    with pytest.raises(ValueError, match="order"):
+        scored("bayes", Fold(in_runs([[30, 40]] * 2, [1, 0], list("aa"))), task="tracked")
 
 
-def test_tracking_has_its_own_table_and_targets():
-    ours = pd.DataFrame({"snapshot": np.arange(40), "error_m": 100.0, "radius90_m": 150.0, "n_true": 2})
-    ours = ours.assign(part="test", block=ours.snapshot // 4, failed=False, n_found=1 + (ours.snapshot < 28))
-    pairs = product(["powder-two", "powder-two-uncounted"], ["bayes", "track"])
-    scores = pd.concat([ours.assign(case=case, method=method) for case, method in pairs])
-    sites, tracks = site_table(scores), track_table(scores)
-    assert sites.data.method.tolist() == ["bayes"]
-    assert [text[:3] for text in tracks.shown["Count right"]] == ["", "", "70%", "70%"]
-    targets = target_table(sites, tracks).data.query("method == 'track'")
-    assert targets[["quantity", "met"]].to_numpy().tolist() == [
-        ["mean_error_m", True],
-        ["coverage", False],
-        ["count_right", False],
-        ["coverage", False],
-    ]
+def test_runs_are_cut_short_and_other_cases_are_thinned():
+    fold = Fold(in_runs([[30, 40]] * 20, range(20), ["a"] * 10 + ["b"] * 10))
+    for task, kept in [("tracked", [0, 1, 10, 11]), ("one", [0, 5, 10, 15])]:
+        [short] = Case(task, "", lambda: [fold], 20).folds(0.2)
+        assert short.readings.identical(fold.readings.isel(time=kept))
+        assert len(runs(short.readings)) == 2
 
 
-@pytest.mark.usefixtures("ble_folder")
-def test_runs_are_cut_short_and_never_thinned():
-    whole, short = (
-        runs(each("ble", "test", most)[0].readings) for each, most in [(folds, None), (shortened_folds, 40)]
-    )
-    assert len(whole) == 4
-    assert 40 <= sum(run.sizes["time"] for run in short) <= 44
-    for start, run in zip(short, whole, strict=True):
-        assert start.identical(run.isel(time=slice(start.sizes["time"])))
+def test_the_law_that_the_methods_are_told_is_that_of_a_simulation():
+    rng = np.random.default_rng(0)
+    distance_m, powers_db = rng.uniform(1, 20, (200, 200)), rng.uniform(-50, -40, (200, 1))
+    law = measured.fit_law(rng.normal(powers_db - 17 * np.log10(distance_m), 4), distance_m)
+    assert (law.alpha, law.sigma_db, *law.power_range) == pytest.approx((1.7, 4, -49.5, -40.5), rel=0.02)
 
 
-@pytest.mark.usefixtures("antwerp_folder")
-def test_antwerps_areas_are_absent_from_their_survey():
-    whole, parts = folds("antwerp-survey", "test")[0], folds("antwerp-areas", "test")
-    assert sum(fold.readings.sizes["time"] for fold in parts) == whole.readings.sizes["time"] == 8307
+@pytest.mark.slow
+@pytest.mark.parametrize("name", benchmark.names("sites"))
+def test_a_sites_surveys_hold_no_snapshot_that_is_located_with_them(site, name):
+    def prints(readings):
+        rss = readings.rss.fillna(0).values
+        return {(*row, *place) for row, place in zip(rss, readings.tx_x.values, strict=True)}
+
+    for case in site(name).CASES:
+        for fold in case.folds(0.1):
+            assert np.isfinite(fold.readings.tx_x).all()
+            assert np.isfinite(fold.readings.rss).any("sensor").all()
+            if fold.survey is not None and name != "antwerp":  # whose parked senders repeat themselves
+                assert not prints(fold.readings) & prints(fold.survey)
+
+
+def test_antwerps_areas_are_absent_from_their_survey(site):
+    parts = list(site("antwerp").CASES[-1].load())
+    assert sum(fold.readings.sizes["time"] for fold in parts) == 8307
     for fold in parts:
         for _, area in fold.readings[["tx_lat", "tx_lon"]].groupby("block"):
             lat, lon = (
@@ -206,18 +226,15 @@ def test_antwerps_areas_are_absent_from_their_survey():
             assert (lat & lon).sum() <= 2  # the areas' edges are straight in metres, not in degrees
 
 
-@pytest.mark.usefixtures("ble_folder")
-def test_no_ble_snapshot_is_in_both_parts_or_in_its_own_survey():
-    development, [test] = (folds("ble-survey", part) for part in PARTS)
-    assert test.readings.sizes["time"] + test.survey.sizes["time"] == 702
-    for fold in (*development, test):
-        assert not np.isin(fold.readings.time, fold.survey.time).any()
-    assert not any(np.isin(fold.readings.time, test.readings.time).any() for fold in development)
+@pytest.mark.slow
+def test_with_a_survey_bayes_halves_the_centroids_error_in_antwerp(site):
+    site("antwerp")
+    figures = trial_run("antwerp-survey", most=150)
+    assert figures.of_centroid < 0.5
+    assert figures.coverage > 0.85
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("antwerp_folder")
-def test_with_a_survey_bayes_halves_the_centroids_error_in_antwerp():
-    ours, theirs = (score_case("antwerp-survey", method, most=150) for method in ("bayes", "centroid"))
-    assert ours.error_m.mean() < 0.5 * theirs.error_m.mean()
-    assert (ours.error_m <= ours.radius90_m).mean() > 0.85
+def test_the_papers_method_finds_a_real_tag(site):
+    site("st_simons")
+    assert trial_run("st_simons/one", "ml", most=20).median_error_m < 60  # the nodes are 150 m apart

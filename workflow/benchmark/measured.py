@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.random import Generator
 
 import rmsl
 from rmsl.model import Array, as_region, distances, region_size_m
@@ -41,7 +40,7 @@ def fit_law(level_db: Array, distance_m: Array) -> Law:
 
 
 def run(scenes: int, seed: int = 0) -> xr.Dataset:
-    """Half of the senders are located with what was fitted and tuned on the other half, and then the reverse."""
+    """Half of the senders are located with what was fitted on the other half, and then the reverse."""
     links, rng = lille.links(), np.random.default_rng(seed)
     nodes = np.column_stack([links.x[0], links.y[0]])
     apart, region = distances(nodes, nodes), as_region(np.column_stack([nodes.min(0), nodes.max(0)]))

@@ -57,7 +57,7 @@ def score_case(case: Case, method: str, folds: Sequence[Fold], **options: Any) -
 def score(
     folds: Sequence[Fold], locate: Callable[[xr.Dataset, xr.Dataset | None, int], Iterable[Answer]]
 ) -> pd.DataFrame:
-    """A source that gets no estimate is scored against the middle of the sensors that heard, with no radius."""
+    """A source with no estimate is scored against the middle of the sensors that heard, with no radius."""
     rows, trial = [], 0
     for fold in folds:
         for run in runs(fold.readings):

@@ -56,6 +56,11 @@ PARTS = [
         "Our additions",
         "None of this is in the paper: our estimators beside its own, and how far they can be trusted.",
         [
+            Section(
+                "measured",
+                "The paper's experiment on measured links",
+                "measured.md measured.png measured_curves.png measured_claims.md",
+            ),
             Section("limit", "The accuracy limit", "headline.md limit.png limit.md"),
             Section("fig4_all", "All methods against shadowing", "fig4_all.png"),
             Section("fig5_all", "All methods against sensor density", "fig5_all.png"),

@@ -21,7 +21,7 @@ def field_code(job):
     """The files of a job's site and methods, so that it runs again when one changes."""
     homes = [method.partition(":")[0] for method in FIELD_JOBS[job.name] if ":" in method]
     own = [path for home in homes for path in own_code(home).files.values()]
-    modules = {"rmsl": ["rmsl._api", "rmsl.methods.mle"], "peers": [f"workflow.benchmark.peers.{name}" for name in FIELD_JOBS["peers"]]}
+    modules = {"rmsl": ["rmsl._api", "rmsl.methods.mle", "rmsl.field.calibration._fit"], "peers": [f"workflow.benchmark.peers.{name}" for name in FIELD_JOBS["peers"]]}
     return own + code(f"workflow.benchmark.sites.{job.site}", "workflow.benchmark.scorer", *modules.get(job.name, []))
 
 

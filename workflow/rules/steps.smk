@@ -4,6 +4,7 @@ from workflow.machinery import outline
 from workflow.machinery.readings import ReadingsPlan, beside
 
 PUBLISHED = ROOT / "data" / "published.csv"
+MEASURED = ROOT / "data" / "measured.nc"
 READINGS = beside(REFERENCE) if REDRAW else RUN / "readings.nc"
 READINGS_PARTS = {} if REDRAW else ReadingsPlan.of(PLAN).parts
 HAS_READINGS = not REDRAW or READINGS.is_file()  # an older reference file has none beside it
@@ -64,6 +65,13 @@ STEPS = {
         tables=["verdict", "claims", "table2_at_2db"],
         texts=["summary"],
     ),
+    "measured": step(
+        "The paper's experiment on Lille's measured links, from the committed scores",
+        "measured",
+        {"scores": str(MEASURED)},
+        figures=["measured", "measured_curves"],
+        tables=["measured", "measured_claims"],
+    ),
     "robustness": step("Each method under a wrong model", "robustness", RESULTS, ["robustness"], ["robustness"], ["robustness"]),
     "complexity": step("Time against N, M and K", "complexity", RESULTS, ["timing"], ["complexity"], ["complexity"]),
     "limit": step(
@@ -105,9 +113,10 @@ def notebook_code(notebook):
 
 
 def sources_of(name):
-    """A step's notebook, and the code and the published numbers that it reads."""
+    """A step's notebook, and the code and the committed data that it reads."""
     this = STEPS[name]
-    return [this["notebook"], *notebook_code(this["notebook"]), *[PUBLISHED] * ("published" in this["parameters"])]
+    data = [path for path in (PUBLISHED, MEASURED) if str(path) in this["parameters"].values()]
+    return [this["notebook"], *notebook_code(this["notebook"]), *data]
 
 
 def executed(name):
