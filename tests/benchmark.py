@@ -18,7 +18,6 @@ from scipy.optimize import minimize
 from scipy.stats import binomtest
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
-from workflow.benchmark.sites import powder
 
 import rmsl
 import rmsl.study
@@ -28,6 +27,7 @@ from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.search import ml_global
 from rmsl.model import grid_points, path_gains
 from rmsl.study.trials import Case
+from workflow.benchmark.sites import powder
 from workflow.machinery.journeys import simulate_log
 
 ROOT = Path(__file__).parent.parent
