@@ -5,8 +5,8 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING, Any
 
-from rmsl._locate.inputs import Options, check_snapshot
-from rmsl._locate.solve import solve_snapshot
+from rmsl.field._inputs import Options, check_snapshot
+from rmsl.field.locating._snapshot import solve_snapshot
 from rmsl.fix import Fix, Track
 
 if TYPE_CHECKING:
@@ -177,7 +177,7 @@ def _locate_dataset(
     from tqdm import tqdm
 
     from rmsl.field._dataset import choose_emitters
-    from rmsl.field._locating import count_fixes, locate_each
+    from rmsl.field.locating._each import count_fixes, locate_each
 
     readings = choose_emitters(readings, emitter)
     fixes, count = locate_each(readings, **options), count_fixes(readings)

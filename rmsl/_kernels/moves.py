@@ -12,9 +12,8 @@ from rmsl._kernels.prior import (
     ALPHA,
     CENTRE,
     COUNT,
-    FIELD,
     FIRST,
-    HEIGHT,
+    KIND,
     SIGMA,
     SPREAD,
     Prior,
@@ -31,7 +30,7 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         return _change_count(prior, state, rng)
     if (prior.free_sigma or prior.free_alpha or prior.free_power) and rng.random() < 0.2:
         return _move_model(prior, state, heat, heat / math.sqrt(len(data.x)), rng)
-    if len(prior.log_fields) + len(prior.log_heights) > 2 and rng.random() < 0.12:
+    if len(prior.hyper.log_chances) > 1 and rng.random() < 0.06:
         return _switch(data, prior, state, rng)
     if count == 0:
         return -math.inf
@@ -47,8 +46,6 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         return 0.0
     if kind < 0.8:
         return _swing(data, prior, state, i, rng)
-    if kind < 0.85 and prior.max_count == 1:
-        return _mirror(data, state, i, rng)
     if kind < 0.9:
         return _part(state, i, 2 * step, power_step, rng)
     if kind < 0.95:
@@ -121,29 +118,6 @@ def _nearest_place(xs: Singles, ys: Singles, u: float, v: float) -> tuple[float,
     return lane_min(if_positive(farther, math.inf, best_x)), lane_min(if_positive(farther, math.inf, best_y))
 
 
-@inlined
-def _mirror(data: Packed, state: Array, i: int, rng: Generator) -> float:
-    """Reflect in the line through two sensors that heard: a row of sensors cannot tell its sides apart."""
-    a, b = _hearing_sensor(data.at_floor, rng), _hearing_sensor(data.at_floor, rng)
-    normal_u, normal_v = data.y[b] - data.y[a], data.x[a] - data.x[b]
-    squared = normal_u * normal_u + normal_v * normal_v
-    if squared > 0:
-        across = ((state[i] - data.x[a]) * normal_u + (state[i + 1] - data.y[a]) * normal_v) / squared
-        state[i] -= 2 * across * normal_u
-        state[i + 1] -= 2 * across * normal_v
-    return 0.0
-
-
-@compiled
-def _hearing_sensor(at_floor: Singles, rng: Generator) -> int:
-    """A sensor at random, and one that is not at its floor if that is soon found."""
-    for _ in range(len(at_floor)):
-        m = int(len(at_floor) * rng.random())
-        if at_floor[m] == 0:
-            return m
-    return 0
-
-
 @compiled
 def _move_model(prior: Prior, state: Array, heat: float, precision: float, rng: Generator) -> float:
     """Change σ, α, all powers together, or the distribution of the powers."""
@@ -180,12 +154,9 @@ def _move_model(prior: Prior, state: Array, heat: float, precision: float, rng: 
 
 @inlined
 def _switch(data: Packed, prior: Prior, state: Array, rng: Generator) -> float:
-    """Take another height, or another kind of shadowing with a σ that leaves neighbours as alike."""
-    if rng.random() < 0.4:
-        state[HEIGHT] = int(len(prior.log_heights) * rng.random())
-        return 0.0
-    old, new = int(state[FIELD]), int(len(prior.log_fields) * rng.random())
-    state[FIELD], sharpness = new, data.fields.typical_sharpness
+    """Take another kind of site, with a σ that leaves neighbours about as alike."""
+    old, new = int(state[KIND]), int(len(prior.hyper.log_chances) * rng.random())
+    state[KIND], sharpness = new, data.sharing.typical_sharpness
     if prior.free_sigma:
         state[SIGMA] *= (sharpness[new] / sharpness[old]) ** (0.5 + 0.5 * rng.random())
     return 0.0

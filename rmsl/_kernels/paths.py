@@ -1,7 +1,7 @@
 """One source's path over a grid, given the paths of the others: filter forwards, and draw backwards.
 
-The source is in one cell and one layer. A layer is a way to move, and says whether the source is on. Each
-step changes the layer and then blurs the place. The likelihood is that of `rmsl._kernels.likelihood`.
+The source is in one cell and one layer, which is a speed. Each step changes the layer and then blurs the
+place. The likelihood is that of `rmsl._kernels.likelihood`.
 """
 
 import math
@@ -15,20 +15,20 @@ from rmsl._kernels.likelihood import Packed, Singles, fill_roots, fill_shapes, l
 from rmsl.lognormal_sum import N_TERMS
 from rmsl.model import Array
 
-Whole = NDArray[np.int64]
+Cells = NDArray[np.int64]
 
-_NOTHING = np.float32(1e-18)  # smaller chances are zero, since subnormal numbers are slow
-_DEEPEST = 30.0  # nats below the best place that one snapshot can put another
+_NOTHING = np.float32(1e-14)  # smaller chances are zero, since subnormal numbers are slow
+_DEEPEST = 25.0  # nats below the best place that one snapshot can put another
 
 
-class World(NamedTuple):
+class PackedLog(NamedTuple):
     """T snapshots end to end, N cells, and what the K sources send."""
 
     data: Packed
-    starts: Whole  # (T + 1,) where each snapshot's readings begin
+    starts: Cells  # (T + 1,) where each snapshot's readings begin
     cells: Array  # (N, 2)
     boost: Singles  # (N, rows) the root of what a calibration's maps multiply the power by,
-    row: Whole  # and each reading's row there
+    row: Cells  # and each reading's row there
     log_powers: Array  # (T, K)
     sigma_db: float
     alpha: float
@@ -37,65 +37,59 @@ class World(NamedTuple):
 class Moves(NamedTuple):
     """How a source gets to each of T snapshots, in L layers."""
 
-    change: Singles  # (T, L, L) from one layer to another
-    blur: Whole  # (T, L) which of the symmetric matrices below moves it
+    change: Singles  # (T, L, L) to one layer from another
+    blur: Cells  # (T, L) which of the symmetric matrices below moves it
     across: Singles  # (n, nx, nx)
     up: Singles  # (n, ny, ny)
-    on: NDArray[np.bool_]  # (L,)
 
 
 @kernel
-def reading_terms(world: World, paths: Whole) -> tuple[Array, Singles]:
+def reading_terms(log: PackedLog, paths: Cells) -> tuple[Array, Singles]:
     """ln p of each snapshot, and of each reading, for (T, K) cells; a source that is off has −1."""
-    totals, terms = np.zeros(len(paths)), np.zeros(len(world.row), np.float32)
+    totals, terms = np.zeros(len(paths)), np.zeros(len(log.row), np.float32)
     for t in range(len(paths)):
-        if world.starts[t + 1] > world.starts[t]:
-            data, roots, rows, shapes, lines = _prepare(world, t, paths[t])
-            totals[t] = log_likelihood(data, roots, rows, world.sigma_db, 0, shapes, lines)
-            terms[world.starts[t] : world.starts[t + 1]] = lines[0]
+        if log.starts[t + 1] > log.starts[t]:
+            data, roots, rows, shapes, lines = _prepare(log, t, paths[t])
+            totals[t] = log_likelihood(data, roots, rows, log.sigma_db, 0, shapes, lines)
+            terms[log.starts[t] : log.starts[t + 1]] = lines[0]
     return totals, terms
 
 
 @kernel
-def fill_place_terms(world: World, t: int, others: Whole, k: int, cells: Whole, terms: Array) -> float:
-    """Put ln p of snapshot t, with source k in each of `cells`, into `terms`. Return that with it off."""
-    if world.starts[t + 1] == world.starts[t]:
-        terms[: len(cells)] = 0
-        return 0.0
+def _fill_place_terms(log: PackedLog, t: int, others: Cells, k: int, cells: Cells, terms: Array) -> None:
+    """Put ln p of snapshot t, with source k in each of `cells`, into `terms`."""
     places = others.copy()
-    places[k] = -1
-    data, roots, rows, shapes, lines = _prepare(world, t, places)
-    without = log_likelihood(data, roots, rows, world.sigma_db, 0, shapes, lines)
-    rows, own, row = np.append(rows, k), roots[k], world.row[world.starts[t] : world.starts[t + 1]]
-    _each_place(world, data, row, world.log_powers[t, k], cells, own, roots, rows, shapes, lines, terms)
-    return without
+    places[k] = 0
+    data, roots, rows, shapes, lines = _prepare(log, t, places)
+    row = log.row[log.starts[t] : log.starts[t + 1]]
+    _each_place(log, data, row, log.log_powers[t, k], cells, roots[k], roots, rows, shapes, lines, terms)
 
 
 @compiled
 def _each_place(
-    world: World,
+    log: PackedLog,
     data: Packed,
-    row: Whole,
+    row: Cells,
     log_power: float,
-    cells: Whole,
+    cells: Cells,
     own: Singles,
     roots: Singles,
-    rows: Whole,
+    rows: Cells,
     shapes: Singles,
     lines: tuple[Singles, Singles, Singles],
     terms: Array,
 ) -> None:
     for n in range(len(cells)):
-        _fill_source(world, data, row, log_power, cells[n], own)
-        terms[n] = log_likelihood(data, roots, rows, world.sigma_db, 0, shapes, lines)
+        _fill_source(log, data, row, log_power, cells[n], own)
+        terms[n] = log_likelihood(data, roots, rows, log.sigma_db, 0, shapes, lines)
 
 
 @kernel
 def _prepare(
-    world: World, t: int, places: Whole
-) -> tuple[Packed, Singles, Whole, Singles, tuple[Singles, Singles, Singles]]:
+    log: PackedLog, t: int, places: Cells
+) -> tuple[Packed, Singles, Cells, Singles, tuple[Singles, Singles, Singles]]:
     """The arguments of `log_likelihood` for one snapshot."""
-    every, own = world.data, slice(world.starts[t], world.starts[t + 1])
+    every, own = log.data, slice(log.starts[t], log.starts[t + 1])
     data = Packed(
         every.x[own],
         every.y[own],
@@ -105,194 +99,124 @@ def _prepare(
         every.alpha_factor[own],
         every.sigma_factor[own],
         every.squared_height[0, own].reshape(1, -1),
-        every.fields,
-        every.own_floor[own],
+        every.sharing,
         every.residual,
         every.extent,
         every.table,
         every.wild_chance,
+        every.wild_density,
         every.same_sigma,
     )
     roots, rows = np.empty((len(places), len(data.x)), np.float32), np.flatnonzero(places >= 0)
     shapes, lines = np.empty((3 * N_TERMS, len(data.x)), np.float32), np.empty((3, len(data.x)), np.float32)
-    fill_shapes(data, world.sigma_db, shapes)
+    fill_shapes(data, log.sigma_db, shapes)
     for k in rows:
-        _fill_source(world, data, world.row[own], world.log_powers[t, k], places[k], roots[k])
+        _fill_source(log, data, log.row[own], log.log_powers[t, k], places[k], roots[k])
     return data, roots, rows, shapes, (lines[0], lines[1], lines[2])
 
 
 @compiled
-def _fill_source(world: World, data: Packed, row: Whole, log_power: float, cell: int, roots: Singles) -> None:
-    fill_roots(data, world.cells[cell, 0], world.cells[cell, 1], log_power, world.alpha, 0, roots)
-    if world.boost.shape[1]:
+def _fill_source(log: PackedLog, data: Packed, row: Cells, log_power: float, cell: int, roots: Singles) -> None:
+    fill_roots(data, log.cells[cell, 0], log.cells[cell, 1], log_power, log.alpha, 0, roots)
+    if log.boost.shape[1]:
         for m in range(len(roots)):
-            roots[m] *= world.boost[cell, np.uintp(row[m])]
+            roots[m] *= log.boost[cell, np.uintp(row[m])]
 
 
 @kernel
 def filter_forwards(
-    world: World,
-    given: Singles,
-    paths: Whole,
+    log: PackedLog,
+    paths: Cells,
     k: int,
     steps: Moves,
     weights: Array,
     log_prior: Singles,
-    start: Singles,
     thin: float,
     shifts: Array,
-    block: int,
-) -> tuple[float, Singles, Singles, Singles]:
-    """Filter source k, from the (L, N) chances `start` before the first step.
+    first: int,
+    chances: Singles,
+) -> None:
+    """Fill `chances[1:]`, each (L, N), for source k from snapshot `first` on. `chances[0]` are those before.
 
-    A snapshot's likelihood, and `log_prior` (T or 1, N) if the source is on, are raised to its weight.
-    `given` (T, N), unless empty, is the log likelihood. A cell with less than the share `thin` is weighed
-    only now and then, and counts the more when it is: `shifts` (T,), uniform on (0, 1), decide when.
-
-    Returns:
-        ln of the evidence, the last chances, each step's factors (T, N + 1) with that for "off" last,
-        and the chances before every `block`-th step.
+    A snapshot's likelihood and `log_prior` (T, N) are raised to its weight. A cell with less than the share
+    `thin` is weighed only now and then, and counts the more when it is: `shifts` (T,), uniform on (0, 1),
+    decide when.
     """
-    n_steps, size = len(weights), start.shape[1]
-    factors = np.zeros((n_steps, size + 1), np.float32)
-    saved = np.empty((-(-n_steps // block), len(start), size), np.float32)
-    now, ahead, work = start.copy(), np.empty_like(start), np.empty((2, size), np.float32)
-    cells, terms, mass, evidence = np.empty(size, np.int64), np.empty(size), work[0], 0.0
-    for t in range(n_steps):
-        if t % block == 0:
-            saved[t // block] = now
-        _predict(steps, t, now, ahead, work)
-        mass[:] = 0
-        for layer in np.flatnonzero(steps.on):
-            _add(mass, np.float32(1), ahead[layer])
-        count, owed, least = 0, shifts[t], thin * mass.sum()
-        for cell in range(size):
-            owed += min(mass[cell] / least, 1.0)
-            if owed >= 1:
-                cells[count], count, owed = cell, count + 1, owed - 1
-
-        without = -math.inf
-        if len(given):
+    _, n_layers, size = chances.shape
+    nx, ny = steps.across.shape[1], steps.up.shape[1]
+    mixed, half = np.empty((n_layers, size), np.float32), np.empty((nx, ny), np.float32)
+    ones, mass, factors = np.ones(n_layers, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
+    cells, terms = np.empty(size, np.int64), np.empty(size)
+    for t in range(first, first + len(chances) - 1):
+        now = chances[t - first + 1]
+        np.dot(steps.change[t], chances[t - first], mixed)
+        for layer in range(n_layers):
+            np.dot(steps.across[steps.blur[t, layer]], mixed[layer].reshape(nx, ny), half)
+            np.dot(half, steps.up[steps.blur[t, layer]], now[layer].reshape(nx, ny))
+        np.dot(ones, now, mass)
+        factors[:] = 1
+        if weights[t] > 0:
+            count, owed = 0, shifts[t]
+            for cell in range(size):
+                owed += min(mass[cell] / thin, 1.0)
+                if owed >= 1:
+                    cells[count], count, owed = cell, count + 1, owed - 1
+            _fill_place_terms(log, t, paths[t], k, cells[:count], terms)
             for n in range(count):
-                terms[n] = given[t, cells[n]]
-        elif weights[t] > 0:
-            without = fill_place_terms(world, t, paths[t], k, cells[:count], terms)
-        for n in range(count):
-            terms[n] = (
-                weights[t] * (terms[n] + log_prior[t % len(log_prior), cells[n]]) if weights[t] > 0 else 0.0
-            )
-        top = without = -math.inf if steps.on.all() else weights[t] * without if weights[t] > 0 else 0.0
-        for n in range(count):
-            top = max(top, terms[n])
-        for n in range(count):
-            factors[t, cells[n]] = math.exp(max(terms[n] - top, -_DEEPEST)) * max(least / mass[cells[n]], 1)
-        factors[t, size] = math.exp(max(without - top, -_DEEPEST))
-        evidence += top + math.log(_update(steps.on, ahead, factors[t], now))
-    return evidence, now, factors, saved
+                terms[n] = weights[t] * (terms[n] + log_prior[t, cells[n]])
+            top, factors[:] = terms[:count].max(), 0
+            for n in range(count):
+                factors[cells[n]] = math.exp(max(terms[n] - top, -_DEEPEST)) * max(thin / mass[cells[n]], 1)
+        _reweigh(now, factors, np.float32(1) / np.dot(mass, factors))
+
+
+@compiled
+def _reweigh(chances: Singles, factors: Singles, scale: np.float32) -> None:
+    for layer in range(len(chances)):
+        own = chances[layer]
+        for cell in range(len(factors)):
+            value = own[cell] * (factors[cell] * scale)
+            own[cell] = value if value > _NOTHING else np.float32(0)
 
 
 @kernel
 def draw_backwards(
-    steps: Moves, factors: Singles, saved: Singles, block: int, uniforms: Array
-) -> tuple[Whole, Whole]:
-    """(T, S) cells and layers of S paths, from what `filter_forwards` gave, and (T, S) uniform numbers."""
-    n_steps, n_draws = uniforms.shape
-    _, n_layers, size = saved.shape
-    nx, ny = steps.across.shape[1], steps.up.shape[1]
-    cells, layers = np.empty((n_steps, n_draws), np.int64), np.empty((n_steps, n_draws), np.int64)
-    chances = np.empty((min(block, n_steps), n_layers, size), np.float32)
-    ahead, work = np.empty((n_layers, size), np.float32), np.empty((2, size), np.float32)
-    ones, sums = np.ones(max(nx, ny, n_layers), np.float32), np.empty((n_layers, nx))
-    for first in range((len(saved) - 1) * block, -1, -block):
-        last = min(first + block, n_steps)
-        for t in range(first, last):
-            _predict(steps, t, chances[t - first - 1] if t > first else saved[t // block], ahead, work)
-            _update(steps.on, ahead, factors[t], chances[t - first])
-        for t in range(last - 1, first - 1, -1):
-            for s in range(n_draws):
-                change, across, up = ones[:n_layers], ones[:nx], ones[:ny]
-                if t + 1 < n_steps:
-                    layer, cell = layers[t + 1, s], cells[t + 1, s]
-                    blur = steps.blur[t + 1, layer]
-                    change = steps.change[t + 1, :, layer].copy()
-                    across, up = steps.across[blur, cell // ny], steps.up[blur, cell % ny]
-                layers[t, s], cells[t, s] = _pick(
-                    chances[t - first], change, across, up, uniforms[t, s], sums
-                )
-    return cells, layers
+    steps: Moves, first: int, chances: Singles, uniforms: Array, cells: Cells, layers: Cells
+) -> None:
+    """Fill the rows from `first` on of `cells` and `layers`, (T, S), given their later rows.
+
+    `chances` are as `filter_forwards` left them, and `uniforms` (T, S, 2) are random numbers.
+    """
+    n_layers, nx, ny = chances.shape[1], steps.across.shape[1], steps.up.shape[1]
+    ones, rows = np.ones(max(nx, ny, n_layers), np.float32), np.empty(n_layers * nx, np.float32)
+    line = np.empty(ny, np.float32)
+    for t in range(first + len(chances) - 2, first - 1, -1):
+        filtered = chances[t - first + 1].reshape(n_layers * nx, ny)
+        for s in range(cells.shape[1]):
+            change, across, up = ones[:n_layers], ones[:nx], ones[:ny]
+            if t + 1 < len(cells):
+                layer, cell = layers[t + 1, s], cells[t + 1, s]
+                blur = steps.blur[t + 1, layer]
+                change, across, up = steps.change[t + 1, layer], steps.across[blur, cell // ny], steps.up[blur, cell % ny]
+            np.dot(filtered, up, rows)
+            for layer in range(n_layers):
+                for i in range(nx):
+                    rows[layer * nx + i] *= change[layer] * across[i]
+            row = _pick(rows, uniforms[t, s, 0])
+            for j in range(ny):
+                line[j] = filtered[row, j] * up[j]
+            layers[t, s], cells[t, s] = row // nx, row % nx * ny + _pick(line, uniforms[t, s, 1])
 
 
 @compiled
-def _pick(
-    chances: Singles, change: Singles, across: Singles, up: Singles, uniform: float, sums: Array
-) -> tuple[int, int]:
-    """A layer and a cell (i, j), in proportion to chances · change[layer] · across[i] · up[j]."""
-    ny, total = len(up), 0.0
-    for layer in range(len(change)):
-        for i in range(len(across)):
-            part = np.float32(0)
-            if across[i] > 0 and change[layer] > 0:
-                line = chances[layer, i * ny : (i + 1) * ny]
-                for j in range(ny):
-                    part += line[j] * up[j]
-            sums[layer, i] = np.float64(part) * across[i] * change[layer]
-            total += sums[layer, i]
-    left, layer, i, cell = uniform * total, 0, 0, 0
-    for n in range(sums.size):
-        if sums[n // len(across), n % len(across)] > 0:
-            layer, i = n // len(across), n % len(across)
-            left -= sums[layer, i]
+def _pick(masses: Singles, uniform: float) -> int:
+    """An index, in proportion to its mass."""
+    left, chosen = 0.0, 0
+    for mass in masses:
+        left += uniform * mass
+    for n in range(len(masses)):
+        if masses[n] > 0:
+            chosen, left = n, left - masses[n]
             if left <= 0:
                 break
-    for j in range(ny):
-        if chances[layer, i * ny + j] > 0 and up[j] > 0:
-            cell = i * ny + j
-            left += np.float64(across[i]) * change[layer] * chances[layer, cell] * up[j]
-            if left >= 0:
-                break
-    return layer, cell
-
-
-@compiled
-def _predict(steps: Moves, t: int, now: Singles, ahead: Singles, work: Singles) -> None:
-    nx, ny = steps.across.shape[1], steps.up.shape[1]
-    mixed, half = work[0], work[1]
-    for layer in range(len(now)):
-        across, up, out = steps.across[steps.blur[t, layer]], steps.up[steps.blur[t, layer]], ahead[layer]
-        for cell in range(nx * ny):
-            mixed[cell], half[cell], out[cell] = 0, 0, 0
-        for before in range(len(now)):
-            _add(mixed, steps.change[t, before, layer], now[before])
-        for i in range(nx):
-            line, used = half[i * ny : (i + 1) * ny], False
-            for j in range(ny):
-                if mixed[i * ny + j] > _NOTHING:
-                    _add(line, mixed[i * ny + j], up[j])
-                    used = True
-            for to in range(nx * used):
-                if across[i, to] > 0:
-                    _add(out[to * ny : (to + 1) * ny], across[i, to], line)
-
-
-@compiled
-def _update(on: NDArray[np.bool_], ahead: Singles, factors: Singles, now: Singles) -> float:
-    """Multiply, and scale to a sum of one. Return the sum as it was."""
-    total, size = 0.0, ahead.shape[1]
-    for layer in range(len(on)):
-        source, out, part = ahead[layer], now[layer], np.float32(0)
-        for cell in range(size):
-            out[cell] = source[cell] * (factors[cell] if on[layer] else factors[size])
-            part += out[cell]
-        total += float(part)
-    scale = np.float32(1 / total)
-    for layer in range(len(on)):
-        out = now[layer]
-        for cell in range(size):
-            out[cell] = out[cell] * scale if out[cell] * scale > _NOTHING else 0
-    return total
-
-
-@compiled
-def _add(total: Singles, factor: np.float32, line: Singles) -> None:
-    for n in range(len(total)):
-        total[n] += factor * line[n]
+    return chosen

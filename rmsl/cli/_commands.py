@@ -26,7 +26,7 @@ def run_locate(args: Namespace) -> None:
     _check_output_options(args)
 
     from rmsl.field._dataset import choose_emitters
-    from rmsl.field._locating import locate_each
+    from rmsl.field.locating._each import locate_each
 
     readings = choose_emitters(_read(args), args.emitter)
     output = _choose_output(args, readings, tracked=False)
@@ -66,7 +66,7 @@ def _model_options(args: Namespace) -> dict[str, Any]:
 
 
 def run_calibrate(args: Namespace) -> None:
-    from rmsl.field._locating import count_fixes
+    from rmsl.field.locating._each import count_fixes
 
     _check_writable(args.output, [*args.files, args.sensors])
     readings = _read(args)
@@ -115,7 +115,7 @@ def _check_output_options(args: Namespace) -> None:
 def _choose_output(args: Namespace, readings: xr.Dataset, *, tracked: bool) -> Output:
     """The format that was asked for, unless the readings do not suit it or the map."""
     from rmsl.field._dataset import emitter_list
-    from rmsl.field._locating import count_fixes
+    from rmsl.field.locating._each import count_fixes
 
     geographic = "lat" in readings
     if FORMATS[args.format].needs_degrees and not geographic:
@@ -138,7 +138,7 @@ def _choose_output(args: Namespace, readings: xr.Dataset, *, tracked: bool) -> O
 def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], output: Output) -> None:
     """Write the fixes of the readings, and draw them if that was asked for."""
     from rmsl.cli._report import report
-    from rmsl.field._locating import count_fixes
+    from rmsl.field.locating._each import count_fixes
 
     file = args.files[0] if len(args.files) == 1 else listed(args.files)
     total, warnings = count_fixes(readings), readings.attrs["warnings"]

@@ -2,35 +2,29 @@
 
 import math
 import os
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from rmsl._files import replacing
-from rmsl._locate.inputs import MIN_SENSORS, name_sensors
-from rmsl._locate.response import SAME_PLACE, Hearing, Maps, Response
+from rmsl.field._inputs import MIN_SENSORS, Snapshot, Unheard, name_sensors
+from rmsl.field._model import SurveyMaps
+from rmsl.field._weighing import CalibratedSensors
 from rmsl.model import Array
 
 FORMAT = "rmsl calibration"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+SAME_PLACE = 0.03
+"""A sensor has not moved if it is within this share of the calibration's typical distance."""
 
-_VARIABLES = (
-    "gain_db",
-    "noise_floor_db",
-    "floor_margin_db",
-    "alpha",
-    "sigma_db",
-    "sensor_x",
-    "sensor_y",
-    "has_map",
-    "residual_db",
-    "visits",
-)
-_ATTRIBUTES = ("mean_alpha", "reference_m", "power_db", "unit")
-_SINCE_VERSION_2 = ("spread", "rise_m", "source_height_m", "widening")
-_HEARING = ("hearing_odds", "hearing_slope", "hearing_map")
+_SINCE_VERSION = {
+    1: "gain_db noise_floor_db floor_margin_db alpha sigma_db sensor_x sensor_y has_map residual_db visits "
+    "mean_alpha reference_m power_db unit",
+    2: "rise_m source_height_m widening",
+    3: "silence_db missed",
+}
 
 
 def save_calibration(calibration: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -59,36 +53,42 @@ def open_calibration(source: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
             ) from error
     if calibration.attrs.get("format") != FORMAT:
         raise ValueError(f"{name} is not a calibration from `rmsl calibrate`")
-    if (version := calibration.attrs.get("format_version")) not in (1, FORMAT_VERSION):
+    if (version := calibration.attrs.get("format_version")) not in _SINCE_VERSION:
         raise ValueError(
             f"{name} has calibration format version {version}, and this rmsl reads up to {FORMAT_VERSION}: "
             "upgrade rmsl"
         )
-    needed = {*_VARIABLES, *_ATTRIBUTES, *(_SINCE_VERSION_2 if version > 1 else ())}
-    needed |= set(_HEARING if set(_HEARING) & set(calibration) else ())
+    needed = {name for since in range(1, version + 1) for name in _SINCE_VERSION[since].split()}
     if lacking := needed - {*calibration, *calibration.attrs}:
         raise ValueError(f"{name} is an incomplete calibration: it lacks {', '.join(sorted(lacking))}")
     return calibration
 
 
 def fewest_readings(calibration: xr.Dataset | None) -> int:
-    """That a snapshot needs. One is enough where the silence of the other sensors is evidence."""
-    return 1 if calibration is not None and "hearing_map" in calibration else MIN_SENSORS
+    """That a snapshot needs. One is enough for receivers of packets, most of which hear nothing."""
+    if calibration is None:
+        return MIN_SENSORS
+    return 1 if "hearing_map" in calibration or np.isfinite(_by_sensor(calibration, "silence_db")).any() else MIN_SENSORS
 
 
-def look_up(
-    calibration: xr.Dataset, names: Sequence[str], sensors: Array, time: object
-) -> tuple[Response, list[str]]:
-    """The response of the named sensors, each from its session nearest to `time`, or else its last one.
+def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[Snapshot, CalibratedSensors]:
+    """What is known of a snapshot's sensors, each from its session nearest to `time`, or else its last one.
 
+    The snapshot comes back with warnings, and with those silent sensors whose silence the survey has taught.
     A sensor that the calibration lacks is taken as an average one, with a spread that allows for its
     unknown gain, and with a floor that three quarters of the others are below.
     """
-    index = calibration.indexes["sensor"].get_indexer(list(names))
-    known, gains = index >= 0, calibration.gain_db.values
-    if not known.any():
-        theirs = name_sensors(calibration.sensor.values.tolist(), np.arange(gains.shape[1]))
+    stored, gains = calibration.indexes["sensor"], calibration.gain_db.values
+    if (stored.get_indexer(list(snapshot.receivers)) < 0).all():
+        theirs = name_sensors(stored.tolist(), np.arange(len(stored)))
         raise ValueError(f"the calibration has none of these sensors: it is for {theirs}")
+    homes = np.column_stack([calibration.sensor_x.values, calibration.sensor_y.values])
+    silence_db, rise_m = _by_sensor(calibration, "silence_db"), _by_sensor(calibration, "rise_m")
+    silent = _telling_silence(snapshot, stored.tolist(), homes, np.isfinite(silence_db))
+    snapshot, names = replace(snapshot, unheard=silent), [*snapshot.receivers, *silent.names]
+    index = stored.get_indexer(names)
+    known = index >= 0
+
     age = np.arange(len(gains), 0, -1.0)
     if "start" in calibration and isinstance(time, np.datetime64):
         # Sessions run for some hours, so measure from a little after each start.
@@ -97,64 +97,54 @@ def look_up(
     gain, floor, margin = (
         calibration[name].values[nearest] for name in ("gain_db", "noise_floor_db", "floor_margin_db")
     )
-    sigma, mean_alpha, reference_m = (
-        calibration.sigma_db.values,
-        calibration.attrs["mean_alpha"],
-        calibration.attrs["reference_m"],
-    )
     noisy = np.nan_to_num(floor + margin, nan=-math.inf).argsort()[3 * len(floor) // 4]
+    sigma, attrs = calibration.sigma_db.values, calibration.attrs
+    alpha = np.where(known, calibration.alpha.values[index], attrs["mean_alpha"])
 
-    all_homes = np.column_stack([calibration.sensor_x.values, calibration.sensor_y.values])
-    # A fixed sensor with no map of level still has one of its spread.
-    at_home = known & (np.linalg.norm(sensors - all_homes[index], axis=1) <= SAME_PLACE * reference_m)
-    moved = known & calibration.has_map.values[index] & ~at_home
-    warnings = []
+    at_home = np.linalg.norm(snapshot.every_sensor - homes[index], axis=1) <= SAME_PLACE * attrs["reference_m"]
+    moved, warnings = known & calibration.has_map.values[index] & ~at_home, list(snapshot.warnings)
     if not known.all():
-        warnings.append(
-            f"The calibration lacks {name_sensors(names, np.flatnonzero(~known))}: taken as average, "
-            "and trusted less."
-        )
+        lacking = name_sensors(names, np.flatnonzero(~known))
+        warnings.append(f"The calibration lacks {lacking}: taken as average, and trusted less.")
     if moved.any():
-        warnings.append(
-            f"Moved since the calibration: {name_sensors(names, np.flatnonzero(moved))}. "
-            "The residual map is not used."
-        )
+        away = name_sensors(names, np.flatnonzero(moved))
+        warnings.append(f"Moved since the calibration: {away}. The residual map is not used.")
 
-    residual_db = _stored_maps(calibration, "residual_db")
-    rise_m = calibration.rise_m.values if "rise_m" in calibration else np.zeros(len(sigma))
-    response = Response(
-        gain_db=np.where(known, gain[index], 0.0),
-        alpha=np.where(known, calibration.alpha.values[index], mean_alpha),
+    visits = calibration.visits.values
+    maps = SurveyMaps(
+        np.array([calibration.x.values[[0, -1]], calibration.y.values[[0, -1]]]),
+        visits.ravel() / visits.mean(),
+        calibration.residual_db.values.reshape(len(stored), -1),
+        visits.shape,
+    )
+    at_one_metre_db = 10 * (alpha - attrs["mean_alpha"]) * math.log10(attrs["reference_m"])
+    return replace(snapshot, warnings=warnings), CalibratedSensors(
+        gain_db=np.where(known, gain[index], 0.0) + at_one_metre_db,
+        alpha=alpha,
         sigma_db=np.where(known & ~moved, sigma[index], math.hypot(sigma.max(), max(gain.std(), 3.0))),
         floor_db=floor[np.where(known, index, noisy)],
         margin_db=margin[np.where(known, index, noisy)],
-        rise_m=np.where(known, rise_m[index], 0.0),
-        rows=np.where(at_home, index, -1),
-        residual_db=residual_db,
-        spread=_stored_maps(calibration, "spread") if "spread" in calibration else np.ones_like(residual_db),
-        extent=np.array([calibration.x.values[[0, -1]], calibration.y.values[[0, -1]]]),
-        hearing=_hearing(calibration, all_homes, rise_m) if "hearing_map" in calibration else None,
-        source_height_m=float(calibration.attrs.get("source_height_m", math.nan)),
-        widening=float(calibration.attrs.get("widening", 1.0)),
-        mean_alpha=float(mean_alpha),
-        reference_m=float(reference_m),
-        power_db=float(calibration.attrs["power_db"]),
-        visits=calibration.visits.values,
-    )
-    return response, warnings
-
-
-def _hearing(calibration: xr.Dataset, homes: Array, rise_m: Array) -> Hearing:
-    odds, names = calibration.hearing_odds.values, calibration.sensor.values
-    return Hearing(
-        rows={str(names[row]): int(row) for row in np.flatnonzero(np.isfinite(odds))},
-        homes=homes,
-        rise_m=rise_m,
-        odds=odds,
-        slope=calibration.hearing_slope.values,
-        maps=_stored_maps(calibration, "hearing_map"),
+        silence_db=silence_db[index],
+        missed=_by_sensor(calibration, "missed")[index],
+        rise_m=np.where(known, np.nan_to_num(rise_m[index]), 0.0),
+        map_rows=np.where(known & at_home, index, -1),
+        maps=maps,
+        mean_alpha=float(attrs["mean_alpha"]),
+        usual_sigma_db=float(np.median(sigma)),
+        power_db=float(attrs["power_db"]),
+        source_height_m=float(attrs.get("source_height_m", math.nan)),
+        widening=float(attrs.get("widening", 1.0)),
     )
 
 
-def _stored_maps(calibration: xr.Dataset, name: str) -> Maps:
-    return np.ascontiguousarray(calibration[name].values, np.float32)
+def _by_sensor(calibration: xr.Dataset, name: str) -> Array:
+    """NaN throughout for a variable that an older version lacks."""
+    return calibration[name].values if name in calibration else np.full(calibration.sizes["sensor"], np.nan)
+
+
+def _telling_silence(snapshot: Snapshot, names: list[str], homes: Array, telling: Array) -> Unheard:
+    """Where a log does not say which sensors were listening, each that has no reading is taken as silent."""
+    silent = snapshot.unheard or Unheard(homes, names, np.full(len(names), np.nan))
+    wanted = set(np.array(names)[telling]) - set(snapshot.receivers)
+    kept = sorted((m for m, name in enumerate(silent.names) if name in wanted), key=lambda m: tuple(silent.sensors[m]))
+    return Unheard(silent.sensors[kept], [silent.names[m] for m in kept], silent.heights_m[kept])

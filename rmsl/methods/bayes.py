@@ -8,40 +8,38 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rmsl._kernels.likelihood import Evidence, pack_evidence
+from rmsl._kernels.likelihood import SensorLevels, pack_levels
 from rmsl._kernels.prior import (
     ALPHA,
-    ALPHA_TYPICAL,
     CENTRE,
     COUNT,
-    FIELD,
     FIRST,
-    HEIGHT,
+    KIND,
     SIGMA,
     SPREAD,
     SPREAD_RANGE,
+    Hyperpriors,
     Prior,
 )
 from rmsl._kernels.sampler import Schedule, sample
 from rmsl._kernels.summary import point_estimate
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
+from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
 from rmsl.methods.search import best_minima
 from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
 from rmsl.problem import Estimate, Problem
 
-_TRUSTED_WILD_CHANCE = 2e-4  # when the whole model is given; any more costs accuracy where it is right
 _START_TOLERANCE = 0.03  # of the objective: a chain needs only to start in the right valley
-_CALIBRATED_DOUBT_DB = 3.0
-_CLOSE_BY_DB = 35.0  # how much weaker a source may be, if it is far closer to a sensor than their spacing
+_LEVEL_ROOM_DB = 35.0  # how far beyond the readings a source's level may be, at half the sensors' spacing
+_VAGUE = Hyperpriors(np.zeros(1), np.ones(1), 6.0, 3.0, 1.0, (1.0, 6.0), np.zeros(1), 0.0, 3.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Knowledge:
-    """What is known beforehand. None means that the posterior covers it.
+class SamplerPriors:
+    """What is known beforehand. None means that the posterior covers it, under `hyper`.
 
     `expected_power_db` is a level at 1 m that sources probably have, but need not. `density` (nx, ny)
-    is proportional to the chance of a source in each cell of the region. The last two fields are
-    the chances of the alternatives in `Evidence`.
+    is proportional to the chance of a source in each cell of the region. The last three fields have no effect.
     """
 
     region: Region
@@ -51,9 +49,13 @@ class Knowledge:
     power_range_db: tuple[float, float] | None = None
     expected_power_db: float | None = None
     density: Array | None = None
+    hyper: Hyperpriors = _VAGUE
     unknown_gains: bool = False
     shadowing_chances: tuple[float, ...] = (1.0,)
     height_chances: tuple[float, ...] = (1.0,)
+
+
+Knowledge = SamplerPriors  # its released name
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,8 @@ class Draws:
     alpha: Array
     sources: Array
     log_likelihood: Array
-    shadowing: Any = 0  # (S,) which of the evidence's alternatives each sample took
-    height: Any = 0
+    shadowing: Any = 0  # (S,) the kind of site that each sample took, which sets its shadowing
+    height: Any = 0  # and its height
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Posterior:
     height: Any = 0  # (S,)
 
 
-def infer(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Posterior:
+def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> Posterior:
     """The posterior over whatever `knowledge` leaves open.
 
     Given the whole model, the estimate minimises the paper's error, the RMS over the sources. Otherwise
@@ -91,8 +93,8 @@ def infer(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Posterior
     """
     (fewest, most), powers_db = knowledge.counts, knowledge.power_range_db
     plain = (
-        not np.any(evidence.at_floor)
-        and not np.any(evidence.height_m)
+        not np.any(evidence.below)
+        and not np.any(evidence.rise_m)
         and knowledge.expected_power_db is None
     )
     if plain and fewest == most and knowledge.sigma_db is not None and knowledge.alpha and powers_db:
@@ -135,18 +137,18 @@ def bayes(problem: Problem, rng: Generator) -> Estimate:
 
 
 def draw_given_model(
-    problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = _TRUSTED_WILD_CHANCE
+    problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = TRUSTED_WILD_CHANCE
 ) -> Draws:
     """Short chains from the best minima of the F-W objective. `effort` multiplies their length."""
     low_db, high_db = 10 * np.log10(problem.power_range_mw)
-    knowledge = Knowledge(
+    knowledge = SamplerPriors(
         region=problem.region,
         counts=(problem.n_sources, problem.n_sources),
         sigma_db=problem.sigma_db,
         alpha=problem.alpha,
         power_range_db=(low_db, high_db),
     )
-    evidence = Evidence(
+    evidence = SensorLevels(
         sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=wild_chance
     )
     # At low σ the chains cannot cross between valleys, so the search must work harder.
@@ -161,7 +163,7 @@ def draw_given_model(
     return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 20 * effort, 400, effort), rng)
 
 
-def _draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -> Draws:
+def _draw_open_model(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> Draws:
     """Long chains, which start anywhere and find the sources by annealing."""
     fewest, most = knowledge.counts
     typical = max(fewest, 3)
@@ -171,17 +173,13 @@ def _draw_open_model(evidence: Evidence, knowledge: Knowledge, rng: Generator) -
     schedule = Schedule(betas, steps, rounds, 2 * rounds, 4 * rounds, 1)
     if fewest < most:  # the count changes slowly
         schedule = Schedule(betas, steps, rounds, 3 * rounds, 3 * rounds, 2)
-    if most == 1:
-        # One source is easy to find. Many readings are worth longer chains, as they are located rarely.
-        steps = np.ceil(np.array([12, 5, 3, 3]) * np.clip(_heard(evidence) / 25, 0.5, 6)).astype(np.int64)
-        schedule = Schedule(_ladder(2, 4), steps, 100, 200, 1000, 1)
     low, high = np.transpose(knowledge.region)
     starts = np.full((len(schedule.betas), max(fewest, 1), 3), np.nan)
     starts[..., :2] = rng.uniform(low, high, starts[..., :2].shape)
     return _draw(evidence, knowledge, starts, schedule, rng)
 
 
-def _heard(evidence: Evidence) -> int:
+def _heard(evidence: SensorLevels) -> int:
     return len(evidence.sensors) - int(np.count_nonzero(evidence.missed))
 
 
@@ -191,7 +189,7 @@ def _ladder(n_sources: int, n_chains: int) -> Array:
 
 
 def _draw(
-    evidence: Evidence, knowledge: Knowledge, starts: Array, schedule: Schedule, rng: Generator
+    evidence: SensorLevels, knowledge: SamplerPriors, starts: Array, schedule: Schedule, rng: Generator
 ) -> Draws:
     """Sample from `starts`, (n, K, 3) rows of (u, v, power in dB or NaN), which the chains take in turn."""
     origin, reference_db = np.mean(knowledge.region, axis=1), float(np.median(evidence.level_db))
@@ -203,7 +201,7 @@ def _draw(
 
     # Start where a source gives the median reading at a typical distance.
     log_distance = math.log(region_size_m(knowledge.region) / 3)
-    alpha = knowledge.alpha or ALPHA_TYPICAL
+    alpha = knowledge.alpha or knowledge.hyper.alpha
     low, high = prior.low, prior.high
     if prior.free_power:
         low, high = np.array([low, high]) + alpha * math.log(prior.spacing / 2)
@@ -219,7 +217,7 @@ def _draw(
         n_chains, -1
     )
 
-    draws, likelihoods = sample(pack_evidence(evidence, origin, reference_db), prior, states, schedule, rng)
+    draws, likelihoods = sample(pack_levels(evidence, origin, reference_db), prior, states, schedule, rng)
     sources = draws[:, FIRST:].reshape(len(draws), -1, 3) / [1, 1, NEPERS_PER_DB] + [*origin, reference_db]
     return Draws(
         draws[:, COUNT].astype(int),
@@ -227,18 +225,16 @@ def _draw(
         draws[:, ALPHA],
         sources,
         likelihoods,
-        *draws[:, [FIELD, HEIGHT]].T.astype(int),
+        *draws[:, [KIND, KIND]].T.astype(int),
     )
 
 
-def _prior(evidence: Evidence, knowledge: Knowledge, reference_db: float) -> Prior:
+def _prior(evidence: SensorLevels, knowledge: SamplerPriors, reference_db: float) -> Prior:
     if knowledge.power_range_db is None:
-        # A typical source is heard above the weakest reading by a sensor next to it.
-        low_db, high_db = float(np.quantile(evidence.level_db, 0.1)), float(evidence.level_db.max()) + 30
-        if (
-            knowledge.unknown_gains and knowledge.counts[0]
-        ):  # or a source that nobody hears would pass for none
-            low_db -= _CLOSE_BY_DB
+        low_db = float(np.quantile(evidence.level_db, 0.1))
+        high_db = float(evidence.level_db.max()) + _LEVEL_ROOM_DB
+        if knowledge.counts[0]:  # otherwise a source that nobody hears would pass for none
+            low_db -= _LEVEL_ROOM_DB
     else:
         low_db, high_db = knowledge.power_range_db[0] - 1e-6, knowledge.power_range_db[1] + 1e-6
     expected = knowledge.expected_power_db
@@ -256,9 +252,7 @@ def _prior(evidence: Evidence, knowledge: Knowledge, reference_db: float) -> Pri
         low=float(low_db - reference_db) * NEPERS_PER_DB,
         high=float(high_db - reference_db) * NEPERS_PER_DB,
         expected=0.0 if expected is None else (expected - reference_db) * NEPERS_PER_DB,
-        doubt=math.inf if expected is None else _CALIBRATED_DOUBT_DB * NEPERS_PER_DB,
+        doubt=math.inf if expected is None else knowledge.hyper.power_doubt_db * NEPERS_PER_DB,
         log_density=np.ascontiguousarray(np.log(density / density.mean())),
-        unknown_gains=knowledge.unknown_gains,
-        log_fields=np.log(knowledge.shadowing_chances),
-        log_heights=np.log(knowledge.height_chances),
+        hyper=knowledge.hyper,
     )

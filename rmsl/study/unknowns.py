@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rmsl._locate.solve import solve
+from rmsl.field.locating._snapshot import solve
 from rmsl.problem import Estimate, Problem
 
 

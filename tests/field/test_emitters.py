@@ -11,7 +11,7 @@ import rmsl
 from rmsl import read_readings
 from rmsl.field import _locating
 from rmsl.field._dataset import emitter_list
-from rmsl.field._locating import count_fixes, locate_each
+from rmsl.field.locating._each import count_fixes, locate_each
 from rmsl.fix import Fix
 
 HERE = Path(__file__).parent

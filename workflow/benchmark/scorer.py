@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 
 import rmsl
 from rmsl.field._dataset import positions
-from rmsl.field._locating import locate_each
+from rmsl.field.locating._each import locate_each
 from rmsl.methods import METHODS
 from rmsl.model import Array, distances
 from workflow import benchmark

@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl._locate.inputs import Options, Snapshot, Unheard
-from rmsl._locate.surveyed import locate_alone
 from rmsl.field._calibration_file import fewest_readings, look_up
+from rmsl.field._inputs import Options, Snapshot, Unheard
+from rmsl.field._posterior import summed_up
+from rmsl.field._weighing import as_priors, as_signals
 from rmsl.field.calibration._maps import FOLDS
 from rmsl.field.calibration._survey import Survey
+from rmsl.field.locating._one_source import sum_over_cells
 
 _COVERAGE = 0.9
-_FEWEST, _MOST = 20, 240  # snapshots that are located
+_FEWEST, _MOST = 20, 160  # snapshots that are located
 _READINGS = 10_000  # in them all, unless that leaves too few
 
 
 def check_radius(stacked: xr.Dataset, survey: Survey) -> dict[str, Any]:
     """The attributes `widening` and `summary`. The widening is conformal, and never narrows a radius."""
-    heard = np.isfinite(survey.loss) & np.isin(survey.names, stacked.sensor.values)
+    heard = np.isfinite(survey.loss + survey.level_db) & np.isin(survey.names, stacked.sensor.values)
     rows = np.flatnonzero(heard.sum(axis=1) >= fewest_readings(stacked))
     if len(rows) < _FEWEST or len(np.unique(survey.fold[rows])) < FOLDS:
         summary = (
@@ -50,20 +52,18 @@ def _held_out(
     stacked: xr.Dataset, survey: Survey, heard: np.ndarray, rows: np.ndarray
 ) -> Iterator[tuple[float, float]]:
     """Each snapshot's error and radius."""
+    options = Options(n_sources=1)
     for fold in range(FOLDS):
         calibration = stacked.isel(fold=fold).copy(deep=True)
         for t in rows[survey.fold[rows] == fold]:
-            kept, unheard = np.flatnonzero(heard[t]), None
-            if survey.unheard is not None:
-                silent = np.flatnonzero(survey.unheard[t])
-                names = [survey.names[m] for m in silent]
-                unheard = Unheard(survey.homes[silent], names, survey.heights_m[t, silent])
-            sensors, heights_m = survey.sensors[t, kept], survey.heights_m[t, kept]
-            snapshot = Snapshot(
-                sensors, survey.level_db[t, kept], None, kept, survey.names, [], heights_m, unheard
-            )
-            response, _ = look_up(calibration, [survey.names[m] for m in kept], sensors, survey.times[t])
-            fix = locate_alone(snapshot, Options(), response)
+            kept, silent = np.flatnonzero(heard[t]), np.flatnonzero(survey.silent[t])
+            unheard = Unheard(survey.homes[silent], [survey.names[m] for m in silent], survey.heights_m[t, silent])
+            sensors, level_db, heights_m = (each[t, kept] for each in (survey.sensors, survey.level_db, survey.heights_m))
+            names = [survey.names[m] for m in kept]
+            snapshot = Snapshot(sensors, level_db, None, kept, survey.names, [], heights_m, unheard, names)
+            snapshot, known = look_up(calibration, snapshot, survey.times[t])
+            signals = as_signals(snapshot, options, known)
+            fix = summed_up(sum_over_cells(signals, as_priors(snapshot, signals, options, known)))
             yield float(np.linalg.norm(fix.positions[0] - survey.places[t])), float(fix.radius90[0])
 
 

@@ -1,18 +1,16 @@
 """`calibrate`: from a survey to what each sensor hears where, and how far to trust that."""
 
 import os
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl._locate.inputs import name_sensors
 from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibration
 from rmsl.field._dataset import check_readings, choose_emitters
+from rmsl.field._inputs import name_sensors
 from rmsl.field.calibration._checking import check_radius
 from rmsl.field.calibration._from_log import learn_from_log
-from rmsl.field.calibration._hearing import fit_hearing
 from rmsl.field.calibration._levels import MIN_READINGS, fit_levels
 from rmsl.field.calibration._maps import Lattice, fit_visits
 from rmsl.field.calibration._survey import Survey, gather_survey
@@ -27,7 +25,7 @@ def calibrate(
 ) -> xr.Dataset:
     """Learn how each sensor answers, from readings of one transmitter at known places.
 
-    It learns each sensor's gain, floor and exponent, and maps of its level and of its chance to hear. It then
+    It learns each sensor's gain, floor and exponent, its chance to miss, and a map of its level. It then
     locates stretches of the survey with maps that did not see them, and widens its radius if that held too
     seldom. `attrs["summary"]` gives the error and coverage to expect. Snapshots in which no transmitter is on
     help to fix the floors.
@@ -75,7 +73,7 @@ def _from_survey(readings: xr.Dataset, frame: LocalFrame | None, warnings: list[
             f"Left out {left}: fewer than {MIN_READINGS} readings of the transmitter in any session."
         )
     unseen = np.flatnonzero(fitted & calibration.noise_floor_db.isnull().all("session").values)
-    if len(unseen) and "hearing_map" not in calibration:
+    if len(unseen) and not survey.of_packets:
         warnings.append(
             f"No noise floor shows for {name_sensors(names, unseen)}. "
             "Snapshots with the transmitter off would fix it."
@@ -101,11 +99,7 @@ def _with_one_transmitter(readings: xr.Dataset, warnings: list[str]) -> xr.Datas
 def _fit(survey: Survey) -> xr.Dataset:
     """The calibration, with each map as a stack along `fold`."""
     lattice = Lattice(survey.places, len(survey.names))
-    hearing = fit_hearing(survey, lattice)
-    if hearing is not None:
-        # Receivers of packets report a true level or nothing: they show no floor, and keep their gains.
-        survey = replace(survey, session=np.zeros_like(survey.session))
-    calibration = fit_levels(survey, lattice, floored=hearing is None)
+    calibration = fit_levels(survey, lattice)
     on = np.isfinite(survey.places[:, 0])
     visits = fit_visits(lattice, lattice.nodes(survey.places[on]), survey.fold[on])
     calibration = calibration.assign(
@@ -114,13 +108,6 @@ def _fit(survey: Survey) -> xr.Dataset:
         rise_m=("sensor", survey.rise_m),
         visits=(("fold", "x", "y"), lattice.edged(visits)),
     )
-    if hearing is not None:
-        odds, slope, maps = hearing
-        calibration = calibration.assign(
-            hearing_odds=("sensor", odds),
-            hearing_slope=("sensor", slope),
-            hearing_map=(("sensor", "fold", "x", "y"), lattice.edged(maps)),
-        )
     if np.issubdtype(survey.times.dtype, np.datetime64):
         calibration["start"] = "session", survey.times[np.unique(survey.session, return_index=True)[1]]
     return calibration.assign_coords(sensor=survey.names, x=lattice.axes[0], y=lattice.axes[1]).assign_attrs(

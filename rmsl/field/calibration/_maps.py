@@ -11,20 +11,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._locate.response import Maps, nearest_nodes
+from rmsl.field._constants import TUNED
+from rmsl.field._model import nearest_nodes
 from rmsl.model import MIN_DISTANCE_M, Array
+
+Maps = NDArray[np.float32]
 
 FOLDS = 4
 """A stack of maps has one for each fold, which did not see that fold; and last, one from the whole survey."""
 
 _SCALES = 5
 _COARSEST, _FINEST = 1 / 4, 0.8  # of the survey's longer side, and of the gap between nodes
-_SHRINKAGES = (0.125, 0.25, 0.5, 1, 2, 4, 8, 16, 64, math.inf)  # the law's weight, as a number of readings
-_SHARED = 0.1  # of the noise of readings at one node, so that a crowd does not average it all away
+_SHRINKAGES = (0.125, 0.35, 1, 3, 10, 40, math.inf)  # the law's weight, as a number of readings
 _MARGIN = 0.1
 _NODES_PER_SNAPSHOT, _NODES_RANGE = 8, (10_000, 64_000)
 _NODES_OF_ALL_SENSORS = 4_000_000  # bounds the memory
-_LARGEST_STEP = 3.0  # at one scale, in standard deviations or log odds
+_LARGEST_STEP = 3.0  # at one scale, in standard deviations
 _BROAD = 0.1  # the least share of the visits that the two coarsest scales have
 
 
@@ -44,7 +46,7 @@ class Lattice:
         self.blurs = [[_bell(axis, width_m) for axis in self.axes] for width_m in widths_m]
 
     def nodes(self, places: Array) -> NDArray[np.intp]:
-        return nearest_nodes(places[:, 0], places[:, 1], self.extent, self.shape)
+        return nearest_nodes(places, self.extent, self.shape)
 
     def sums(self, node: NDArray[np.intp], values: Array, scale: int) -> Maps:
         """(n_maps, size) sums of (n_maps, n) values, each under a bell of height one around its node."""
@@ -52,10 +54,10 @@ class Lattice:
         across, up = self.blurs[scale]
         return (across @ images.reshape(-1, *self.shape) @ up).reshape(len(values), -1)
 
-    def edged(self, maps: Maps, value: float | Array = 0.0) -> Maps:
-        """(..., nx, ny), with `value` along the edge, which is what every place beyond the map reads."""
+    def edged(self, maps: Maps) -> Maps:
+        """(..., nx, ny), with zero along the edge, which is what every place beyond the map reads."""
         maps = maps.reshape(*maps.shape[:-1], *self.shape).astype(np.float32)
-        maps[..., [0, -1], :] = maps[..., [0, -1]] = value
+        maps[..., [0, -1], :] = maps[..., [0, -1]] = 0
         return maps
 
 
@@ -75,15 +77,16 @@ class Samples:
 
 
 def crowd_weights(node: NDArray[np.intp]) -> Array:
-    return 1 / (1 + _SHARED * (np.bincount(node)[node] - 1))
+    """Readings at one node share some of their scatter, so that a crowd does not average it all away."""
+    return 1 / (1 + TUNED.survey_crowding * (np.bincount(node)[node] - 1))
 
 
-def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> tuple[Maps, Maps]:
-    """A stack of maps for each set, (n_sets, FOLDS + 1, size); and their familiarity, from 0 to 1.
+def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> Maps:
+    """A stack of maps for each set, (n_sets, FOLDS + 1, size).
 
     Each scale has one shrinkage for all sets: that which best predicts held-out readings.
     """
-    maps, familiar = np.zeros((2, len(sets), FOLDS + 1, lattice.size), np.float32)
+    maps = np.zeros((len(sets), FOLDS + 1, lattice.size), np.float32)
     weights = [_seen(some.fold) * crowd_weights(some.node) for some in sets]
     for scale in range(_SCALES):
         sums = [
@@ -98,8 +101,7 @@ def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> tuple[Maps, Maps]:
         shrinkage = _SHRINKAGES[-1 - misfits[::-1].argmin()]
         for n, (pull, mass) in enumerate(sums):
             maps[n] += _step(pull, mass, shrinkage)
-            familiar[n] += mass / (mass + 1) / _SCALES
-    return maps, familiar
+    return maps
 
 
 def fit_visits(lattice: Lattice, node: NDArray[np.intp], fold: NDArray[np.intp]) -> Maps:

@@ -1,4 +1,4 @@
-"""Fitting a sensor's noise floor and power law to readings of a transmitter at known distances."""
+"""Fitting one sensor's noise floor and power law to readings of a transmitter at known distances."""
 
 import math
 from dataclasses import dataclass
@@ -8,70 +8,91 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_ndtr
 
-from rmsl._kernels.prior import ALPHA_RANGE
-from rmsl._locate.receivers import FLOOR_MARGIN_DB
+from rmsl.field._constants import TUNED
+from rmsl.field._floors import MARGIN_RANGE_DB
+from rmsl.field._model import ALPHA_RANGE, reading_chances
 from rmsl.model import Array
 
 _SPREAD_RANGE_DB = (0.5, 20.0)
-_ALPHA_DOUBT = 0.3  # the prior standard deviation of one site's exponent around the usual one
-_FLOOR_SAMPLE = 600
-_ENOUGH_SILENCE = 5
+_MISSED_RANGE = (0.03, 0.97)  # packets collide and sensors go offline, so none is sure to hear
+_FLOOR_SAMPLE, _ENOUGH_SILENCE = 600, 5
+_GAIN_DOUBT_DB = 20.0  # it decides only the gain of a sensor that never rose above its floor
 
 
 @dataclass(frozen=True)
-class Signals:
-    """n readings of the sensors at one site, with the floor taken out. Each group has its own gain."""
+class SensorSeries:
+    """One sensor's n readings and silences, with its floor taken out."""
 
     node: NDArray[np.intp]  # of the maps, nearest to the transmitter
     loss: Array  # 10 log₁₀(d / d₀)
-    level_db: Array  # the signal, or the threshold where `at_floor`
-    at_floor: NDArray[np.bool_]
-    group: NDArray[np.intp]  # a number for each pair of sensor and session
+    level_db: Array  # the signal, or where `below`, a bound on it
+    below: NDArray[np.bool_]
+    silent: NDArray[np.bool_]
+    session: NDArray[np.intp]
     fold: NDArray[np.intp]
+    counts_for: Array  # less than one for each of a crowd of readings at one node
 
-    def __getitem__(self, chosen: NDArray[np.bool_]) -> "Signals":
-        return Signals(*(column[chosen] for column in vars(self).values()))
+    def judge(self, mean_db: Array, sigma_db: float, missed: float) -> tuple[Array, Array, Array]:
+        """`reading_chances` for means of shape (n,), or (maps, n). A reading was also not missed."""
+        z = np.atleast_2d((self.level_db - mean_db) / sigma_db).T
+        chance, pull, weight = reading_chances(z, sigma_db, self.below, missed * self.silent, TUNED.wild_chance)
+        chance *= 1 - missed * ~self.silent[:, None]
+        return chance.T.reshape(mean_db.shape), pull.T.reshape(mean_db.shape), weight.T.reshape(mean_db.shape)
 
-    def expected(self, mean_db: Array, sigma_db: float) -> tuple[Array, Array]:
-        """The mean and variance of each signal's excess over `mean_db`, given what was read."""
-        z = (self.level_db - mean_db) / sigma_db
-        ratio, below = np.zeros_like(z), z[..., self.at_floor]
-        ratio[..., self.at_floor] = np.exp(_log_normal(below) - log_ndtr(below))
-        variance = np.where(self.at_floor, np.maximum(1 - ratio * (z + ratio), 0), 0)
-        return sigma_db * np.where(self.at_floor, -ratio, z), sigma_db**2 * variance
-
-    def misfit(self, mean_db: Array, sigma_db: Array | float) -> float:
+    def misfit(self, mean_db: Array, sigma_db: float, missed: float) -> float:
         """The negative log likelihood."""
-        z = (self.level_db - mean_db) / sigma_db
-        exact = (_log_normal(z) - np.log(sigma_db))[~self.at_floor]
-        return -float(exact.sum() + log_ndtr(z[self.at_floor]).sum())
+        return -float(self.counts_for @ np.log(self.judge(mean_db, sigma_db, missed)[0]))
 
-    def spread(self, mean_db: Array, usual_db: float) -> float:
+    def spread(self, mean_db: Array, usual_db: float, missed: float) -> float:
         """The likeliest σ around `mean_db`; with few readings above the floor, near `usual_db`."""
-        return float(
-            minimize_scalar(
-                lambda sigma: (
-                    self.misfit(mean_db, sigma) + 4 * (math.log(sigma) + usual_db**2 / (2 * sigma**2))
-                ),
-                bounds=_SPREAD_RANGE_DB,
-            ).x
-        )
 
-    def group_means(self, values: Array | NDArray[np.bool_], n_groups: int) -> Array:
-        counts = np.bincount(self.group, minlength=n_groups)
-        return np.bincount(self.group, values, n_groups) / np.maximum(counts, 1)
+        def misfit(sigma_db: float) -> float:
+            prior = TUNED.sigma_worth * (math.log(sigma_db) + (usual_db / sigma_db) ** 2 / 2)
+            return self.misfit(mean_db, sigma_db, missed) + prior
+
+        return float(minimize_scalar(misfit, bounds=_SPREAD_RANGE_DB, options={"xatol": 0.02}).x)
 
 
 @dataclass(frozen=True)
-class Law:
-    """level = gains_db[group] − alpha · loss ± sigma_db."""
+class PowerLaw:
+    """level = gains_db[session] − alpha · loss ± sigma_db, unless the sensor missed the message."""
 
     gains_db: Array
     alpha: float
     sigma_db: float
+    missed: float
 
-    def mean_db(self, signals: Signals) -> Array:
-        return self.gains_db[signals.group] - self.alpha * signals.loss
+    def mean_db(self, series: SensorSeries) -> Array:
+        return self.gains_db[series.session] - self.alpha * series.loss
+
+
+def fit_law(series: SensorSeries, n_sessions: int, usual_alpha: float, beyond_db: Array | float = 0.0) -> PowerLaw:
+    """The likeliest law, given what a map adds at each reading.
+
+    The exponent is drawn towards `usual_alpha`, which decides it where the distances hardly vary.
+    """
+    counts, spoke = series.counts_for, ~series.silent
+    totals = (np.bincount(series.session, each, n_sessions) for each in (spoke * (series.level_db + usual_alpha * series.loss), spoke))
+    start_db = next(totals) / np.maximum(next(totals), 1)
+
+    def misfit(values: Array) -> tuple[float, Array]:
+        law = PowerLaw(values[3:], values[0], math.exp(values[1]), values[2])
+        mean_db = law.mean_db(series) + beyond_db
+        chance, pull, weight = series.judge(mean_db, law.sigma_db, law.missed)
+        by_sigma = pull * (series.level_db - mean_db) / law.sigma_db - weight * ~series.below
+        by_missed = np.where(spoke, -1, (1 - chance) / chance) / (1 - law.missed)
+        by_mean = counts * pull / law.sigma_db
+        slope = [-by_mean @ series.loss, counts @ by_sigma, counts @ by_missed]
+        centre = np.array([usual_alpha, math.log(TUNED.sigma_db), 0, *start_db])
+        precision = np.array([TUNED.survey_alpha_doubt**-2, 1, 0, *[_GAIN_DOUBT_DB**-2] * n_sessions])
+        value = precision @ (values - centre) ** 2 / 2 - counts @ np.log(chance)
+        return value, precision * (values - centre) - np.append(slope, np.bincount(series.session, by_mean, n_sessions))
+
+    missed = _MISSED_RANGE if series.silent.any() else (0.0, 0.0)
+    start = [usual_alpha, math.log(2 * TUNED.sigma_db), np.mean(missed) / 2, *start_db]
+    bounds = [ALPHA_RANGE, tuple(np.log(_SPREAD_RANGE_DB)), missed, *[(None, None)] * n_sessions]
+    best = minimize(misfit, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7}).x
+    return PowerLaw(best[3:], float(best[0]), math.exp(best[1]), float(best[2]))
 
 
 def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
@@ -94,12 +115,12 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
         _, alpha, sigma, floor, jitter = parameters
         # Noise has heavy tails, from interference.
         quiet = 2.5 * np.log1p(((noise - floor) / jitter) ** 2 / 4).sum() + len(noise) * math.log(jitter)
-        prior = (alpha - 3) ** 2 / 2 + 2 * math.log(sigma / 6) ** 2 + jitter**2 / 2
+        prior = ((alpha - TUNED.alpha) / TUNED.alpha_doubt) ** 2 / 2 + 2 * math.log(sigma / TUNED.sigma_db) ** 2 + jitter**2 / 2
         return float(quiet + prior - np.logaddexp(*terms(parameters)).sum())
 
     lowest = float(level_db.min())
-    gain = float(np.mean(level + 3 * loss)) if len(level) else lowest
-    start = [gain, 3, 6, np.median(noise) if len(noise) else np.quantile(level, 0.05), 1]
+    gain = float(np.mean(level + TUNED.alpha * loss)) if len(level) else lowest
+    start = [gain, TUNED.alpha, TUNED.sigma_db, np.median(noise) if len(noise) else np.quantile(level, 0.05), 1]
     bounds = [(gain - 60, gain + 60), ALPHA_RANGE, _SPREAD_RANGE_DB, (lowest - 10, level_db.max()), (0.3, 4)]
     best = minimize(misfit, start, method="SLSQP", bounds=bounds).x
     as_signal, as_noise = terms(best)
@@ -107,34 +128,7 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
         return math.nan, 0.0
     # Where noise and signal add, the fit puts the floor up to 2 dB too high. Silence shows it directly.
     floor_db = np.median(noise) if len(noise) >= _ENOUGH_SILENCE else best[3]
-    return float(floor_db), float(np.clip(2.5 * best[4], *FLOOR_MARGIN_DB))
-
-
-def fit_law(signals: Signals, n_groups: int, usual_alpha: float) -> Law:
-    """Regression with readings at the floor as upper bounds, by expectation-maximisation.
-
-    The exponent is drawn towards `usual_alpha`, which decides it where the distances hardly vary. A group
-    that is always at its floor gets the highest gain that one more reading, at the threshold, allows.
-    """
-    centred_loss = signals.loss - signals.group_means(signals.loss, n_groups)[signals.group]
-    top = signals.group_means(signals.level_db + usual_alpha * signals.loss, n_groups)
-    deaf = signals.group_means(~signals.at_floor, n_groups) == 0
-    counts = np.maximum(np.bincount(signals.group, minlength=n_groups), 1)
-    law = Law(top, usual_alpha, 6.0)
-    for _ in range(100):
-        mean_db = law.mean_db(signals)
-        excess, variance = signals.expected(mean_db, law.sigma_db)
-        level, pull = mean_db + excess, (law.sigma_db / _ALPHA_DOUBT) ** 2
-        slope = (pull * usual_alpha - centred_loss @ level) / (pull + centred_loss @ centred_loss)
-        alpha = float(np.clip(slope, *ALPHA_RANGE))
-        gains = signals.group_means(level + alpha * signals.loss, n_groups)
-        gains += deaf * (top - gains) / (counts + 1)
-        scatter = ((level - gains[signals.group] + alpha * signals.loss) ** 2 + variance).sum()
-        sigma = np.clip(math.sqrt((scatter + 6.0**2) / (len(level) + 1)), *_SPREAD_RANGE_DB)
-        settled, law = np.abs(gains - law.gains_db).max() < 0.005, Law(gains, alpha, float(sigma))
-        if settled:
-            break
-    return law
+    return float(floor_db), float(np.clip(2.5 * best[4], *MARGIN_RANGE_DB))
 
 
 def _log_normal(z: Array) -> Array:

@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from rmsl._locate.inputs import to_db
-from rmsl._locate.response import SAME_PLACE
+from rmsl.field._calibration_file import SAME_PLACE
 from rmsl.field._dataset import positions
+from rmsl.field._inputs import to_db
 from rmsl.field.calibration._maps import FOLDS
 from rmsl.field.coordinates import LocalFrame
-from rmsl.model import MIN_DISTANCE_M, Array
+from rmsl.model import MIN_DISTANCE_M, Array, distances
 
 _SESSION_GAP = np.timedelta64(6, "h")
 _SHORTEST_SESSION = 30  # snapshots; gains from fewer say more of the places than of the sensors
+_TELLING = 0.2  # the least correlation of the gaps in a log with distance, for them to be silences
 _BLOCKS = 12  # long stretches, so that few held-out readings are next to one that was seen
 _DEPTHS = (0.0, 0.03, 0.1, 0.3)  # tried for the transmitter below the lowest sensor, in typical distances
 
@@ -27,10 +28,11 @@ class Survey:
     names: list[str]
     times: np.ndarray  # (T,)
     level_db: Array  # (T, M), NaN where missing
-    unheard: NDArray[np.bool_] | None  # (T, M), if the log says
+    silent: NDArray[np.bool_]  # (T, M) where a fixed receiver of packets did not hear the transmitter
+    of_packets: bool
     sensors: Array  # (T, M, 2)
     heights_m: Array  # (T, M), NaN where unknown
-    loss: Array  # (T, M) 10 log₁₀(d / d₀), NaN where there is no reading, or no transmitter is on
+    loss: Array  # (T, M) 10 log₁₀(d / d₀), NaN where there is no reading or silence, or no transmitter is on
     places: Array  # (T, 2)
     session: NDArray[np.intp]  # (T,)
     fold: NDArray[np.intp]  # (T,)
@@ -58,23 +60,43 @@ def gather_survey(readings: xr.Dataset, frame: LocalFrame | None) -> Survey:
     homes[away > 0.05 * usable.sum(axis=0)] = np.nan
     heights_m = _by_reading(readings, "height") if "height" in readings else np.full(usable.shape, np.nan)
     source_height_m = _source_height(level_db, ground, heights_m, reference_m)
+    rise_m = np.nan_to_num(_usual(heights_m) - source_height_m)
     distance = np.hypot(ground, np.nan_to_num(heights_m - source_height_m))
+    from_home = np.maximum(np.hypot(distances(places, homes), rise_m), MIN_DISTANCE_M)
+    session = _sessions(readings.time.values)
+    silent = _silences(readings, usable, session, from_home)
+    of_packets = "unheard" in readings or bool(silent.any())
     return Survey(
         names=readings.sensor.values.tolist(),
         times=readings.time.values,
         level_db=level_db,
-        unheard=_by_reading(readings, "unheard") == 1 if "unheard" in readings else None,
+        silent=silent,
+        of_packets=of_packets,
         sensors=sensors,
         heights_m=heights_m,
-        loss=10 * np.log10(distance / reference_m),
+        loss=10 * np.log10(np.where(silent, from_home, distance) / reference_m),
         places=places,
-        session=_sessions(readings.time.values),
+        session=session * (not of_packets),
         fold=_folds(places),
         homes=homes,
-        rise_m=np.nan_to_num(_usual(heights_m) - source_height_m),
+        rise_m=rise_m,
         reference_m=reference_m,
         source_height_m=source_height_m,
     )
+
+
+def _silences(
+    readings: xr.Dataset, usable: NDArray[np.bool_], session: NDArray[np.intp], distance_m: Array
+) -> NDArray[np.bool_]:
+    """As the log says. If it does not, its gaps, provided that they come with distance."""
+    possible = np.isfinite(distance_m) & usable.any(axis=0)
+    if "unheard" in readings:
+        return (_by_reading(readings, "unheard") == 1) & possible & ~usable
+    # A sensor with no reading in a whole session was not there.
+    possible &= np.array([usable[session == n].any(axis=0) for n in range(session[-1] + 1)])[session]
+    gaps, far = (np.ma.masked_array(each, ~possible).anom(axis=0) for each in (1.0 - usable, np.log(distance_m)))
+    telling = np.sum(gaps * far) > _TELLING * np.sqrt(np.sum(gaps**2) * np.sum(far**2))
+    return possible & ~usable & bool(telling)
 
 
 def _by_reading(readings: xr.Dataset, name: str) -> Array:

@@ -14,12 +14,12 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from rmsl._locate.inputs import Options
-from rmsl.field._locating import blank_fix, in_metres, in_parallel, labelled, locate_one, settle
+from rmsl.field._inputs import Options
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.locating._each import blank_fix, in_metres, in_parallel, labelled, locate_one, settle
 from rmsl.field.tracking._filtering import Follower
-from rmsl.field.tracking._motion import Pace
-from rmsl.field.tracking._site import Moment
+from rmsl.field.tracking._log import TimedSnapshot
+from rmsl.field.tracking._motion import GivenSpeed
 from rmsl.field.tracking._smoothing import smooth
 from rmsl.field.tracking._timing import in_time_order
 from rmsl.fix import Fix
@@ -49,7 +49,7 @@ def track_each(
     if options.method != "bayes":
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
     snapshots, seconds, timed = in_time_order(readings)
-    how = options, calibration, frame, Pace(speed, timed)
+    how = options, calibration, frame, GivenSpeed(speed, timed)
     if causal:
         return iter(
             _bar(progress, _from_the_past(snapshots, seconds, *how), total=len(snapshots), unit="fix")
@@ -57,15 +57,15 @@ def track_each(
     return _from_the_whole(snapshots, seconds, how, jobs, progress)
 
 
-class Clock:
-    """Turns one emitter's snapshots into moments, in the frame of the first that has one."""
+class SnapshotReader:
+    """Turns one emitter's snapshots into metres and gaps, in the frame of the first that has one."""
 
     def __init__(self, options: Options, calibration: xr.Dataset | None, frame: LocalFrame | None) -> None:
         self.given, self.calibration, self.frame = options, calibration, frame
         self.options, self.before_s = options, math.nan
 
-    def read(self, readings: xr.Dataset, seconds: float) -> tuple[Moment, Fix]:
-        """The moment, and a fix with no sources, whose `error` says why the moment is empty."""
+    def read(self, readings: xr.Dataset, seconds: float) -> tuple[TimedSnapshot, Fix]:
+        """The snapshot, and a fix with no sources, whose `error` says why that is empty."""
         blank, gap_s = blank_fix(readings, self.given), float(np.nan_to_num(seconds - self.before_s))
         self.before_s = seconds
         try:
@@ -73,12 +73,12 @@ class Clock:
                 raise ValueError("the snapshot has no time, so it has no place in a track")
             if readings.rss.isnull().all():
                 raise ValueError("no sensor has a reading")
-            snapshot, response, self.options, self.frame = in_metres(
+            snapshot, known, self.options, self.frame = in_metres(
                 readings, self.given, self.calibration, self.frame, 1
             )
         except ValueError as error:
-            return Moment(gap_s, None), replace(blank, error=str(error))
-        return Moment(gap_s, snapshot, response), blank
+            return TimedSnapshot(gap_s, None), replace(blank, error=str(error))
+        return TimedSnapshot(gap_s, snapshot, known), blank
 
 
 def _from_the_past(
@@ -87,23 +87,23 @@ def _from_the_past(
     options: Options,
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
-    pace: Pace,
+    given: GivenSpeed,
 ) -> Iterator[Fix]:
-    clocks: dict[str | None, Clock] = defaultdict(lambda: Clock(options, calibration, frame))
+    readers: dict[str | None, SnapshotReader] = defaultdict(lambda: SnapshotReader(options, calibration, frame))
     followers: dict[str | None, Follower] = {}
     last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
     for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):
-        clock = clocks[name := _emitter(snapshot)]
-        moment, blank = clock.read(snapshot, second)
-        if name not in followers and moment.snapshot is not None:
-            followers[name] = Follower(clock.options, pace, _generator(options))
+        reader = readers[name := _emitter(snapshot)]
+        step, blank = reader.read(snapshot, second)
+        if name not in followers and step.snapshot is not None:
+            followers[name] = Follower(reader.options, given, _generator(options))
         try:
-            fix = followers[name].follow(moment) if name in followers else None
+            fix = followers[name].follow(step) if name in followers else None
         except ValueError as error:
             fix, blank = None, replace(blank, error=str(error))
         if n == last[name]:
             followers.pop(name, None)
-        yield blank if fix is None else labelled(fix, blank, clock.frame)
+        yield blank if fix is None else labelled(fix, blank, reader.frame)
 
 
 def _from_the_whole(
@@ -133,23 +133,23 @@ def _one_emitter(
     options: Options,
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
-    pace: Pace,
+    given: GivenSpeed,
     *,
     tick: Callable[[], object] = lambda: None,
 ) -> list[Fix]:
     if len(snapshots) == 1:
         fix = locate_one(snapshots[0], options, calibration, frame)
         return [replace(fix, ids=tuple(range(1, fix.n_sources + 1)))]
-    clock = Clock(options, calibration, frame)
-    moments, blanks = zip(*map(clock.read, snapshots, seconds), strict=True)
+    reader = SnapshotReader(options, calibration, frame)
+    run, blanks = zip(*map(reader.read, snapshots, seconds), strict=True)
     if all(blank.error for blank in blanks):
         return list(blanks)
     try:
-        fixes = smooth(moments, clock.options, pace, _generator(options), tick).fixes()
+        fixes = smooth(run, reader.options, given, _generator(options), tick).fixes()
     except ValueError as error:
         return [replace(blank, error=blank.error or str(error)) for blank in blanks]
     return [
-        blank if fix is None else labelled(fix, blank, clock.frame)
+        blank if fix is None else labelled(fix, blank, reader.frame)
         for fix, blank in zip(fixes, blanks, strict=True)
     ]
 

@@ -1,28 +1,100 @@
-"""A run of snapshots as the kernels take it. Each is weighed as `rmsl.locate` would weigh it."""
+"""A run of snapshots on a grid, as the kernels take it. Each is weighed as `rmsl.locate` weighs it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rmsl._kernels.jit import padding
-from rmsl._kernels.likelihood import Evidence, Singles, pack_evidence
-from rmsl._locate.inputs import MIN_SENSORS, Snapshot
-from rmsl._locate.one_source import place_likelihood
-from rmsl._locate.receivers import remove_floor, weigh
-from rmsl._locate.response import nearest_nodes
-from rmsl._locate.unsurveyed import uncalibrated
-from rmsl.field.tracking._site import Moment, Site
-from rmsl.methods.bayes import Knowledge
-from rmsl.model import Array
+from rmsl._kernels.likelihood import SensorLevels, Singles, pack_levels
+from rmsl.field._constants import TUNED
+from rmsl.field._floors import find_floor, floor_margin_db
+from rmsl.field._frame import Frame
+from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
+from rmsl.field._model import WILD_SPAN_DB, Priors, SurveyMaps, log_place_prior, nearest_nodes
+from rmsl.field._weighing import (
+    CalibratedSensors,
+    as_priors,
+    as_signals,
+    layout_frame,
+    possible_rises_m,
+    rises_m,
+)
+from rmsl.field.locating._warnings import layout_warnings
+from rmsl.field.tracking._motion import Grid
+from rmsl.model import NEPERS_PER_DB, Array, grid_points
 
-UNIT_SIGMA_DB = 6.0
-"""A calibrated sensor's spread is stored as a multiple of this."""
-_BEYOND = 0.3  # of the prior at the edge of a snapshot's own region, for the cells beyond it
-_PACKED = ("level_db", "at_floor", "alpha_factor", "sigma_factor", "offset_db", "own_floor", "missed")
+_ALONG, _ALONG_RANGE = 10, (48, 96)  # cells along the grid, for each root of the sensors
+_SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
+_PACKED = ("level_db", "below", "missed", "alpha_factor", "sigma_factor")
+
+
+@dataclass(frozen=True)
+class TimedSnapshot:
+    """One snapshot, `gap_s` after the one before. `snapshot` is None if it has no usable reading."""
+
+    gap_s: float
+    snapshot: Snapshot | None
+    known: CalibratedSensors | None = None
+
+
+@dataclass(frozen=True)
+class TrackingArea:
+    """What holds for a whole log. Its grid, and all places on it, are in the coordinates of `priors.frame`."""
+
+    options: Options
+    priors: Priors
+    grid: Grid
+    sensors: Array  # each place of a sensor once, in the map's coordinates
+    boost: Singles  # as in `PackedLog`
+    known: CalibratedSensors | None  # of one snapshot, for what all share
+    columns: Mapping[str, int]  # the receivers from 1, which leaves 0 for any other
+    heard: float  # the mean number of readings in a snapshot
+    usual_gap_s: float
+    usual_db: float
+    warnings: Sequence[str]
+    floors: Mapping[str, tuple[float, float]] | None = None  # with their margins, if the sensors are learnt
+
+    @classmethod
+    def of(cls, run: Sequence[TimedSnapshot], options: Options) -> "TrackingArea":
+        snapshots = [each.snapshot for each in run if each.snapshot is not None]
+        known = next(each.known for each in run if each.snapshot is not None)
+        sensors = _distinct(np.vstack([snapshot.sensors for snapshot in snapshots]))
+        if len(sensors) < (needed := max(MIN_SENSORS, (options.n_sources or 1) + 1) if known is None else 1):
+            raise ValueError(f"too few sensors: {len(sensors)} have a reading, and {needed} are needed")
+        levels = np.concatenate([snapshot.level_db for snapshot in snapshots])
+        gaps = [each.gap_s for each in run[1:] if each.gap_s > 0]
+        names = dict.fromkeys(name for snapshot in snapshots for name in snapshot.receivers)
+        priors = as_priors(snapshots[0], as_signals(snapshots[0], options, known), options, known)
+        frame = layout_frame(sensors, known) if options.region is None else Frame.of_region(options.region)
+        grid = Grid.over(frame.box, round(np.clip(_ALONG * math.sqrt(len(sensors)), *_ALONG_RANGE)))
+        return cls(
+            options=options,
+            priors=replace(priors, frame=frame),
+            grid=grid,
+            sensors=sensors,
+            boost=np.empty((len(grid.cells), 0), "f") if known is None else _boost(known.maps, grid, frame),
+            known=known,
+            columns={name: n for n, name in enumerate(names, 1)},
+            heard=len(levels) / len(snapshots),
+            usual_gap_s=float(np.median(gaps)) if gaps else 1.0,
+            usual_db=float(np.median(levels)),
+            warnings=list(layout_warnings(sensors)) if known is None else [],
+        )
+
+    @property
+    def reference_m(self) -> float:
+        """A typical distance from a source to a sensor."""
+        return self.grid.size_m / 4
+
+    def covers(self, snapshot: Snapshot) -> bool:
+        """Whether each receiver of a later snapshot is a known one, or within the grid."""
+        (low, high), sensors = np.transpose(self.grid.region), self.priors.frame.inward(snapshot.sensors)
+        within = ((low <= sensors) & (sensors <= high)).all(axis=1)
+        return self.priors.confined or all(within | np.isin(snapshot.receivers, list(self.columns)))
 
 
 class Log:
@@ -30,86 +102,74 @@ class Log:
 
     Attributes:
         data: The readings, before any gain that is learnt is taken out.
-        column, row: For each reading, its receiver in `Site.columns`, and its map in `Site.boost`.
-        snapshot, rise_m: For each reading, which snapshot it is in, and its sensor's height.
-        log_prior: (T, N) on the place of a source, or (1, N) if it is the same for all snapshots.
+        column, row, snapshot: For each reading, its receiver, its map, and which snapshot it is in.
+        log_prior: (T, N) on the place of a source.
     """
 
-    def __init__(self, moments: Sequence[Moment], site: Site) -> None:
-        self.moments, self.site = moments, site
-        self.gaps_s = np.array([moment.gap_s for moment in moments])
-        self.has_readings = np.array([moment.snapshot is not None for moment in moments])
-        # One source and nothing known of the sensors: who heard says where it is likely to be.
-        own_priors = site.options.n_sources == 1 and site.response is None and site.floors is None
-        self.log_prior = np.tile(site.log_prior, (len(moments) if own_priors else 1, 1)).astype(np.float32)
-        parts, sizes = [], np.zeros(len(moments), np.int64)
-        for t in np.flatnonzero(self.has_readings).tolist():
-            evidence, knowledge = _weighed(moments[t], site)
-            parts.append(_padded(evidence, moments[t], site))
-            sizes[t] = len(parts[-1]["weight"])
-            if own_priors and knowledge is not None and knowledge.density is not None:
-                self.log_prior[t] = np.log(_on_grid(knowledge.density, np.array(knowledge.region), site))
-
+    def __init__(self, run: Sequence[TimedSnapshot], area: TrackingArea) -> None:
+        self.run, self.area = run, area
+        self.gaps_s = np.array([each.gap_s for each in run])
+        self.has_readings = np.array([each.snapshot is not None for each in run])
+        self.log_prior = np.zeros((len(run), len(area.grid.cells)), np.float32)
+        parts = [self._weighed(t) for t in np.flatnonzero(self.has_readings)]
+        sizes = np.zeros(len(run), np.int64)
+        sizes[self.has_readings] = [len(part["weight"]) for part in parts]
         joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        self.starts, self.snapshot = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(sizes)), sizes)
-        self.column, self.row, self.rise_m, weight = map(joined.pop, ("column", "row", "rise_m", "weight"))
-        fields: dict[str, Any] = joined
-        data = pack_evidence(Evidence(**fields), site.origin, site.usual_db)
+        self.starts, self.snapshot = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(run)), sizes)
+        self.column, self.row, weight = map(joined.pop, ("column", "row", "weight"))
+        fields: dict[str, Any] = joined | {"wild_chance": TUNED.wild_chance, "wild_span_db": WILD_SPAN_DB}
+        data = pack_levels(SensorLevels(**fields), np.zeros(2), area.usual_db)
         self.data = data._replace(weight=weight.astype(np.float32))
 
     def __len__(self) -> int:
-        return len(self.moments)
+        return len(self.run)
 
-    @cached_property
-    def surveyed_terms(self) -> Singles:
-        """(2, T, N) ln p and level of one source in each cell, by all that the calibration knows."""
-        terms = np.zeros((2, len(self), len(self.site.cells)), np.float32)
-        (x, y), powers_db = np.ascontiguousarray(self.site.cells.T), self.site.options.power_range_db()
-        for t, moment in enumerate(self.moments):
-            if moment.snapshot is not None and (response := moment.response) is not None:
-                if (sigma_db := self.site.options.sigma_db) is not None:
-                    scale = max(sigma_db, 1.0) / np.median(response.sigma_db)
-                    response = replace(response, sigma_db=scale * response.sigma_db)
-                terms[:, t] = place_likelihood(moment.snapshot, response, x, y, powers_db)
-        return terms
+    def _weighed(self, t: int) -> dict[str, np.ndarray]:
+        """Snapshot t's fields of `SensorLevels` and of this class. It also fills that row of the prior."""
+        snapshot, known, area = self.run[t].snapshot, self.run[t].known, self.area
+        assert snapshot is not None
+        floors = np.array([(area.floors or {}).get(name, (math.nan, 0.0)) for name in snapshot.receivers])
+        signals, frame = as_signals(snapshot, area.options, known, (floors[:, 0], floors[:, 1])), area.priors.frame
+        # With nothing learnt of the sensors, one source needs all the help that the prior gives to `locate`.
+        unaided = known is None and area.floors is None and area.options.n_sources == 1
+        prior = log_place_prior(signals, area.priors, frame.outward(area.grid.cells), several=not unaided)
+        self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior)
 
-
-def _weighed(moment: Moment, site: Site) -> tuple[Evidence, Knowledge | None]:
-    snapshot, response, options = moment.snapshot, moment.response, site.options
-    assert snapshot is not None
-    if response is not None:
-        return response.evidence(snapshot, UNIT_SIGMA_DB), None
-    if site.floors is None and len(np.unique(snapshot.sensors, axis=0)) >= MIN_SENSORS:
-        return uncalibrated(snapshot, options, 1)[:2]
-    evidence = weigh(snapshot.sensors, snapshot.level_db, snapshot.floor_db)
-    if site.floors and snapshot.floor_db is None:
-        floors = np.array([site.floors.get(name, (math.nan, 0.0)) for name in moment.receivers])
-        level_db, at_floor = remove_floor(snapshot.level_db, *floors.T)
-        evidence = replace(evidence, level_db=level_db, at_floor=at_floor)
-    return evidence, None
+        if known is None:
+            row, rise_m = 0, possible_rises_m(snapshot.every_height_m, frame.length_m)[0]
+        else:
+            row, rise_m = known.map_rows + 1, rises_m(snapshot, known)  # type: ignore[assignment]
+        columns = [area.columns.get(name, 0) for name in snapshot.receivers]
+        found: dict[str, Any] = {name: getattr(signals, name) for name in _PACKED}
+        found["column"], found["row"] = np.pad(columns, (0, len(signals.sensors) - len(columns))), row
+        found["rise_m"] = np.sqrt(rise_m**2 + area.grid.sides_m.prod() / 6)  # a source is anywhere in its cell
+        index, weight = padding(len(signals.sensors))
+        padded = {name: np.broadcast_to(value, len(signals.sensors))[index] for name, value in found.items()}
+        return padded | {"sensors": frame.inward(signals.sensors)[index], "weight": weight}
 
 
-def _padded(evidence: Evidence, moment: Moment, site: Site) -> dict[str, np.ndarray]:
-    """Fields of `Evidence` and of `Log`. Sensors that did not hear come last, if the evidence has them."""
-    assert moment.snapshot is not None
-    count, receivers, response = len(evidence.sensors), moment.receivers, moment.response
-    found: dict[str, Any] = {name: getattr(evidence, name) for name in _PACKED}
-    found["column"] = np.pad([site.columns.get(name, 0) for name in receivers], (0, count - len(receivers)))
-    if response is None:
-        found |= {"row": 0, "rise_m": np.nan_to_num(_heights_m(moment.snapshot)[:count] - site.lowest_m)}
-    else:
-        found |= {"row": response.rows + 1, "rise_m": evidence.height_m}
-    index, weight = padding(count)
-    padded = {name: np.broadcast_to(value, count)[index] for name, value in found.items()}
-    return padded | {"sensors": evidence.sensors[index], "weight": weight}
+def learn_floors(run: Sequence[TimedSnapshot]) -> dict[str, tuple[float, float]]:
+    """Each receiver's floor and margin, from its readings while the sources move."""
+    heard = defaultdict(list)
+    for each in run:
+        if each.snapshot is not None and each.snapshot.unheard is None:
+            for name, level in zip(each.snapshot.receivers, each.snapshot.level_db.tolist(), strict=True):
+                heard[name].append(level)
+    floors = {name: find_floor(np.array(own)) for name, own in heard.items()}
+    return {name: (floor, floor_margin_db(np.array(heard[name]), floor)) for name, floor in floors.items()}
 
 
-def _heights_m(snapshot: Snapshot) -> Array:
-    heard = np.full(len(snapshot.sensors), np.nan) if snapshot.heights_m is None else snapshot.heights_m
-    return heard if snapshot.unheard is None else np.append(heard, snapshot.unheard.heights_m)
+def _distinct(sensors: Array) -> Array:
+    """Each place that reports again and again, and of a moving receiver's places one in each square."""
+    places, counts = np.unique(sensors, axis=0, return_counts=True)
+    frame = Frame.around(places)
+    _, first = np.unique(np.floor(frame.inward(places) / frame.length_m * _SQUARES), axis=0, return_index=True)
+    return places if len(places) <= 4 * len(first) else places[np.union1d(first, np.flatnonzero(counts > 2))]
 
 
-def _on_grid(density: Array, region: Array, site: Site) -> Array:
-    within = ((region[:, 0] <= site.cells) & (site.cells <= region[:, 1])).all(axis=1)
-    nodes = nearest_nodes(site.cells[:, 0], site.cells[:, 1], region, density.shape)
-    return np.maximum(density.ravel()[nodes] / density.max() * np.where(within, 1, _BEYOND), 1e-9)
+def _boost(maps: SurveyMaps, grid: Grid, frame: Frame) -> Singles:
+    """From each map's mean over nine points of each cell."""
+    offsets = grid_points(((-1, 1), (-1, 1)), (3, 3)) * grid.sides_m / 3
+    nodes = (nearest_nodes(frame.outward(grid.cells + each), maps.extent, maps.shape) for each in offsets)
+    level_db = np.pad(np.mean([maps.level_db[:, each] for each in nodes], axis=0), ((1, 0), (0, 0)))
+    return np.ascontiguousarray(np.exp(NEPERS_PER_DB * level_db.T / 2), np.float32)

@@ -7,8 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from rmsl.field.tracking._chain import Fit
-from rmsl.field.tracking._log import Log
+from rmsl.field.tracking._chain import ChainState
 from rmsl.model import Array, distances
 
 _CLOSE = 0.2  # of the grid: sources that come this near may have been mixed up,
@@ -57,17 +56,17 @@ class Numbering:
                     left.remove(ours[j])
 
 
-def crossings(fit: Fit, log: Log) -> dict[int, list[tuple[int, int]]]:
+def crossings(state: ChainState, size_m: float) -> dict[int, list[tuple[int, int]]]:
     """At which snapshots two sources should swap ids, so that both keep their headings.
 
     A random walk has no heading, so to it two paths that cross are as likely to touch and turn back.
     """
     swaps = defaultdict(list)
-    for j, k in combinations(range(fit.count), 2):
-        if abs(fit.channel.levels_db[j] - fit.channel.levels_db[k]) > _ALIKE_DB:
+    for j, k in combinations(range(state.count), 2):
+        if abs(state.channel.levels_db[j] - state.channel.levels_db[k]) > _ALIKE_DB:
             continue
-        gap, both = fit.places[:, j] - fit.places[:, k], np.minimum(fit.on[:, j], fit.on[:, k]) >= 0.5
-        close = np.linalg.norm(gap, axis=1) < _CLOSE * log.site.grid.size_m
+        gap, both = state.places[:, j] - state.places[:, k], state.on[:, j] & state.on[:, k]
+        close = np.linalg.norm(gap, axis=1) < _CLOSE * size_m
         for first, last in np.flatnonzero(np.diff(close, prepend=False, append=False)).reshape(-1, 2):
             span = max(last - first, _HEADING_STEPS)
             earlier, later = max(first - span, 0), min(last + span, len(gap)) - 1

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from rmsl.field._dataset import each_snapshot
-from rmsl.field._locating import time_of
+from rmsl.field.locating._each import time_of
 from rmsl.model import Array
 
 _LABELS = "the times are only labels, so the snapshots count as even steps, and a speed is in metres a step"

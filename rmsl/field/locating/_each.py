@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl._locate.inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
-from rmsl._locate.response import Response
-from rmsl._locate.solve import solve_snapshot
 from rmsl.field._calibration_file import fewest_readings, look_up, open_calibration
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
+from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
+from rmsl.field._weighing import CalibratedSensors
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.locating._snapshot import solve_snapshot
 from rmsl.field.reading._options import option
 from rmsl.fix import Fix
 from rmsl.methods import resolve
@@ -142,8 +142,8 @@ def locate_one(
     blank = blank_fix(readings, options)
     fewest = fewest_readings(calibration) if options.method == "bayes" else MIN_SENSORS
     try:
-        snapshot, response, options, frame = in_metres(readings, options, calibration, frame, fewest)
-        fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), response)
+        snapshot, known, options, frame = in_metres(readings, options, calibration, frame, fewest)
+        fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), known)
     except ValueError as error:
         return replace(blank, error=str(error))
     return labelled(fix, blank, frame)
@@ -183,11 +183,11 @@ def in_metres(
     calibration: xr.Dataset | None,
     frame: LocalFrame | None,
     fewest: int,
-) -> tuple[Snapshot, Response | None, Options, LocalFrame | None]:
+) -> tuple[Snapshot, CalibratedSensors | None, Options, LocalFrame | None]:
     """One snapshot with at least `fewest` readings, checked. With no frame, degrees get one of their own."""
     time = time_of(readings)
-    # Sensors drop out as a matter of course. Sorting makes the answer the same for any order of rows.
-    everyone = readings.isel(sensor=np.argsort(readings.sensor.values, kind="stable"))
+    # Sensors drop out as a matter of course. Sorting makes the answer the same for any order and names.
+    everyone = readings.isel(sensor=_canonical_order(readings))
     present = np.flatnonzero(everyone.rss.notnull().values)
     readings = everyone.isel(sensor=present)
     if "noise_floor" in readings:
@@ -198,14 +198,20 @@ def in_metres(
             options = replace(options, region=_enclose(options.region, frame))
     sensors = positions(readings, frame) if len(present) else np.empty((0, 2))
     names = [str(name) for name in readings.sensor.values]
-    snapshot, response = check_snapshot(sensors, readings.rss.values, options, names, fewest), None
-    # The reader names each place of a moving receiver "(lat, lon)" or "NAME #2".
-    by_gps = frame is not None and any(name.startswith("(") or " #" in name for name in names)
-    snapshot = _with_heights_and_silence(replace(snapshot, by_gps=by_gps), readings, everyone, frame)
+    snapshot, known = check_snapshot(sensors, readings.rss.values, options, names, fewest), None
+    receivers = np.array(readings.get("receiver", readings.sensor).values, dtype=str)[snapshot.kept].tolist()
+    carried = bool("moves" in readings and readings.moves.all())
+    snapshot = replace(snapshot, receivers=receivers, carried=carried)
+    snapshot = _with_heights_and_silence(snapshot, readings, everyone, frame)
     if calibration is not None:
-        response, warnings = look_up(calibration, [names[m] for m in snapshot.kept], snapshot.sensors, time)
-        snapshot.warnings.extend(warnings)
-    return snapshot, response, options, frame
+        snapshot, known = look_up(calibration, snapshot, time)
+    return snapshot, known, options, frame
+
+
+def _canonical_order(readings: xr.Dataset) -> np.ndarray:
+    """Loudest first, and sensors that read alike by their place."""
+    axes = ("lat", "lon") if "lat" in readings else ("x", "y")
+    return np.lexsort([*(readings[axis].values for axis in axes), -readings.rss.values])
 
 
 def _with_heights_and_silence(

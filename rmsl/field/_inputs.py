@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rmsl._locate.layout import strays
+from rmsl.field._frame import strays
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.methods import home
 from rmsl.model import Array, Region, as_region
@@ -124,7 +124,18 @@ class Snapshot:
     warnings: list[str]
     heights_m: Array | None = None
     unheard: Unheard | None = None
-    by_gps: bool = False  # the positions are one receiver's latitudes and longitudes
+    receivers: Sequence[str] = ()  # who took each reading, if the sensors have names
+    carried: bool = False  # the positions are those of a receiver that moves
+
+    @property
+    def every_sensor(self) -> Array:
+        """Those that heard, and then the silent ones."""
+        return self.sensors if self.unheard is None else np.vstack([self.sensors, self.unheard.sensors])
+
+    @property
+    def every_height_m(self) -> Array:
+        heard = np.full(len(self.sensors), np.nan) if self.heights_m is None else self.heights_m
+        return heard if self.unheard is None else np.append(heard, self.unheard.heights_m)
 
     def name(self, indices: NDArray[np.intp]) -> str:
         return name_sensors(self.labels, self.kept[indices])

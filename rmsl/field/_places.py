@@ -6,41 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._locate.inputs import Snapshot
-from rmsl.model import Array, distances
+from rmsl.field._inputs import Snapshot
+from rmsl.model import Array
 
 MOST_PLACES = 300
 _SAME_PLACE = 0.015  # of the layout's length
 _CROWD = 4  # fewer readings than this at one place are likelier to be separate sensors
 _DB_PER_DECADE = 30.0  # a typical fall of the level with distance
-_GPS_SCATTER_M = 20.0  # the fixes of a parked receiver stay this close to their middle,
-_FADING_DB = 4.0  # and its levels have a smaller standard deviation than this
-_CLOUD_TAIL = 1.7  # the 95th percentile of those distances over their median: 2.1 if normal, 1.5 if even
-_MANY_FIXES = 30  # more than a room has sensors
 
 Indices = NDArray[np.intp]
-
-
-def refuse_parked(snapshot: Snapshot) -> None:
-    """Raise if the positions differ only as the GPS fixes of one place do: little, and to no effect."""
-    sensors, level_db = snapshot.sensors, snapshot.level_db
-    reach = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
-    usual, most, nearly_all = np.quantile(reach, [0.5, 0.75, 0.95])
-    # Errors crowd towards their middle, and the sensors of a room do not.
-    cloud = len(sensors) >= _MANY_FIXES and nearly_all > _CLOUD_TAIL * usual
-    scatter_m = _GPS_SCATTER_M if len(sensors) >= _MANY_FIXES else _GPS_SCATTER_M / 2  # a few stray less
-    if nearly_all > scatter_m or not (snapshot.by_gps or cloud):
-        return
-    some = np.linspace(0, len(sensors) - 1, min(len(sensors), MOST_PLACES)).astype(int)
-    apart, level_db = distances(sensors[some], sensors[some]), level_db[some]
-    np.fill_diagonal(apart, np.inf)
-    steps_db = level_db - level_db[apart.argmin(axis=1)]
-    patterned = np.mean(steps_db**2) < level_db.var()  # neighbours have a correlation above a half
-    if level_db.std() < _FADING_DB and not (patterned and len(some) >= _MANY_FIXES):
-        raise ValueError(
-            f"the receiver seems to be parked: most of its positions are within {max(most, 1):.0f} m, as GPS "
-            "fixes of one place are, and one place cannot locate anything. Take readings further apart"
-        )
 
 
 def merge_places(snapshot: Snapshot) -> Snapshot:

@@ -1,1 +1,0 @@
-"""From a user's arguments to a `Fix`: checks, floors, priors and warnings."""

@@ -1,0 +1,48 @@
+"""From samples of the posterior to positions and honest radii."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rmsl.fix import Fix
+from rmsl.model import Array
+
+_STEPS = 15
+
+
+@dataclass(frozen=True)
+class SourceDraws:
+    """S samples that have the likeliest number of sources, K."""
+
+    sources: Array  # (S, K, 3) rows of (x, y, level at 1 m), matched from sample to sample
+    alpha: Array  # (S,)
+    sigma_db: Array  # (S,)
+    real_chance: float  # that the site is unlike the paper's simulation
+    count_probabilities: dict[int, float]
+    positions: Array | None = None  # (K, 2), if the engine has chosen them
+
+
+def geometric_medians(points: Array) -> Array:
+    """(K, 2) the places of least mean distance from (S, K, 2) samples, by Weiszfeld's iteration."""
+    middle = points.mean(axis=0)
+    for _ in range(_STEPS):
+        distance = np.linalg.norm(points - middle, axis=2, keepdims=True)
+        pull = 1 / (distance + 1e-3 * distance.mean(axis=0) + 1e-12)
+        middle = (pull * points).sum(axis=0) / pull.sum(axis=0)
+    return middle
+
+
+def summed_up(draws: SourceDraws, widening: Array | float = 1.0) -> Fix:
+    """The fix, in metres and dB, with the samples spread by `widening`."""
+    points = draws.sources[..., :2]
+    positions = geometric_medians(points) if draws.positions is None else draws.positions
+    offsets = np.reshape(widening, (-1, 1)) * (points - positions)
+    return Fix(
+        positions=positions,
+        powers=draws.sources[..., 2].mean(axis=0),
+        radius90=np.quantile(np.linalg.norm(offsets, axis=2), 0.9, axis=0),
+        samples=positions + offsets,
+        sigma_db=float(np.median(draws.sigma_db)),
+        alpha=float(np.median(draws.alpha)),
+        count_probabilities=draws.count_probabilities,
+    )

@@ -1,0 +1,194 @@
+"""From a snapshot and what is known of its sensors to what the model takes: signals and priors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rmsl.fenton_wilkinson import MIN_SIGMA_DB
+from rmsl.field._constants import TUNED
+from rmsl.field._floors import find_floor, floor_margin_db, remove_floor
+from rmsl.field._frame import Frame, strays
+from rmsl.field._inputs import Options, Snapshot
+from rmsl.field._model import Priors, Signals, Surroundings, SurveyMaps
+from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
+from rmsl.model import Array, distances
+
+_NEIGHBOURS = 6
+_VAGUE = 0.5  # readings, that the prior on σ is worth at an ideal site
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibratedSensors:
+    """What a calibration holds of a snapshot's sensors: first those that heard, then the silent ones."""
+
+    gain_db: Array  # with what a sensor's own exponent adds at 1 m
+    alpha: Array
+    sigma_db: Array
+    floor_db: Array
+    margin_db: Array
+    silence_db: Array  # a silent sensor's signal is below this
+    missed: Array  # or else it missed the message, with this chance
+    rise_m: Array
+    map_rows: NDArray[np.intp]
+    maps: SurveyMaps
+    mean_alpha: float
+    usual_sigma_db: float
+    power_db: float
+    source_height_m: float
+    widening: float
+
+
+def guess_floor(snapshot: Snapshot, options: Options) -> float:
+    """A floor that nobody gave, or NaN. Where sensors say that they did not hear, what they report is signal."""
+    told = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
+    return math.nan if told else find_floor(snapshot.level_db)
+
+
+def as_signals(
+    snapshot: Snapshot,
+    options: Options,
+    known: CalibratedSensors | None = None,
+    floor: tuple[Array | float, Array | float] = (math.nan, 0.0),
+) -> Signals:
+    """The readings in their order, and then the silent sensors. `floor` and its margin apply if none is known."""
+    heard, sensors = len(snapshot.sensors), snapshot.every_sensor
+    if snapshot.floor_db is not None:
+        floor = snapshot.floor_db, floor_margin_db(snapshot.level_db, snapshot.floor_db)
+    elif known is not None:
+        floor = known.floor_db[:heard], known.margin_db[:heard]
+    level_db, below = remove_floor(snapshot.level_db, *floor)
+    silent = np.arange(len(sensors)) >= heard
+    shared = {"sensors": sensors, "below": np.append(below, silent[heard:])}
+    if known is None:
+        return Signals(
+            **shared,
+            level_db=np.append(level_db, np.full(silent.sum(), level_db.min() + TUNED.silence_db)),
+            missed=TUNED.missed * silent,
+            alpha_factor=np.ones(len(sensors)),
+            sigma_factor=np.ones(len(sensors)),
+            wild_chance=TUNED.wild_chance if options.leaves_model_open else TRUSTED_WILD_CHANCE,
+        )
+    return Signals(
+        **shared,
+        level_db=np.append(level_db, known.silence_db[heard:]) - known.gain_db,
+        missed=np.where(silent, known.missed, 0.0),
+        alpha_factor=known.alpha / known.mean_alpha,
+        sigma_factor=known.sigma_db / known.usual_sigma_db,
+        wild_chance=TUNED.wild_chance,
+        maps=known.maps,
+        map_rows=known.map_rows,
+    )
+
+
+def as_priors(
+    snapshot: Snapshot, signals: Signals, options: Options, known: CalibratedSensors | None = None
+) -> Priors:
+    """What the user gives stands in for what a calibration holds, and that for the tuned constants."""
+    layout = layout_frame(snapshot.sensors, known)
+    alpha = options.alpha if known is None else known.mean_alpha
+    sigma_db = known.usual_sigma_db if known is not None and options.sigma_db is None else options.sigma_db
+    kinds: tuple[Surroundings, ...]
+    if known is not None:
+        kinds = (_independent(rises_m(snapshot, known), 1.0, real=True),)
+    elif options.leaves_model_open and options.method == "bayes":
+        kinds = _unsurveyed(snapshot, signals, layout.length_m)
+    else:  # the paper's model was given, or is to be estimated for one of its methods
+        kinds = (_independent(np.zeros(len(signals.sensors)), 1.0, real=False),)
+    return Priors(
+        frame=layout if options.region is None else Frame.of_region(options.region),
+        confined=options.region is not None,
+        surroundings=kinds,
+        alpha=alpha or TUNED.alpha,
+        alpha_known=alpha is not None,
+        sigma_db=TUNED.sigma_db if sigma_db is None else max(sigma_db, MIN_SIGMA_DB),
+        sigma_known=sigma_db is not None,
+        power_range_db=options.power_range_db(),
+        power_db=None if known is None else known.power_db,
+    )
+
+
+def layout_frame(sensors: Array, known: CalibratedSensors | None) -> Frame:
+    """Around the sensors, strays aside, and around where a survey went."""
+    points = sensors[~strays(sensors)]
+    if known is not None:
+        visited = np.argwhere(known.maps.visits.reshape(known.maps.shape)[::4, ::4] >= 0.5) * 4
+        step = np.ptp(known.maps.extent, axis=1) / (np.array(known.maps.shape) - 1)
+        points = np.vstack([points, known.maps.extent[:, 0] + step * visited[:: 1 + len(visited) // 200]])
+    return Frame.around(points)
+
+
+def rises_m(snapshot: Snapshot, known: CalibratedSensors) -> Array:
+    """Each sensor's height above the sources: now if the snapshot says, or else as in the survey."""
+    now = snapshot.every_height_m - known.source_height_m
+    return np.where(np.isfinite(now), now, known.rise_m)
+
+
+def possible_rises_m(heights_m: Array, length_m: float) -> list[Array]:
+    """A file does not say whether its heights are above the ground or the sea.
+
+    So the sources are a little below the lowest sensors, or else at the file's height zero.
+    """
+    given = heights_m[np.isfinite(heights_m)]
+    lowest, usual = np.quantile(given, [0.05, 0.5]) if len(given) else (0.0, 0.0)
+    heights_m = np.nan_to_num(heights_m, nan=usual)
+    return [heights_m - lowest + TUNED.clearance * length_m, *[heights_m] * bool(0 < lowest < length_m)]
+
+
+def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
+    nobody = np.zeros((len(rise_m), _NEIGHBOURS))
+    return Surroundings(
+        chance=chance,
+        real=real,
+        rise_m=rise_m,
+        neighbours=nobody.astype(np.intp),
+        weights=nobody,
+        sharpness=np.ones(len(rise_m)),
+        sigma_worth=_VAGUE,
+    )
+
+
+def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[Surroundings, ...]:
+    """The paper's ideal site, and a real one for each height that the sources may have."""
+    ideal = _independent(np.zeros(len(signals.sensors)), TUNED.ideal_chance, real=False)
+    neighbours, weights, sharpness = ideal.neighbours.copy(), ideal.weights.copy(), ideal.sharpness.copy()
+    if len(heard := np.flatnonzero(~signals.below)):
+        near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], TUNED.smooth_length * length_m)
+        neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
+        spread = 1 + TUNED.weak_spread * np.maximum(signals.level_db[heard].max() - signals.level_db, 0) / 10
+        spread /= np.exp(np.log(spread[heard]).mean())
+        weights, sharpness = weights * spread[:, None] / spread[neighbours], sharpness / spread
+    rises = possible_rises_m(snapshot.every_height_m, length_m)
+    chances = [1 - TUNED.ground_chance, TUNED.ground_chance] if len(rises) > 1 else [1]
+    shadowing = {"neighbours": neighbours, "weights": weights, "sharpness": sharpness}
+    real = (
+        Surroundings(
+            chance=(1 - ideal.chance) * chance, real=True, rise_m=rise_m, sigma_worth=TUNED.sigma_worth, **shadowing
+        )
+        for rise_m, chance in zip(rises, chances, strict=True)
+    )
+    return tuple(kind for kind in (ideal, *real) if kind.chance > 0)
+
+
+def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:
+    """Neighbours, weights and sharpness, for the correlation `smooth_share` · exp(−distance / length).
+
+    In an order from coarse to fine, each place is conditioned on the nearest few before it (Vecchia 1988).
+    """
+    apart = np.round(distances(places, places) / length_m, 9)  # so that turning a lattice breaks no tie
+    order, gap = [], -apart.sum(axis=1).round(6)
+    while len(order) < len(places):
+        order.append(int(gap.argmax()))
+        gap = apart[order[0]].copy() if len(order) == 1 else np.minimum(gap, apart[order[-1]])
+        gap[order[-1]] = -1
+    rank = np.argsort(order)
+    earlier = np.where(rank[:, None] > rank, apart, np.inf)
+    near = np.argsort(earlier, axis=1, kind="stable")[:, :_NEIGHBOURS]
+    to_near = np.take_along_axis(earlier, near, axis=1)
+    real = np.isfinite(to_near)
+    among = np.where(real[:, :, None] & real[:, None], apart[near[:, :, None], near[:, None]], np.inf)
+    joint = np.where(np.eye(near.shape[1], dtype=bool), 1, TUNED.smooth_share * np.exp(-among))
+    cross = TUNED.smooth_share * np.exp(-to_near)
+    weights = np.linalg.solve(joint, cross[..., None])[..., 0]
+    return near, weights, (1 - (weights * cross).sum(axis=1)) ** -0.5

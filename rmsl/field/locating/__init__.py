@@ -1,0 +1,1 @@
+"""Locating the sources of each snapshot alone."""

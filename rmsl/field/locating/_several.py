@@ -1,0 +1,86 @@
+"""Several sources, or their number: the model, handed to the sampler."""
+
+import numpy as np
+from numpy.random import Generator
+
+from rmsl._kernels.likelihood import SensorLevels
+from rmsl._kernels.prior import Hyperpriors
+from rmsl.field._constants import TUNED
+from rmsl.field._model import (
+    ALPHA_RANGE,
+    SURPRISE,
+    WILD_SPAN_DB,
+    Priors,
+    Signals,
+    log_place_prior,
+    log_sigma_prior,
+    log_source_odds,
+    map_db,
+)
+from rmsl.field._posterior import SourceDraws
+from rmsl.methods.bayes import SamplerPriors, infer
+from rmsl.model import grid_points
+
+_ALONG = 96  # nodes of the maps and of the prior, along each side of the frame
+
+
+def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rng: Generator) -> SourceDraws:
+    """With from `counts[0]` to `counts[1]` sources in the frame's box."""
+    posterior = infer(*for_sampler(signals, priors, counts), rng)
+    sources = posterior.samples.copy()
+    sources[..., :2] = priors.frame.outward(sources[..., :2])
+    real = np.array([kind.real for kind in priors.surroundings])[posterior.shadowing]
+    return SourceDraws(
+        sources,
+        posterior.alpha,
+        posterior.sigma_db,
+        float(real.mean()),
+        posterior.count_probabilities,
+        priors.frame.outward(posterior.positions),
+    )
+
+
+def for_sampler(signals: Signals, priors: Priors, counts: tuple[int, int]) -> tuple[SensorLevels, SamplerPriors]:
+    """The same model in the frame's coordinates, with its maps and its prior on a grid."""
+    frame, kinds = priors.frame, priors.surroundings
+    nodes = frame.outward(grid_points(frame.box, (_ALONG, _ALONG)))
+    levels = SensorLevels(
+        sensors=frame.inward(signals.sensors),
+        level_db=signals.level_db,
+        below=signals.below,
+        missed=signals.missed,
+        alpha_factor=signals.alpha_factor,
+        sigma_factor=signals.sigma_factor,
+        wild_chance=signals.wild_chance,
+        wild_span_db=WILD_SPAN_DB,
+        map_db=None if signals.maps is None else map_db(signals, nodes).T.reshape(_ALONG, _ALONG, -1),
+        map_extent=np.array(frame.box),
+        rise_m=np.array([kind.rise_m for kind in kinds]),
+        neighbours=kinds[-1].neighbours,
+        weights=np.array([kind.weights for kind in kinds]),
+        sharpness=np.array([kind.sharpness for kind in kinds]),
+        surprise=SURPRISE,
+    )
+    at_usual_sigma = [0 if priors.sigma_known else log_sigma_prior(priors, kind, priors.sigma_db) for kind in kinds]
+    hyper = Hyperpriors(
+        log_chances=np.log([kind.chance for kind in kinds]) + at_usual_sigma,
+        sigma_worths=np.array([kind.sigma_worth for kind in kinds], float),
+        sigma_db=float(priors.sigma_db),
+        alpha=float(priors.alpha),
+        alpha_doubt=float(TUNED.alpha_doubt),
+        alpha_range=ALPHA_RANGE,
+        log_odds=np.array([log_source_odds(signals, kind) for kind in kinds]),
+        likeness=float(TUNED.power_likeness),
+        power_doubt_db=float(TUNED.survey_power_db),
+    )
+    log_density = TUNED.several_prior * log_place_prior(signals, priors, nodes, several=True)
+    return levels, SamplerPriors(
+        region=frame.box,
+        counts=counts,
+        sigma_db=priors.sigma_db if priors.sigma_known else None,
+        alpha=priors.alpha if priors.alpha_known else None,
+        power_range_db=priors.power_range_db,
+        expected_power_db=priors.power_db,
+        density=np.exp(log_density - log_density.max()).reshape(_ALONG, _ALONG),
+        hyper=hyper,
+    )

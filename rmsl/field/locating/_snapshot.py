@@ -1,0 +1,102 @@
+"""Locating the sources of one snapshot, given as arrays in metres."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, from_db
+from rmsl.field._model import Priors, Signals, temperature
+from rmsl.field._places import merge_places
+from rmsl.field._posterior import SourceDraws, summed_up
+from rmsl.field._weighing import CalibratedSensors, as_priors, as_signals, guess_floor
+from rmsl.field.locating._one_source import sum_over_cells
+from rmsl.field.locating._told import run_told_method
+from rmsl.field.locating._warnings import fit_warnings, layout_warnings, refuse_parked
+from rmsl.fix import Fix
+
+MOST_COUNTED = 12
+"""The largest number of sources that is tried when it is not given."""
+
+
+def solve(sensors: ArrayLike, rss: ArrayLike, **options: Any) -> Fix:
+    """`rmsl.locate` for arrays; the keywords are the fields of `Options`."""
+    checked = Options(**options)
+    return solve_snapshot(check_snapshot(sensors, rss, checked), checked)
+
+
+def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors | None = None) -> Fix:
+    """`known` is what a calibration holds of its sensors."""
+    counts, places, warnings = _counts(snapshot, options, known), snapshot, list(snapshot.warnings)
+    if known is None:
+        if options.leaves_model_open:
+            warnings += refuse_parked(snapshot)
+            places = merge_places(snapshot) if options.method == "bayes" else snapshot
+        warnings += layout_warnings(snapshot.sensors)
+        if not math.isnan(floor_db := guess_floor(places, options)):
+            places = replace(places, floor_db=np.full(len(places.sensors), floor_db))
+            warnings.append(
+                f"Many readings lie at {from_db(np.array(floor_db), options.unit):.4g} {options.unit}, which "
+                "is taken as the noise floor. Give noise_floor to override that."
+            )
+    elif options.alpha is not None:
+        warnings.append("alpha is ignored: the calibration has an exponent for each sensor.")
+
+    signals = as_signals(places, options, known)
+    priors, rng = as_priors(places, signals, options, known), np.random.default_rng(options.seed)
+    if options.n_sources is None and options.method == "bayes" and signals.below[: len(places.sensors)].any():
+        counts = 0, counts[1]
+    if options.method == "bayes":
+        draws, widening = _posterior(signals, priors, counts, rng)
+        fix = summed_up(draws, widening * (1 if known is None else known.widening))
+        fix.warnings.extend(fit_warnings(fix, places, signals, priors, options))
+    else:
+        fix = run_told_method(signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0], rng)
+
+    powers = from_db(fix.powers, options.unit)
+    return replace(
+        fix,
+        powers=powers if options.power_range is None else np.clip(powers, *options.power_range),
+        sigma_db=fix.sigma_db if options.sigma_db is None else options.sigma_db,
+        alpha=priors.alpha if priors.alpha_known else fix.alpha,
+        warnings=warnings + fix.warnings,
+        method=options.method,
+        unit=options.unit,
+        sensors=snapshot.sensors,
+        rss=from_db(snapshot.level_db, options.unit),
+        sensor_names=() if isinstance(snapshot.labels, range) else tuple(snapshot.labels[m] for m in snapshot.kept),
+    )
+
+
+def _counts(snapshot: Snapshot, options: Options, known: CalibratedSensors | None) -> tuple[int, int]:
+    """The fewest and the most sources to try."""
+    n_sensors, count = len(snapshot.sensors), options.n_sources
+    if count is None:
+        most = max(min(n_sensors // 3, MOST_COUNTED), 1 + (options.method == "bayes"))
+        return 1, most if n_sensors >= MIN_SENSORS else 1
+    # With a calibration, who did not hear helps to place one source.
+    needed = count + (known is None or count > 1) if options.method == "bayes" else 3 * count
+    if n_sensors < needed:
+        raise ValueError(f"too few sensors: {options.method} needs {needed} for {count} sources, got {n_sensors}")
+    return count, count
+
+
+def _posterior(
+    signals: Signals, priors: Priors, counts: tuple[int, int], rng: Generator
+) -> tuple[SourceDraws, float]:
+    """Samples, and the factor by which they are yet to be spread, since the sampler knows no temperature."""
+    if counts == (1, 1):
+        return sum_over_cells(signals, priors), 1.0
+    from rmsl.field.locating._several import sample_sources  # only this needs compiled code
+
+    draws = sample_sources(signals, priors, counts, rng)
+    count, heard = draws.sources.shape[1], int((~signals.below).sum())
+    heat = temperature(draws.real_chance, heard / max(count, 1))
+    odds = {each: chance ** (1 / heat) for each, chance in draws.count_probabilities.items()}
+    chances = {each: own / sum(odds.values()) for each, own in odds.items()}
+    if count == 1:
+        return replace(sum_over_cells(signals, priors), count_probabilities=chances), 1.0
+    return replace(draws, count_probabilities=chances), math.sqrt(heat)

@@ -1,0 +1,142 @@
+"""The warnings that say when an answer is ambiguous, or rests on too little."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from rmsl.field._inputs import Options, Snapshot
+from rmsl.field._model import (
+    WILD_SPAN_DB,
+    Priors,
+    Signals,
+    SurveyMaps,
+    log_likelihood,
+    mean_levels_db,
+    nearest_nodes,
+)
+from rmsl.fix import Fix
+from rmsl.model import Array, region_size_m
+
+_GPS_SCATTER_M = 20.0  # the fixes of a parked receiver stay this close to their middle,
+_FADING_DB = 4.0  # and its levels have a smaller standard deviation than this
+_DRAWS = 8  # enough to tell a wild reading
+_LONE_GAP_DB = 25.0
+_OUTSIDE = 0.3  # of the posterior
+_SELDOM_VISITED = 0.05  # of the survey's mean density
+_COMPASS = np.exp(2j * np.pi * np.arange(32) / 32)
+
+
+def refuse_parked(snapshot: Snapshot) -> list[str]:
+    """Raise if a carried receiver seems never to have moved. Of positions that may be such, only warn."""
+    reach = np.linalg.norm(snapshot.sensors - np.median(snapshot.sensors, axis=0), axis=1)
+    if np.quantile(reach, 0.95) > _GPS_SCATTER_M or snapshot.level_db.std() > _FADING_DB:
+        return []
+    cause = (
+        f"most positions are within {max(np.quantile(reach, 0.75), 1):.0f} m and the levels hardly differ, as "
+        "with a parked receiver, and one place cannot locate anything"
+    )
+    if snapshot.carried:
+        raise ValueError(f"{cause}. Take readings further apart")
+    return [] if snapshot.receivers else [f"If these are the GPS fixes of one receiver: {cause}."]
+
+
+def layout_warnings(sensors: Array) -> Iterator[str]:
+    widths = np.linalg.svd(sensors - sensors.mean(axis=0), compute_uv=False)
+    if widths[-1] < 0.05 * widths[0]:
+        yield "The sensors are nearly on a line, so it is ambiguous on which side of it a source lies."
+
+
+def fit_warnings(fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options) -> Iterator[str]:
+    """For a fix of bayes, in metres and dB."""
+    yield from _count_warnings(fix.count_probabilities)
+    if not fix.n_sources:
+        return
+    heard = ~signals.below
+    unknowns = 3 * fix.n_sources + (not priors.sigma_known) + (not priors.alpha_known)
+    if heard.sum() <= unknowns and signals.maps is None:
+        yield (
+            f"Too few readings: {heard.sum()} hold a signal, for {unknowns} unknowns. "
+            "The answer leans on the prior."
+        )
+    for j, k in combinations(range(fix.n_sources), 2):
+        if np.linalg.norm(fix.positions[j] - fix.positions[k]) < (fix.radius90[j] + fix.radius90[k]) * 0.75:
+            yield f"Sources {j + 1} and {k + 1} cannot be told apart: their 90% circles overlap widely."
+    yield from place_warnings(fix, range(1, fix.n_sources + 1), signals.sensors, signals.maps, priors)
+    yield from _reading_warnings(fix, snapshot, signals, priors, options)
+
+
+def place_warnings(fix: Fix, numbers: Sequence[int], sensors: Array, maps: SurveyMaps | None, priors: Priors) -> Iterator[str]:
+    """Whether each source is vague, or beyond what was searched, surveyed or surrounded by sensors."""
+    frame = priors.frame
+    low, high = np.transpose(frame.box)
+    for number, position, radius, samples in zip(
+        numbers, frame.inward(fix.positions), fix.radius90, fix.samples.swapaxes(0, 1), strict=True
+    ):
+        if radius > 0.25 * region_size_m(frame.box):
+            yield (
+                f"The position of source {number} is ambiguous: its radius, {radius:.0f} m, "
+                "covers much of the region."
+            )
+        if priors.confined:
+            if np.minimum(position - low, high - position).min() < 0.3 * radius:
+                yield f"Source {number} is at the edge of the region. If it may lie outside, give a larger region."
+        elif maps is not None:
+            if np.median(maps.visits[nearest_nodes(samples, maps.extent, maps.shape)]) < _SELDOM_VISITED:
+                yield f"Source {number} seems far from where the survey went, so its radius has not been checked."
+        elif _beyond(sensors, samples).mean() > _OUTSIDE:
+            yield (
+                f"Source {number} may be outside the area that the sensors surround, and further out than its "
+                "radius says. Take readings on its far side."
+            )
+
+
+def _beyond(sensors: Array, points: Array) -> Array:
+    """Whether each point is outside the sensors' convex hull."""
+    directions = np.array([_COMPASS.real, _COMPASS.imag])
+    return (points @ directions > (sensors @ directions).max(axis=0)).any(axis=1)
+
+
+def _reading_warnings(fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options) -> Iterator[str]:
+    """Each reading is judged alone, by how well some samples of the posterior explain it."""
+    kind, heard, sigma_db = priors.surroundings[0], ~signals.below, max(fix.sigma_db, 0.1)
+    some = [np.column_stack([each, fix.powers]) for each in (fix.positions, *fix.samples[:: len(fix.samples) // _DRAWS])]
+    terms = np.array([log_likelihood(signals, kind, each, fix.alpha, sigma_db) for each in some])
+    wild = signals.wild_chance * np.where(heard, 1 / WILD_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
+    suspects = np.flatnonzero(wild[: len(snapshot.kept)] > 0.5)
+
+    # Four standard errors below the log densities of one source, which scatters most.
+    shortfall = -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e)) - terms[0]
+    if len(suspects) > 2 + 0.1 * len(wild) or (heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(wild))):
+        told = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
+        if signals.maps is not None:
+            yield "The readings do not fit the calibration, so do not trust the radii."
+        elif told:
+            yield (
+                "The readings do not fit the model that was given, so do not trust the radii. "
+                f"Leave out {' and '.join(told)} to have the model estimated."
+            )
+        else:
+            yield "Many readings fit no model of propagation, so do not trust the radii."
+    if len(suspects):
+        yield f"Discounted as wild, since no source explains it: the reading of {snapshot.name(suspects)}."
+
+    trusted = np.flatnonzero(heard & (wild <= 0.5))
+    trusted = trusted[np.argsort(-signals.level_db[trusted])]
+    gains = 10 ** (mean_levels_db(signals, kind, some[0], fix.alpha)[trusted] / 10)
+    for k, shares in enumerate((gains / gains.sum(axis=1, keepdims=True)).T if signals.maps is None else []):
+        own = trusted[shares > 0.25]
+        if len(own) == 1 or (len(own) and -np.diff(signals.level_db[own[:2]])[0] > _LONE_GAP_DB):
+            yield f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. Check that it is not wild."
+
+
+def _count_warnings(chances: dict[int, float]) -> Iterator[str]:
+    if max(chances.values()) < 0.8:
+        likeliest = sorted(chances, key=lambda count: -chances[count])[:3]
+        listed = ", ".join(f"{count} ({chances[count]:.0%})" for count in likeliest if chances[count] >= 0.05)
+        yield f"The number of sources is uncertain: {listed}. The radii assume the first."
+    if len(chances) > 1 and chances[most := max(chances)] > 0.2:
+        yield (
+            f"There may be more than {most} sources, which is the most that were tried. "
+            "Give n_sources to try more."
+        )
