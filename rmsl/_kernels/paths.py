@@ -116,7 +116,9 @@ def _prepare(
 
 
 @compiled
-def _fill_source(log: PackedLog, data: Packed, row: Cells, log_power: float, cell: int, roots: Singles) -> None:
+def _fill_source(
+    log: PackedLog, data: Packed, row: Cells, log_power: float, cell: int, roots: Singles
+) -> None:
     fill_roots(data, log.cells[cell, 0], log.cells[cell, 1], log_power, log.alpha, 0, roots)
     if log.boost.shape[1]:
         for m in range(len(roots)):
@@ -145,7 +147,11 @@ def filter_forwards(
     _, n_layers, size = chances.shape
     nx, ny = steps.across.shape[1], steps.up.shape[1]
     mixed, half = np.empty((n_layers, size), np.float32), np.empty((nx, ny), np.float32)
-    ones, mass, factors = np.ones(n_layers, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
+    ones, mass, factors = (
+        np.ones(n_layers, np.float32),
+        np.empty(size, np.float32),
+        np.empty(size, np.float32),
+    )
     cells, terms = np.empty(size, np.int64), np.empty(size)
     for t in range(first, first + len(chances) - 1):
         now = chances[t - first + 1]
@@ -197,7 +203,11 @@ def draw_backwards(
             if t + 1 < len(cells):
                 layer, cell = layers[t + 1, s], cells[t + 1, s]
                 blur = steps.blur[t + 1, layer]
-                change, across, up = steps.change[t + 1, layer], steps.across[blur, cell // ny], steps.up[blur, cell % ny]
+                change, across, up = (
+                    steps.change[t + 1, layer],
+                    steps.across[blur, cell // ny],
+                    steps.up[blur, cell % ny],
+                )
             np.dot(filtered, up, rows)
             for layer in range(n_layers):
                 for i in range(nx):

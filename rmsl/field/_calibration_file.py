@@ -68,7 +68,11 @@ def fewest_readings(calibration: xr.Dataset | None) -> int:
     """That a snapshot needs. One is enough for receivers of packets, most of which hear nothing."""
     if calibration is None:
         return MIN_SENSORS
-    return 1 if "hearing_map" in calibration or np.isfinite(_by_sensor(calibration, "silence_db")).any() else MIN_SENSORS
+    return (
+        1
+        if "hearing_map" in calibration or np.isfinite(_by_sensor(calibration, "silence_db")).any()
+        else MIN_SENSORS
+    )
 
 
 def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[Snapshot, CalibratedSensors]:
@@ -101,7 +105,9 @@ def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[
     sigma, attrs = calibration.sigma_db.values, calibration.attrs
     alpha = np.where(known, calibration.alpha.values[index], attrs["mean_alpha"])
 
-    at_home = np.linalg.norm(snapshot.every_sensor - homes[index], axis=1) <= SAME_PLACE * attrs["reference_m"]
+    at_home = (
+        np.linalg.norm(snapshot.every_sensor - homes[index], axis=1) <= SAME_PLACE * attrs["reference_m"]
+    )
     moved, warnings = known & calibration.has_map.values[index] & ~at_home, list(snapshot.warnings)
     if not known.all():
         lacking = name_sensors(names, np.flatnonzero(~known))
@@ -146,5 +152,7 @@ def _telling_silence(snapshot: Snapshot, names: list[str], homes: Array, telling
     """Where a log does not say which sensors were listening, each that has no reading is taken as silent."""
     silent = snapshot.unheard or Unheard(homes, names, np.full(len(names), np.nan))
     wanted = set(np.array(names)[telling]) - set(snapshot.receivers)
-    kept = sorted((m for m, name in enumerate(silent.names) if name in wanted), key=lambda m: tuple(silent.sensors[m]))
+    kept = sorted(
+        (m for m, name in enumerate(silent.names) if name in wanted), key=lambda m: tuple(silent.sensors[m])
+    )
     return Unheard(silent.sensors[kept], [silent.names[m] for m in kept], silent.heights_m[kept])

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import log_ndtr
 
 from rmsl.field._constants import TUNED
 from rmsl.model import Array
 
 _PILE_DB = 4.0  # noise stays within a span this wide
-MARGIN_RANGE_DB = (3.0, 8.0)
+_MARGIN_RANGE_DB = (3.0, 8.0)
+_SAMPLE, _ENOUGH_NOISE = 600, 5  # readings
 
 
 def find_floor(level_db: Array) -> float:
-    """The level at which the weakest readings pile up, or NaN: of a snapshot, or of one sensor over time.
+    """The level at which the weakest readings pile up in one snapshot, or NaN.
 
     Signals thin out towards the weakest one. At a floor many readings tie, or lie close together with
     clearly fewer just above them.
@@ -30,12 +32,58 @@ def find_floor(level_db: Array) -> float:
     return math.nan
 
 
+def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
+    """One sensor's floor from its readings over time, and the margin that noise seldom reaches; or NaN.
+
+    A reading is taken as the larger of two normals: the signal, and the noise. `loss` is the path loss for
+    each unit of α: 0 throughout if it is unknown, and NaN where no transmitter was on.
+    """
+    from scipy.optimize import minimize
+
+    off, stride = np.isnan(loss), -(-len(level_db) // _SAMPLE)
+    noise, level, loss = level_db[off], level_db[~off][::stride], loss[~off][::stride]
+
+    def misfit(parameters: Array) -> float:
+        gain, alpha, sigma, floor, jitter = parameters
+        z, n = (level - gain + alpha * loss) / sigma, (level - floor) / jitter
+        as_signal, as_noise = (
+            log_ndtr(n) - z**2 / 2 - math.log(sigma),
+            log_ndtr(z) - n**2 / 2 - math.log(jitter),
+        )
+        # Noise has heavy tails, from interference.
+        quiet = 2.5 * np.log1p(((noise - floor) / jitter) ** 2 / 4).sum() + len(noise) * math.log(jitter)
+        prior = ((alpha - TUNED.alpha) / TUNED.alpha_doubt) ** 2 / 2 + 2 * math.log(
+            sigma / TUNED.sigma_db
+        ) ** 2
+        return float(quiet + prior + jitter**2 / 2 - np.logaddexp(as_signal, as_noise).sum())
+
+    gain, lowest = float(np.mean(level + TUNED.alpha * loss)), float(level_db.min())
+    start = [
+        gain,
+        TUNED.alpha,
+        TUNED.sigma_db,
+        np.median(noise) if len(noise) else np.quantile(level, 0.05),
+        1,
+    ]
+    bounds = [(gain - 60, gain + 60), (1, 6), (0.5, 20), (lowest - 10, level_db.max()), (0.3, 4)]
+    best = minimize(misfit, start, method="SLSQP", bounds=bounds)
+    if not len(noise):
+        without = minimize(
+            lambda some: misfit(np.append(some, [lowest - 10, 0.3])), start[:3], bounds=bounds[:3]
+        )
+        if without.fun - best.fun < TUNED.floor_evidence:
+            return math.nan, 0.0
+    # Where noise and signal add, the fit puts the floor up to 2 dB too high. Silence shows it directly.
+    floor_db = np.median(noise) if len(noise) >= _ENOUGH_NOISE else best.x[3]
+    return float(floor_db), float(np.clip(2.5 * best.x[4], *_MARGIN_RANGE_DB))
+
+
 def floor_margin_db(level_db: Array, floor_db: Array | float) -> float:
     """By how much a signal must exceed the floor: three times the scatter below it, or 0 if receivers clamp."""
     below = (floor_db - level_db)[level_db <= floor_db + 1e-6]
     if len(below) and below.max() < 1e-6:
         return 0.0
-    return float(np.clip(3 * math.sqrt(np.mean(below**2)) if len(below) else 0, *MARGIN_RANGE_DB))
+    return float(np.clip(3 * math.sqrt(np.mean(below**2)) if len(below) else 0, *_MARGIN_RANGE_DB))
 
 
 def remove_floor(

@@ -44,7 +44,9 @@ class Frame:
         low, high = (centred @ axes.T).min(axis=0), (centred @ axes.T).max(axis=0)
         length = max((high - low).max(), MIN_DISTANCE_M)
         half = np.maximum(high - low, length / 2) / 2 + length * np.clip(0.6 / len(points) ** 0.5, 0.05, 0.25)
-        return cls(points.mean(axis=0) + (low + high) / 2 @ axes, axes, as_region(np.column_stack([-half, half])))
+        return cls(
+            points.mean(axis=0) + (low + high) / 2 @ axes, axes, as_region(np.column_stack([-half, half]))
+        )
 
     @property
     def length_m(self) -> float:

@@ -115,7 +115,9 @@ def mean_levels_db(signals: Signals, kind: Surroundings, sources: Array, alpha: 
     return sources[:, 2] + map_db(signals, sources[:, :2]) - alpha * path_loss(signals, kind, sources[:, :2])
 
 
-def log_likelihood(signals: Signals, kind: Surroundings, sources: Array, alpha: float, sigma_db: float) -> Array:
+def log_likelihood(
+    signals: Signals, kind: Surroundings, sources: Array, alpha: float, sigma_db: float
+) -> Array:
     """(M,) each reading's term. Every path has its own shadowing, so a reading is a sum of log-normals."""
     gains = 10 ** ((mean_levels_db(signals, kind, sources, alpha) - signals.level_db[:, None]) / 10)
     spread_db, shapes = sigma_db * signals.sigma_factor, np.empty((3 * N_TERMS, len(gains)))
@@ -125,7 +127,9 @@ def log_likelihood(signals: Signals, kind: Surroundings, sources: Array, alpha: 
     excess, every = -np.log(gains.sum(axis=1)), np.arange(len(gains))
     t, slope = standardise(excess, *shares, NEPERS_PER_DB * spread_db, shapes, every)  # type: ignore[arg-type]
     z, spread_db = given_neighbours(kind, t[:, None]), 1 / (NEPERS_PER_DB * slope * kind.sharpness)
-    return np.log(reading_chances(z, spread_db[:, None], signals.below, signals.missed, signals.wild_chance)[0])[:, 0]
+    return np.log(
+        reading_chances(z, spread_db[:, None], signals.below, signals.missed, signals.wild_chance)[0]
+    )[:, 0]
 
 
 def given_neighbours(kind: Surroundings, t: Array, surprise: float = SURPRISE) -> Array:
@@ -169,16 +173,19 @@ def log_gain_prior(gain_db: Array) -> Array:
 
 
 def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bool = False) -> Array:
-    """(N,) up to a constant. Far from the sensors that heard, a source would have to be strong, which is rare.
+    """(N,) up to a constant. Far from the sensors, a source would have to be strong, which is rare.
 
-    It is likelier too where a survey went.
+    So the prior is a bell with heavy tails over the sensors that heard; for one source, over the loudest of
+    them. A source is likelier too where a survey went.
     """
     total, heard = np.zeros(len(places)), ~signals.below
     if heard.any() and not priors.confined:
-        louder = np.searchsorted(np.sort(-signals.level_db[heard]), -signals.level_db[heard])
-        weights = (1.0 + louder) ** -(TUNED.place_loudness * (not several))
-        squared = distances(signals.sensors[heard], places) ** 2 + (TUNED.place_core * priors.frame.length_m) ** 2
-        total -= TUNED.place_decay * np.average(np.log(squared) / 2, axis=0, weights=weights)
+        sensors, louder = signals.sensors[heard], -signals.level_db[heard]
+        weights = np.exp(-np.searchsorted(np.sort(louder), louder) * (not several) / TUNED.place_loudest)
+        middle = np.average(sensors, axis=0, weights=weights)
+        scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
+        width_m2 = TUNED.place_width**2 * scatter_m2 + (TUNED.place_core * priors.frame.length_m) ** 2
+        total -= TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2)
     if (maps := signals.maps) is not None:
         visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
         total += TUNED.survey_habit * np.log(visits + TUNED.survey_elsewhere)

@@ -156,15 +156,16 @@ def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[
     if len(heard := np.flatnonzero(~signals.below)):
         near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], TUNED.smooth_length * length_m)
         neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
-        spread = 1 + TUNED.weak_spread * np.maximum(signals.level_db[heard].max() - signals.level_db, 0) / 10
-        spread /= np.exp(np.log(spread[heard]).mean())
-        weights, sharpness = weights * spread[:, None] / spread[neighbours], sharpness / spread
     rises = possible_rises_m(snapshot.every_height_m, length_m)
     chances = [1 - TUNED.ground_chance, TUNED.ground_chance] if len(rises) > 1 else [1]
     shadowing = {"neighbours": neighbours, "weights": weights, "sharpness": sharpness}
     real = (
         Surroundings(
-            chance=(1 - ideal.chance) * chance, real=True, rise_m=rise_m, sigma_worth=TUNED.sigma_worth, **shadowing
+            chance=(1 - ideal.chance) * chance,
+            real=True,
+            rise_m=rise_m,
+            sigma_worth=TUNED.sigma_worth,
+            **shadowing,
         )
         for rise_m, chance in zip(rises, chances, strict=True)
     )

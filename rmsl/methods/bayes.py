@@ -92,11 +92,7 @@ def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> P
     one source is often far less sure than the rest, and it minimises their mean error.
     """
     (fewest, most), powers_db = knowledge.counts, knowledge.power_range_db
-    plain = (
-        not np.any(evidence.below)
-        and not np.any(evidence.rise_m)
-        and knowledge.expected_power_db is None
-    )
+    plain = not np.any(evidence.below) and not np.any(evidence.rise_m) and knowledge.expected_power_db is None
     if plain and fewest == most and knowledge.sigma_db is not None and knowledge.alpha and powers_db:
         problem = Problem(
             sensors=evidence.sensors,

@@ -57,8 +57,12 @@ def _held_out(
         calibration = stacked.isel(fold=fold).copy(deep=True)
         for t in rows[survey.fold[rows] == fold]:
             kept, silent = np.flatnonzero(heard[t]), np.flatnonzero(survey.silent[t])
-            unheard = Unheard(survey.homes[silent], [survey.names[m] for m in silent], survey.heights_m[t, silent])
-            sensors, level_db, heights_m = (each[t, kept] for each in (survey.sensors, survey.level_db, survey.heights_m))
+            unheard = Unheard(
+                survey.homes[silent], [survey.names[m] for m in silent], survey.heights_m[t, silent]
+            )
+            sensors, level_db, heights_m = (
+                each[t, kept] for each in (survey.sensors, survey.level_db, survey.heights_m)
+            )
             names = [survey.names[m] for m in kept]
             snapshot = Snapshot(sensors, level_db, None, kept, survey.names, [], heights_m, unheard, names)
             snapshot, known = look_up(calibration, snapshot, survey.times[t])

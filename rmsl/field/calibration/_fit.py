@@ -48,7 +48,10 @@ def calibrate(
         raise ValueError(f"there are {count:,} sensors to calibrate, and the limit is {MAX_SENSORS:,}")
     frame = LocalFrame(readings.lat, readings.lon) if "lat" in readings else None
     notes = readings.note.values if "note" in readings else []
-    warnings = [*readings.attrs["warnings"], *(note for note in notes if isinstance(note, str) and note)]
+    warnings = [
+        *readings.attrs["warnings"],
+        *dict.fromkeys(note for note in notes if isinstance(note, str) and note),
+    ]
     calibration = _from_survey(readings, frame, warnings) if surveyed else learn_from_log(readings, frame)
     calibration.attrs |= {
         "format": FORMAT,

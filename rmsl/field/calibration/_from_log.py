@@ -31,9 +31,7 @@ def learn_from_log(readings: xr.Dataset, frame: LocalFrame | None) -> xr.Dataset
     run: list[TimedSnapshot] = []
     for rows in rows_by_emitter(snapshots):
         reader = SnapshotReader(options, None, frame)
-        first, *rest = (
-            reader.read(snapshots[n], seconds[n])[0] for n in rows[: _MOST_SNAPSHOTS - len(run)]
-        )
+        first, *rest = (reader.read(snapshots[n], seconds[n])[0] for n in rows[: _MOST_SNAPSHOTS - len(run)])
         run += [replace(first, gap_s=_BETWEEN_EMITTERS_S), *rest]
         if len(run) >= _MOST_SNAPSHOTS:
             break

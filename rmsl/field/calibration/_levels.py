@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rmsl.field._constants import TUNED
-from rmsl.field._floors import remove_floor
+from rmsl.field._floors import fit_floor, remove_floor
 from rmsl.field.calibration._maps import FOLDS, Lattice, Maps, Samples, crowd_weights, fit_maps
-from rmsl.field.calibration._propagation import PowerLaw, SensorSeries, fit_floor, fit_law
+from rmsl.field.calibration._propagation import PowerLaw, SensorSeries, fit_law
 from rmsl.field.calibration._survey import Survey
 from rmsl.model import Array
 
@@ -26,8 +26,13 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
         raise ValueError(
             f"no sensor has {MIN_READINGS} readings of the transmitter, so none can be calibrated"
         )
-    silence_db = np.where(survey.silent.any(axis=0), np.fmin.reduce(survey.level_db) + TUNED.silence_db, np.nan)
-    series = [_series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], silence_db[m]) for m in fitted]
+    silence_db = np.where(
+        survey.silent.any(axis=0), np.fmin.reduce(survey.level_db) + TUNED.silence_db, np.nan
+    )
+    series = [
+        _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], silence_db[m])
+        for m in fitted
+    ]
     heard = np.array([(~some.below).sum() + 1 for some in series])
 
     usual_alpha = TUNED.alpha
@@ -43,7 +48,9 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
     gain_db, (alpha, sigma_db, missed) = np.empty((n_sessions, n_sensors)), np.full((3, n_sensors), np.nan)
     for m, some, law in zip(fitted, series, laws, strict=True):
         if n_sessions > 1:  # those that went to different places took those places' shadowing for their gains
-            law = replace(law, gains_db=fit_law(some, n_sessions, law.alpha, stacks_db[m, -1, some.node]).gains_db)
+            law = replace(
+                law, gains_db=fit_law(some, n_sessions, law.alpha, stacks_db[m, -1, some.node]).gains_db
+            )
         held_out_db = law.mean_db(some) + stacks_db[m, some.fold, some.node]
         gain_db[:, m], alpha[m], missed[m] = law.gains_db, law.alpha, law.missed
         sigma_db[m] = some.spread(held_out_db, usual_sigma, law.missed)
@@ -92,12 +99,20 @@ def _fit_floors(survey: Survey) -> tuple[Array, Array, NDArray[np.bool_]]:
         rows = (survey.session == session) & np.isfinite(survey.level_db[:, m])
         usable[session, m] = np.isfinite(survey.loss[rows, m]).sum() >= MIN_READINGS
         if usable[session, m] and not survey.of_packets:
-            floor_db[session, m], margin_db[session, m] = fit_floor(survey.level_db[rows, m], survey.loss[rows, m])
+            floor_db[session, m], margin_db[session, m] = fit_floor(
+                survey.level_db[rows, m], survey.loss[rows, m]
+            )
     return floor_db, margin_db, usable
 
 
 def _series(
-    survey: Survey, lattice: Lattice, m: int, floor_db: Array, margin_db: Array, usable: Array, silence_db: float
+    survey: Survey,
+    lattice: Lattice,
+    m: int,
+    floor_db: Array,
+    margin_db: Array,
+    usable: Array,
+    silence_db: float,
 ) -> SensorSeries:
     """Of sensor m. Its floor, margin and whether it is usable are by session."""
     rows = np.flatnonzero(np.isfinite(survey.loss[:, m]) & usable[survey.session])
@@ -105,5 +120,12 @@ def _series(
     level_db, below = remove_floor(survey.level_db[rows, m], floor_db[session], margin_db[session])
     level_db[silent] = silence_db
     return SensorSeries(
-        node, survey.loss[rows, m], level_db, below | silent, silent, session, survey.fold[rows], crowd_weights(node)
+        node,
+        survey.loss[rows, m],
+        level_db,
+        below | silent,
+        silent,
+        session,
+        survey.fold[rows],
+        crowd_weights(node),
     )

@@ -1,4 +1,4 @@
-"""Fitting one sensor's noise floor and power law to readings of a transmitter at known distances."""
+"""Fitting one sensor's power law to readings of a transmitter at known distances."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import log_ndtr
 
 from rmsl.field._constants import TUNED
-from rmsl.field._floors import MARGIN_RANGE_DB
 from rmsl.field._model import ALPHA_RANGE, reading_chances
 from rmsl.model import Array
 
 _SPREAD_RANGE_DB = (0.5, 20.0)
 _MISSED_RANGE = (0.03, 0.97)  # packets collide and sensors go offline, so none is sure to hear
-_FLOOR_SAMPLE, _ENOUGH_SILENCE = 600, 5
 _GAIN_DOUBT_DB = 20.0  # it decides only the gain of a sensor that never rose above its floor
 
 
@@ -35,7 +32,9 @@ class SensorSeries:
     def judge(self, mean_db: Array, sigma_db: float, missed: float) -> tuple[Array, Array, Array]:
         """`reading_chances` for means of shape (n,), or (maps, n). A reading was also not missed."""
         z = np.atleast_2d((self.level_db - mean_db) / sigma_db).T
-        chance, pull, weight = reading_chances(z, sigma_db, self.below, missed * self.silent, TUNED.wild_chance)
+        chance, pull, weight = reading_chances(
+            z, sigma_db, self.below, missed * self.silent, TUNED.wild_chance
+        )
         chance *= 1 - missed * ~self.silent[:, None]
         return chance.T.reshape(mean_db.shape), pull.T.reshape(mean_db.shape), weight.T.reshape(mean_db.shape)
 
@@ -66,13 +65,18 @@ class PowerLaw:
         return self.gains_db[series.session] - self.alpha * series.loss
 
 
-def fit_law(series: SensorSeries, n_sessions: int, usual_alpha: float, beyond_db: Array | float = 0.0) -> PowerLaw:
+def fit_law(
+    series: SensorSeries, n_sessions: int, usual_alpha: float, beyond_db: Array | float = 0.0
+) -> PowerLaw:
     """The likeliest law, given what a map adds at each reading.
 
     The exponent is drawn towards `usual_alpha`, which decides it where the distances hardly vary.
     """
     counts, spoke = series.counts_for, ~series.silent
-    totals = (np.bincount(series.session, each, n_sessions) for each in (spoke * (series.level_db + usual_alpha * series.loss), spoke))
+    totals = (
+        np.bincount(series.session, each, n_sessions)
+        for each in (spoke * (series.level_db + usual_alpha * series.loss), spoke)
+    )
     start_db = next(totals) / np.maximum(next(totals), 1)
 
     def misfit(values: Array) -> tuple[float, Array]:
@@ -86,50 +90,12 @@ def fit_law(series: SensorSeries, n_sessions: int, usual_alpha: float, beyond_db
         centre = np.array([usual_alpha, math.log(TUNED.sigma_db), 0, *start_db])
         precision = np.array([TUNED.survey_alpha_doubt**-2, 1, 0, *[_GAIN_DOUBT_DB**-2] * n_sessions])
         value = precision @ (values - centre) ** 2 / 2 - counts @ np.log(chance)
-        return value, precision * (values - centre) - np.append(slope, np.bincount(series.session, by_mean, n_sessions))
+        return value, precision * (values - centre) - np.append(
+            slope, np.bincount(series.session, by_mean, n_sessions)
+        )
 
     missed = _MISSED_RANGE if series.silent.any() else (0.0, 0.0)
     start = [usual_alpha, math.log(2 * TUNED.sigma_db), np.mean(missed) / 2, *start_db]
     bounds = [ALPHA_RANGE, tuple(np.log(_SPREAD_RANGE_DB)), missed, *[(None, None)] * n_sessions]
     best = minimize(misfit, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7}).x
     return PowerLaw(best[3:], float(best[0]), math.exp(best[1]), float(best[2]))
-
-
-def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
-    """One sensor's noise floor, and the margin above it that noise seldom reaches; NaN if it never shows.
-
-    A reading is taken as the larger of two normals: the signal, and the noise. `loss` is NaN where no
-    transmitter was on.
-    """
-    silent = np.isnan(loss)
-    noise = level_db[silent]
-    stride = -(-len(level_db) // _FLOOR_SAMPLE)
-    level, loss = level_db[~silent][::stride], loss[~silent][::stride]
-
-    def terms(parameters: Array) -> tuple[Array, Array]:
-        gain, alpha, sigma, floor, jitter = parameters
-        z, n = (level - gain + alpha * loss) / sigma, (level - floor) / jitter
-        return _log_normal(z) - math.log(sigma) + log_ndtr(n), _log_normal(n) - math.log(jitter) + log_ndtr(z)
-
-    def misfit(parameters: Array) -> float:
-        _, alpha, sigma, floor, jitter = parameters
-        # Noise has heavy tails, from interference.
-        quiet = 2.5 * np.log1p(((noise - floor) / jitter) ** 2 / 4).sum() + len(noise) * math.log(jitter)
-        prior = ((alpha - TUNED.alpha) / TUNED.alpha_doubt) ** 2 / 2 + 2 * math.log(sigma / TUNED.sigma_db) ** 2 + jitter**2 / 2
-        return float(quiet + prior - np.logaddexp(*terms(parameters)).sum())
-
-    lowest = float(level_db.min())
-    gain = float(np.mean(level + TUNED.alpha * loss)) if len(level) else lowest
-    start = [gain, TUNED.alpha, TUNED.sigma_db, np.median(noise) if len(noise) else np.quantile(level, 0.05), 1]
-    bounds = [(gain - 60, gain + 60), ALPHA_RANGE, _SPREAD_RANGE_DB, (lowest - 10, level_db.max()), (0.3, 4)]
-    best = minimize(misfit, start, method="SLSQP", bounds=bounds).x
-    as_signal, as_noise = terms(best)
-    if not len(noise) and np.exp(as_noise - np.logaddexp(as_signal, as_noise)).sum() < 3:
-        return math.nan, 0.0
-    # Where noise and signal add, the fit puts the floor up to 2 dB too high. Silence shows it directly.
-    floor_db = np.median(noise) if len(noise) >= _ENOUGH_SILENCE else best[3]
-    return float(floor_db), float(np.clip(2.5 * best[4], *MARGIN_RANGE_DB))
-
-
-def _log_normal(z: Array) -> Array:
-    return -(z**2) / 2 - math.log(2 * math.pi) / 2

@@ -94,7 +94,9 @@ def _silences(
         return (_by_reading(readings, "unheard") == 1) & possible & ~usable
     # A sensor with no reading in a whole session was not there.
     possible &= np.array([usable[session == n].any(axis=0) for n in range(session[-1] + 1)])[session]
-    gaps, far = (np.ma.masked_array(each, ~possible).anom(axis=0) for each in (1.0 - usable, np.log(distance_m)))
+    gaps, far = (
+        np.ma.masked_array(each, ~possible).anom(axis=0) for each in (1.0 - usable, np.log(distance_m))
+    )
     telling = np.sum(gaps * far) > _TELLING * np.sqrt(np.sum(gaps**2) * np.sum(far**2))
     return possible & ~usable & bool(telling)
 

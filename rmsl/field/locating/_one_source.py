@@ -51,7 +51,9 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
         shares = np.exp(logs - total)
         real = np.array([kind.real for kind in priors.surroundings]) @ shares
         prior = log_place_prior(signals, priors, places) + np.log(sides.prod(axis=1))
-        return np.column_stack([middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0), real])
+        return np.column_stack(
+            [middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0), real]
+        )
 
     def masses(table: Array) -> Array:
         prior, likelihood, real = table[:, [4, 5, -1]].T
@@ -75,7 +77,9 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     chosen = chosen[np.argsort(_EVEN.sum(axis=1) * 97 % 1)]  # so that any few of them are a fair sample
     places = priors.frame.outward(chosen[:, :2] + _EVEN * chosen[:, 2:4])
     power_db, alpha, sigma_db, real = chosen[:, 6:].T
-    return SourceDraws(np.column_stack([places, power_db])[:, None], alpha, sigma_db, float(real.mean()), {1: 1.0})
+    return SourceDraws(
+        np.column_stack([places, power_db])[:, None], alpha, sigma_db, float(real.mean()), {1: 1.0}
+    )
 
 
 def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:
@@ -142,7 +146,9 @@ def fit_places(signals: Signals, priors: Priors, kind: Surroundings, places: Arr
 
     z = given_neighbours(kind, (level_db - power_db + alpha * loss) / (scale * sigma_db))
     total = np.log(chances(z, sigma_db)[0]).sum(axis=0) - np.log(determinant) / 2
-    total -= alpha_precision * (alpha - priors.alpha) ** 2 / 2 + np.log1p(((power_db - expected_db) / doubt_db) ** 2)
+    total -= alpha_precision * (alpha - priors.alpha) ** 2 / 2 + np.log1p(
+        ((power_db - expected_db) / doubt_db) ** 2
+    )
     if not priors.sigma_known:
         total += log_sigma_prior(priors, kind, sigma_db) - math.log(heard.sum() + kind.sigma_worth) / 2
     if priors.power_range_db is not None:

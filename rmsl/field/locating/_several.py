@@ -40,7 +40,9 @@ def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rn
     )
 
 
-def for_sampler(signals: Signals, priors: Priors, counts: tuple[int, int]) -> tuple[SensorLevels, SamplerPriors]:
+def for_sampler(
+    signals: Signals, priors: Priors, counts: tuple[int, int]
+) -> tuple[SensorLevels, SamplerPriors]:
     """The same model in the frame's coordinates, with its maps and its prior on a grid."""
     frame, kinds = priors.frame, priors.surroundings
     nodes = frame.outward(grid_points(frame.box, (_ALONG, _ALONG)))
@@ -61,7 +63,9 @@ def for_sampler(signals: Signals, priors: Priors, counts: tuple[int, int]) -> tu
         sharpness=np.array([kind.sharpness for kind in kinds]),
         surprise=SURPRISE,
     )
-    at_usual_sigma = [0 if priors.sigma_known else log_sigma_prior(priors, kind, priors.sigma_db) for kind in kinds]
+    at_usual_sigma = [
+        0 if priors.sigma_known else log_sigma_prior(priors, kind, priors.sigma_db) for kind in kinds
+    ]
     hyper = Hyperpriors(
         log_chances=np.log([kind.chance for kind in kinds]) + at_usual_sigma,
         sigma_worths=np.array([kind.sigma_worth for kind in kinds], float),

@@ -54,7 +54,9 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         fix = summed_up(draws, widening * (1 if known is None else known.widening))
         fix.warnings.extend(fit_warnings(fix, places, signals, priors, options))
     else:
-        fix = run_told_method(signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0], rng)
+        fix = run_told_method(
+            signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0], rng
+        )
 
     powers = from_db(fix.powers, options.unit)
     return replace(
@@ -67,7 +69,9 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         unit=options.unit,
         sensors=snapshot.sensors,
         rss=from_db(snapshot.level_db, options.unit),
-        sensor_names=() if isinstance(snapshot.labels, range) else tuple(snapshot.labels[m] for m in snapshot.kept),
+        sensor_names=()
+        if isinstance(snapshot.labels, range)
+        else tuple(snapshot.labels[m] for m in snapshot.kept),
     )
 
 
@@ -80,7 +84,9 @@ def _counts(snapshot: Snapshot, options: Options, known: CalibratedSensors | Non
     # With a calibration, who did not hear helps to place one source.
     needed = count + (known is None or count > 1) if options.method == "bayes" else 3 * count
     if n_sensors < needed:
-        raise ValueError(f"too few sensors: {options.method} needs {needed} for {count} sources, got {n_sensors}")
+        raise ValueError(
+            f"too few sensors: {options.method} needs {needed} for {count} sources, got {n_sensors}"
+        )
     return count, count
 
 

@@ -20,8 +20,18 @@ def run_told_method(
     signals: Signals, priors: Priors, options: Options, posterior: Callable[[], SourceDraws], rng: Generator
 ) -> Fix:
     """Whatever was not given is taken from the posterior."""
-    count, sigma_db, alpha, powers_db = options.n_sources, priors.sigma_db, priors.alpha, priors.power_range_db
-    given = {"n_sources": count, "sigma_db": priors.sigma_known, "alpha": priors.alpha_known, "power_range": powers_db}
+    count, sigma_db, alpha, powers_db = (
+        options.n_sources,
+        priors.sigma_db,
+        priors.alpha,
+        priors.power_range_db,
+    )
+    given = {
+        "n_sources": count,
+        "sigma_db": priors.sigma_known,
+        "alpha": priors.alpha_known,
+        "power_range": powers_db,
+    }
     chances, warnings = {count or 0: 1.0}, []
     if missing := ", ".join(name for name, value in given.items() if not value):
         warnings.append(f"{options.method} must be told the model, so bayes estimated {missing} for it.")
@@ -36,7 +46,9 @@ def run_told_method(
     assert powers_db is not None
     heard, frame = signals.missed == 0, priors.frame
     if signals.below[heard].any():
-        warnings.append(f"{options.method} has no model of a noise floor, and takes readings there as weak signals.")
+        warnings.append(
+            f"{options.method} has no model of a noise floor, and takes readings there as weak signals."
+        )
 
     # Such a method has one exponent for all sensors. Each reading is as if its sensor had that one.
     own_db = 10 * alpha * (signals.alpha_factor - 1) * np.log10(frame.length_m / 4)
@@ -52,7 +64,11 @@ def run_told_method(
         solver=options.solver,
     )
     estimator = resolve(options.method)
-    answer = in_paper_units(estimator, problem, rng) if options.method in PAPER_METHODS else estimator(problem, rng)
+    answer = (
+        in_paper_units(estimator, problem, rng)
+        if options.method in PAPER_METHODS
+        else estimator(problem, rng)
+    )
     try:
         estimate: Any = as_estimate(answer)
         check_count(estimate, count)

@@ -47,7 +47,9 @@ def layout_warnings(sensors: Array) -> Iterator[str]:
         yield "The sensors are nearly on a line, so it is ambiguous on which side of it a source lies."
 
 
-def fit_warnings(fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options) -> Iterator[str]:
+def fit_warnings(
+    fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
+) -> Iterator[str]:
     """For a fix of bayes, in metres and dB."""
     yield from _count_warnings(fix.count_probabilities)
     if not fix.n_sources:
@@ -66,7 +68,9 @@ def fit_warnings(fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors,
     yield from _reading_warnings(fix, snapshot, signals, priors, options)
 
 
-def place_warnings(fix: Fix, numbers: Sequence[int], sensors: Array, maps: SurveyMaps | None, priors: Priors) -> Iterator[str]:
+def place_warnings(
+    fix: Fix, numbers: Sequence[int], sensors: Array, maps: SurveyMaps | None, priors: Priors
+) -> Iterator[str]:
     """Whether each source is vague, or beyond what was searched, surveyed or surrounded by sensors."""
     frame = priors.frame
     low, high = np.transpose(frame.box)
@@ -97,17 +101,24 @@ def _beyond(sensors: Array, points: Array) -> Array:
     return (points @ directions > (sensors @ directions).max(axis=0)).any(axis=1)
 
 
-def _reading_warnings(fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options) -> Iterator[str]:
+def _reading_warnings(
+    fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
+) -> Iterator[str]:
     """Each reading is judged alone, by how well some samples of the posterior explain it."""
     kind, heard, sigma_db = priors.surroundings[0], ~signals.below, max(fix.sigma_db, 0.1)
-    some = [np.column_stack([each, fix.powers]) for each in (fix.positions, *fix.samples[:: len(fix.samples) // _DRAWS])]
+    some = [
+        np.column_stack([each, fix.powers])
+        for each in (fix.positions, *fix.samples[:: len(fix.samples) // _DRAWS])
+    ]
     terms = np.array([log_likelihood(signals, kind, each, fix.alpha, sigma_db) for each in some])
     wild = signals.wild_chance * np.where(heard, 1 / WILD_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
     suspects = np.flatnonzero(wild[: len(snapshot.kept)] > 0.5)
 
     # Four standard errors below the log densities of one source, which scatters most.
     shortfall = -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e)) - terms[0]
-    if len(suspects) > 2 + 0.1 * len(wild) or (heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(wild))):
+    if len(suspects) > 2 + 0.1 * len(wild) or (
+        heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(wild))
+    ):
         told = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
         if signals.maps is not None:
             yield "The readings do not fit the calibration, so do not trust the radii."

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from rmsl._kernels.likelihood import Singles
 from rmsl._kernels.paths import Cells, Moves, PackedLog, draw_backwards, filter_forwards, reading_terms
 from rmsl.field._constants import TUNED
-from rmsl.field._model import temperature
 from rmsl.field.tracking._channel import Channel, ChannelLearner
 from rmsl.field.tracking._log import Log
 from rmsl.field.tracking._motion import GivenSpeed, Motion, fixed_steps, variance_m2, weigh_snapshots
@@ -58,11 +57,16 @@ class Chain:
 
     def explore(self, state: ChainState, sweeps: int) -> ChainState:
         for _ in range(sweeps):
-            state = replace(state, paths=state.paths.copy(), places=state.places.copy(), path_m=state.path_m.copy())
+            state = replace(
+                state, paths=state.paths.copy(), places=state.places.copy(), path_m=state.path_m.copy()
+            )
             for k in range(state.count):
                 weights = TUNED.track_weight * state.on[:, k]
                 cells, layers, _ = self.draw(state, k, self.motion.steps, self.motion.chances, weights, _FEW)
-                state.places[:, k], path_m = self.grid.cells[cells].mean(axis=1), self.motion.typical_m(layers)
+                state.places[:, k], path_m = (
+                    self.grid.cells[cells].mean(axis=1),
+                    self.motion.typical_m(layers),
+                )
                 state.path_m[:, k] = np.nanmean([state.path_m[:, k], path_m], axis=0)
             self._untangle(state)
             state = self._with_new_channel(state, heat=0)
@@ -95,8 +99,11 @@ class Chain:
 
     def _with_new_channel(self, state: ChainState, heat: float) -> ChainState:
         self.tick()
-        weights = self.weights(state) / track_temperature(self.log)
-        return replace(state, channel=ChannelLearner(self.log, state.paths, weights, self.rng, heat).redraw(state.channel))
+        weights = self.weights(state) / self.log.area.temperature
+        return replace(
+            state,
+            channel=ChannelLearner(self.log, state.paths, weights, self.rng, heat).redraw(state.channel),
+        )
 
     def _untangle(self, state: ChainState) -> None:
         """Swap stretches of two paths where that makes both shorter, which drawing one at a time cannot."""
@@ -107,7 +114,9 @@ class Chain:
             gains = self.terms(state.channel, state.paths[:, order]) - self.terms(state.channel, state.paths)
             # A step costs as under Student's t with two degrees of freedom.
             straight, crossed = (
-                2 * np.log1p(((here[1:] - here[:-1, way]) ** 2).sum(axis=2) / (2 * scale)) * (lit[1:] & lit[:-1, way])
+                2
+                * np.log1p(((here[1:] - here[:-1, way]) ** 2).sum(axis=2) / (2 * scale))
+                * (lit[1:] & lit[:-1, way])
                 for way in ([0, 1], [1, 0])
             )
             gains = np.where(lit.all(axis=1), TUNED.track_weight * gains, -np.inf)
@@ -115,10 +124,6 @@ class Chain:
             flip = best_sequence(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
             for values in (state.paths, state.places, state.path_m):
                 values[flip] = values[flip][:, order]
-
-
-def track_temperature(log: Log) -> float:
-    return temperature(1, TUNED.track_pooling * log.area.heard)
 
 
 def draw_paths(
@@ -143,7 +148,18 @@ def draw_paths(
     def filtered(first: int, before: np.ndarray) -> Singles:
         chances = room[: min(block, len(log) - first) + 1]
         chances[0] = before
-        filter_forwards(packed, np.ascontiguousarray(paths), k, steps, weights, log.log_prior, _THIN, shifts, first, chances)
+        filter_forwards(
+            packed,
+            np.ascontiguousarray(paths),
+            k,
+            steps,
+            weights,
+            log.log_prior,
+            _THIN,
+            shifts,
+            first,
+            chances,
+        )
         return chances
 
     starts = [start]

@@ -34,7 +34,9 @@ class Channel:
         priors = area.priors
         power_db = priors.power_db if priors.power_range_db is None else sum(priors.power_range_db) / 2
         return cls(
-            levels_db=np.full(count, 0.0 if power_db is None else power_db - _to_power_db(area, priors.alpha)),
+            levels_db=np.full(
+                count, 0.0 if power_db is None else power_db - _to_power_db(area, priors.alpha)
+            ),
             gains_db=np.zeros(len(area.columns) + 1),
             sigma_db=max(priors.sigma_db, _SHARPEST_DB),
             alpha=priors.alpha,
@@ -55,7 +57,9 @@ class Channel:
         level = (log.data.level - NEPERS_PER_DB * self.gains_db[log.column]).astype(np.float32)
         powers_db = self.powers_db(area) - area.usual_db + self.swings_db + np.zeros((len(log), 1))
         model = np.ascontiguousarray(NEPERS_PER_DB * powers_db), float(self.sigma_db), float(self.alpha)
-        return PackedLog(log.data._replace(level=level), log.starts, area.grid.cells, area.boost, log.row, *model)
+        return PackedLog(
+            log.data._replace(level=level), log.starts, area.grid.cells, area.boost, log.row, *model
+        )
 
 
 def _to_power_db(area: TrackingArea, alpha: float) -> float:
@@ -80,10 +84,14 @@ class ChannelLearner:
         if priors.power_range_db is None and TUNED.track_swing_db:
             channel = self._swings(channel)
         if not priors.sigma_known:
-            sigma_db = self._positive(channel, "sigma_db", lambda x: log_sigma_prior(priors, priors.surroundings[-1], x))
+            sigma_db = self._positive(
+                channel, "sigma_db", lambda x: log_sigma_prior(priors, priors.surroundings[-1], x)
+            )
             channel = replace(channel, sigma_db=float(np.clip(sigma_db, _SHARPEST_DB, MAX_SIGMA_DB)))
         if not priors.alpha_known:
-            alpha = self._positive(channel, "alpha", lambda x: -(((x - priors.alpha) / TUNED.alpha_doubt) ** 2) / 2)
+            alpha = self._positive(
+                channel, "alpha", lambda x: -(((x - priors.alpha) / TUNED.alpha_doubt) ** 2) / 2
+            )
             channel = replace(channel, alpha=float(np.clip(alpha, *ALPHA_RANGE)))
         return channel if area.floors is None else self._gains(channel)
 
@@ -97,9 +105,13 @@ class ChannelLearner:
         for own, weight in zip(swings_db.T, self.weights.T, strict=True):
             _, stretch = np.unique(np.floor(weight.cumsum() + self.rng.random()), return_inverse=True)
 
-            def log_density(values: Array, own: Array = own, weight: Array = weight, at: Any = stretch) -> Any:
+            def log_density(
+                values: Array, own: Array = own, weight: Array = weight, at: Any = stretch
+            ) -> Any:
                 own[:] = values[at]
-                return np.bincount(at, weight * self._terms(channel)) - (values / TUNED.track_swing_db) ** 2 / 2
+                return (
+                    np.bincount(at, weight * self._terms(channel)) - (values / TUNED.track_swing_db) ** 2 / 2
+                )
 
             now = np.bincount(stretch, own) / np.bincount(stretch)
             own[:] = self._redrawn(log_density, now, 2.0)[stretch]
@@ -114,7 +126,9 @@ class ChannelLearner:
 
         def log_density(level: Array) -> Any:
             powers_db, expected_db = moved(level).powers_db(area), area.priors.power_db
-            apart = (powers_db - (powers_db.mean() if expected_db is None else expected_db)) / TUNED.survey_power_db
+            apart = (
+                powers_db - (powers_db.mean() if expected_db is None else expected_db)
+            ) / TUNED.survey_power_db
             prior = 0 if area.priors.power_range_db else -np.log1p(apart**2).sum()
             return self.weights[:, k] @ self._terms(moved(level)) + prior
 
@@ -124,7 +138,9 @@ class ChannelLearner:
     def _positive(self, channel: Channel, name: str, log_prior: Callable[[float], float]) -> float:
         def log_density(value: Array) -> Any:
             changed: dict[str, Any] = {name: math.exp(value)}
-            return self.weights.max(axis=1) @ self._terms(replace(channel, **changed)) + log_prior(changed[name])
+            return self.weights.max(axis=1) @ self._terms(replace(channel, **changed)) + log_prior(
+                changed[name]
+            )
 
         return math.exp(self._redrawn(log_density, math.log(getattr(channel, name)), 0.1))
 
@@ -136,12 +152,18 @@ class ChannelLearner:
             return np.bincount(log.column, weights * terms, len(gains_db)) + log_gain_prior(gains_db)
 
         gains_db = self._redrawn(log_density, channel.gains_db, 2.0)[1:]
-        shift_db = 0 if log.area.priors.power_range_db else np.median(gains_db)  # readings cannot tell them apart
-        return replace(channel, gains_db=np.append(0, gains_db - shift_db), levels_db=channel.levels_db + shift_db)
+        shift_db = (
+            0 if log.area.priors.power_range_db else np.median(gains_db)
+        )  # readings cannot tell them apart
+        return replace(
+            channel, gains_db=np.append(0, gains_db - shift_db), levels_db=channel.levels_db + shift_db
+        )
 
     def _redrawn(self, log_density: Callable[[Array], Any], now: Any, stride: float) -> Any:
         """From the normal that matches each independent density at three points, within a few strides."""
         below, here, above = (log_density(now + step) for step in (-stride, 0, stride))
         precision = np.maximum(2 * here - below - above, _MOST_STRIDES**-2)
         mean = np.clip((above - below) / 2 / precision, -_MOST_STRIDES, _MOST_STRIDES)
-        return now + stride * (mean + self.heat * self.rng.standard_normal(np.shape(now)) / np.sqrt(precision))
+        return now + stride * (
+            mean + self.heat * self.rng.standard_normal(np.shape(now)) / np.sqrt(precision)
+        )

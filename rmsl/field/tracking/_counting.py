@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from rmsl.field._constants import TUNED
-from rmsl.field.tracking._chain import Chain, ChainState, best_sequence, track_temperature
+from rmsl.field.tracking._chain import Chain, ChainState, best_sequence
 from rmsl.model import Array
 
 MOST_TRACKED = 8
@@ -46,7 +46,7 @@ def _compare(chain: Chain, states: list[ChainState]) -> tuple[np.ndarray, Array]
     changes = -TUNED.track_switch * np.abs(counts[:, None] - counts)
     gains[0] += changes[1]  # any but the first source had to come on
 
-    heat, earlier, later = track_temperature(chain.log), np.zeros_like(gains), np.zeros_like(gains)
+    heat, earlier, later = chain.log.area.temperature, np.zeros_like(gains), np.zeros_like(gains)
     for t in range(1, len(gains)):
         earlier[t] = np.logaddexp.reduce(earlier[t - 1] + gains[t - 1] / heat + changes, axis=1)
         later[-1 - t] = np.logaddexp.reduce(later[-t] + gains[-t] / heat + changes, axis=1)

@@ -59,10 +59,16 @@ class _Filter:
 
     def __init__(self, smoothed: Smoothed, given: GivenSpeed) -> None:
         chain, state = smoothed.chain, smoothed.state
-        self.area, self.given, self.rng, self.smoothed_length = chain.log.area, given, chain.rng, len(chain.log)
+        self.area, self.given, self.rng, self.smoothed_length = (
+            chain.log.area,
+            given,
+            chain.rng,
+            len(chain.log),
+        )
         weights, motion = chain.weights(state), chain.motion
         self.chances = [
-            chain.draw(state, k, motion.steps, motion.chances, weights[:, k], 1)[2] for k in range(state.count)
+            chain.draw(state, k, motion.steps, motion.chances, weights[:, k], 1)[2]
+            for k in range(state.count)
         ]
         self.state = replace(
             state,
@@ -76,17 +82,31 @@ class _Filter:
 
     def step(self, timed: TimedSnapshot, numbering: Numbering) -> Fix:
         log, state, grid = Log([timed], self.area), self.state, self.area.grid
-        motion, packed = Motion(grid, log.gaps_s, self.area.usual_gap_s, self.given), state.channel.applied_to(log)
+        motion, packed = (
+            Motion(grid, log.gaps_s, self.area.usual_gap_s, self.given),
+            state.channel.applied_to(log),
+        )
         state.path_m[0] = [(own.sum(axis=1) @ np.sqrt(motion.path_m[0])) ** 2 for own in self.chances]
         # On the guess that as many snapshots will follow with this one's shadowing as came before.
         earlier = persistence(grid, state.path_m[0]) * self.repeats
         weights, self.repeats = state.on[0] / (1 + 2 * TUNED.track_lasting * earlier), earlier + 1
 
         rounds = _ROUNDS if state.count > 1 else 1
-        cells, ends = np.empty((rounds, _DRAWS * _ROUNDS // rounds, state.count), int), np.zeros_like(self.chances)
+        cells, ends = (
+            np.empty((rounds, _DRAWS * _ROUNDS // rounds, state.count), int),
+            np.zeros_like(self.chances),
+        )
         for turn, k in np.ndindex(rounds, state.count):
             drawn, _, end = draw_paths(
-                log, packed, state.paths, k, motion.steps, self.chances[k], weights[k, None], cells.shape[1], self.rng
+                log,
+                packed,
+                state.paths,
+                k,
+                motion.steps,
+                self.chances[k],
+                weights[k, None],
+                cells.shape[1],
+                self.rng,
             )
             cells[turn, :, k], state.paths[0, k] = drawn[0], drawn[0, 0] if state.on[0, k] else -1
             ends[k] += end / rounds

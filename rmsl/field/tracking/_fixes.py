@@ -9,10 +9,11 @@ from scipy.optimize import linear_sum_assignment
 
 from rmsl._kernels.paths import Cells
 from rmsl._kernels.summary import point_estimate
+from rmsl.field._constants import TUNED
 from rmsl.field._inputs import from_db
 from rmsl.field._posterior import SourceDraws, summed_up
 from rmsl.field.locating._warnings import place_warnings
-from rmsl.field.tracking._chain import ChainState, track_temperature
+from rmsl.field.tracking._chain import ChainState
 from rmsl.field.tracking._log import Log
 from rmsl.field.tracking._numbering import Numbering
 from rmsl.fix import Fix
@@ -20,7 +21,13 @@ from rmsl.model import Array, distances
 
 
 def tracked_fix(
-    log: Log, t: int, state: ChainState, cells: Cells, count_chances: Array | None, numbering: Numbering, rng: Generator
+    log: Log,
+    t: int,
+    state: ChainState,
+    cells: Cells,
+    count_chances: Array | None,
+    numbering: Numbering,
+    rng: Generator,
 ) -> Fix:
     """The fix of snapshot t, in metres. `cells` (S, K) are draws, in any order among the sources that are on."""
     area, snapshot, channel = log.area, log.run[t].snapshot, state.channel
@@ -34,8 +41,11 @@ def tracked_fix(
     sources = np.dstack([frame.outward(points[:, order]), np.broadcast_to(powers_db[lit], points.shape[:2])])
     chances = {len(lit): 1.0} if count_chances is None else dict(enumerate(count_chances.tolist()))
     sigma_db = channel.sigma_db if options.sigma_db is None else options.sigma_db
-    draws = SourceDraws(sources, np.array(channel.alpha), np.array(sigma_db), 1.0, chances, frame.outward(positions[order]))
-    fix = summed_up(draws, math.sqrt(track_temperature(log)))
+    draws = SourceDraws(
+        sources, np.array(channel.alpha), np.array(sigma_db), 1.0, chances, frame.outward(positions[order])
+    )
+    # Errors in the gains mislead every snapshot alike, and do not average out.
+    fix = summed_up(draws, math.sqrt(area.temperature * (1 if area.known else TUNED.track_unsurveyed)))
     ids = numbering.ids(lit.tolist(), positions[order], fix.radius90)
     doubts = place_warnings(fix, ids, area.sensors, area.known and area.known.maps, area.priors)
     return replace(

@@ -89,7 +89,9 @@ def _from_the_past(
     frame: LocalFrame | None,
     given: GivenSpeed,
 ) -> Iterator[Fix]:
-    readers: dict[str | None, SnapshotReader] = defaultdict(lambda: SnapshotReader(options, calibration, frame))
+    readers: dict[str | None, SnapshotReader] = defaultdict(
+        lambda: SnapshotReader(options, calibration, frame)
+    )
     followers: dict[str | None, Follower] = {}
     last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
     for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):

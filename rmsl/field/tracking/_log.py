@@ -11,10 +11,10 @@ import numpy as np
 from rmsl._kernels.jit import padding
 from rmsl._kernels.likelihood import SensorLevels, Singles, pack_levels
 from rmsl.field._constants import TUNED
-from rmsl.field._floors import find_floor, floor_margin_db
+from rmsl.field._floors import fit_floor
 from rmsl.field._frame import Frame
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
-from rmsl.field._model import WILD_SPAN_DB, Priors, SurveyMaps, log_place_prior, nearest_nodes
+from rmsl.field._model import WILD_SPAN_DB, Priors, SurveyMaps, log_place_prior, nearest_nodes, temperature
 from rmsl.field._weighing import (
     CalibratedSensors,
     as_priors,
@@ -29,6 +29,7 @@ from rmsl.model import NEPERS_PER_DB, Array, grid_points
 
 _ALONG, _ALONG_RANGE = 10, (48, 96)  # cells along the grid, for each root of the sensors
 _SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
+_FEWEST_FOR_FLOOR = 20
 _PACKED = ("level_db", "below", "missed", "alpha_factor", "sigma_factor")
 
 
@@ -90,6 +91,10 @@ class TrackingArea:
         """A typical distance from a source to a sensor."""
         return self.grid.size_m / 4
 
+    @property
+    def temperature(self) -> float:
+        return temperature(1, self.heard)
+
     def covers(self, snapshot: Snapshot) -> bool:
         """Whether each receiver of a later snapshot is a known one, or within the grid."""
         (low, high), sensors = np.transpose(self.grid.region), self.priors.frame.inward(snapshot.sensors)
@@ -129,7 +134,10 @@ class Log:
         snapshot, known, area = self.run[t].snapshot, self.run[t].known, self.area
         assert snapshot is not None
         floors = np.array([(area.floors or {}).get(name, (math.nan, 0.0)) for name in snapshot.receivers])
-        signals, frame = as_signals(snapshot, area.options, known, (floors[:, 0], floors[:, 1])), area.priors.frame
+        signals, frame = (
+            as_signals(snapshot, area.options, known, (floors[:, 0], floors[:, 1])),
+            area.priors.frame,
+        )
         # With nothing learnt of the sensors, one source needs all the help that the prior gives to `locate`.
         unaided = known is None and area.floors is None and area.options.n_sources == 1
         prior = log_place_prior(signals, area.priors, frame.outward(area.grid.cells), several=not unaided)
@@ -142,7 +150,9 @@ class Log:
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]
         found: dict[str, Any] = {name: getattr(signals, name) for name in _PACKED}
         found["column"], found["row"] = np.pad(columns, (0, len(signals.sensors) - len(columns))), row
-        found["rise_m"] = np.sqrt(rise_m**2 + area.grid.sides_m.prod() / 6)  # a source is anywhere in its cell
+        found["rise_m"] = np.sqrt(
+            rise_m**2 + area.grid.sides_m.prod() / 6
+        )  # a source is anywhere in its cell
         index, weight = padding(len(signals.sensors))
         padded = {name: np.broadcast_to(value, len(signals.sensors))[index] for name, value in found.items()}
         return padded | {"sensors": frame.inward(signals.sensors)[index], "weight": weight}
@@ -155,15 +165,20 @@ def learn_floors(run: Sequence[TimedSnapshot]) -> dict[str, tuple[float, float]]
         if each.snapshot is not None and each.snapshot.unheard is None:
             for name, level in zip(each.snapshot.receivers, each.snapshot.level_db.tolist(), strict=True):
                 heard[name].append(level)
-    floors = {name: find_floor(np.array(own)) for name, own in heard.items()}
-    return {name: (floor, floor_margin_db(np.array(heard[name]), floor)) for name, floor in floors.items()}
+    return {
+        name: fit_floor(np.array(own), np.zeros(len(own)))
+        for name, own in heard.items()
+        if len(own) >= _FEWEST_FOR_FLOOR
+    }
 
 
 def _distinct(sensors: Array) -> Array:
     """Each place that reports again and again, and of a moving receiver's places one in each square."""
     places, counts = np.unique(sensors, axis=0, return_counts=True)
     frame = Frame.around(places)
-    _, first = np.unique(np.floor(frame.inward(places) / frame.length_m * _SQUARES), axis=0, return_index=True)
+    _, first = np.unique(
+        np.floor(frame.inward(places) / frame.length_m * _SQUARES), axis=0, return_index=True
+    )
     return places if len(places) <= 4 * len(first) else places[np.union1d(first, np.flatnonzero(counts > 2))]
 
 

@@ -73,7 +73,9 @@ class Motion:
             speeds = speeds * (1 if given.timed else _STEP_S_PER_M * grid.size_m)
         self.path_m = np.minimum(np.outer(np.maximum(gaps_s, 1e-9), speeds), _FARTHEST * grid.size_m)
         kept = np.exp(-TUNED.track_speed_change * gaps_s / usual_gap_s)[:, None, None]
-        self.steps = _as_steps(grid, kept * np.eye(len(speeds)) + (1 - kept) * self.chances[:, None], self.path_m)
+        self.steps = _as_steps(
+            grid, kept * np.eye(len(speeds)) + (1 - kept) * self.chances[:, None], self.path_m
+        )
 
     def typical_m(self, layers: Cells) -> Array:
         """Each step's length, from (T, S) draws. The mean is of roots, lest one jump decide it."""

@@ -86,7 +86,9 @@ def smooth(
         places=area.grid.cells[np.concatenate(cells[:_SETTLING], axis=1)].mean(axis=1),
         channel=Channel.mean([each.channel for each in ends[:_SETTLING]]),
     )
-    return Smoothed(chain, best, np.concatenate(cells, axis=1), [each.channel for each in ends], chances, why_no_gains)
+    return Smoothed(
+        chain, best, np.concatenate(cells, axis=1), [each.channel for each in ends], chances, why_no_gains
+    )
 
 
 def _with_shared_gains(states: list[ChainState]) -> list[ChainState]:
