@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import os
 from argparse import Namespace
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import rmsl
 from rmsl.cli._formats import FORMATS
 from rmsl.cli._messages import Digest, printable, say, warn
-from rmsl.field.reading._options import listed
+from rmsl.field.reading._options import ReadOptions, listed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,6 +24,24 @@ if TYPE_CHECKING:
 _LEARNT = ("gain_db", "noise_floor_db", "alpha", "sigma_db")  # a log with no known places may give fewer
 
 
+def run_inspect(args: Namespace) -> None:
+    from rmsl.field.reading._account import Account
+    from rmsl.field.reading._read import read_log
+
+    account, failure = Account(), None
+    try:
+        read_log(args.files, args.sensors, ReadOptions.of(**_reader_options(args)), account)
+    except (ValueError, OSError) as error:
+        failure = error
+    if args.format == "json":
+        print(json.dumps(asdict(account) | {"error": failure and str(failure)}), flush=True)
+    else:
+        print(account.text(), flush=True)
+        warn(account.warnings)
+    if failure:
+        raise failure
+
+
 def run_locate(args: Namespace) -> None:
     _check_output_options(args)
 
@@ -30,7 +50,10 @@ def run_locate(args: Namespace) -> None:
 
     readings = choose_emitters(_read(args), args.emitter)
     output = _choose_output(args, readings, tracked=False)
-    _present(args, readings, locate_each(readings, **_model_options(args)), output)
+    fixes = locate_each(readings, **_model_options(args))
+    if not output.shows_warnings:
+        _say_what_was_read(readings)
+    _present(args, readings, fixes, output)
 
 
 def run_track(args: Namespace) -> None:
@@ -44,6 +67,8 @@ def run_track(args: Namespace) -> None:
     fixes = track_each(
         readings, speed=args.speed, causal=args.causal, progress=not args.causal, **_model_options(args)
     )
+    if not output.shows_warnings:
+        _say_what_was_read(readings)
     # Smoothing does its work, and shows its own progress, before any fix can be written.
     _present(args, readings, fixes if args.causal else list(fixes), output)
 
@@ -70,9 +95,10 @@ def run_calibrate(args: Namespace) -> None:
 
     _check_writable(args.output, [*args.files, args.sensors])
     readings = _read(args)
+    _say_what_was_read(readings)
     calibration = rmsl.calibrate(readings, args.output)
     notes = Digest()
-    by_time = readings.note.to_series() if "note" in readings else {}  # several emitters have none
+    by_time = readings.note.to_series() if "note" in readings else {}
     for time, note in by_time.items():
         notes.add(f"snapshot {time}", note.splitlines())
     noted, count = {line for _, note in by_time.items() for line in note.splitlines()}, count_fixes(readings)
@@ -89,10 +115,16 @@ def run_calibrate(args: Namespace) -> None:
 
 
 def _read(args: Namespace) -> xr.Dataset:
-    names = "sensors unit missing window coordinates band sheet encoding decimal date_order"
-    options = {name: getattr(args, name) for name in names.split()}
-    files = args.files if len(args.files) > 1 else args.files[0]
-    return rmsl.read_readings(files, columns=dict(args.column), **options)
+    return rmsl.read_readings(args.files, sensors=args.sensors, **_reader_options(args))
+
+
+def _reader_options(args: Namespace) -> dict[str, Any]:
+    names = "unit missing window coordinates band sheet encoding decimal date_order"
+    return {name: getattr(args, name) for name in names.split()} | {"columns": dict(args.column)}
+
+
+def _say_what_was_read(readings: xr.Dataset) -> None:
+    say(readings.attrs["account"].partition("\n")[0] + " (rmsl inspect shows more)")
 
 
 def _check_output_options(args: Namespace) -> None:
@@ -132,6 +164,7 @@ def _choose_output(args: Namespace, readings: xr.Dataset, *, tracked: bool) -> O
         emitters=emitter_list(readings),
         regions=args.regions,
         tracked=tracked,
+        in_utc=readings.attrs.get("time_zone") == "UTC",
     )
 
 

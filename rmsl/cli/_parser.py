@@ -5,7 +5,7 @@ import re
 from typing import Any, NoReturn
 
 import rmsl
-from rmsl.cli._commands import run_calibrate, run_locate, run_track
+from rmsl.cli._commands import run_calibrate, run_inspect, run_locate, run_track
 from rmsl.cli._formats import FORMATS
 from rmsl.field.reading._options import COORDINATES, DATE_ORDERS, DECIMALS, ROLES
 
@@ -66,6 +66,11 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.set_defaults(run=run_calibrate)
     calibrate.add_argument("-o", "--output", required=True, metavar="CAL", help="the netCDF file to write")
     _add_reader_options(calibrate)
+
+    inspect = command("inspect", "show how a file is understood, and locate nothing", "as for locate")
+    inspect.set_defaults(run=run_inspect)
+    inspect.add_argument("--format", choices=("table", "json"), default="table", help="(default table)")
+    _add_reader_options(inspect)
     return parser
 
 

@@ -10,6 +10,8 @@ from rmsl.field.coordinates import LocalFrame
 from rmsl.field.reading._options import listed
 from rmsl.model import Array
 
+_KEYS = ("time", "emitter", "message")  # of a snapshot; the last is there if messages share a time
+
 
 def has_several_emitters(readings: xr.Dataset) -> bool:
     """Whether the dataset has a row for each reading, in place of the dimensions (time, sensor)."""
@@ -72,7 +74,7 @@ def choose_emitters(readings: xr.Dataset, emitters: str | Iterable[str] | None) 
 
 def snapshot_rows(readings: xr.Dataset) -> list[np.ndarray]:
     """For several emitters: the rows of each snapshot, in the order in which they first appear."""
-    keys = pd.DataFrame({name: readings[name].values for name in ("time", "emitter") if name in readings})
+    keys = pd.DataFrame({name: readings[name].values for name in _KEYS if name in readings})
     codes = keys.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
@@ -82,12 +84,16 @@ def each_snapshot(readings: xr.Dataset) -> Iterator[xr.Dataset]:
     if not has_several_emitters(readings):
         if readings.sizes["time"] == 1 and np.issubdtype(readings.time.dtype, np.integer):
             readings = readings.drop_vars("time", errors="ignore")  # a mere row number is no label
-        yield from (readings.isel(time=t) for t in range(readings.sizes["time"]))
+        yield from (_without_blank_time(readings.isel(time=t)) for t in range(readings.sizes["time"]))
         return
     for rows in snapshot_rows(readings):
         part = readings.isel(reading=rows)
-        labels = {name: part[name].values[0] for name in ("time", "emitter") if name in part}
-        yield part.drop_vars(labels).swap_dims(reading="sensor").assign_coords(labels)
+        labels = {name: part[name].values[0] for name in (*_KEYS, "note") if name in part}
+        yield _without_blank_time(part.drop_vars(labels).swap_dims(reading="sensor").assign_coords(labels))
+
+
+def _without_blank_time(snapshot: xr.Dataset) -> xr.Dataset:
+    return snapshot.drop_vars("time") if "time" in snapshot and pd.isna(snapshot.time.values) else snapshot
 
 
 def _with_attributes(readings: xr.Dataset) -> xr.Dataset:

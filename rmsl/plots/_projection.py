@@ -9,6 +9,11 @@ from rmsl.model import Array
 
 # OpenStreetMap's main server may refuse a page that is opened from a file, which sends no Referer.
 _STREET_MAP = "OpenStreetMap.DE"
+# The terms of both servers ask for the licence to be shown, and for a link by which to report errors.
+_STREET_MAP_CREDIT = (
+    ' (<a href="https://opendatacommons.org/licenses/odbl/">ODbL</a>),'
+    ' <a href="https://www.openstreetmap.org/fixthemap">fix the map</a>'
+)
 _MERCATOR_LIMIT_DEGREES = 85.05  # where the square of web tiles ends
 
 
@@ -60,4 +65,6 @@ def tile_provider(tiles: bool | str) -> xyzservices.TileProvider:
         ) from None
     if provider.requires_token():
         raise ValueError(f"the base map {provider.name} needs an API key: choose one that does not")
+    if provider.name in (_STREET_MAP, "OpenStreetMap.Mapnik"):
+        return provider(html_attribution=provider.html_attribution + _STREET_MAP_CREDIT)
     return provider

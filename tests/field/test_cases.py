@@ -9,6 +9,7 @@ import xarray as xr
 
 import rmsl
 from rmsl.field.coordinates import LocalFrame
+from tests.field.comparing import assert_same_readings
 
 CASES = Path(__file__).parent / "cases"
 TRUTH = json.loads((CASES / "truth.json").read_text())
@@ -69,7 +70,7 @@ def test_one_fix(name, places):
     ],
 )
 def test_sensor_tables_agree(name, table, other):
-    xr.testing.assert_identical(read(name, table), read(name, other))
+    assert_same_readings(read(name, table), read(name, other))
 
 
 def test_minus_200_is_not_heard():

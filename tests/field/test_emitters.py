@@ -13,6 +13,7 @@ from rmsl.field import _locating
 from rmsl.field._dataset import emitter_list
 from rmsl.field._locating import count_fixes, locate_each
 from rmsl.fix import Fix
+from tests.field.comparing import assert_same_readings
 
 HERE = Path(__file__).parent
 PLACES = {"a": (30, 40), "b": (170, 150)}
@@ -64,7 +65,9 @@ def seen(monkeypatch):
 )
 def test_names_of_the_emitter_column(name):
     frame = fixed().rename(columns={"mac": name, "sensor": "gateway"})
-    xr.testing.assert_identical(read_readings(frame), read_readings(fixed()))
+    readings = read_readings(frame)
+    assert ("note" in readings) == (name in ("Cell ID", "CID", "ECI", "PCI"))  # a cell has a direction
+    assert_same_readings(readings.drop_vars("note", errors="ignore"), read_readings(fixed()))
 
 
 def test_the_column_that_identifies_wins_unless_another_is_named():
@@ -72,19 +75,17 @@ def test_the_column_that_identifies_wins_unless_another_is_named():
     assert emitter_list(read_readings(frame)) == ["a", "b"]
     assert emitter_list(read_readings(frame, columns={"emitter": "ssid"})) == ["campus"]
     pooled = read_readings(frame, columns={"emitter": None})
-    xr.testing.assert_identical(pooled, read_readings(frame.drop(columns=["mac", "SSID"])))
+    assert_same_readings(pooled, read_readings(frame.drop(columns=["mac", "SSID"])))
 
 
 def test_the_address_of_a_receiver_is_no_emitter():
     frame = fixed().query("mac == 'a'").drop(columns="mac")
-    xr.testing.assert_identical(read_readings(frame.assign(mac="m" + frame.sensor)), read_readings(frame))
+    assert_same_readings(read_readings(frame.assign(mac="m" + frame.sensor)), read_readings(frame))
     unnamed = frame.rename(columns={"sensor": "mac"})
     with pytest.raises(ValueError, match="--column sensor=mac"):
         read_readings(unnamed)
     table = unnamed[["mac", "x", "y"]]
-    xr.testing.assert_identical(
-        read_readings(unnamed.drop(columns=["x", "y"]), sensors=table), read_readings(frame)
-    )
+    assert_same_readings(read_readings(unnamed.drop(columns=["x", "y"]), sensors=table), read_readings(frame))
 
 
 WALKS = {
@@ -128,7 +129,9 @@ def test_a_long_drive_keeps_the_places_of_each_emitter(column):
     frame = walk()
     frame["x"] += 50_000 * (frame.mac == "b")
     frame[column] = "phone" if column == "device" else frame.mac + "'s printer"
-    xr.testing.assert_identical(read_readings(frame), read_readings(frame.drop(columns=column)))
+    named, unnamed = read_readings(frame), read_readings(frame.drop(columns=column))
+    assert_same_readings(named.drop_vars("receiver"), unnamed.drop_vars("receiver"))
+    assert set(named.receiver.values) == set(frame[column])
 
 
 @pytest.mark.parametrize("dropped", [[], ["sensor"]])
@@ -194,7 +197,7 @@ def test_one_sender_may_hop(extra):
 
 def test_one_channel_changes_nothing():
     frame = fixed().query("mac == 'a'").drop(columns="mac")
-    xr.testing.assert_identical(read_readings(frame.assign(channel=6)), read_readings(frame))
+    assert_same_readings(read_readings(frame.assign(channel=6)), read_readings(frame))
 
 
 @pytest.mark.parametrize("log", [fixed, walk])
@@ -230,7 +233,7 @@ def test_gateways_may_number_the_channel_of_a_message_differently():
 def test_a_survey_that_names_its_one_emitter_can_calibrate():
     frame = pd.read_csv(HERE.parents[1] / "data" / "examples" / "walk.csv")[:640]
     named = read_readings(frame.assign(tag="t1"))
-    xr.testing.assert_identical(named.drop_vars("emitter"), read_readings(frame))
+    assert_same_readings(named.drop_vars("emitter"), read_readings(frame))
     assert rmsl.calibrate(named).sizes["sensor"] == 16
     with pytest.raises(ValueError, match="several emitters"):
         rmsl.calibrate(read_readings(frame.assign(tag=["t1"] * 320 + ["t2"] * 320)))

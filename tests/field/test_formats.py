@@ -15,6 +15,7 @@ import xarray as xr
 from rmsl import read_readings
 from rmsl.field._dataset import emitter_list
 from rmsl.field.reading import _tables
+from tests.field.comparing import assert_same_readings
 
 TIME = "2025-05-06T10:00:00"
 ROWS = [("g1", 47.125, 9.5, 410, -70), ("g2", 47.2, 9.625, 420, -81.5), ("g3", 47.3, 9.4, 430, -93)]
@@ -115,12 +116,12 @@ def as_bytes(content):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_gives_what_csv_gives(read, name, pack):
-    xr.testing.assert_identical(read(pack(as_bytes(FORMATS[name]))), read(FRAME.to_csv(index=False)))
+    assert_same_readings(read(pack(as_bytes(FORMATS[name]))), read(FRAME.to_csv(index=False)))
 
 
 @pytest.mark.parametrize("name", UPLINKS)
 def test_uplinks(read, name):
-    xr.testing.assert_identical(read(json.dumps(UPLINKS[name])), read_readings(FRAME.assign(DevEUI=EUI)))
+    assert_same_readings(read(json.dumps(UPLINKS[name])), read_readings(FRAME.assign(DevEUI=EUI)))
 
 
 def test_a_running_log_of_uplinks_may_have_other_events_and_a_cut_line(read):
@@ -224,7 +225,7 @@ def test_the_logs_of_tools(read, name):
 
 @pytest.mark.parametrize("case", [str.upper, str.lower])
 def test_wigle_in_any_letter_case(read, case):
-    xr.testing.assert_identical(read(case(tool_log("wigle 1.6"))), read(tool_log("wigle 1.6")))
+    assert_same_readings(read(case(tool_log("wigle 1.6"))), read(tool_log("wigle 1.6")))
 
 
 def test_snr_stands_in_only_for_a_missing_level(read):
@@ -248,7 +249,7 @@ def test_snr_stands_in_only_for_a_missing_level(read):
 def test_sensor_tables(tmp_path, table):
     (tmp_path / "sensors").write_text(table)
     readings = read_readings(FRAME[["time", "gateway", "rssi"]], sensors=tmp_path / "sensors")
-    xr.testing.assert_identical(readings, read_readings(FRAME))
+    assert_same_readings(readings, read_readings(FRAME))
 
 
 def test_utm_columns_are_metres_within_one_zone(read):
@@ -273,7 +274,7 @@ def test_sweeps_sum_linear_power_in_the_band_with_a_file_for_each_sensor(tmp_pat
     files = [tmp_path / f"{name}.csv.gz" for name in FRAME.gateway]
     for i, file in enumerate(files):
         file.write_bytes(gzip.compress(sweeps(3 * i, -i).encode()))
-    options = {"sensors": FRAME[["gateway", "lat", "lon"]], "band": (433.2e6, 433.5e6)}
+    options = {"sensors": FRAME[["gateway", "lat", "lon"]], "band": (433.15e6, 433.45e6)}
     readings = read_readings(files, **options)
     assert (readings.attrs["unit"], list(readings.sensor.values)) == ("dB", ["g1", "g2", "g3"])
     np.testing.assert_allclose(readings.rss, [10 * np.log10(1e-4 + 0.1 + 0.01) - np.arange(3)] * 2)
@@ -283,7 +284,7 @@ def test_sweeps_sum_linear_power_in_the_band_with_a_file_for_each_sensor(tmp_pat
     assert cut.rss.sel(sensor="g1").count() == 1
     assert "g1.csv.gz: rows 3, 4: left out" in cut.attrs["warnings"][0]
     for band, message in [
-        (None, "cover 433050000 to 433750000 Hz.*--band"),
+        (None, "cover 433000000 to 433700000 Hz.*--band"),
         ((433, 434), "no bin"),
         ((2, 1), "lower first"),
     ]:
@@ -295,7 +296,7 @@ def test_sweeps_sum_linear_power_in_the_band_with_a_file_for_each_sensor(tmp_pat
 
 def test_several_files_are_one_log():
     frame = FRAME.assign(channel=6)
-    xr.testing.assert_identical(read_readings([frame[:1], frame[1:]]), read_readings(frame))
+    assert_same_readings(read_readings([frame[:1], frame[1:]]), read_readings(frame))
     assert emitter_list(read_readings([frame, frame.assign(channel=11)])) == ["11", "6"]
     with pytest.raises(ValueError, match="differ in the kind of time"):
         read_readings([FRAME, FRAME.drop(columns="time")])

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from rmsl import read_readings
 from rmsl.field.reading import _tables
+from tests.field.comparing import assert_same_readings
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "examples"
 BODY = "1250.5,20,-70.5\n30,40.25,-61\n500,600,-82.125\n"
@@ -55,6 +56,7 @@ def test_a_clean_file(read):
     assert readings.x.values.tolist() == [[1250.5, 30, 500]]
     assert readings.rss.values.tolist() == [[-70.5, -61, -82.125]]
     assert readings.sensor.values.tolist() == ["(1250.5, 20)", "(30, 40.25)", "(500, 600)"]
+    assert readings.attrs.pop("account").startswith("used 3 of 3 rows: 3 fixed sensors, 1 snapshot\n")
     assert readings.attrs == {"unit": "dBm", "warnings": []}
 
 
@@ -85,7 +87,7 @@ DIALECTS = {
 
 @pytest.mark.parametrize("name", DIALECTS)
 def test_dialects_give_the_clean_answer(read, name):
-    xr.testing.assert_identical(read(DIALECTS[name]), read(CLEAN))
+    assert_same_readings(read(DIALECTS[name]), read(CLEAN))
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
@@ -198,6 +200,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, flag, opti
         (CLEAN, "-101,-101,-50", "named as missing"),
         (CLEAN, "7,8,inf", "not finite"),
         (CLEAN, "7,8,-7_0", "not a number"),
+        (CLEAN, '7,8,"-70', "not a number"),
         (CLEAN, "7,8,-70 V", "not a unit"),
         (CLEAN, "7,,-70", "position is missing"),
         (CLEAN, "7,8,-70,5", "line up"),
@@ -219,7 +222,7 @@ def test_a_bad_row_is_left_out_with_a_warning_that_names_it(read, clean, row, re
 
 @pytest.mark.parametrize("level", ["", "NaN", "-inf", "−Infinity", "n/a"])
 def test_missing_levels_need_no_warning(read, level):
-    xr.testing.assert_identical(read(f"{CLEAN}7,8,{level}\n"), read(CLEAN))
+    assert_same_readings(read(f"{CLEAN}7,8,{level}\n"), read(CLEAN))
 
 
 def test_zero_can_be_real(read):
@@ -237,7 +240,6 @@ def test_zero_can_be_real(read):
         (BODY, "no header"),
         ("x,y,rss\n1,2,\n", "no usable reading"),
         ("x,y,rss\n1,5,2,5,-70,5\n", "Decimal commas"),
-        (CLEAN + '1,2,"-3\n4,5,-6\n', "row 5 opens a quotation"),
         ("lat,lon,rss\n" + "4500000,500000,-70\n", "not degrees"),
         (timed(1), "--sensors"),
         (b"\xd0\xcf\x11\xe0", "old .xls"),
@@ -322,7 +324,8 @@ def test_a_receiver_that_moves_within_a_snapshot_is_several_sensors(read):
 
 def test_times_are_ignored_when_each_sensor_is_read_once(read):
     readings = read("t,x,y,rss\n" + "".join(f"{i},{row}\n" for i, row in enumerate(BODY.split())))
-    xr.testing.assert_equal(readings, read(CLEAN))
+    xr.testing.assert_equal(readings.drop_vars(["receiver", "moves"]), read(CLEAN))
+    assert readings.moves.all()
     assert "--window" in readings.attrs["warnings"][0]
 
 

@@ -41,6 +41,8 @@ class Kml(Output):
         shared = {"emitter": fix.emitter, "time": fix.time}
         notes = {"warnings": " | ".join(fix.warnings), "error": fix.error}
         when = fix.time if self.tracked and _DATE_TIME.fullmatch(fix.time or "") else None
+        if when and self.in_utc and "T" in when:
+            when += "Z"  # with no zone, KML means the viewer's local time
         for number, source in enumerate(self._sources(fix), 1):
             name = self._name(fix, number)
             data = {**shared, "source": number, **source, "unit": self.unit, **notes}

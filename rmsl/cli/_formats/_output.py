@@ -22,6 +22,7 @@ class Output(ABC):
         emitters: The names that the fixes will have, if any.
         regions: Whether to add the 90% regions, in a format where they are optional.
         tracked: Whether the sources will have ids.
+        in_utc: Whether the fixes' times are known to be in UTC.
     """
 
     needs_degrees = False
@@ -36,10 +37,11 @@ class Output(ABC):
         emitters: Collection[str],
         regions: bool,
         tracked: bool = False,
+        in_utc: bool = False,
     ) -> None:
         self.axes = ("lat", "lon") if geographic else ("x", "y")
         self.unit, self.many, self.emitters, self.regions = unit, many, emitters, regions
-        self.named, self.tracked = bool(emitters), tracked
+        self.named, self.tracked, self.in_utc = bool(emitters), tracked, in_utc
         self._paths = SourcePaths()
         self.started = False
 

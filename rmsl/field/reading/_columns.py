@@ -5,12 +5,20 @@ import re
 import numpy as np
 import pandas as pd
 
-from rmsl.field.reading._emitters import NO_VALUE
-from rmsl.field.reading._headers import DEGREES, LEVEL_UNITS, METRES, Meaning, Roles, unit_named
-from rmsl.field.reading._numbers import BLANKS, NumberReader
+from rmsl.field.reading._headers import (
+    AXES,
+    DEGREES,
+    LEVEL_UNITS,
+    METRES,
+    Meaning,
+    Roles,
+    meaning,
+    unit_named,
+)
+from rmsl.field.reading._numbers import BLANKS, NO_VALUE, NumberReader
 from rmsl.field.reading._options import ReadOptions, listed, option
-from rmsl.field.reading._tables import TextTable, check_size
-from rmsl.field.reading._times import read_times
+from rmsl.field.reading._tables import TextTable, check_bytes, check_size
+from rmsl.field.reading._times import are_in_utc, read_times
 from rmsl.model import Array
 
 _HEIGHTS_M = (-500, 50_000)  # from the Dead Sea to a balloon; beyond them lie placeholders such as -9999
@@ -19,37 +27,47 @@ _HEIGHTS_M = (-500, 50_000)  # from the Dead Sea to a balloon; beyond them lie p
 class ColumnReader:
     """Reads the columns of one table. Each frame that it returns is indexed by the table's rows, from 0."""
 
-    def __init__(self, table: TextTable, options: ReadOptions, found: list[Meaning]) -> None:
-        self.table, self.options, self.found = table, options, found
+    def __init__(self, table: TextTable, options: ReadOptions) -> None:
+        self.table, self.options, self.found = table, options, table.found
         self.numbers = NumberReader(table, options)
         self.systems: set[bool] = set()
 
-    def long(self, roles: Roles) -> pd.DataFrame:
-        if "other_rss" in roles:  # a cell that never has an RSRP, such as one of GSM, keeps its other level
-            cells = self.table.cells
-            lacking = pd.Series(cells[:, roles["rss"]]).str.lower().isin(NO_VALUE)
-            never = (
-                lacking.groupby(cells[:, roles["emitter"]]).transform("all") if "emitter" in roles else False
-            )
-            cells[:, roles["rss"]] = np.where(never, cells[:, roles["other_rss"]], cells[:, roles["rss"]])
-        frame = self._readings(roles)
-        if "unit" in roles:
-            stated = pd.Series(self.table.cells[:, roles["unit"]]).map(unit_named)
+    def long(self) -> pd.DataFrame:
+        table, origin = self.table, self._fill_levels()
+        frame = self._readings(table.roles)
+        frame["is_signal"] = np.array([meaning(name).rank < -1 for name in table.header])[origin]
+        if "unit" in table.roles:
+            stated = pd.Series(table["unit"]).map(unit_named)
             frame["unit"] = frame.unit.mask(stated.isin(LEVEL_UNITS) & (frame.unit == ""), stated)
-        frame["sensor"] = self.table.cells[:, roles["sensor"]] if "sensor" in roles else ""
-        counter = "sensor" in roles and self.table.header[roles["sensor"]].lower() == "id"
-        if counter and frame.sensor.is_unique and frame[["a", "b"]].dropna().duplicated().mean() >= 0.5:
+        frame["sensor"] = table["sensor"]
+        counter = table.name("sensor").lower() == "id" and frame.sensor.is_unique
+        if counter and frame[["a", "b"]].dropna().duplicated().mean() >= 0.5:
             frame["sensor"] = ""  # it numbers the rows, not the sensors
+            table.ignore("sensor")
         return frame
+
+    def _fill_levels(self) -> np.ndarray:
+        """Each row's column. A link that never has the surest, as GSM has no RSRP, takes a spare level."""
+        table = self.table
+        origin, spares = np.full(len(table.rows), table.roles["rss"]), table.columns("maybe_rss")
+        links = [table["emitter"], table["sensor"]]
+        for spare in sorted(spares, key=lambda column: (table.cells[:, column] == "").sum()):
+            never = pd.Series(table["rss"]).str.lower().isin(NO_VALUE).groupby(links).transform("all")
+            taken = never & pd.Series(table.cells[:, spare]).str.match(r"[-−]\d")
+            table["rss"][taken], origin[taken] = table.cells[taken, spare], spare
+            self.found[spare] = Meaning("spare rss" if taken.any() else "")
+        return origin
 
     def wide(self, sensors: dict[str, Roles]) -> pd.DataFrame:
         check_size(len(sensors) * len(self.table.rows))
+        check_bytes(sum(map(len, sensors)) * len(self.table.rows))
         if twice := [name for name, roles in sensors.items() if "twice" in roles]:
             raise ValueError(f"there are two columns for the sensor {twice[0]!r}")
         unknown = [
             repr(name)
             for name, each, cells in zip(self.table.header, self.found, self.table.cells.T, strict=True)
-            if not each.role and any(re.fullmatch(r"[-−]?\d[\d.,]*(e-?\d+)?( ?dBm?)?", c) for c in cells)
+            if not (each.role or meaning(name).role)
+            and any(re.fullmatch(r"[-−]?\d[\d.,]*(e-?\d+)?( ?dBm?)?", c) for c in cells)
         ]
         if unknown:
             self.table.warnings.append(
@@ -74,17 +92,21 @@ class ColumnReader:
             issue=frame.issue.mask((issues != "") | np.isnan(rss), issues),
         )
 
+    def values(self, role: str) -> Array:
+        """NaN where a cell is no number, or there is no such column."""
+        column = self.table.roles.get(role)
+        return np.full(len(self.table.rows), np.nan) if column is None else self.numbers.read(column).values
+
+    def metres(self, column: int) -> Array:
+        """A reading is of use without its height or accuracy, so one that cannot be read is just NaN."""
+        values, units, _ = self.numbers.read(column)
+        units[units == ""] = self.found[column].unit or "m"
+        values[np.isin(values, self.options.missing)] = np.nan
+        return values * pd.Series(units).map(METRES).to_numpy(float)
+
     def heights(self, roles: Roles) -> Array:
-        """In metres. A reading is of use without its height, so one that cannot be read is just NaN."""
-        if "height" not in roles:
-            return np.full(len(self.table.rows), np.nan)
-        values, units, _ = self.numbers.read(roles["height"])
-        units[units == ""] = self.found[roles["height"]].unit or "m"
-        metres = values * pd.Series(units).map(METRES).to_numpy(float)
-        believable = (
-            (metres > _HEIGHTS_M[0]) & (metres < _HEIGHTS_M[1]) & ~np.isin(values, self.options.missing)
-        )
-        return np.where(believable, metres, np.nan)
+        metres = self.metres(roles["height"]) if "height" in roles else np.full(len(self.table.rows), np.nan)
+        return np.where((metres > _HEIGHTS_M[0]) & (metres < _HEIGHTS_M[1]), metres, np.nan)
 
     def places(self, roles: Roles, prefix: str = "") -> pd.DataFrame | None:
         """Positions `a`, `b` in metres or as (lat, lon), and the `issue` of each."""
@@ -96,10 +118,7 @@ class ColumnReader:
         axes = max(pairs, key=lambda pair: bool(self.table.cells[:, roles[prefix + pair[0]]].any()))
         geographic = axes[0] == "lat" or stated in ("lat-lon", "lon-lat")
         self.systems.add(geographic)
-        if "zone" in roles and not geographic and "utm" in "".join(self.table.header).lower():
-            zones = {re.sub(r"\D", "", cell) for cell in self.table.cells[:, roles["zone"]]} - {""}
-            if len(zones) > 1:
-                raise ValueError(f"the positions are in several UTM zones ({listed(sorted(zones))}): use one")
+        self.table.ignore(*(prefix + axis for axis in AXES if axis not in axes))
         if axes[0] == "x" and stated == "lon-lat":
             axes = ("y", "x")
         frame = pd.DataFrame({"issue": np.full(len(self.table.rows), "", dtype=object)})
@@ -122,11 +141,23 @@ class ColumnReader:
                     self.table.warnings.append(f"{name!r} is in {unit}; answers are in metres")
             frame[key] = np.where(np.isfinite(values) & (issues == ""), values, np.nan)
             frame["issue"] = frame.issue.mask(issues != "", issues)
+        if not geographic:
+            self._check_one_plane(frame)
         return frame
 
-    def transmitters(self, roles: Roles) -> tuple[pd.DataFrame, list[list[str]]]:
+    def _check_one_plane(self, places: pd.DataFrame) -> None:
+        """UTM has a plane for each zone, and counts northings from 10,000 km south of the equator."""
+        table, utm = self.table, places[places.a.between(1e5, 9e5) & places.b.between(0, 1e7)]
+        zones = {re.sub(r"\D", "", cell).lstrip("0") for cell in set(table["zone"])} - {""}
+        advice = "which are not one plane: convert them to latitude and longitude"
+        if len(zones) > 1 and (utm.a.max() - utm.a.min() > 1e5 or "utm" in "".join(table.header).lower()):
+            raise ValueError(f"the positions are in several UTM zones ({listed(sorted(zones))}), {advice}")
+        if utm.b.max() - utm.b.min() > 9e6 and utm.b.max() > 9.9e6:
+            raise ValueError(f"the positions are in UTM zones on both sides of the equator, {advice}")
+
+    def transmitters(self) -> tuple[pd.DataFrame, list[list[str]]]:
         frame = pd.DataFrame({"tx_issue": np.full(len(self.table.rows), "", dtype=object)})
-        pairs = []
+        pairs, roles = [], self.table.roles
         for number in sorted({int(match[1]) for role in roles if (match := re.match(r"tx(\d+)_", role))}):
             if (places := self.places(roles, f"tx{number}_")) is None:
                 self.table.warnings.append(f"transmitter {number} has only one coordinate, and is ignored")
@@ -136,21 +167,27 @@ class ColumnReader:
             frame["tx_issue"] = frame.tx_issue.mask(places.issue != "", places.issue)
         return frame, pairs
 
-    def times(self, roles: Roles) -> tuple[str, pd.Series | None]:
-        columns = [roles[role] for role in ("date", "time") if role in roles]
-        columns = [c for c in columns if any(cell.lower() not in BLANKS for cell in self.table.cells[:, c])]
-        if not columns:
-            return "", None
-        header, cells = self.table.header[columns[-1]] or "time", self.table.cells[:, columns[-1]]
-        if len(columns) == 2 and not any(
-            re.search(r"\d[-/]\w+[-/]\d|\d{4} |\d{9}", cell) for cell in cells[:50]
-        ):
-            days = [day.removesuffix(" 00:00:00") for day in self.table.cells[:, columns[0]]]
+    def times(self) -> tuple[str, pd.Series | None, bool]:
+        """The name of the column, or "" if there is none; the times; and whether dates are in UTC."""
+        table = self.table
+        filled = [role for role in ("date", "time") if any(c.lower() not in BLANKS for c in set(table[role]))]
+        if not filled:
+            return "", None, False
+        header, cells = table.name(filled[-1]) or "time", table[filled[-1]]
+        if len(filled) == 2 and not any(re.search(r"\d[-/]\w+[-/]\d|\d{4} |\d{9}", c) for c in cells[:50]):
+            days = [day.removesuffix(" 00:00:00") for day in table["date"]]
             cells = np.array(
                 [f"{d} {t}" if d and t else "" for d, t in zip(days, cells, strict=True)], object
             )
-        times = read_times(cells, self.table.rows, header, self.options.date_order)
-        if (cells == "").mean() > 0.5 and cells[0]:
-            self.table.warnings.append(f"most cells under {header!r} are blank: each takes the time above it")
+        times, sparse = (
+            read_times(cells, table.rows, header, self.options.date_order),
+            (cells == "").mean() > 0.5,
+        )
+        if sparse and table.messages is not None:
+            table.warnings.append("most messages have no time, so all are numbered instead")
+            table.ignore("time")
+            return "", None, False
+        if sparse and cells[0]:
+            table.warnings.append(f"most cells under {header!r} are blank: each takes the time above it")
             times = times.mask(cells == "", times.ffill())
-        return header, times
+        return header, times, times.dtype.kind == "M" and are_in_utc(cells, header)

@@ -5,18 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from rmsl.field.reading._headers import CELL, MAC_RANK, Meaning, Roles, words
-from rmsl.field.reading._numbers import BLANKS
+from rmsl.field.reading._headers import MAC_RANK, meaning, words
+from rmsl.field.reading._identity import ADDRESS
 from rmsl.field.reading._options import ReadOptions, column_option, listed
 from rmsl.field.reading._records import Records
 from rmsl.field.reading._tables import TextTable
 
-NO_VALUE = {*BLANKS, "-1", "2147483647", "268435455", "9223372036854775807", "00:00:00:00:00:00"}
-"""What loggers write for an unknown identity. The large numbers are Android's."""
 TELLS_APART = "looks as if it tells emitters apart"
 
-_ADDRESS = re.compile(r"(?i)[\da-f]{2}([:-][\da-f]{2}){5,7}|[\da-f]{12}|[\da-f]{16}")
-_PACKET_COLUMNS = re.compile(r"sf|spreadingfactor|dr|datarate|datr|fcnt|fcntup|framecounter|fcount")
+_LORA_COLUMNS = re.compile(r"sf|spreading(factor)?|dr|datarate|datr|fcnt(up)?|framecounter|fcount|lorasnr")
 _MEASURES = re.compile(
     r"(?i)snr|sinr|rs[rs]|qual|noise|dop|sat|speed|accura|batt|temp|bearing|heading|dist|asu|cqi|"
     r"trial|repe|sample|seq|count|index|run|ant"
@@ -25,57 +22,21 @@ _FEWEST_STEPS = 20  # fewer say too little about their mean square
 _ALIKE, _UNLIKE = 1.3, 2.0  # ratios of mean squared steps, either side of what chance gives with that many
 
 
-def emitter_names(table: TextTable, found: list[Meaning], roles: Roles, options: ReadOptions) -> pd.Series:
-    """The emitter of each row, or "". Some names have parts, as a cell has its network and area."""
-    column = roles["emitter"]
-    names, kind = tidy_names(table.cells[:, column]), "".join(words(table.header[column]))
-    parts = []
-    if not options.columns.get("emitter"):
-        if kind in ("pci", "psc") and "channel" in roles:
-            parts = [roles["channel"]]
-        elif kind == "minor":
-            parts = [c for c, name in enumerate(table.header) if name.lower() in ("uuid", "major")]
-        elif CELL.fullmatch(kind):
-            parts = [
-                c for c, name in enumerate(table.header) if found[c].role == "part" or name.lower() == "node"
-            ]
-    for part in reversed(parts):
-        prefix = tidy_names(table.cells[:, part])
-        names = names.mask((names != "") & (prefix != ""), prefix + "-" + names)
-    return names
+def has_lora_columns(table: TextTable) -> bool:
+    return any(_LORA_COLUMNS.fullmatch("".join(words(name))) for name in table.header)
 
 
-def tidy_names(cells: np.ndarray) -> pd.Series:
-    """One spelling for each: 6.0 is 6, and an address is as first written, whatever its letter case."""
-    codes, distinct = pd.factorize(cells)
-    first: dict[str, str] = {}
-    names = []
-    for name in distinct:
-        if re.fullmatch(r"-?\d+[.,]\d+", name):
-            name = name.replace(",", ".").rstrip("0").rstrip(".")
-        if name.lower() in NO_VALUE:
-            name = ""
-        names.append(first.setdefault(name.lower(), name) if _ADDRESS.fullmatch(name) else name)
-    return pd.Series(np.array(names, dtype=object)[codes], dtype=object)
-
-
-def separate_emitters(
-    records: Records, table: TextTable, found: list[Meaning], roles: Roles, options: ReadOptions
-) -> None:
+def separate_emitters(records: Records, table: TextTable, options: ReadOptions, several_files: bool) -> None:
     """Keep the records' `emitter` only if it tells emitters apart, and warn of other columns that may."""
-    frame = records.frame
+    frame, header = records.frame, table.name("emitter") or table.name("channel")
     pooled = "emitter" in options.columns and not options.columns["emitter"]
-    if "emitter" in frame:
-        header = table.header[roles["emitter"]]
-        guessed = "emitter" not in options.columns
-        if (frame.emitter == "").all() or (
-            guessed and _names_places(records, header, found[roles["emitter"]])
-        ):
-            del frame["emitter"]
-        elif records.transmitters and frame.emitter[frame.emitter != ""].nunique() == 1:
-            frame["emitter"] = frame.emitter.max()  # in a calibration walk, a blank is the transmitter off
-    if "emitter" not in frame and "channel" in frame:
-        header, channels = table.header[roles["channel"]], sorted(set(frame.channel) - {""})
+    if "emitter" in table.roles and "emitter" not in options.columns and _names_places(records, table):
+        frame[["emitter", "mast"]] = ""
+        table.ignore("emitter")
+    elif records.transmitters and frame.emitter[frame.emitter != ""].nunique() == 1:
+        frame["emitter"] = frame.emitter.max()  # in a calibration walk, a blank is the transmitter off
+    if not records.has_emitters and "channel" in table.roles:
+        header, channels = table.name("channel"), sorted(set(frame.channel) - {""})
         several = f"{header!r} has several values ({listed(channels)})"
         if len(channels) > 1 and pooled:
             records.warnings.append(f"{several}, but all rows are taken as one channel")
@@ -84,17 +45,22 @@ def separate_emitters(
                 f"{several}, which look like the messages of one sender that hops. To locate each channel "
                 f"alone, give {column_option(f'channel={header}')}"
             )
-        elif channels and (len(channels) > 1 or records.one_of_several):
+        elif channels and (len(channels) > 1 or several_files):
             frame["emitter"], records.by_channel = frame.channel, True
-    if "emitter" in frame:
+    elif "emitter" in table.roles:
+        table.ignore("channel")
+    if records.has_emitters:
         records.leave_out(frame.emitter == "", f"there is no name under {header!r}")
-    if not pooled and ("emitter" not in frame or records.by_channel):
-        _warn_of_unknown_columns(records, table, found, roles)
+    if not pooled and not records.messages and (not records.has_emitters or records.by_channel):
+        _warn_of_unknown_columns(records, table)
 
 
-def _names_places(records: Records, header: str, meaning: Meaning) -> bool:
+def _names_places(records: Records, table: TextTable) -> bool:
     """Whether each name goes with one place and each place with one name, as a receiver's address does."""
-    pairs = records.good[["emitter", "sensor", "a", "b"]].dropna().drop_duplicates()
+    header, pairs = (
+        table.name("emitter"),
+        records.good[["emitter", "sensor", "a", "b"]].dropna().drop_duplicates(),
+    )
     if len(pairs) < 3 or not pairs.emitter.is_unique or records.messages:
         return False
     if (pairs.sensor != "").all() and pairs.sensor.is_unique:
@@ -102,7 +68,7 @@ def _names_places(records: Records, header: str, meaning: Meaning) -> bool:
     if pairs.duplicated(["a", "b"]).any():
         return False
     once = f"each {header!r} is read at one place only"
-    if meaning.rank == MAC_RANK:
+    if meaning(header).rank == MAC_RANK:
         raise ValueError(
             f"{once}, so none can be located. If it names the receivers, give "
             + column_option(f"sensor={header}")
@@ -113,8 +79,7 @@ def _names_places(records: Records, header: str, meaning: Meaning) -> bool:
 
 def _hops(records: Records, table: TextTable) -> bool:
     """Whether one sender changes channel: one channel at a time, and levels that carry on across a change."""
-    good = records.good
-    packets = any(_PACKET_COLUMNS.fullmatch("".join(words(name))) for name in table.header)
+    good, packets = records.good, has_lora_columns(table)
     moment = ["time"] if "time" in good else ["a", "b"]
     moment += ["sensor"] * packets  # each gateway numbers the channels in its own way
     if (good.groupby(moment, observed=True).channel.nunique() > 1).mean() > 0.1:
@@ -135,11 +100,18 @@ def _steps(good: pd.DataFrame, label: pd.Series) -> tuple[float, float]:
     return (across**2).mean(), (within**2).mean()
 
 
-def _warn_of_unknown_columns(records: Records, table: TextTable, found: list[Meaning], roles: Roles) -> None:
+def _warn_of_unknown_columns(records: Records, table: TextTable) -> None:
     good = records.good
     for column, header in enumerate(table.header):
-        unused = found[column].role in ("", "sensor", "part") and not found[column].unit
-        if not unused or (not found[column].role and _MEASURES.search(header)):
+        role, unit, _ = meaning(header)
+        unused = table.found[column].role in ("", "sensor") and role in (
+            "",
+            "sensor",
+            "part",
+            "mast",
+            "radio",
+        )
+        if unit or not unused or (not role and _MEASURES.search(header)):
             continue
         codes, values = pd.factorize(table.cells[:, column])
         if not 2 <= len(values) <= len(table.rows) / 3 or any(
@@ -147,10 +119,10 @@ def _warn_of_unknown_columns(records: Records, table: TextTable, found: list[Mea
         ):
             continue
         label = pd.Series(codes[good.line], index=good.index)
-        if column == roles.get("sensor"):
+        if column == table.roles.get("sensor"):
             suspect = _share_a_path(good)
         else:
-            suspect = _splits_levels(good, label, all(map(_ADDRESS.fullmatch, values)))
+            suspect = _splits_levels(good, label, all(map(ADDRESS.fullmatch, values)))
         if suspect:
             advice = column_option(f"emitter={header}")
             records.warnings.append(
@@ -170,7 +142,7 @@ def _splits_levels(good: pd.DataFrame, label: pd.Series, are_addresses: bool) ->
     """Whether a label explains why a receiver has several readings at once, or why its level jumps."""
     if (label.groupby([good.a, good.b]).nunique() == 1).all() and good.duplicated(["a", "b"]).any():
         return False  # it describes the receiver
-    moment = [name for name in ("time", "emitter", "sensor", "a", "b") if name in good]
+    moment = [name for name in ("time", "emitter", "sensor", "antenna", "a", "b") if name in good]
     repeats = good.duplicated(moment).mean()
     left = good.assign(label=label).duplicated([*moment, "label"]).mean()
     if are_addresses or (repeats > 1 / 3 and left < repeats / 10):

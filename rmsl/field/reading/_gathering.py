@@ -1,28 +1,30 @@
-"""Gather readings into snapshots, combine repeats, and report what was left out."""
+"""Gather readings into snapshots, and combine repeats."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rmsl.field.reading._account import report_left_out
 from rmsl.field.reading._options import listed, named_rows, option
 from rmsl.field.reading._records import Records
-from rmsl.field.reading._screening import A_DEFAULT, NAMED_MISSING, NO_LEVEL
 from rmsl.field.reading._silence import silent_sensors
-from rmsl.field.reading._snapshots import assign_times, moved
+from rmsl.field.reading._snapshots import assign_times, is_one_walk, moved
 from rmsl.field.reading._tables import check_size
 from rmsl.field.reading._times import as_labels, time_unit_s
 
 
 def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     frame = records.frame
-    if "time" in frame:
+    if "time" in frame and ("message" not in frame or window):
         records.leave_out(frame.time.isna(), "the time is blank or cannot be read")
+    frame["named"], frame["snapshot"], frame["receiver"] = frame.sensor != "", -1, frame.sensor
     if records.good.empty:
-        reasons = _issues(frame[frame.issue != ""], records.row_word) or records.warnings
-        raise ValueError(f"there is no usable reading: {reasons[0] if reasons else 'every level is missing'}")
-    frame["emitter"] = frame.get("emitter", "")
-    frame["named"] = frame.sensor != ""
-    _name_by_position(records, frame, ~frame.named)
+        first = len(records.warnings) if frame.issue.any() else 0
+        report_left_out(records, 1)
+        raise ValueError(
+            f"there is no usable reading: {[*records.warnings, 'every level is missing'][first]}"
+        )
+    _label(frame, _positions_as_text(records, frame[~frame.named]))
     frame["moment"], times = assign_times(records, window)
     emitters = sorted(set(records.good.emitter))
     if lost := sorted(set(frame.emitter) - {"", *emitters}):
@@ -32,11 +34,17 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     else:
         frame["snapshot"] = frame.groupby(["moment", "emitter"]).ngroup().where(frame.moment >= 0, -1)
     good = _split_moving(records)
+    good["moves"] |= ~good.named & (good.receiver == "") & (not frame.named.all() and is_one_walk(records))
+    good["receiver"] = good.receiver.mask(
+        good.receiver == "", good.sensor.mask(good.moves, "unnamed receiver")
+    )
     if records.has_emitters and not records.by_channel and times is not None and times.dtype.kind in "mM":
         good = pd.concat([good, silent_sensors(records, good)], ignore_index=True)
 
     dataset = _as_dataset(records, good, unit, times, window)
-    dataset.attrs = {"unit": unit, "warnings": list(dict.fromkeys(records.warnings))}
+    dataset.attrs = {"unit": unit, "warnings": records.warnings}
+    if times is not None and records.in_utc:
+        dataset.attrs["time_zone"] = "UTC"
     if times is not None and times.dtype.kind in "iuf":
         dataset.attrs["time_unit_s"] = time_unit_s(records.time_header)
     if records.by_channel:
@@ -50,20 +58,20 @@ def _as_dataset(
     records: Records, good: pd.DataFrame, unit: str, times: pd.Index | None, window: float | None
 ) -> xr.Dataset:
     """Over (time, sensor) for one emitter. For several, such a grid would be nearly empty: so, a list."""
+    good, mast_notes = _pool_masts(good)
     combined, emitters = _combine(good, unit), good.emitter.unique()
     axes = ("lat", "lon") if records.geographic else ("x", "y")
     kept = ["a", "b", "rss"] + ["height"] * combined.height.notna().any().item()
     kept += ["unheard"] * combined.unheard.any().item()
     combined = combined[kept].rename(columns=dict(zip("ab", axes, strict=True)))
     labels = as_labels(pd.Index([0]) if times is None else times)
+    notes = report_left_out(records, len(labels))
     if len(emitters) == 1:
         dataset = _on_grid(combined, pd.unique(good.sensor), labels)
-        dataset["note"] = "time", _notes(records, len(labels))
         along, snapshots = "time", np.arange(len(labels))
         if emitters[0]:
             dataset.coords["emitter"] = emitters[0]
     else:
-        _notes(records, 1)  # all go to the file
         along, snapshots = "reading", combined.index.get_level_values("snapshot").to_numpy()
         dataset = xr.Dataset({name: (along, column.to_numpy()) for name, column in combined.items()})
         each = records.frame.groupby("snapshot")[["emitter", "moment"]].first().loc[snapshots]
@@ -71,6 +79,18 @@ def _as_dataset(
         dataset.coords["sensor"] = along, combined.index.get_level_values("sensor").to_numpy(object)
         if times is not None:
             dataset.coords["time"] = along, labels[each.moment]
+            if not times.is_unique:
+                dataset.coords["message"] = along, each.moment.to_numpy()
+    if along == "time" or mast_notes:
+        dataset["note"] = (
+            along,
+            pd.Series(notes | mast_notes, dtype=object).reindex(snapshots, fill_value="").to_numpy(),
+        )
+    if good.moves.any():
+        who = good[good.moves == 1].drop_duplicates("sensor").set_index("sensor").receiver
+        sensors = pd.Series(dataset.sensor.values)
+        dataset["receiver"] = dataset.sensor.dims, sensors.map(who).fillna(sensors).to_numpy(object)
+        dataset["moves"] = dataset.sensor.dims, sensors.isin(who.index).to_numpy()
     if records.transmitters:
         places = _transmitters(records, snapshots.max() + 1, window)[snapshots]
         dataset.update(
@@ -79,25 +99,33 @@ def _as_dataset(
     return dataset
 
 
-def _name_by_position(records: Records, frame: pd.DataFrame, which: pd.Series) -> None:
-    places = frame.loc[which, ["a", "b"]].round(8 if records.geographic else 3) + 0.0
-    names = [f"({a:.12g}, {b:.12g})" for a, b in places.to_numpy().tolist()]
-    frame["sensor"] = frame.sensor.mask(which, pd.Series(names, index=places.index, dtype=object))
+def _positions_as_text(records: Records, rows: pd.DataFrame) -> pd.Series:
+    places = rows[["a", "b"]].round(8 if records.geographic else 3) + 0.0
+    return pd.Series([f"({a:.12g}, {b:.12g})" for a, b in places.to_numpy().tolist()], rows.index, object)
+
+
+def _label(frame: pd.DataFrame, labels: pd.Series) -> None:
+    """Give some rows' sensors these labels, which are only for people. None may be a receiver's name."""
+    while (taken := labels.isin(frame.receiver.unique())).any():
+        labels = labels.mask(taken, labels + "'")
+    frame.loc[labels.index, "sensor"] = labels
 
 
 def _split_moving(records: Records) -> pd.DataFrame:
-    """The good readings, with a name for each place at which a sensor was read within one snapshot."""
+    """The good readings, with who `moves`, and a sensor for each place of a receiver within a snapshot."""
     good = records.good.copy()
-    if not good.duplicated(["snapshot", "sensor"]).any():
+    good["moves"] = moved(good, ["sensor"]) if good.named.any() else False
+    if not good[good.named].duplicated(["snapshot", "sensor"]).any():
         return good
     if records.has_emitters:
         # An emitter may be heard over a tiny part of a long drive, so the whole log shows who moves.
         alone = good.groupby("emitter").sensor.transform("nunique") == 1
         differ = good.groupby(["snapshot", "sensor"])[["a", "b"]].transform("nunique").max(axis=1) > 1
-        moving = good.named & differ & (alone | moved(good, ["sensor"]))
+        moving = good.named & differ & (alone | good.moves)
         _warn_if_reversed(records, good[moving])
-        _name_by_position(records, good, moving)
+        _label(good, _positions_as_text(records, good[moving]))
         good["named"] &= ~moving
+        good["moves"] |= moving
     elif len(rows := good[moved(good, ["snapshot", "sensor"])]):
         records.warnings.append(
             f"{named_rows(rows.row, records.row_word)}: {listed(rows.sensor)} moved within a snapshot, "
@@ -105,7 +133,7 @@ def _split_moving(records: Records) -> pd.DataFrame:
         )
         place = rows.groupby(["snapshot", "sensor", "a", "b"], sort=False).ngroup()
         number = place.groupby([rows.snapshot, rows.sensor]).rank(method="dense").astype(int)
-        good.loc[rows.index, "sensor"] = rows.sensor.mask(number > 1, rows.sensor + " #" + number.astype(str))
+        _label(good, (rows.sensor + " #" + number.astype(str))[number > 1])
     return good
 
 
@@ -119,15 +147,32 @@ def _warn_if_reversed(records: Records, moving: pd.DataFrame) -> None:
         )
 
 
+def _pool_masts(good: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, str]]:
+    """Give each cell the readings of all on its mast, as those of its antennas; and a note by snapshot."""
+    on_mast, keys = good.mast != "", ["moment", "mast"]
+    cells = good.loc[on_mast, [*keys, "snapshot"]].drop_duplicates("snapshot")
+    if cells.empty:
+        return good, {}
+    check_size(int((cells.groupby(keys).size() * good[on_mast].groupby(keys).size()).sum()), "the masts have")
+    pooled = good[on_mast].assign(antenna=good.emitter).drop(columns="snapshot").merge(cells, on=keys)
+    alone = "no other cell of its mast is known, and its antenna has a direction: the place may be far off"
+    shared = "the place is that of the mast, from the readings of its {} cells"
+    counts = cells.groupby(keys).snapshot.transform("size")
+    notes = {s: shared.format(n) if n > 1 else alone for s, n in zip(cells.snapshot, counts, strict=True)}
+    return pd.concat([good[~on_mast], pooled], ignore_index=True), notes
+
+
 def _combine(good: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """A row for each snapshot and sensor, in order: the median of what it heard, if it heard anything."""
+    """A row for each snapshot and sensor, in order: the median of what its loudest antenna heard, if any."""
     good = good.assign(rss=good.rss.mask(good.unheard))
-    combined = good.set_index(["snapshot", "sensor"])[["a", "b", "height", "rss"]]
+    keys = ["snapshot", "sensor", "antenna"]
+    combined = good.set_index(keys)[["a", "b", "height", "rss"]]
     if combined.index.has_duplicates:
-        middle = combined.groupby(level=[0, 1]).quantile
+        middle = combined.groupby(level=keys).quantile
         low, high = middle(0.5, interpolation="lower"), middle(0.5, interpolation="higher")
         combined = low.assign(rss=np.sqrt(low.rss * high.rss) if unit == "mW" else (low.rss + high.rss) / 2)
-    return combined.assign(unheard=combined.rss.isna()).sort_index()
+    combined = combined.droplevel("antenna").sort_values("rss", ascending=False, kind="stable")
+    return combined[~combined.index.duplicated()].assign(unheard=lambda each: each.rss.isna()).sort_index()
 
 
 def _on_grid(combined: pd.DataFrame, names: np.ndarray, times: np.ndarray) -> xr.Dataset:
@@ -156,32 +201,3 @@ def _transmitters(records: Records, count: int, window: float | None) -> np.ndar
         records.warnings.append(f"{rows}: the transmitter moved within a window; its median place is used")
     middle = places.quantile(0.5, interpolation="lower") if shifted.any() else places.first()
     return middle.reindex(range(count)).to_numpy().reshape(count, -1, 2)
-
-
-def _notes(records: Records, count: int) -> np.ndarray:
-    """Each snapshot's warnings. Those that belong to no one snapshot, or to the only one, go to the file."""
-    bad = records.frame[records.frame.issue != ""]
-    general = (bad.snapshot < 0) | (count == 1) | bad.issue.str.endswith((NAMED_MISSING, NO_LEVEL, A_DEFAULT))
-    general |= records.has_emitters
-    records.warnings += _issues(bad[general], records.row_word)
-    notes = np.full(count, "", dtype=object)
-    for snapshot, issues in bad[~general].groupby("snapshot"):
-        notes[snapshot] = "\n".join(_issues(issues, records.row_word))
-    return notes
-
-
-def _issues(bad: pd.DataFrame, word: str, most: int = 10) -> list[str]:
-    by_issue: dict[str, list[tuple[int, str]]] = {}
-    if "file" in bad:
-        bad = bad.assign(issue=bad.issue + " (in " + bad.file + ")")
-    named = bad.named.tolist() if "named" in bad else [True] * len(bad)
-    for issue, row, sensor, has_name in zip(bad.issue, bad.row, bad.sensor, named, strict=True):
-        by_issue.setdefault(issue, []).append((row, sensor if has_name else ""))
-    lines = []
-    for issue, readings in list(by_issue.items())[:most]:
-        sensors = listed((sensor for _, sensor in readings if sensor), 3)
-        rows = named_rows((row for row, _ in readings), word)
-        lines.append(f"{rows}{f' ({sensors})' if sensors else ''}: left out, as {issue}")
-    if rest := [row for readings in list(by_issue.values())[most:] for row, _ in readings]:
-        lines.append(f"{named_rows(rest, word)}: left out, for reasons like those")
-    return lines

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from itertools import chain, islice
 
-from rmsl.field.reading._headers import unit_named
+from rmsl.field.reading._headers import meaning, unit_named
 from rmsl.field.reading._options import named_rows
 from rmsl.field.reading._tables import Row, TextTable, table_of
 
@@ -14,6 +14,7 @@ Score = Callable[[list[str]], float]
 """How much of a wanted header a row holds: 1 for all of it."""
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average|median):?", re.IGNORECASE)
+_FOOT_ROWS = 3  # further up, such a word in a column of names is a name
 
 
 def find_header(rows: Iterable[Row], score: Score) -> tuple[float, Row]:
@@ -28,35 +29,41 @@ def find_header(rows: Iterable[Row], score: Score) -> tuple[float, Row]:
     return best
 
 
-def under_header(rows: list[Row], score: Score, separator: str = "") -> TextTable:
+def under_header(rows: list[Row], score: Score, format: str, separator: str = "") -> TextTable:
     _, (header_number, header) = find_header(rows, score)
     if not header:
         raise ValueError(f"there is no table in the first {HEADER_ROWS} rows")
     while separator and len(header) > 1 and not header[-1]:
         header = header[:-1]
-    width = len(header)
-    body, ragged, summaries = [], [], []
+    width, rows = len(header), [row for row in rows if row[0] > header_number and any(row[1])]
+    of_names = [meaning(name).role in ("sensor", "emitter") for name in header]
+    names = {cell for _, cells in rows[:-_FOOT_ROWS] for cell in cells[:1] if of_names[0]}
+    body, remarks, ragged, summaries = [], [], [], []
     for number, cells in rows:
-        filled = [cell for cell in cells if cell]
-        if number <= header_number or not filled or cells[:width] == header:
-            continue
-        if len(filled) == 1 and re.match(r"#(?!\d)|```|//", cells[0]):
-            continue
-        if _SUMMARY.fullmatch(filled[0]):
+        first = cells[0] or next(filter(None, cells))
+        if cells[:width] == header or (not any(cells[1:]) and re.match(r"#(?!\d)|```|//", cells[0])):
+            remarks.append(number)
+        elif first not in names and _SUMMARY.fullmatch(first):
             summaries.append(number)
         elif (separator and any(cells[width:])) or (separator == " " and len(cells) < width):
             ragged.append(number)
         else:
             body.append((number, cells))
-    misfit = f"the cells do not line up with the {width} columns of the header in row {header_number}"
-    if len(ragged) > len(body) and score(header) >= 1:
-        raise ValueError(f"{named_rows(ragged)}: {misfit}. Decimal commas need quotes, or ; between cells")
     if body and any(map(unit_named, body[0][1])) and not re.search(r"\d", "".join(body[0][1])):
+        remarks.append(body[0][0])
         units = chain(body.pop(0)[1], [""] * width)
         header = [f"{a} ({b})" if unit_named(b) else a for a, b in zip(header, units, strict=False)]
-    table = table_of(header, body)
+    table = table_of(header, body, f"{format}, with the header in row {header_number}")
     table.separator = separator
-    for numbers, reason in ((ragged, misfit), (summaries, "it is a summary, not a reading")):
-        if numbers:
-            table.warnings.append(f"{named_rows(numbers)}: left out, as {reason}")
+    table.leave_out(remarks, "it is a comment, a header or a row of units", quietly=True)
+    misfit = f"the cells do not line up with the {width} columns of the header in row {header_number}"
+    table.leave_out(ragged, misfit)
+    if len(ragged) > len(body) and score(header) >= 1:
+        cells = dict(rows)[ragged[0]]
+        table.refusal = (
+            f"{named_rows(ragged)}: {misfit}. The first has {len(cells)} cells, and each needs a name"
+        )
+        if separator == "," and not any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in cells):
+            table.refusal += ". Decimal commas need quotes, or ; between cells"
+    table.leave_out(summaries, "it is a summary, not a reading")
     return table

@@ -30,15 +30,19 @@ DEGREES = {"°", "deg", "degree", "degrees", "dd"}
 SECONDS = {
     **dict.fromkeys(["s", "sec", "seconds"], 1.0),
     **dict.fromkeys(["min", "minutes"], 60.0),
-    **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "hours": 3600.0},
+    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "μs", "usec", "micros", "microseconds"], 1e-6),
+    **{"ns": 1e-9, "nsec": 1e-9, "nanos": 1e-9, "nanoseconds": 1e-9, "hours": 3600.0},
 }
 AXES = ("x", "y", "lat", "lon")
 
 _UNITS = {*LEVEL_UNITS, *METRES, *DEGREES, *SECONDS}
-_SENSOR = "sensor rx receiver node station anchor gateway device gw scanner sniffer recv"
-_SENSOR_NAME = re.compile(rf"({_SENSOR.replace(' ', '|')})(deploy)?(|id|name|no|number|mac|macaddress|eui)")
-_FILLER = f"{_SENSOR} pos position coord coords coordinate location loc gps gnss wgs 84 utm decimal in of"
-_FILLER += " received measured utc gmt local unix iso avg mean average median raw current koordinate deploy"
+SENSOR = "sensor|rx|receiver|node|station|basestation|anchor|gateway|hotspot|device|gw|scanner|sniffer|recv"
+SENDER = "(emitter|transmitter|tx|sender|source|src|beacon|tag|target|tracker|collar|enddevice|dev)"
+PLACE = {"pos", "position", "coord", "coords", "coordinate", "coordinates", "location", "loc", "gps", "gnss"}
+_SENSOR_NAME = re.compile(rf"({SENSOR})(deploy)?(|id|name|no|number|mac|macaddress|eui)")
+_FILLER = f"{SENSOR.replace('|', ' ')} {' '.join(PLACE)} wgs 84 utm decimal in of received measured utc gmt"
+_FILLER += " local unix iso avg mean average median raw current koordinate deploy"
 _TRANSMITTER = {"tx", "transmitter", "source", "src", "emitter", "beacon"}
 # For each role, its names from the surest to the vaguest. The surest column present takes the role.
 _SYNONYMS = {
@@ -46,6 +50,9 @@ _SYNONYMS = {
     "y": ["y", "north northing northings"],
     "lat": ["lat latn latitude breite breitengrad latitud"],
     "lon": ["lon lone lng long longitude länge längengrad longitud"],
+    "position": [
+        "xy xyz latlon latlng latlong latitudelongitude lonlat lnglat longitudelatitude geometry wkt"
+    ],
     "rss": [
         "rss rssi",
         "signal signalstrength signallevel signalpower powerlevel strength rxlev rxlevel rscp sig pegel",
@@ -69,7 +76,16 @@ _SYNONYMS = {
         "alt altitude ele elev elevation altmsl altitudemsl höhe",
     ],
     "zone": ["zone"],
-    "part": ["mcc mnc net lac tac area enb enbid enodeb enodebid gnb gnbid"],
+    "accuracy": ["accuracy horizontalaccuracy haccuracy hacc eph uncertainty horizontalerror latitudeerror"],
+    "maybe_accuracy": ["rating"],
+    "hops": ["hops hopsaway hopstaken hopsused hopcount numhops"],
+    "hop_start": ["hopstart"],
+    "hop_limit": ["hoplimit"],
+    "antenna": ["antenna ant antennaid antennano antennanumber antennaport antbearing sdr"],
+    "snr": ["snr lorasnr lsnr"],
+    "mast": ["enb enbid enodeb enodebid gnb gnbid"],
+    "radio": ["act radio rat nettype networktype networktech technology tech type"],
+    "part": ["mcc mnc net lac tac area"],
     "maybe_time": ["at createdat publishedat seen firstseen timesec", "lastseen"],
 }
 _ROLES = {
@@ -78,22 +94,20 @@ _ROLES = {
     for rank, names in enumerate(ranks)
     for name in names.split()
 }
-_SENDER = "(emitter|transmitter|tx|sender|source|src|beacon|tag|target|tracker|collar|enddevice|dev)"
 CELL = re.compile(r"(serving|lte|nr)?(cell|cellid|cellidentity|cellidentifier|ecellid|cid|ci|eci|nci)")
 # The names of an emitter's column, from those that identify it to those that several may share.
 _EMITTERS = [
     re.compile(r"emitter(id)?"),
     re.compile(
-        rf"({_SENDER}|device|ap|wifi|wlan|ble|bt|bluetooth|client)?(mac|macaddr|macaddress|macid|bssid|eui)"
+        rf"({SENDER}|device|ap|wifi|wlan|ble|bt|bluetooth|client)?(mac|macaddr|macaddress|macid|bssid|eui)"
         r"|(device|ble|bt|bd|bluetooth)(addr|address)|e?cgi|motustagid|wlan[st]a"
     ),
-    re.compile(rf"{_SENDER}(id|uid|no|number|code|serial)|transmitter|sender|beacon|tag|from|epc|mmsi|icao"),
+    re.compile(rf"{SENDER}(id|uid|no|number|code|serial)|transmitter|sender|beacon|tag|from|epc|mmsi|icao"),
     re.compile(rf"{CELL.pattern}|minor"),
-    re.compile(rf"{_SENDER}(name|addr|address|uuid)?|address|addr|uuid|callsign|cellname|pci|psc"),
+    re.compile(rf"{SENDER}(name|addr|address|uuid)?|address|addr|uuid|callsign|cellname|pci|psc"),
     re.compile(r"e?ssid"),
 ]
 MAC_RANK = 1
-SNR_RANK = 9  # a signal-to-noise ratio stands in for the level only if there is nothing else
 _NOT_THE_LEVEL = {
     *("min", "max", "noise", "std", "sd", "var", "threshold", "offset", "tx"),
     *("neighbor", "neighbour", "nbr", "nrx", "n", "secondary", "csi"),  # of another cell or signal
@@ -106,7 +120,7 @@ Roles = dict[str, int]
 class Meaning(NamedTuple):
     """A role such as "rss", "lat" or "tx2_lat" ("" for none), a lower-case unit, and a rank: low is sure.
 
-    "maybe_rss" and "maybe_time" count only in some tables. "part" is a part of a cell's identity.
+    A role with "maybe_" counts only in some tables. "part" is a part of a cell's identity.
     """
 
     role: str = ""
@@ -131,7 +145,7 @@ def meaning(header: str) -> Meaning:
     if len(header) > 80 or header.lower() in ("w", "min"):  # more likely a width or a minimum than a unit
         return Meaning()
     header = re.sub(r"(?i)\b(rssi?|tx|rx)(?=db|mw|lat|lon|[xy]\b)", r"\1 ", header)
-    header = re.sub(r"(?i)^(current(?=lat|lon)|altitude(?=met)|tag(?=rssi))", r"\1 ", header)
+    header = re.sub(r"(?i)^(current(?=lat|lon)|(altitude|accuracy)(?=met)|tag(?=rssi))", r"\1 ", header)
     header = re.sub(r"(?i)utm[ _.]?(?:(x|e)|y|n)(?![a-z])", lambda m: " x " if m[1] else " y ", header)
     parts = words(re.sub(r"(°|\bdeg\w*) ?[NSEW]\b", r"\1", header))
     unit = next((part for part in parts if part in _UNITS), "")
@@ -148,30 +162,37 @@ def meaning(header: str) -> Meaning:
     core = [part for part in parts if part not in _FILLER.split()]
     if _TRANSMITTER.intersection(core):
         number = "".join(filter(str.isdecimal, core)) or "1"
-        role, rank = _ROLES.get("".join(p for p in core if p.isalpha() and p not in _TRANSMITTER), ("", 0))
-        return Meaning(f"tx{int(number)}_{role}", unit, rank) if role in AXES else Meaning()
+        rest = "".join(part for part in core if part.isalpha() and part not in _TRANSMITTER)
+        role, rank = _ROLES.get(rest, ("position" if not rest and PLACE & set(parts) else "", 0))
+        return Meaning(f"tx{int(number)}_{role}", unit, rank) if role in (*AXES, "position") else Meaning()
     if not core and unit in LEVEL_UNITS:
         return Meaning("rss", unit, 2)
     if not core and (unit in SECONDS or "utc" in parts):
         return Meaning("time", unit, 2)
-    if core == ["rsrp"] and unit not in SECONDS:
-        return Meaning("rss", unit, -2)  # a cell's own level, where RSSI is that of all cells on its channel
+    if PLACE & set(parts) and core in ([], ["acc"], ["err"], ["error"], ["precision"]):
+        return Meaning("accuracy" if core else "position", unit)
+    if core in (["rsrp"], ["signal", "rssi"]) and unit not in SECONDS:
+        return Meaning("rss", unit, -2)  # the sender's own level, where RSSI is that of its whole channel
     role, rank = _ROLES.get("".join(core), ("", 0))
     if not role and len({_ROLES.get(part, ("", 0))[0] for part in core}) == 1:  # "Signal level (RSSI)"
         role, rank = min(_ROLES.get(part, ("", 0)) for part in core)
-    if not role and not any(part in _NOT_THE_LEVEL or part.isdecimal() for part in core):
-        if {"rss", "rssi", "rsrp"} & set(core):
-            role, rank = "maybe_rss", -1 if "rsrp" in core else 4
-        elif core == ["snr"]:
-            role, unit, rank = "maybe_rss", "db", SNR_RANK
-    return Meaning() if unit in SECONDS and role != "time" else Meaning(role, unit, rank)  # "rss_min"
+    other = any(part in _NOT_THE_LEVEL or part.isdecimal() for part in core)
+    if not role and not other and {"rss", "rssi", "rsrp"} & set(core):
+        role, rank = "maybe_rss", -1 if "rsrp" in core else 4
+    if unit in SECONDS and role != "time":  # "rss_min"
+        return Meaning()
+    return Meaning(role, unit, rank + (unit in ("usec", "nsec")))  # beside whole seconds, those are the rest
+
+
+def names_a_level(key: str) -> bool:
+    return meaning(key.rpartition(".")[2]).role in ("rss", "maybe_rss")
 
 
 def meanings(header: list[str], chosen: Mapping[str, str | None]) -> list[Meaning]:
     """The meaning of each column, given the columns that the user has chosen for some roles."""
     chosen = {role.replace("tx_", "tx1_"): name for role, name in chosen.items()}
     by_name = {name.strip().casefold(): role for role, name in chosen.items() if name}
-    taken = {*chosen, "date"} if "time" in chosen else set(chosen)
+    taken = {*chosen, *["date"] * ("time" in chosen), *["hop_start", "hop_limit"] * ("hops" in chosen)}
     found = []
     for name in header:
         guess = meaning(name)

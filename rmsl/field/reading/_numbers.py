@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from rmsl.field.reading._tables import TextTable
 from rmsl.model import Array
 
 BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil"}
+NO_VALUE = {*BLANKS, "-1", "2147483647", "268435455", "9223372036854775807", "00:00:00:00:00:00"}
+"""What loggers write for an unknown identity. The large numbers are Android's."""
 
 _MINUS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"’": "'", "′": "'", "″": '"', "º": "°"})
 _NUMBER = re.compile(
@@ -53,11 +56,9 @@ class NumberReader:
         cells = self._table.cells[:, column]
         mark = self._options.decimal or self._mark(column, thousands)
         units, issues = np.full((2, len(cells)), "", dtype=object)
-        if mark != "," and not any("_" in cell for cell in cells):
-            try:
+        if mark != "," and "_" not in "".join(cells):
+            with suppress(ValueError):
                 return Numbers(np.where(cells == "", "nan", cells).astype(float), units, issues)
-            except ValueError:
-                pass
         values = np.full(len(cells), np.nan)
         for i, cell in enumerate(cells):
             if cell.casefold() in self._options.missing_words:
@@ -72,7 +73,7 @@ class NumberReader:
     def _mark(self, column: int, thousands: bool) -> str:
         """The decimal mark for cells such as 1.234, which could be read either way; "" for their own."""
         cells = self._table.cells[:, column]
-        text = "\n".join(cells)
+        text = "\n".join(set(cells))
         doubtful = set(_EITHER_WAY.findall(text))
         if not thousands:
             self._marks |= doubtful

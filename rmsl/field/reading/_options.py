@@ -1,15 +1,29 @@
 """What the user has settled about a file, and how messages name an option or a row."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 UNITS = ("dBm", "mW", "dB")
 COORDINATES = ("metres", "lat-lon", "lon-lat")
 DECIMALS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROLES = (
-    *("sensor", "emitter", "channel", "time", "rss", "x", "y", "lat", "lon", "height"),
-    *("tx_x", "tx_y", "tx_lat", "tx_lon"),
+    *("sensor", "emitter", "channel", "time", "rss", "x", "y", "lat", "lon", "position", "height"),
+    *(
+        "tx_x",
+        "tx_y",
+        "tx_lat",
+        "tx_lon",
+        "tx_position",
+        "zone",
+        "accuracy",
+        "hops",
+        "antenna",
+        "mast",
+        "snr",
+    ),
 )
 
 
@@ -17,29 +31,51 @@ ROLES = (
 class ReadOptions:
     """The options of `read_readings`, checked."""
 
-    unit: str | None = None
-    missing: tuple[float, ...] = ()
-    missing_words: frozenset[str] = frozenset()
-    window: float | None = None
-    coordinates: str | None = None
-    columns: Mapping[str, str | None] = field(default_factory=dict)
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    band: tuple[float, float] | None = None
+    unit: str | None
+    missing: tuple[float, ...]
+    missing_words: frozenset[str]
+    window: float | None
+    coordinates: str | None
+    columns: Mapping[str, str | None]
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    date_order: str | None
+    band: tuple[float, ...] | None
 
-    def __post_init__(self) -> None:
+    @classmethod
+    def of(cls, *, missing: Any, window: Any, band: Any, **given: Any) -> "ReadOptions":
+        """From the options as a user writes them."""
         choices = {"unit": UNITS, "coordinates": COORDINATES, "decimal": DECIMALS, "date_order": DATE_ORDERS}
         for name, allowed in choices.items():
-            if getattr(self, name) not in (None, *allowed):
-                raise ValueError(f"{name} must be one of {allowed}, got {getattr(self, name)!r}")
-        if unknown := set(self.columns) - set(ROLES):
+            spelled = {each.lower(): each for each in allowed}
+            given[name] = spelled.get(str(given[name]).lower().replace("meters", "metres"), given[name])
+            if given[name] not in (None, *allowed):
+                raise ValueError(f"{name} must be one of {allowed}, got {given[name]!r}")
+        given["columns"] = given["columns"] or {}
+        if unknown := set(given["columns"]) - set(ROLES):
             raise ValueError(f"a column's role must be one of {', '.join(ROLES)}, got {unknown.pop()!r}")
-        if self.window is not None and not self.window > 0:
-            raise ValueError(f"window must be a positive number of seconds or 'all', got {self.window:g}")
-        if self.band is not None and not (len(self.band) == 2 and 0 <= self.band[0] < self.band[1]):
+        seconds = math.inf if window == "all" else None if window is None else _as_number(window)
+        if seconds is not None and not seconds > 0:
+            raise ValueError(f"window must be a positive number of seconds or 'all', got {window!r}")
+        edges = None if band is None else tuple(map(_as_number, _several(band)))
+        if edges is not None and not (len(edges) == 2 and 0 <= edges[0] < edges[1]):
             raise ValueError("band must be (low, high): two frequencies in Hz, the lower first")
+        values = {str(value).casefold(): _as_number(value) for value in _several(missing)}
+        words = frozenset(text for text, number in values.items() if math.isnan(number))
+        numbers = tuple(number for text, number in values.items() if text not in words)
+        return cls(missing=numbers, missing_words=words, window=seconds, band=edges, **given)
+
+
+def _several(values: Any) -> Iterable[object]:
+    return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _as_number(value: object) -> float:
+    try:
+        return float(str(value).replace("−", "-"))
+    except ValueError:
+        return math.nan
 
 
 def option(name: str, value: str) -> str:

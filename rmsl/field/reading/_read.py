@@ -1,23 +1,23 @@
 """`read_readings`: the reader's stages, in order."""
 
-import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
 
-from rmsl.field.reading._formats import read_table
+from rmsl.field.reading._account import Account
+from rmsl.field.reading._formats import ADAPTERS
 from rmsl.field.reading._formats._frames import frame_table
-from rmsl.field.reading._formats._sweeps import SWEEP
+from rmsl.field.reading._formats._sweeps import SWEEPS
 from rmsl.field.reading._gathering import gather
 from rmsl.field.reading._header_row import Score
 from rmsl.field.reading._layouts import read_records, score_readings
-from rmsl.field.reading._options import UNITS, ReadOptions, listed, option
+from rmsl.field.reading._options import ReadOptions, option
 from rmsl.field.reading._records import join_records
 from rmsl.field.reading._screening import screen_levels, screen_positions
 from rmsl.field.reading._sensors import read_sensor_table, score_sensors
@@ -57,8 +57,8 @@ def read_readings(
         window: Seconds over which readings form one snapshot, or "all" to ignore the times.
         coordinates: What columns x and y hold: "metres", "lat-lon" (x is latitude) or "lon-lat".
         columns: Column names by role, as in {"rss": "P3"}. None in place of a name ignores that role.
-            The roles are sensor, emitter, channel, time, rss, x, y, lat, lon, height, tx_x, tx_y, tx_lat
-            and tx_lon. {"emitter": None} pools all emitters and channels.
+            The roles are sensor, emitter, channel, time, rss, x, y, lat, lon, height and those in
+            docs/file-formats.md. {"emitter": None} pools all emitters and channels.
         sheet: The sheet of a workbook that holds the readings.
         encoding: The code page of a text file that is not Unicode, such as "cp1251".
         decimal: "." or ",".
@@ -71,91 +71,80 @@ def read_readings(
         (time, transmitter), NaN where none is on. `attrs["unit"]` is the unit of `rss`,
         `attrs["warnings"]` lists warnings on the file, and `note` holds those on each snapshot, one a line.
         `height` is in metres, and `unheard` is true where a sensor listened and did not hear; each is there
-        only if the log has any. A log of several emitters or channels has the one dimension `reading`
-        in place of (time, sensor), with the coordinates `emitter`, `sensor` and perhaps `time`.
+        only if the log has any. So are `receiver` and `moves`, which say whose place each sensor is.
+        A log of several emitters or channels has the one dimension `reading` in place of (time, sensor),
+        with the coordinates `emitter`, `sensor` and perhaps `time`. `attrs["account"]` says, as text, how
+        the log was understood and what became of each row.
 
     Raises:
         ValueError: If the file is malformed, ambiguous or too large.
         OSError: If it cannot be opened.
     """
-    several = missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
-    values = [str(value) for value in several]
-    numbers = {value: _as_number(value) for value in values}
-    seconds = math.inf if window == "all" else None if window is None else _as_number(str(window))
-    if seconds is not None and math.isnan(seconds):
-        raise ValueError(f"window must be a positive number of seconds or 'all', got {window!r}")
-    options = ReadOptions(
-        unit={name.lower(): name for name in UNITS}.get(str(unit).lower(), unit),
-        missing=tuple(number for number in numbers.values() if not math.isnan(number)),
-        missing_words=frozenset(value.casefold() for value in values if math.isnan(numbers[value])),
-        window=seconds,
-        coordinates="metres" if coordinates == "meters" else coordinates,
-        columns=columns or {},
+    options = ReadOptions.of(
+        unit=unit,
+        missing=missing,
+        window=window,
+        coordinates=coordinates,
+        columns=columns,
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,
-        band=None if band is None else _as_band(band),
+        band=band,
     )
+    return read_log(list(path) if isinstance(path, list | tuple) else [path], sensors, options, Account())
 
-    sensor_table, guessed = None, False
-    if sensors is not None:
-        with _naming(sensors):
-            table = _table_in(
-                sensors, lambda row: score_sensors(row, options), replace(options, sheet=None, band=None)
-            )
-            sensor_table, guessed = read_sensor_table(table, options), table.guessed_encoding
-    names: list[str] = list(sensor_table.places.index) if sensor_table else []
-    logs = list(path) if isinstance(path, list | tuple) else [path]
+
+def read_log(
+    logs: list[Readable], sensors: Readable | None, options: ReadOptions, account: Account
+) -> xr.Dataset:
+    """The `account` is kept as the reading goes on, so it shows how far a refused log got."""
     if not logs:
         raise ValueError("the list of files is empty")
-    parts = []
+    sensor_table, parts = None, []
+    if sensors is not None:
+        plain = replace(options, sheet=None, band=None)
+        with _table_in(
+            sensors, lambda row: score_sensors(row, options), plain, account.add_sensor_table
+        ) as table:
+            sensor_table = read_sensor_table(table, options)
+    names = list(sensor_table.places.index) if sensor_table else []
     for log in logs:
-        with _naming(log):
-            table = _table_in(log, lambda row: score_readings(row, names, options), options)
+        with _table_in(
+            log, lambda row: score_readings(row, names, options), options, account.add_log
+        ) as table:
             parts.append(read_records(table, sensor_table, options, len(logs) > 1))
-            guessed |= table.guessed_encoding
     del table  # it is the largest thing in memory
     with _naming(*logs):
         records = join_records(parts, [_name_of(log) for log in logs])
-        records.warnings += sensor_table.warnings if sensor_table else []
-        level_unit = screen_levels(records, options)
-        screen_positions(records, options)
-        readings = gather(records, level_unit, options.window)
-
-    named = [*readings.sensor.values, *(readings.emitter.values.flat if "emitter" in readings.coords else ())]
-    accented = [name for name in named if not name.isascii()]
-    if accented and guessed:
-        readings.attrs["warnings"].append(
-            f"the text is not UTF-8 and was read as Windows-1252. If the names {listed(accented, 3)} "
-            f"look wrong, give {option('encoding', 'NAME')}"
-        )
-    return readings
+        with account.following(records):
+            level_unit = screen_levels(records, options)
+            screen_positions(records, options)
+            readings = gather(records, level_unit, options.window)
+    return account.completed(readings)
 
 
-def _as_number(text: str) -> float:
-    try:
-        return float(text.replace("−", "-"))
-    except ValueError:
-        return math.nan
-
-
-def _as_band(band: object) -> Any:
-    return tuple(_as_number(str(edge)) for edge in band) if isinstance(band, Iterable) else ()
-
-
-def _table_in(log: Readable, score: Score, options: ReadOptions) -> TextTable:
-    if isinstance(log, pd.DataFrame):
-        table = frame_table(log)
-    else:
-        file = Path(log).expanduser()
-        table = read_table(Source(read_bytes(file), file.name, score, options))
-    if options.band and table.row_word != SWEEP:
-        raise ValueError(
-            f"{option('band', 'LOW HIGH')} is for the sweeps of rtl_power, and this is another format: "
-            "each line should begin like 2025-05-06, 10:00:00, 433000000, 434000000"
-        )
-    return table
+@contextmanager
+def _table_in(
+    log: Readable, score: Score, options: ReadOptions, add: Callable[[str, TextTable], None]
+) -> Iterator[TextTable]:
+    with _naming(log):
+        if isinstance(log, pd.DataFrame):
+            table = frame_table(log)
+        else:
+            source = Source(read_bytes(file := Path(log).expanduser()), file.name, score, options)
+            table = next(filter(None, (adapter(source) for adapter in ADAPTERS)))
+            table.guessed_encoding = source.guessed_encoding
+            del source
+        try:
+            if options.band and table.format != SWEEPS:
+                raise ValueError(
+                    f"{option('band', 'LOW HIGH')} is for rtl_power's sweeps, and this is another format: "
+                    "each line should begin like 2025-05-06, 10:00:00, 433000000, 434000000"
+                )
+            yield table
+        finally:
+            add(_name_of(log), table)
 
 
 def _name_of(log: Readable) -> str:

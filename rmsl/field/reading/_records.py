@@ -1,9 +1,10 @@
 """A record of each reading: what the later stages work on."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from rmsl.field.reading._identity import tag_names
 from rmsl.field.reading._tables import check_size
 
 
@@ -12,38 +13,40 @@ class Records:
     """Readings before they are checked and gathered into snapshots.
 
     Attributes:
-        frame: A row for each reading: `row` in the file, `sensor` ("" if unnamed), the position `a`, `b`,
-            `height`, `rss` and its `unit` as written, whether that stands for `unheard`, `issue` (why it
-            is left out, or ""), and perhaps `time` and `emitter`.
+        frame: A row for each reading: the file's number `part`, `row` in it and `line` in its table,
+            `sensor` and what `identify` gives, the position `a`, `b`, `height`, `rss` and its `unit` as written,
+            its `correction_db`, whether it stands for `unheard`, `issue` (why it is left out, or ""), and
+            perhaps `time` and `message`.
         transmitters: The pairs of columns of `frame` that hold known transmitter places.
         geographic: Whether positions are (lat, lon) rather than (x, y) in metres.
         time_header: The name of the time column, or "" if there is none.
-        messages, interval_s: As in `TextTable`.
+        in_utc: Whether its dates are known to be in UTC.
+        messages: Whether each snapshot is one message, from one source.
         wide: Whether the table has a column for each sensor.
         by_channel: Whether `emitter` holds channels, each of which may have several sources.
-        one_of_several: Whether other files are read with this one.
     """
 
     frame: pd.DataFrame
     transmitters: list[list[str]]
     geographic: bool
     time_header: str
+    in_utc: bool
     row_word: str
-    messages: bool = False
-    interval_s: float | None = None
-    wide: bool = False
+    messages: bool
+    interval_s: float | None
+    wide: bool
+    warnings: list[str]
     by_channel: bool = False
-    one_of_several: bool = False
-    warnings: list[str] = field(default_factory=list)
 
-    def leave_out(self, mask: object, issue: object) -> None:
+    def leave_out(self, mask: pd.Series, issue: object) -> None:
         """Give an issue to the readings in `mask` that have none yet and are not simply missing."""
-        frame = self.frame
-        frame["issue"] = frame.issue.mask(mask & (frame.issue == "") & frame.rss.notna(), issue)
+        if mask.any():
+            frame = self.frame
+            frame["issue"] = frame.issue.mask(mask & (frame.issue == "") & frame.rss.notna(), issue)
 
     @property
     def has_emitters(self) -> bool:
-        return "emitter" in self.frame and bool((self.frame.emitter != "").any())
+        return bool((self.frame.emitter != "").any())
 
     @property
     def good(self) -> pd.DataFrame:
@@ -55,13 +58,9 @@ def join_records(parts: list[Records], names: list[str]) -> Records:
     if len(parts) == 1:
         return parts[0]
     check_size(sum(len(part.frame) for part in parts), "the files have")
-    if not any(part.has_emitters and not part.by_channel for part in parts):
-        channels = {name for part in parts for name in set(part.frame.get("emitter", ()))}
-        if len(channels - {""}) == 1:
-            parts = [
-                replace(p, frame=p.frame.drop(columns="emitter", errors="ignore"), by_channel=False)
-                for p in parts
-            ]
+    channels = {name for part in parts for name in part.frame.emitter.unique()} - {""}
+    if len(channels) == 1 and all(part.by_channel or not part.has_emitters for part in parts):
+        parts = [replace(part, frame=part.frame.assign(emitter=""), by_channel=False) for part in parts]
     traits: dict[str, list[object]] = {
         "the kind of position": [part.geographic for part in parts],
         "the kind of time": [
@@ -73,17 +72,23 @@ def join_records(parts: list[Records], names: list[str]) -> Records:
         if odd := [name for name, value in zip(names, values, strict=True) if value != values[0]]:
             raise ValueError(f"{names[0]} and {odd[0]} differ in {trait}, so they cannot be read as one log")
     named = list(zip(names, parts, strict=True))
-    frame = pd.concat([part.frame.assign(file=name) for name, part in named], ignore_index=True)
+    frames = [part.frame.assign(part=n, file=name) for n, (name, part) in enumerate(named)]
+    frame = pd.concat(frames, ignore_index=True)
+    if frame.pulse.any():
+        frame["emitter"] = tag_names(frame.emitter)
+    if "message" in frame and (numbers := frame.pop("message")).notna().all():
+        frame["message"] = frame.groupby([frame.part, numbers]).ngroup()
     if "time" in frame and frame.time.dtype.kind == "O":
         frame["time"] = pd.Categorical(
             frame.time, categories=list(frame.time.dropna().unique()), ordered=True
         )
     elif "time" in frame and not parts[0].time_header:
-        frame["time"] = frame.groupby(["file", "time"], sort=False).ngroup()  # row numbers run on
+        frame["time"] = frame.groupby(["part", "time"], sort=False).ngroup()  # row numbers run on
     return replace(
         parts[0],
         frame=frame,
         transmitters=max((part.transmitters for part in parts), key=len),
+        in_utc=all(part.in_utc for part in parts),
         messages=all(part.messages for part in parts),
         interval_s=max(part.interval_s or 0 for part in parts) or None,
         warnings=[f"{name}: {warning}" for name, part in named for warning in part.warnings],

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
-from rmsl.field.reading._headers import LEVEL_UNITS, SNR_RANK, Meaning, Roles, words
+from rmsl.field.reading._headers import LEVEL_UNITS, Meaning, words
 from rmsl.field.reading._numbers import BLANKS
 from rmsl.field.reading._options import ReadOptions, column_option
 from rmsl.field.reading._tables import TextTable
@@ -13,16 +14,39 @@ from rmsl.field.reading._tables import TextTable
 # What a column called "source" or "tx" holds when it is not the name of an emitter.
 _NOT_NAMES = {"gps", "gnss", "network", "fused", "manual", "on", "off", "true", "false", "yes", "no"}
 _EITHER_END = {"device", "node"}
-_FIRST_WILL_DO = ("channel", "emitter", "height", "zone")
+_NO_GUESSING = re.compile(r"rss|sensor|time|date|unit|(tx\d+_)?(x|y|lat|lon)")  # between two equal columns
 _EMPTY_RANK = 20  # after every column that holds something
+_NUMBER = r"([-+−]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
+_POSITION = re.compile(
+    rf"(?i)^(?:point ?z? ?)?[(\[]? *{_NUMBER}[ ,;/|]+{_NUMBER}(?:[ ,;/|]+{_NUMBER})? *[)\]]?$"
+)
 
 
-def settle_names(
-    table: TextTable, found: list[Meaning], names: Collection[str], options: ReadOptions
-) -> None:
-    """Decide from the cells which columns of `found` name receivers, and which name emitters."""
-    known = {name.casefold() for name in names}
-    columns = [c for c, each in enumerate(found) if each.role in ("sensor", "emitter")]
+def split_positions(table: TextTable) -> None:
+    """Give a column to each coordinate of cells such as "6, 14", unless the table has such columns."""
+    for column, (role, unit, rank) in enumerate(list(table.found)):
+        prefix, name, cells = role.removesuffix("position"), table.header[column], table.cells[:, column]
+        if prefix == role or (rank >= 0 and table.columns(prefix + "x", prefix + "lat")):
+            continue
+        # Beside a semicolon or a space, a comma between digits is a decimal mark.
+        text = pd.Series(cells).str.replace(
+            r"^(\D*\d+),(\d+[ ,;/|]+\D?\d+),(\d+\D*)$", r"\1.\2.\3", regex=True
+        )
+        parts = text.str.extract(_POSITION).fillna("").to_numpy(object)
+        if (parts[:, 0] != "").sum() > (cells != "").sum() / 2:
+            named = re.findall("lat|lon", name.lower().replace("lng", "lon"))
+            axes = named if len(set(named)) == len(named) == 2 else ["x", "y"]
+            axes += ["height"] * (not prefix and any(parts[:, 2]))
+            table.found[column] = Meaning()
+            table.found += [Meaning(prefix + axis, unit, -1) for axis in axes]
+            table.header += [name] * len(axes)
+            table.cells = np.column_stack([table.cells, parts[:, : len(axes)]])
+
+
+def settle_names(table: TextTable, names: Collection[str], options: ReadOptions) -> None:
+    """Decide from the cells which columns name receivers, and which name emitters."""
+    found, known = table.found, {name.casefold() for name in names}
+    columns = table.columns("sensor", "emitter")
     values = {c: {cell.casefold() for cell in set(table.cells[:, c])} - BLANKS for c in columns}
     listed = [c for c in columns if values[c] & known]
     if listed and "sensor" not in options.columns:
@@ -30,46 +54,48 @@ def settle_names(
         found[best] = Meaning("sensor", "", -1)
     if "emitter" in options.columns:
         return
-    sensors = [c for c in columns if found[c].role == "sensor"]
+    sensors = table.columns("sensor")
     either = [c for c in sensors if _EITHER_END & set(words(table.header[c])) and found[c].rank >= 0]
     receivers = [c for c in sensors if c not in either and found[c].rank <= 1]
     for column in columns:
-        if found[column].role == "emitter" and values[column] <= _NOT_NAMES:
+        vague = table.header[column].lower() in ("source", "src", "tx", "transmitter", "beacon", "target")
+        if found[column].role == "emitter" and vague and values[column] <= _NOT_NAMES:
             found[column] = Meaning()
         elif column in either and receivers and not _in_step(table, column, receivers[0]):
             found[column] = Meaning("emitter", "", 2 + found[column].rank)  # a device that a gateway hears
 
 
-def promote(found: list[Meaning], role: str) -> None:
+def promote(table: TextTable, role: str) -> None:
     """Let the columns that might hold a role compete for it."""
-    found[:] = [each._replace(role=role) if each.role == f"maybe_{role}" else each for each in found]
+    for column in table.columns(f"maybe_{role}"):
+        table.found[column] = table.found[column]._replace(role=role)
 
 
-def choose_roles(table: TextTable, found: list[Meaning]) -> Roles:
+def choose_roles(table: TextTable) -> None:
+    """The surest column takes each role. The others lose theirs, but a level stays as a spare."""
     ranked: dict[str, list[tuple[int, int]]] = {}
-    for column, (role, unit, rank) in enumerate(found):
-        if role not in ("", "wide", "part") and not role.startswith("maybe_"):
+    for column, (role, unit, rank) in enumerate(table.found):
+        if role.startswith("maybe_") or role.endswith("position"):
+            table.found[column] = Meaning()
+        elif role not in ("", "wide", "part"):
             empty = all(cell.lower() in BLANKS for cell in table.cells[:, column])
-            sure = role == "rss" and unit in LEVEL_UNITS and rank < SNR_RANK
+            sure = role == "rss" and unit in LEVEL_UNITS
             ranked.setdefault(role, []).append(
                 (_EMPTY_RANK * empty + (min(rank, 1) if sure else rank), column)
             )
-    roles = {}
     for role, columns in ranked.items():
         (rank, first), *others = sorted(columns)
-        roles[role] = first
-        for rival in (column for other, column in others if other == rank and role not in _FIRST_WILL_DO):
-            _check_rival(table, role, first, rival)
-        if role == "rss" and others and others[0][0] < SNR_RANK and "rsrp" in words(table.header[first]):
-            fullest = max(
-                others, key=lambda other: (other[0] < SNR_RANK, (table.cells[:, other[1]] != "").sum())
-            )
-            roles["other_rss"] = fullest[1]
-    return roles
+        table.roles[role] = first
+        for other_rank, other in others:
+            if other_rank == rank and _NO_GUESSING.fullmatch(role):
+                _check_rival(table, role, first, other)
+            spare = role == "rss" and table.found[other].unit in ("", "dbm")
+            table.found[other] = Meaning("maybe_rss" if spare else "")
 
 
 def _check_rival(table: TextTable, role: str, first: int, rival: int) -> None:
-    if (table.cells[:, first] == table.cells[:, rival]).all():
+    ours, theirs = table.cells[:, first], table.cells[:, rival]
+    if ((ours == theirs) | (role == "rss") & ((ours == "") | (theirs == ""))).all():
         return
     if role in ("sensor", "time", "date") and _in_step(table, first, rival):
         return

@@ -56,7 +56,9 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
     _screen_placeholders(records, ~linear)
     if (stated == "dBm").all() and records.good.rss.min() > 20:
         records.warnings.append("every level is above +20 dBm: have the minus signs been lost?")
-    frame["rss"] = scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0)))
+    frame["rss"] = (
+        scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0))) + frame.correction_db
+    )
     return "dB" if (stated[good.index] == "dB").all() else "dBm"
 
 
@@ -69,7 +71,7 @@ def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
             f"{len(levels):,} readings). If those sensors were not listening, give "
             + option("missing", f"{code:g}")
         )
-        if records.wide and (levels == code).mean() > 0.5 and "emitter" not in frame:
+        if records.wide and (levels == code).mean() > 0.5 and not records.has_emitters:
             records.messages = True
             records.warnings[-1] += ". As in a packet network, each row is taken to be from one source"
         levels = levels[levels != code]
@@ -98,8 +100,7 @@ def _placeholders(rss: pd.Series, good: pd.Series) -> pd.Series:
 
 
 def _leave_out_levels(records: Records, mask: pd.Series, reason: str) -> None:
-    if mask.any():
-        records.leave_out(mask, records.frame.rss[mask].map(lambda value: f"the level {value:g} {reason}"))
+    records.leave_out(mask, records.frame.rss[mask].map(lambda value: f"the level {value:g} {reason}"))
 
 
 def screen_positions(records: Records, options: ReadOptions) -> None:

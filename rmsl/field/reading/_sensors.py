@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rmsl.field.reading._columns import ColumnReader
-from rmsl.field.reading._headers import Meaning, meanings
+from rmsl.field.reading._headers import AXES, Meaning, meanings
 from rmsl.field.reading._options import ReadOptions, column_option, listed, named_rows
-from rmsl.field.reading._roles import choose_roles
+from rmsl.field.reading._roles import choose_roles, split_positions
 from rmsl.field.reading._tables import TextTable
+
+SENSOR_ROLES = ("sensor", "position", "height", "zone", *AXES)
 
 
 @dataclass(frozen=True)
@@ -17,26 +19,44 @@ class SensorTable:
 
     places: pd.DataFrame
     geographic: bool
-    warnings: list[str]
+
+    def place(self, frame: pd.DataFrame) -> list[str]:
+        """Give the readings that have no position that of their sensor. Warnings are returned."""
+        spelled = {name.casefold(): name for name in self.places.index} | {n: n for n in self.places.index}
+        frame["sensor"] = frame.sensor.map(lambda name: spelled.get(name, spelled.get(name.casefold(), name)))
+        given, own = self.places.reindex(frame.sensor).set_axis(frame.index), frame[["a", "b"]]
+        frame[["a", "b"]] = own.mask(own.isna().all(axis=1), given)
+        frame["height"] = frame.height.fillna(given.height)
+        if not len(others := frame.sensor[((own - given[["a", "b"]]).abs() > 1e-4).any(axis=1)]):
+            return []
+        return [
+            f"the log and the sensor table give {listed(others, 3)} different positions, and the log's are "
+            f"used. If those are the transmitter's, give {column_option('tx_x=NAME or tx_lat=NAME')}"
+        ]
+
+
+def count_axes(roles: set[str]) -> int:
+    return max(len(roles & {"x", "y"}), len(roles & {"lat", "lon"}), 2 * ("position" in roles))
 
 
 def score_sensors(header: list[str], options: ReadOptions) -> float:
     roles = {each.role for each in _meanings(header, options)}
-    place = max(len(roles & {"x", "y"}), len(roles & {"lat", "lon"}))
-    return (place + ("sensor" in roles)) / 3 - 0.01 * ("rss" in roles)  # not a workbook's sheet of readings
+    return (count_axes(roles) + ("sensor" in roles)) / 3 - 0.01 * ("rss" in roles)  # not a sheet of readings
 
 
 def read_sensor_table(table: TextTable, options: ReadOptions) -> SensorTable:
-    found = _meanings(table.header, options)
-    reader, roles = ColumnReader(table, options, found), choose_roles(table, found)
-    if "sensor" not in roles or (places := reader.places(roles)) is None:
+    table.found = _meanings(table.header, options)
+    if table.refusal:
+        raise ValueError(table.refusal)
+    split_positions(table)
+    choose_roles(table)
+    reader = ColumnReader(table, options)
+    if "sensor" not in table.roles or (places := reader.places(table.roles)) is None:
         raise ValueError(
             f"a sensor table needs the columns sensor, x, y or sensor, lat, lon, but has "
             f"{listed(map(repr, table.header), 12)}. Name others with {column_option('sensor=NAME')}"
         )
-    places = places.assign(
-        sensor=table.cells[:, roles["sensor"]], row=table.rows, height=reader.heights(roles)
-    )
+    places = places.assign(sensor=table["sensor"], row=table.rows, height=reader.heights(table.roles))
     for bad in places[places.issue != ""].itertuples():
         table.warnings.append(f"row {bad.row} of the sensor table: {bad.issue}")
     places = places[places.sensor != ""].drop_duplicates(["sensor", "a", "b"])
@@ -45,16 +65,15 @@ def read_sensor_table(table: TextTable, options: ReadOptions) -> SensorTable:
         raise ValueError(f"{named_rows(twice.row[twice.sensor == name])} give {name!r} different positions")
     if places.empty:
         raise ValueError("the sensor table has no sensors")
-    return SensorTable(places.set_index("sensor")[["a", "b", "height"]], reader.systems.pop(), table.warnings)
+    return SensorTable(places.set_index("sensor")[["a", "b", "height"]], reader.systems.pop())
 
 
 def _meanings(header: list[str], options: ReadOptions) -> list[Meaning]:
     here = {name.casefold() for name in header}
-    found = meanings(
-        header, {role: name for role, name in options.columns.items() if name and name.casefold() in here}
-    )
+    chosen = {
+        role: name for role in SENSOR_ROLES if (name := options.columns.get(role) or "").casefold() in here
+    }
+    found = meanings(header, {role: name for role, name in chosen.items() if name})
     if any(each.role == "sensor" for each in found):
         return found
-    return [
-        each._replace(role="sensor") if each.role == "emitter" else each for each in found
-    ]  # such as a MAC
+    return [each._replace(role="sensor") if each.role == "emitter" else each for each in found]  # as a MAC

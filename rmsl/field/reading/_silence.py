@@ -39,4 +39,4 @@ def silent_sensors(records: Records, good: pd.DataFrame) -> pd.DataFrame:
         direction="nearest",
         tolerance=_AWAKE,
     )
-    return silent[silent.a.notna()].assign(unheard=True)
+    return silent[silent.a.notna()].assign(unheard=True, moves=False, mast="", antenna="")

@@ -12,8 +12,8 @@ from rmsl.field.reading._times import window_starts
 
 _STILL = 0.01
 """A sensor stands still if it stays within this part of the layout's width, as with a jittering GPS fix."""
-_BURST_S = 2.0
-"""Fixed receivers stamp one message within about this long of each other."""
+_BURSTS_S = (2.0, 0.2)
+"""Fixed receivers stamp one message within about this long of each other. A tag's pulses may come faster."""
 _ADVICE = f"give {option('window', 'SECONDS')} to gather them, or --window all if no source moves"
 
 
@@ -31,8 +31,10 @@ def assign_times(records: Records, window: float | None) -> tuple[np.ndarray, pd
     if window not in (None, math.inf) and not records.time_header:
         raise ValueError("a window needs a time column: name one with " + column_option("time=NAME"))
     if "time" in frame and window != math.inf and (window or not _is_survey(records)):
-        times = _windows(records, window) if window else _bursts(records)
-        codes, distinct = pd.factorize(times, sort=True)
+        if "message" in frame and not window:
+            messages = frame.groupby("message").time.first().sort_values(kind="stable")
+            return messages.index.get_indexer(frame.message), pd.Index(messages)
+        codes, distinct = pd.factorize(_windows(records, window) if window else _bursts(records), sort=True)
         if not records.time_header or records.messages or _simultaneous(records, codes, window):
             return codes, distinct
     if not records.transmitters:
@@ -43,11 +45,22 @@ def assign_times(records: Records, window: float | None) -> tuple[np.ndarray, pd
     return codes, pd.RangeIndex(codes.max() + 1)
 
 
+def is_one_walk(records: Records) -> bool:
+    """Whether the places with no name are those of one receiver. With no times, GPS positions suggest so."""
+    if not records.time_header:
+        return records.geographic and not (records.transmitters or records.messages)
+    if records.has_emitters:
+        return _is_survey(records)
+    return records.good.time.nunique() > 1 and _is_walk(records.good)
+
+
 def _is_survey(records: Records) -> bool:
     """Whether emitters that the log tells apart were read by receivers on the move."""
     good = records.good
     if not records.has_emitters or good.time.nunique() == 1:
         return False
+    if "message" in good and good.groupby("message").size().median() >= 3:
+        return False  # each can be located alone
     if good.named.mean() > 0.5:
         no_network = good.groupby("emitter").sensor.nunique().max() == 1 and not records.transmitters
         row_numbers = good.sensor.is_unique and not records.messages
@@ -73,22 +86,20 @@ def _windows(records: Records, window_s: float) -> pd.Series:
 def _bursts(records: Records) -> pd.Series:
     """The times, with those of one message or sweep made equal if the receivers' clocks differ a little."""
     times, good = records.frame.time, records.good
-    window_s = records.interval_s or (_BURST_S if records.has_emitters else None)
-    if not window_s or records.messages or times.dtype.kind not in "mM":
+    if records.messages or times.dtype.kind not in "mM":
         return times
-    starts = _windows(records, window_s)
-    before = good[["emitter", "time", "sensor"]].drop_duplicates()
-    after = before.assign(time=starts).drop_duplicates()
-    counts = [len(each.drop_duplicates(["emitter", "time"])) for each in (before, after)]
-    if counts[1] == counts[0] or len(after) < 0.9 * len(
-        before
-    ):  # nothing to join, or several messages joined
-        return times
-    records.warnings.append(
-        f"the sensors' times differ a little, so readings within {window_s:g} s are taken together. "
-        f"For another span, give {option('window', 'SECONDS')}"
-    )
-    return starts
+    before = good[["emitter", "time", "sensor", "antenna"]].drop_duplicates()
+    for window_s in [records.interval_s] if records.interval_s else _BURSTS_S * records.has_emitters:
+        after = before.assign(time=(starts := _windows(records, window_s))).drop_duplicates()
+        if len(after) >= 0.9 * len(before):  # or else several messages were joined
+            if after.time.equals(before.time):
+                break
+            records.warnings.append(
+                f"the sensors' times differ a little, so readings within {window_s:g} s are taken together. "
+                f"For another span, give {option('window', 'SECONDS')}"
+            )
+            return starts
+    return times
 
 
 def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> bool:
@@ -125,6 +136,6 @@ def _is_walk(good: pd.DataFrame) -> bool:
     """Whether one receiver goes from place to place. Fixed sensors that take turns keep coming back."""
     if good.named.any() and good.sensor.nunique() > 1:
         return False
-    places = good.sort_values("moment", kind="stable")[["a", "b"]]
+    places = good.sort_values("time", kind="stable")[["a", "b"]]
     stops = places[(places != places.shift()).any(axis=1)]
     return len(stops) >= 3 and (good.named.all() or stops.duplicated().mean() < 1 / 3)

@@ -53,16 +53,15 @@ class Source:
 
 def read_bytes(path: Path) -> bytes:
     """The content, unpacked if it is gzipped."""
-    check_bytes(path.stat().st_size, "the file is larger", ": split it")
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
-    check_bytes(len(data), "the file is larger", ": split it")  # a pipe has no size
+    check_bytes(len(data), "the file is larger")
     if data.startswith(b"\x1f\x8b"):
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"the gzip file is damaged or cut short: {error}") from None
-        check_bytes(len(data), "the file unpacks to more", ": split it")
+        check_bytes(len(data))
     return data
 
 
@@ -83,7 +82,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         if encoding:
             raise ValueError(f"the file is not {encoding} text: give {option('encoding', 'NAME')}") from None
         text, guessed = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), True
-    text = _INVISIBLE.sub("", text)
+    text = _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:1000])) > 10:
         raise ValueError("the file is not in a format that can be read: it holds binary data")
     return text, guessed

@@ -2,17 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rmsl.field.reading._headers import Meaning, Roles, meaning
+from rmsl.field.reading._options import named_rows
 
 MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MAX_DEPTH = 32  # of JSON and XML; real logs stay under 10
 
 Row = tuple[int, list[str]]
+Cells = NDArray[np.object_]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 
@@ -21,18 +26,54 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff
 class TextTable:
     """Trimmed text `cells` (rows, columns) under a `header`. `rows` are the numbers that an editor shows.
 
-    An adapter may know that each time is one message (`messages`), or a sensor's pace (`interval_s`).
+    Attributes:
+        lines_a_row: How many rows of the file make one row of the table.
+        refusal: Why the table cannot be read, if its header is still worth showing.
+        left_out, unread: The rows of the file that are not in the table, by reason, and the fields.
+        messages, interval_s: Each row's message, and a sensor's pace, if the format has them.
+        found, roles: What each column is taken for, and the column of each role. Later stages set them.
     """
 
     header: list[str]
-    cells: NDArray[np.object_]
+    cells: Cells
     rows: NDArray[np.int64]
+    format: str
     row_word: str = "row"
     separator: str = ""
     guessed_encoding: bool = False
-    messages: bool = False
+    lines_a_row: int = 1
+    refusal: str = ""
+    left_out: dict[str, list[int]] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
+    messages: NDArray[np.int64] | None = None
     interval_s: float | None = None
+    found: list[Meaning] = field(default_factory=list)
+    roles: Roles = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def __getitem__(self, role: str) -> Cells:
+        """The cells of a role. They are blank if no column has it."""
+        return self.cells[:, self.roles[role]] if role in self.roles else np.full(len(self.rows), "", object)
+
+    def name(self, role: str) -> str:
+        return self.header[self.roles[role]] if role in self.roles else ""
+
+    def assign(self, role: str, column: int) -> None:
+        self.roles = {other: c for other, c in self.roles.items() if c != column} | {role: column}
+        self.found[column] = Meaning(role)
+
+    def columns(self, *roles: str) -> list[int]:
+        return [column for column, each in enumerate(self.found) if each.role in roles]
+
+    def ignore(self, *roles: str) -> None:
+        for column in self.columns(*roles):
+            self.found[column] = Meaning()
+        self.roles = {role: column for role, column in self.roles.items() if role not in roles}
+
+    def leave_out(self, rows: list[int], reason: str, *, quietly: bool = False) -> None:
+        self.left_out.setdefault(reason, []).extend(rows)
+        if rows and not quietly:
+            self.warnings.append(f"{named_rows(rows, self.row_word)}: left out, as {reason}")
 
 
 def check_size(cells: int, what: str = "the table has") -> None:
@@ -40,9 +81,14 @@ def check_size(cells: int, what: str = "the table has") -> None:
         raise ValueError(f"{what} more than the limit of {MAX_CELLS:,} cells: split the file")
 
 
-def check_bytes(size: int, what: str, advice: str = "") -> None:
+def check_bytes(size: int, what: str = "the file unpacks to more") -> None:
     if size > MAX_BYTES:
-        raise ValueError(f"{what} than the limit of {MAX_BYTES / 1e6:g} MB{advice}")
+        raise ValueError(f"{what} than the limit of {MAX_BYTES / 1e6:g} MB: split it")
+
+
+def text_length(values: Iterable[object]) -> int:
+    """A format may store a long text once and use it in every row, so this is checked before any copy."""
+    return sum(len(value) for value in values if isinstance(value, str | bytes))
 
 
 def clean(cell: str) -> str:
@@ -52,28 +98,29 @@ def clean(cell: str) -> str:
 
 
 def as_text(value: object) -> str:
-    if isinstance(value, list | dict):
-        return "[…]"
-    if isinstance(value, float) and re.search(r"\.\d{3}$", str(value)):
-        return f"{value}0"  # a stored number is never mistaken for one with a thousands mark
-    return "" if value is None else clean(str(value))
+    if isinstance(value, float):  # a stored number is never mistaken for one with a thousands mark
+        return f"{value}0" if str(value)[-4:-3] == "." else str(value)
+    return "" if value is None else "[…]" if isinstance(value, list | dict) else clean(str(value))
 
 
-def table_of(header: list[str], body: list[Row]) -> TextTable:
-    check_size(len(body) * len(header))
-    cells = np.full((len(body), len(header)), "", dtype=object)
-    for target, (_, row) in zip(cells, body, strict=True):
-        target[: len(row)] = row[: len(header)]
-    return TextTable(
-        header=header, cells=cells, rows=np.array([number for number, _ in body], dtype=np.int64)
-    )
+def table_of(header: list[str], body: list[Row], format: str, row_word: str = "row") -> TextTable:
+    check_size(len(body) * (width := len(header)))
+    rows = [row if len(row) == width else (row + [""] * width)[:width] for _, row in body]
+    cells = np.array(rows, dtype=object).reshape(len(body), width)
+    numbers = np.array([number for number, _ in body], dtype=np.int64)
+    return TextTable(header=header, cells=cells, rows=numbers, format=format, row_word=row_word)
 
 
-def table_of_records(records: Sequence[tuple[int, Mapping[str, object]]], row_word: str) -> TextTable:
+def table_of_records(
+    records: Sequence[tuple[int, Mapping[str, object]]], format: str, row_word: str
+) -> TextTable:
     """A column for each name in any of the numbered records."""
     names = list(dict.fromkeys(name for _, record in records for name in record))
     check_size(len(records) * len(names))
-    body = [(number, [as_text(record.get(name)) for name in names]) for number, record in records]
-    table = table_of([clean(name) for name in names], body)
-    table.row_word = row_word
-    return table
+    check_bytes(text_length(value for _, record in records for value in record.values()))
+    body = [(number, list(map(as_text, map(record.get, names)))) for number, record in records]
+    # "gps.fix.lat" is known by its last part, unless that is in doubt or the whole means something.
+    last = {name: name.rpartition(".")[2] for name in names}
+    counts = Counter(last.values())
+    header = [last[name] if counts[last[name]] == 1 and not meaning(name).role else name for name in names]
+    return table_of(list(map(clean, header)), body, format, row_word)

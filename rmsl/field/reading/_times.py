@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from rmsl.field.reading._headers import SECONDS, meaning
 from rmsl.field.reading._numbers import BLANKS
 from rmsl.field.reading._options import listed, option
+from rmsl.field.reading._tables import Cells
 
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
 _COUNTERS = re.compile("snapshot|scan|sweep|frame|step|index|seq", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _AFTER_GMT = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?$")
+_IN_UTC = re.compile(r"(?i).*:\d\d([.,]\d+)? ?(z|[-+]\d\d:?(\d\d)?|(utc|gmt).*)|(\d{9,10}(\d{3})*)([.,]\d*)?")
 _ZONE = re.compile(r" (UTC|[A-Z]{2,3}T)\b(?![-+])")
 # Zones that are plain beside each other. CST alone may be China's.
 _ZONE_HOURS = (
@@ -27,9 +29,7 @@ _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_DAYS = (36526, 73051)  # 2000 to 2099, as spreadsheets count
 
 
-def read_times(
-    cells: NDArray[np.object_], rows: NDArray[np.int64], header: str, order: str | None
-) -> pd.Series:
+def read_times(cells: Cells, rows: NDArray[np.int64], header: str, order: str | None) -> pd.Series:
     """Dates, times of day (as timedeltas), numbers or labels: what most cells are. The rest is missing."""
     codes, distinct = pd.factorize(cells)
     text = pd.Series(distinct, dtype=object)
@@ -47,6 +47,11 @@ def read_times(
     if times.count() < half:
         times = pd.Series(pd.Categorical(text.mask(text == ""), categories=text[text != ""], ordered=True))
     return times.take(codes).reset_index(drop=True)
+
+
+def are_in_utc(cells: Cells, header: str) -> bool:
+    """Whether dates come out in UTC: they state a zone, or are Unix time."""
+    return bool(re.search("(?i)utc|gmt", header)) or all(map(_IN_UTC.fullmatch, cells[cells != ""][:100]))
 
 
 def window_starts(times: pd.Series, window_s: float, header: str) -> pd.Series:
@@ -93,22 +98,22 @@ def _past_midnight(times: pd.Series) -> pd.Series:
         return times
     gaps = ordered.diff()
     start, over_midnight = ordered[gaps.idxmax()], day - (ordered.iloc[-1] - ordered.iloc[0])
+    rolled = times.mask(times < start, times + day)
+    in_order = rolled.dropna().is_monotonic_increasing and gaps.max() > pd.Timedelta(hours=1)
     begins_late = times.dropna().iloc[0] >= start and gaps.max() > over_midnight
-    if begins_late or over_midnight < gaps.max() - day * 0.75:  # the rows need not be in order
-        return times.mask(times < start, times + day)
-    return times
+    return rolled if in_order or begins_late or over_midnight < gaps.max() - day * 0.75 else times
 
 
 def _from_numbers(numbers: pd.Series, header: str) -> pd.Series:
-    typical = numbers.median()
-    if 1.99e13 < typical < 2.1e13:
+    typical, unit = numbers.median(), meaning(header).unit
+    if 1.99e13 < typical < 2.1e13 and not unit:
         return _dates(numbers.map("{:.0f}".format))
-    for per_second in (1, 1e3, 1e6, 1e9):
+    for per_second in [round(1 / SECONDS[unit], 6)] if unit in SECONDS else (1, 1e3, 1e6, 1e9):
         if _EPOCH_S[0] < typical / per_second < _EPOCH_S[1]:
             seconds = numbers / per_second
             return pd.to_datetime((seconds.where(seconds.between(*_EPOCH_S)) * 1e6).round(), unit="us")
     # Seconds since midnight look like a spreadsheet's days, but do not come in such small steps.
-    fine = numbers.sort_values().diff().median() < 0.05 and not meaning(header).unit
+    fine = numbers.sort_values().diff().median() < 0.05 and not unit
     if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and (fine or "date" in header.lower()):
         days = numbers.where(numbers.between(*_SERIAL_DAYS))
         return pd.Timestamp("1899-12-30") + pd.to_timedelta((days * 86_400_000).round(), unit="ms")

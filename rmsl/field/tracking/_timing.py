@@ -11,7 +11,7 @@ from rmsl.field._locating import time_of
 from rmsl.model import Array
 
 _LABELS = "the times are only labels, so the snapshots count as even steps, and a speed is in metres a step"
-_DAY_S = 86_400
+_HOUR_S, _DAY_S = 3600, 86_400
 
 
 def in_time_order(readings: xr.Dataset) -> tuple[list[xr.Dataset], list[float], bool]:
@@ -40,5 +40,6 @@ def _seconds(times: pd.Index, unit_s: float | None) -> Array | None:
         return unit_s * (times - times.min()).to_numpy(float)
     if not times.astype(str).str.fullmatch(r"\d\d:\d\d:\d\d(\.\d+)?").all():
         return None
-    # Times of day, which start again at midnight.
-    return np.unwrap(pd.to_timedelta(times).total_seconds().to_numpy(), period=_DAY_S)
+    # Times of day are in the order of the log, so a long step back is a midnight.
+    seconds = pd.to_timedelta(times).total_seconds().to_numpy()
+    return seconds + _DAY_S * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_HOUR_S)

@@ -6,15 +6,6 @@ from rmsl.field.reading._formats._json import read_json
 from rmsl.field.reading._formats._sweeps import read_sweeps
 from rmsl.field.reading._formats._workbook import read_workbook
 from rmsl.field.reading._formats._xml import read_xml
-from rmsl.field.reading._source import Source
-from rmsl.field.reading._tables import TextTable
 
-# Binary formats come first, since they have no text.
-ADAPTERS = (read_workbook, read_parquet, read_json, read_xml, read_sweeps)
-
-
-def read_table(source: Source) -> TextTable:
-    """The content decides the format. What no adapter knows is taken as delimited text."""
-    table = next(filter(None, (adapter(source) for adapter in ADAPTERS)), None) or read_delimited(source)
-    table.guessed_encoding = source.guessed_encoding
-    return table
+# The content decides the format. Binary ones come first, since they have no text. The last takes any text.
+ADAPTERS = (read_workbook, read_parquet, read_json, read_xml, read_sweeps, read_delimited)

@@ -4,41 +4,38 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from statistics import median_high
 
 from rmsl.field.reading._header_row import HEADER_ROWS, find_header, under_header
 from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import Row, TextTable, check_size, clean
 
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
 
 def read_delimited(source: Source) -> TextTable:
-    score = source.score
-    text = source.text.replace("\r\n", "\n").replace("\r", "\n")
+    text = source.text
     start = "\n".join(text.split("\n", HEADER_ROWS)[:HEADER_ROWS])
-    best, separator, failure = (-1.0, 0), ",", None
-    for candidate in ",;\t| ":
-        if candidate not in start or best[0] >= 1:
-            continue
-        check_size(start.count(candidate))
-        try:
-            fit, (_, header) = find_header(_text_rows(start, candidate), score)
-        except ValueError as error:
-            failure = failure or error
-            continue
-        # Spaces split any sentence, so they count only if they give a whole header.
-        if (fit, len(header)) > best and (candidate != " " or fit >= 1):
-            best, separator = (fit, len(header)), candidate
-    if failure and best[0] < 0:
-        raise failure
-    check_size(text.count("\n") + (text.count(separator) if separator != " " else 0))
-    rows = list(_text_rows(text + "\n\n", separator))
-    if rows[-1][1]:
-        raise ValueError(f"row {rows[-1][0]} opens a quotation mark that is never closed")
-    return under_header(rows, score, separator)
+    best, separator = (-1.0, 0), ","
+    for candidate in _SEPARATORS:
+        if candidate in start and best[0] < 1:
+            check_size(start.count(candidate))
+            with suppress(ValueError):
+                fit, (_, header) = find_header(_text_rows(start, candidate), source.score)
+                # Spaces split any sentence, so they count only if they give a whole header.
+                if (fit, len(header)) > best and (candidate != " " or fit >= 1):
+                    best, separator = (fit, len(header)), candidate
+    check_size(text.count("\n") + (text.count(separator) if separator != " " else len(text.split())))
+    format = f"text split at {_SEPARATORS[separator]}"
+    return under_header(list(_text_rows(text, separator)), source.score, format, separator)
 
 
 def _text_rows(text: str, separator: str) -> Iterator[Row]:
     if separator == " ":
         text = re.sub(r"(?m)^[#% ]+| +$", "", text.replace("\t", " "))
+    if '"' in text:
+        text = _escape_stray_quotes(text, separator)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
@@ -47,4 +44,17 @@ def _text_rows(text: str, separator: str) -> Iterator[Row]:
             yield number, list(map(str.strip if plain else clean, cells))
             number = reader.line_num + 1
     except csv.Error as error:
-        raise ValueError(f"row {number} cannot be read, perhaps for an unclosed quotation: {error}") from None
+        raise ValueError(f"row {number} cannot be read: {error}") from None
+
+
+def _escape_stray_quotes(text: str, separator: str) -> str:
+    """A quotation mark is a mere letter if it never closes, or closes only after a whole row's cells."""
+    lines = text.split("\n")
+    if not any(line.count('"') % 2 for line in lines):
+        return text
+    fewer = max(median_high(line.count(separator) for line in lines[: 2 * HEADER_ROWS] if line) - 1, 0)
+    mark = re.escape(separator)
+    part = f'(?:[^"{mark}]|"")*+'
+    quoted = rf'"(?:(?:[^"\n]|"")*+|{part}(?:{mark}{part}){{0,{fewer}}})"(?= *(?:[{mark}\n]|\Z))'
+    cell = re.compile(rf'(?<![^{mark}\n]) *+(?:{quoted}|("[^{mark}\n]*))')
+    return cell.sub(lambda match: '"' + match[1].replace('"', '""') + '"' if match[1] else match[0], text)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rmsl.field.reading._source import Source
-from rmsl.field.reading._tables import TextTable, as_text, check_bytes, check_size
+from rmsl.field.reading._tables import TextTable, as_text, check_bytes, check_size, text_length
 
 
-def frame_table(frame: pd.DataFrame) -> TextTable:
+def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
     """The table as text, so that the rules for files hold. Rows count from 0, as `iloc` does."""
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
         names = [name or ("time" if frame.index.nlevels == 1 else "level") for name in frame.index.names]
@@ -22,7 +22,8 @@ def frame_table(frame: pd.DataFrame) -> TextTable:
         as_text(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame.columns
     ]
     cells = np.column_stack([_column_text(column) for _, column in frame.items()])
-    return TextTable(header=header, cells=cells, rows=np.arange(len(frame)))
+    check_bytes(text_length(cells.flat))
+    return TextTable(header=header, cells=cells, rows=np.arange(len(frame)), format=format)
 
 
 def _column_text(column: pd.Series) -> np.ndarray:
@@ -47,7 +48,7 @@ def read_parquet(source: Source) -> TextTable | None:
     try:
         about = pq.read_metadata(io.BytesIO(source.data))
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
-        check_bytes(sum(group.total_byte_size for group in groups), "the file unpacks to more", ": split it")
+        check_bytes(sum(group.total_byte_size for group in groups))
         check_size(sum(group.num_rows for group in groups) * about.num_columns)
         flat = [column.path for column in about.schema if not column.max_repetition_level]
         # As a dictionary, a long text that fills a column is held only once.
@@ -56,4 +57,4 @@ def read_parquet(source: Source) -> TextTable | None:
         frame = table.flatten().to_pandas(use_threads=False)
     except (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise ValueError(f"the Parquet file is damaged: {error}") from None
-    return frame_table(frame)
+    return frame_table(frame, "Parquet")

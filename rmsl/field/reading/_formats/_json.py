@@ -1,16 +1,15 @@
-"""JSON and JSON Lines: records of any shape, unless they are POWDER's snapshots or LoRaWAN uplinks."""
+"""JSON and JSON Lines: records of any shape, POWDER's snapshots, and messages with receivers."""
 
 import ast
 import json
 import re
-from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
+from rmsl.field.reading._formats._messages import Flat, message_table
 from rmsl.field.reading._formats._powder import powder_table
-from rmsl.field.reading._formats._uplinks import uplink_table
-from rmsl.field.reading._headers import meaning
-from rmsl.field.reading._options import named_rows
+from rmsl.field.reading._headers import meaning, names_a_level
 from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import MAX_DEPTH, TextTable, check_size, table_of_records
 
@@ -26,16 +25,17 @@ Items = list[tuple[int, Any]]
 def read_json(source: Source) -> TextTable | None:
     if not (start := _JSON_START.match(source.text)):
         return None
-    text = source.text.rstrip().removesuffix("```").replace("\r\n", "\n").replace("\r", "\n")
+    text = source.text.rstrip().removesuffix("```")
     check_size(text.count(","))
-    items, bad = _documents(text, (_JSON_START.match(text) or start).end())
-    row_word, table = "line", None
+    items, bad = _documents(text, start.end())
+    row_word = "line"
     if len(items) == 1 and not bad:
-        table = powder_table(items[0][1]) or uplink_table(items, row_word)
+        if table := powder_table(items[0][1]):
+            return table
         items, row_word = list(enumerate(_records_in(items[0][1]), 1)), "record"
-    table = table or uplink_table(items, row_word) or _record_table(items, row_word)
-    if bad:
-        table.warnings.append(f"{named_rows(bad, 'line')}: left out, as it is not valid JSON")
+    items = [(number, _flatten(item)) for number, item in items]
+    table = message_table(items, row_word, source.options.columns.values()) or _record_table(items, row_word)
+    table.leave_out(bad, "it is not valid JSON")
     return table
 
 
@@ -75,8 +75,8 @@ def _records_in(content: Any) -> list[Any]:
     if isinstance(content.get("columns"), list) and isinstance(content.get("data"), list):
         header = [str(name) for name in content["columns"]]
         return [dict(zip(header, row, strict=False)) for row in content["data"] if isinstance(row, list)]
-    if len(values) == 1 and isinstance(values[0], list):
-        return values[0]
+    if isinstance(records := values[0] if len(values) == 1 else content.get("features"), list):
+        return records
     by_column = sum(meaning(str(key)).role in ("x", "y", "lat", "lon", "rss") for key in content) >= 2
     if by_column and all(isinstance(value, list | dict) for value in values):
         rows: dict[object, dict[str, object]] = {}
@@ -92,48 +92,60 @@ def _records_in(content: Any) -> list[Any]:
 
 def _record_table(items: Items, row_word: str) -> TextTable:
     records, cells = [], 0
+    passed_over: list[int] = []
     for number, item in items:
-        for record in _flat_records(item, "", 0) if isinstance(item, dict) else ():
-            check_size(cells := cells + len(record))
-            records.append((number, record))
+        for record in _rows(item, "", alone=len(items) == 1):
+            if record is None:
+                passed_over.append(number)
+            else:
+                check_size(cells := cells + len(record))
+                records.append((number, record))
     if not cells:
         raise ValueError(
             'the JSON has no records. It may hold records such as {"lat": …, "lon": …, "rssi": …}, LoRaWAN '
             'uplinks, POWDER\'s {time: {"rx_data": [[dB, lat, lon, name], …]}}, or sensors as {name: [x, y]}'
         )
-    table = table_of_records(records, row_word)
-    # "gps.fix.lat" is known by its last part, unless that is in doubt or the whole means something.
-    last = [name.rpartition(".")[2] for name in table.header]
-    counts = Counter(last)
-    table.header = [
-        short if counts[short] == 1 and not meaning(name).role else name
-        for name, short in zip(table.header, last, strict=True)
-    ]
+    table = table_of_records(records, "JSON records", row_word)
+    table.leave_out(passed_over, "only one list of readings is read from each record")
     return table
 
 
-def _flat_records(record: dict[Any, Any], prefix: str, depth: int) -> Iterator[dict[str, object]]:
-    """The record with dotted names, once for each record in its longest list, such as a scan's networks."""
-    flat = dict(_leaves(record, prefix, depth))
-    lists = {name: value for name, value in flat.items() if isinstance(value, list)}
-    flat = {name: value for name, value in flat.items() if name not in lists}
-    inner = {name: [each for each in value if isinstance(each, dict)] for name, value in lists.items()}
-    if not any(inner.values()):
-        yield flat
+def _rows(record: Flat, prefix: str, *, alone: bool = False) -> Iterator[Flat | None]:
+    """The record once for each in its longest list of readings, and None for each in another such list."""
+    own = {prefix + name: value for name, value in record.items() if not isinstance(value, list)}
+    lists = {name: value for name, value in record.items() if isinstance(value, list)}
+    levels = {name: inner for name, inner in lists.items() if any(map(names_a_level, inner[0]))}
+    if not lists:
+        yield own
         return
-    name = max(inner, key=lambda name: len(inner[name]))
-    for each in inner[name]:
-        yield from (flat | part for part in _flat_records(each, f"{name}.", depth + 1))
+    name = max(levels or lists, key=lambda name: len(lists[name]))
+    if alone:  # the name or the time of a whole file gives way to that of each reading
+        inner = {key.rpartition(".")[2] for key in lists[name][0]}
+        own = {key: value for key, value in own.items() if key not in inner}
+    for each in lists[name]:
+        yield from (part if part is None else own | part for part in _rows(each, f"{prefix}{name}."[-200:]))
+    yield from (None for other in levels.keys() - {name} for _ in levels[other])
 
 
-def _leaves(record: dict[Any, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+def _flatten(record: Any, prefix: str = "", depth: int = 0) -> Flat:
     if depth > MAX_DEPTH:
         raise ValueError(_TOO_DEEP)
+    if not isinstance(record, dict):
+        return {}
     if record.get("type") == "Point" and isinstance(record.get("coordinates"), list):  # GeoJSON
-        yield from zip(("lon", "lat", "alt"), record["coordinates"], strict=False)
-        return
+        record, prefix = dict(zip(("lon", "lat", "alt"), record["coordinates"], strict=False)), ""
+    flat: Flat = {}
     for key, value in record.items():
+        name = f"{prefix}{key}"[-200:]
+        if isinstance(value, str) and value.startswith('{"'):  # JSON within JSON, as ChirpStack's objectJSON
+            with suppress(ValueError, RecursionError):
+                value = json.loads(value)
         if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}."[-200:], depth + 1)
-        else:
-            yield f"{prefix}{key}"[-200:], value
+            flat |= _flatten(value, f"{name}.", depth + 1)
+        elif not isinstance(value, list):
+            flat[name] = value
+        elif any(isinstance(each, dict) for each in value):
+            flat[name] = [_flatten(each, "", depth + 1) for each in value]
+        elif len(value) in (2, 3):  # it may be a position
+            flat[name] = ", ".join(map(str, value))
+    return flat

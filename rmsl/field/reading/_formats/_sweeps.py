@@ -14,7 +14,7 @@ from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import Row, TextTable, as_text, clean, table_of
 from rmsl.model import Array
 
-SWEEP = "sweep at row"
+SWEEPS = "rtl_power sweeps"
 
 _HOP = re.compile(
     r'(?m)^ *"?(\d{4}-\d\d-\d\d)"? *([,;\t])[ "]*(\d\d?:\d\d:\d\d[.\d]*)"? *\2'
@@ -28,7 +28,7 @@ def read_sweeps(source: Source) -> TextTable | None:
     if not (_HOP.search(start) if band else _HOP.match(start)):
         return None
     hops, bad = [], []
-    for number, line in enumerate(source.text.splitlines(), 1):
+    for number, line in enumerate(source.text.split("\n"), 1):
         try:
             if line.strip(" ,;\t") and not line.startswith("#"):
                 hops.append((*_hop(line), number))
@@ -42,29 +42,33 @@ def read_sweeps(source: Source) -> TextTable | None:
     if band is None:
         raise ValueError(f"{covered}: choose the transmitter's part with {option('band', 'LOW HIGH')}")
 
-    sweeps: list[tuple[int, str, dict[float, float]]] = []
+    sweeps: list[tuple[list[int], str, dict[float, float]]] = []
+    outside = []
     for time, centres_hz, levels_db, number in sorted(hops, key=lambda hop: hop[0]):
-        if (inside := (centres_hz >= band[0]) & (centres_hz <= band[1])).any():
-            if not sweeps or centres_hz[0] in sweeps[-1][2]:
-                sweeps.append((number, time, {}))
-            with np.errstate(over="ignore"):
-                sweeps[-1][2][centres_hz[0]] = float((10 ** (levels_db[inside] / 10)).sum())
+        if not (inside := (centres_hz >= band[0]) & (centres_hz <= band[1])).any():
+            outside.append(number)
+            continue
+        if not sweeps or centres_hz[0] in sweeps[-1][2]:
+            sweeps.append(([], time, {}))
+        sweeps[-1][0].append(number)
+        with np.errstate(over="ignore"):
+            sweeps[-1][2][centres_hz[0]] = float((10 ** (levels_db[inside] / 10)).sum())
     if not sweeps:
         raise ValueError(f"no bin lies between {band[0]:.12g} and {band[1]:.12g} Hz: {covered}")
     whole = max(len(powers) for _, _, powers in sweeps)
     sensor = clean(re.sub(r"(?i)(\.(csv|txt|log|dat))?(\.gz)?$", "", source.name, count=1))
     body: list[Row] = []
-    for number, time, powers in sweeps:
+    for numbers, time, powers in sweeps:
         if len(powers) == whole and (power := sum(powers.values())) > 0:
-            body.append((number, [time, sensor, as_text(10 * math.log10(power))]))
+            body.append((numbers[0], [time, sensor, as_text(10 * math.log10(power))]))
         else:
-            bad.append(number)
-    table = table_of(["time", "sensor", "rss (dB)"], body)
-    table.row_word = SWEEP
+            bad += numbers
+    table = table_of(["time", "sensor", "rss (dB)"], body, SWEEPS)
+    table.lines_a_row = whole
+    table.leave_out(outside, "the hop is outside the band", quietly=True)
+    table.leave_out(bad, "the sweep is not whole there")
     steps = pd.to_datetime(pd.Series(table.cells[:, 0]), format="ISO8601", errors="coerce").diff().dropna()
     table.interval_s = steps.median().total_seconds() if len(steps) else None
-    if bad:
-        table.warnings.append(f"{named_rows(bad)}: left out, as the sweep is not whole there")
     return table
 
 
@@ -79,4 +83,6 @@ def _hop(line: str) -> tuple[str, Array, Array]:
     if not (step > 0 and 0.5 < (high - low) / step < len(levels_db) + 0.5):
         raise ValueError(line)
     count = round((high - low) / step)  # rtl_power repeats the last bin
-    return f"{match[1]} {match[3]}", low + step * (np.arange(count) + 0.5), np.array(levels_db[:count])
+    # An FFT's first bin is centred on the low edge. A lone bin is the power of the whole hop.
+    centres_hz = low + step * (np.arange(count) + 0.5 * (count == 1))
+    return f"{match[1]} {match[3]}", centres_hz, np.array(levels_db[:count])

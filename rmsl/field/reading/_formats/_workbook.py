@@ -10,7 +10,7 @@ from typing import Any
 from rmsl.field.reading._header_row import find_header, under_header
 from rmsl.field.reading._options import listed, option
 from rmsl.field.reading._source import Source
-from rmsl.field.reading._tables import Row, TextTable, as_text, check_bytes, check_size
+from rmsl.field.reading._tables import Row, TextTable, as_text, check_bytes, check_size, text_length
 
 
 def read_workbook(source: Source) -> TextTable | None:
@@ -21,8 +21,8 @@ def read_workbook(source: Source) -> TextTable | None:
     from defusedxml import DefusedXmlException
 
     try:
-        entries = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        check_bytes(sum(entry.file_size for entry in entries), "the workbook unpacks to more")
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        check_bytes(sum(entry.file_size for entry in archive.infolist()))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that openpyxl drops
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {each.title: each for each in book.worksheets}
@@ -34,7 +34,9 @@ def read_workbook(source: Source) -> TextTable | None:
             elif sheet not in sheets:
                 raise ValueError(f"there is no sheet {sheet!r}, only {listed(sheets, 20)}")
             rows = [row for row in _sheet_rows(sheets[sheet]) if any(row[1])]
-            unsaved = _formulas_without_values(data, sheets[sheet])
+            parts = (archive.read(name) for name in archive.namelist() if "sheet" in name)
+            has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
+            unsaved = _formulas_without_values(data, sheets[sheet]) if has_formulas else []
     except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
         cause = error.__cause__ or error  # openpyxl wraps what it meets
         if isinstance(cause, DefusedXmlException):
@@ -42,12 +44,12 @@ def read_workbook(source: Source) -> TextTable | None:
         if type(cause) is ValueError and cause is error:
             raise
         raise ValueError(f"the file is damaged, or is an archive but not an xlsx workbook: {cause}") from None
-    note = (
-        f"there is a formula with no stored value in {listed(unsaved)}, which is read as blank: "
-        "open the workbook in a spreadsheet program and save it"
-    )
-    table = under_header(rows, score)
-    table.warnings += [note] * bool(unsaved)
+    table = under_header(rows, score, f"xlsx, the sheet {sheet!r}")
+    if unsaved:
+        table.warnings.append(
+            f"there is a formula with no stored value in {listed(unsaved)}, which is read as blank: "
+            "open the workbook in a spreadsheet program and save it"
+        )
     return table
 
 
@@ -55,11 +57,6 @@ def _formulas_without_values(data: bytes, sheet: Any) -> list[str]:
     """Such cells as a script writes, which no spreadsheet program has yet worked out."""
     import openpyxl
 
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if not any(
-        re.search(rb"[<:]f[ >]", archive.read(name)) for name in archive.namelist() if "sheet" in name
-    ):
-        return []
     formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
     formulas.reset_dimensions()
     return [
@@ -72,7 +69,8 @@ def _formulas_without_values(data: bytes, sheet: Any) -> list[str]:
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers state a wrong size
-    count = 0
+    count = length = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_size(count := count + max(len(values), 1))
+        check_bytes(length := length + text_length(values))
         yield number, [as_text(value) for value in values]

@@ -2,7 +2,7 @@
 
 import io
 import re
-from typing import Any
+from xml.etree.ElementTree import Element
 
 from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import MAX_DEPTH, TextTable, check_size, table_of_records
@@ -13,31 +13,35 @@ _KISMET_TRACK = "GP:SD:TR:AC:KL:OG"  # stands for the address in a point that ha
 def read_xml(source: Source) -> TextTable | None:
     if not re.match(r"\s*<(\?xml|!|gpx|gps-run)", source.text):
         return None
-    root = _parse(text := source.text.strip())
-    if _local(root.tag) == "gpx":
-        records = _gpx_records(text)
+    root = _parse(source.text.strip())
+    if root.tag == "gpx":
+        points = [point for point in root.iter() if point.tag in ("trkpt", "rtept", "wpt")]
+        extended = [point.tag for point in points if point.find("extensions/*") is not None]
+        kinds = [kind for kind in ("trkpt", "rtept", "wpt") if root.find(f".//{kind}") is not None]
+        kind = max(kinds, key=extended.count, default="")
+        records = [_gpx_record(point) if point.tag == kind else None for point in points]
+        format, reason = "GPX", f"only the points <{kind}> are read"
     elif root.tag == "gps-run":
-        records = [point.attrib for point in root.iter("gps-point") if point.get("bssid") != _KISMET_TRACK]
-        for record in records:  # the source sent the packet; it may be a client of the access point
-            record["mac"] = record.get("source") or record.get("bssid")
-            record.pop("bssid", None)
+        records = [_kismet_record(point) for point in root.iter("gps-point")]
+        format, reason = "Kismet gpsxml", "it is a point of the track, with no packet"
     else:
-        raise ValueError(
-            f"the file is XML with the root <{_local(root.tag)}>: only GPX and Kismet's gpsxml are read"
-        )
-    if not records:
+        raise ValueError(f"the file is XML with the root <{root.tag}>: only GPX and Kismet's gpsxml are read")
+    if not any(records):
         raise ValueError("the file has no points")
-    return table_of_records(list(enumerate(records, 1)), "point")
+    table = table_of_records([(n, each) for n, each in enumerate(records, 1) if each], format, "point")
+    table.leave_out([n for n, each in enumerate(records, 1) if not each], reason, quietly=True)
+    return table
 
 
-def _parse(text: str) -> Any:
-    """The root element. Entities and deep nesting are refused here, before any other parser sees them."""
+def _parse(text: str) -> Element:
+    """The root element, with no namespaces in its tags. Entities and deep nesting are refused."""
     from defusedxml import DefusedXmlException, ElementTree
 
     check_size(text.count("<"))
     depth = 0
     try:
-        for event, _ in (events := ElementTree.iterparse(io.StringIO(text), ("start", "end"))):
+        for event, element in (events := ElementTree.iterparse(io.StringIO(text), ("start", "end"))):
+            element.tag = element.tag.rpartition("}")[2]
             if (depth := depth + (1 if event == "start" else -1)) > MAX_DEPTH:
                 raise ValueError(f"the XML is nested more than {MAX_DEPTH} deep")
     except DefusedXmlException:
@@ -47,35 +51,19 @@ def _parse(text: str) -> Any:
     return events.root
 
 
-def _gpx_records(text: str) -> list[dict[str, object]]:
-    import gpxpy
-    from gpxpy.gpx import GPXException
-
-    try:
-        # gpxpy reads extensions only in version 1.1, and lxml takes no text that declares an encoding.
-        gpx = gpxpy.parse(re.sub(r"^<\?xml[^>]*>", "", text), version="1.1")
-    except GPXException as error:
-        raise ValueError(f"the file is not valid GPX: {error}") from None
-    track: list[Any] = [point for each in gpx.tracks for part in each.segments for point in part.points]
-    route = [point for each in gpx.routes for point in each.points]
-    kinds = [points for points in (track, route, gpx.waypoints) if points]
-    points = max(kinds, key=lambda points: sum(bool(point.extensions) for point in points), default=[])
-    records = []
-    for point in points:
-        record = {"lat": point.latitude, "lon": point.longitude, "ele": point.elevation, "time": point.time}
-        if not point.extensions:
-            record["name"] = point.name if points is gpx.waypoints else None  # waypoints as a sensor table
-        for element in (each for extension in point.extensions for each in extension.iter()):
-            name = _local(element.tag)
-            if not len(element) and (element.text or "").strip():
-                unit = element.get("unit") or element.get("units")
-                record.setdefault(element.get("name") or name, f"{element.text.strip()} {unit or ''}")
-            else:
-                for key, value in element.attrib.items():
-                    record.setdefault(name if key == "value" else _local(key), value)
-        records.append({name: value for name, value in record.items() if value is not None})
-    return records
+def _gpx_record(point: Element) -> dict[str, str]:
+    own = ("ele", "time", "name") if point.tag == "wpt" else ("ele", "time")  # a waypoint may be a sensor
+    record = point.attrib | {child.tag: child.text or "" for child in point if child.tag in own}
+    for element in point.iterfind("extensions//*"):
+        if not len(element) and (text := (element.text or "").strip()):
+            unit = element.get("unit") or element.get("units")
+            record.setdefault(element.get("name") or element.tag, f"{text} {unit or ''}")
+        else:
+            for key, value in element.attrib.items():
+                record.setdefault(element.tag if key == "value" else key.rpartition("}")[2], value)
+    return record
 
 
-def _local(tag: object) -> str:
-    return str(tag).rpartition("}")[2]
+def _kismet_record(point: Element) -> dict[str, str] | None:
+    bssid = point.attrib.pop("bssid", "")  # the source sent the packet; it may be a client of this
+    return None if bssid == _KISMET_TRACK else point.attrib | {"mac": point.get("source") or bssid}

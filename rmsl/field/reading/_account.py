@@ -1,0 +1,259 @@
+"""What the reader understood of a log, and what became of each of its rows."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rmsl.field.reading._headers import AXES, LEVEL_UNITS, meaning, words
+from rmsl.field.reading._options import ROLES, column_option, listed, named_rows, option
+from rmsl.field.reading._records import Records
+from rmsl.field.reading._screening import A_DEFAULT, NAMED_MISSING, NO_LEVEL
+from rmsl.field.reading._sensors import SENSOR_ROLES
+from rmsl.field.reading._tables import TextTable, clean
+
+_MOST_REASONS = 10
+_MOST_SHOWN = 20  # of names, and of the rows that share a reason
+_POSITION_WORDS = {*AXES, "latitude", "longitude", "lng", "long", "easting", "northing", "coordinates"}
+_OTHER_QUANTITIES = re.compile(r"(?i)err|acc|std|sigma|var|dop|vel|speed|gyr|mag|grav")
+_UNITS = {"x": "m", "y": "m", "lat": "degrees", "lon": "degrees", "height": "m", "accuracy": "m"}
+_LABELS = {
+    "wide": "a sensor's column",
+    "part": "part of the emitter",
+    "spare rss": "rss, for links with no other",
+}
+_OVERRIDDEN_BY = {
+    "date": "time",
+    "hop_start": "hops",
+    "hop_limit": "hops",
+    "radio": "mast",
+    "part": "emitter",
+}
+
+
+@dataclass
+class Account:
+    """Plain data, fit for JSON. A part that the reader has not reached is empty.
+
+    A row is one of the file's rows of data. In JSON with nested lists, it is an entry of the list.
+    """
+
+    files: list[dict[str, Any]] = field(default_factory=list)
+    sensor_table: dict[str, Any] | None = None
+    rows: int = 0
+    rows_used: int | None = None
+    left_out: list[dict[str, Any]] = field(default_factory=list)
+    unit: str | None = None
+    sensors: dict[str, Any] = field(default_factory=dict)
+    emitters: dict[str, Any] = field(default_factory=dict)
+    snapshots: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def add_sensor_table(self, name: str, table: TextTable) -> None:
+        table.ignore(*({each.role for each in table.found} - set(SENSOR_ROLES)))
+        self.sensor_table = _describe(name, table)
+
+    def add_log(self, name: str, table: TextTable) -> None:
+        table.warnings += _ignored_positions(table)
+        self.files.append(_describe(name, table))
+        self.warnings += table.warnings
+        self.rows += self.files[-1]["rows"]
+        for reason, rows in table.left_out.items():
+            self._leave_out(name, reason, rows, len(rows))
+
+    @contextmanager
+    def following(self, records: Records) -> Iterator[None]:
+        """Count the rows when the records have been screened, or refused."""
+        try:
+            yield
+        finally:
+            self._count(records.frame)
+            of_sensors = self.sensor_table["warnings"] if self.sensor_table else []
+            self.warnings = list(dict.fromkeys([*records.warnings, *of_sensors]))
+
+    def _count(self, frame: pd.DataFrame) -> None:
+        # A row of a wide table holds several readings. It is used if any is, and else has the first issue.
+        state = np.select([frame.issue != "", frame.rss.isna()], [1, 2], 0)
+        lines = (
+            frame[["part", "line", "row", "issue"]].assign(state=state).sort_values("state", kind="stable")
+        )
+        lines = lines.drop_duplicates(["part", "line"])
+        sizes = np.array([each["lines_a_row"] for each in self.files])
+        self.rows_used = int(sizes[lines.part[lines.state == 0]].sum())
+        lost = lines[lines.state > 0]
+        reasons = lost.issue.mask(lost.issue == "", "there is no level")
+        reasons = reasons.where(reasons.isin(reasons.value_counts().index[:_MOST_REASONS]), "other reasons")
+        for (part, reason), rows in lost.row.groupby([lost.part, reasons]):
+            self._leave_out(self.files[part]["name"], reason, rows.tolist(), len(rows) * int(sizes[part]))
+
+    def completed(self, readings: xr.Dataset) -> xr.Dataset:
+        """The dataset with the warnings and this account, which now tells of it too."""
+        sensors = pd.Series(readings.get("receiver", readings.sensor).values)
+        moves = readings.moves.values if "moves" in readings else np.zeros(len(sensors), bool)
+        emitters = sorted(set(readings.emitter.values.flat)) if "emitter" in readings.coords else []
+        self.unit = readings.attrs["unit"]
+        self.sensors = {
+            "fixed": list(sensors[~moves].unique()),
+            "moving": list(sensors[moves].unique()),
+            "places": len(set(readings.sensor.values)),
+        }
+        self.emitters = {
+            "are": readings.attrs.get("emitters_are", "emitters"),
+            "names": list(map(str, emitters)),
+        }
+        self.snapshots = _snapshots(readings)
+        guessed = any(each and each["guessed_encoding"] for each in (*self.files, self.sensor_table))
+        if guessed and (accented := [name for name in (*sensors, *emitters) if not name.isascii()]):
+            self.warnings.append(
+                f"the text is not UTF-8 and was read as Windows-1252. If the names {listed(accented, 3)} "
+                f"look wrong, give {option('encoding', 'NAME')}"
+            )
+        return readings.assign_attrs(warnings=list(self.warnings), account=self.text())
+
+    def text(self) -> str:
+        """For people. Once the log is read, the first line sums it up."""
+        lines = [self._summary()] if self.snapshots else []
+        for title, each in [("Sensor table", self.sensor_table), *(("Log", each) for each in self.files)]:
+            lines += _file_lines(title, each) if each else []
+        lines += ["No table of readings was found"] * (not self.files)
+        if self.snapshots:
+            fixed, moving = (self.sensors[kind] for kind in ("fixed", "moving"))
+            kind, names = self.emitters["are"].capitalize(), self.emitters["names"]
+            span = " from {first} to {last}" if self.snapshots["first"] else ", with no use of times"
+            lines += [
+                f"Unit of levels: {self.unit} [--unit]",
+                f"Fixed sensors: {_counted(fixed)} [--column sensor=NAME, --sensors]",
+                f"Moving receivers: {_counted(moving)}",
+                f"{kind}: {_counted(names)} [--column emitter=NAME]",
+                f"Snapshots: {{count:,}}{span} {{zone}}".format(**self.snapshots).rstrip() + " [--window]",
+            ]
+        if self.files:
+            used = f", of which {self.rows_used:,} are used" if self.snapshots else ""
+            lines.append(f"Rows: {self.rows:,}{used}")
+        for each in self.left_out:
+            where = listed(each["rows"][:5]) + ", …" * (each["count"] > 5)
+            where += f" of {each['file']}" * (len(self.files) > 1)
+            lines.append(f"  {each['count']:,} left out ({where}): {each['reason']}")
+        return "\n".join(" " * line.startswith(" ") * 2 + clean(line) for line in lines)
+
+    def _summary(self) -> str:
+        counts = {
+            "fixed sensor": len(self.sensors["fixed"]),
+            "moving receiver": len(self.sensors["moving"]),
+            self.emitters["are"].removesuffix("s"): len(self.emitters["names"]),
+            "snapshot": self.snapshots["count"],
+        }
+        parts = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
+        return f"used {self.rows_used:,} of {self.rows:,} rows: {', '.join(parts)}"
+
+    def _leave_out(self, name: str, reason: str, rows: list[int], count: int) -> None:
+        if rows:
+            shown = sorted(set(rows))[:_MOST_SHOWN]
+            self.left_out.append({"file": name, "reason": reason, "count": count, "rows": shown})
+
+
+def report_left_out(records: Records, count: int) -> dict[int, str]:
+    """Each snapshot's warnings. Those that belong to no one snapshot, or to the only one, go to the file."""
+    bad = records.frame[records.frame.issue != ""]
+    general = (bad.snapshot < 0) | bad.issue.str.endswith((NAMED_MISSING, NO_LEVEL, A_DEFAULT))
+    general |= count == 1 or records.has_emitters
+    records.warnings += _issues(bad[general], records.row_word)
+    return {
+        n: "\n".join(_issues(issues, records.row_word)) for n, issues in bad[~general].groupby("snapshot")
+    }
+
+
+def _issues(bad: pd.DataFrame, word: str) -> list[str]:
+    by_issue: dict[str, list[tuple[int, str]]] = {}
+    issues = bad.issue + " (in " + bad.file + ")" if "file" in bad else bad.issue
+    for issue, row, receiver in zip(issues, bad.row, bad.receiver, strict=True):
+        by_issue.setdefault(issue, []).append((row, receiver))
+    lines = []
+    for issue, readings in list(by_issue.items())[:_MOST_REASONS]:
+        sensors = listed((sensor for _, sensor in readings if sensor), 3)
+        rows = named_rows((row for row, _ in readings), word)
+        lines.append(f"{rows}{f' ({sensors})' if sensors else ''}: left out, as {issue}")
+    if rest := [row for readings in list(by_issue.values())[_MOST_REASONS:] for row, _ in readings]:
+        lines.append(f"{named_rows(rest, word)}: left out, for reasons like those")
+    return lines
+
+
+def _describe(name: str, table: TextTable) -> dict[str, Any]:
+    columns = []
+    for header, (role, unit, _) in zip(table.header, table.found, strict=False):
+        if role:
+            flag = _OVERRIDDEN_BY.get(role, role.replace("tx1_", "tx_").removeprefix("spare "))
+            unit = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
+            override = f"--column {flag}=NAME" if flag in ROLES else None
+            columns.append({"name": header, "role": role, "unit": unit, "option": override})
+    taken = {each["name"] for each in columns}
+    return {
+        "name": name,
+        "format": table.format,
+        "guessed_encoding": table.guessed_encoding,
+        "layout": "wide" if table.columns("wide") else "long",
+        "columns": columns,
+        "ignored": [each for each in dict.fromkeys([*table.header, *table.unread]) if each not in taken],
+        "rows": len(table.rows) * table.lines_a_row + sum(map(len, table.left_out.values())),
+        "lines_a_row": table.lines_a_row,
+        "warnings": list(table.warnings),
+    }
+
+
+def _ignored_positions(table: TextTable) -> list[str]:
+    """A warning of the ignored columns that look like positions, which may well be the transmitter's."""
+    filled = [
+        table.header[column]
+        for column in table.columns("")
+        if _is_like_a_position(table.header[column])
+        and table.header.count(table.header[column]) == 1
+        and any(re.match(r"\D{0,8}[0.,]*[1-9]", cell) for cell in set(table.cells[:, column]))
+    ]
+    if not (names := [*filled, *filter(_is_like_a_position, table.unread)]):
+        return []
+    axes = ("lat", "lon") if re.search("(?i)lat|lon|lng", names[0]) else ("x", "y")
+    pair = sorted(names[:2], key=lambda name: not re.search("(?i)lat|east|x$", name))
+    roles = axes if len(pair) == 2 else ["position"]
+    advice = " --column ".join(f"tx_{role}={name}" for role, name in zip(roles, pair, strict=True))
+    return [
+        f"{listed(map(repr, names))} may hold positions, and {'are' if names[1:] else 'is'} ignored. "
+        f"For a transmitter's known places, give {column_option(advice)}"
+    ]
+
+
+def _is_like_a_position(name: str) -> bool:
+    named = meaning(name).role.endswith("position") or bool(_POSITION_WORDS & set(words(name[:80])))
+    return named and not _OTHER_QUANTITIES.search(name)
+
+
+def _snapshots(readings: xr.Dataset) -> dict[str, Any]:
+    keys = pd.DataFrame({key: readings[key].values for key in ("time", "message") if key in readings.coords})
+    count = readings.sizes.get("time") or max(len(keys.drop_duplicates()), 1)
+    times = keys.time.dropna() if "time" in keys else []
+    untimed = not len(times) or (count == 1 and keys.time.dtype.kind == "i")
+    first, last = (None, None) if untimed else map(str, times.iloc[[0, -1]])
+    return {"count": count, "first": first, "last": last, "zone": readings.attrs.get("time_zone", "")}
+
+
+def _counted(names: list[str]) -> str:
+    return f"{len(names):,}: {listed(names)}" if names else "none"
+
+
+def _file_lines(title: str, file: dict[str, Any]) -> list[str]:
+    layout = "a column for each sensor" if file["layout"] == "wide" else "a row for each reading"
+    lines = [f"{title}: {file['name']}: {file['format']}" + f"; {layout}" * (title == "Log")]
+    wide = [repr(each["name"]) for each in file["columns"] if each["role"] == "wide"]
+    for each in file["columns"]:
+        if each["role"] != "wide":
+            unit = f" in {each['unit']}" if each["unit"] else ""
+            override = f" [{each['option']}]" if each["option"] else ""
+            lines.append(f"  {_LABELS.get(each['role'], each['role'])}: {each['name']!r}{unit}{override}")
+    lines += [f"  sensors' columns: {listed(wide, _MOST_SHOWN)}"] * bool(wide)
+    return lines + [f"  ignored: {listed(map(repr, file['ignored']), 2 * _MOST_SHOWN)}"] * bool(
+        file["ignored"]
+    )

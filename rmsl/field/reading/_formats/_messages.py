@@ -1,0 +1,114 @@
+"""Messages that list their receivers, as The Things Stack, ChirpStack and Helium publish them."""
+
+import base64
+import re
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rmsl.field.reading._headers import SENDER, SENSOR, meaning, names_a_level
+from rmsl.field.reading._tables import TextTable, table_of_records
+
+_NETWORK_LIST = re.compile(r"(?i)(rx_?metadata|rx_?info|gateways|hotspots)$")
+_PAYLOAD = "(decodedpayload|object|objectjson|payloadfields|decoded)[.](.*[.])?"
+# How the name of each field may end, the best first. Letter case and punctuation do not count.
+_FIELDS = {
+    "time": "receivedat time publishedat reportedat gwtime nstime datetime timestamp ts",
+    "emitter": f"deveui hardwareserial device[.]?id device[.]?name {SENDER}[.]?(id|mac|name)? devaddr device",
+    "dev_name": "device[.]?id device[.]?name devid name",
+    "fcnt": "fcnt counter seqnumber",
+    "payload_lat": f"{_PAYLOAD}lat(itude)?",
+    "payload_lon": f"{_PAYLOAD}(longitude|lon|lng|long)",
+    # Every gateway behind Packet Broker has the same gateway_id, and a name is unique only for its owner.
+    "gateway": "forwardergatewayid forwardergatewayeui "
+    + " ".join(f"({SENSOR}|gtw|bs)[.]?{end}" for end in ("id", "(name|mac|eui)?"))
+    + " mac eui name id",
+    "gateway_eui": "forwardergatewayeui gatewayids.eui",
+    "owner": "forwardergatewayeui gatewayids.eui forwardertenantid forwardernetid id",
+}
+_OF_MESSAGE = ("time", "emitter", "dev_name", "fcnt", "payload_lat", "payload_lon")
+
+Flat = dict[str, Any]
+"""A record under dotted names. A list in it holds such records."""
+
+
+def message_table(
+    items: list[tuple[int, Flat]], row_word: str, asked: Collection[object]
+) -> TextTable | None:
+    """A row for each receiver's report of each message. The fields named in `asked` become columns too."""
+    records, keys, others, fields = [], [], [], {}
+    for number, message in items:
+        if not (reports := _reports(message)):
+            others.append(number)
+            continue
+        shared = {name: _field(message, name) for name in _OF_MESSAGE}
+        shared["time"] = shared["time"] or next(
+            filter(None, (_field(each, "time") for each in reports)), None
+        )
+        known = shared["time"] and shared["fcnt"] is not None  # a server may publish one message twice
+        keys += [(shared["emitter"], shared["time"], shared["fcnt"]) if known else (len(keys),)] * len(
+            reports
+        )
+        extra = {name: message[key] for name in asked for key in message if key.rpartition(".")[2] == name}
+        fields |= message
+        for report in reports:
+            names = {name: _field(report, name) for name in ("gateway", "gateway_eui", "owner")}
+            records.append((number, extra | report | shared | names))
+    if not records:
+        return None
+    table = table_of_records(records, "JSON messages", row_word)
+    table.messages = pd.factorize(pd.Series(keys))[0]
+    table.leave_out(others, "no receiver reports a message there")
+    names, owners = (table.cells[:, table.header.index(name)] for name in ("gateway", "owner"))
+    names[names == "packetbroker"] = ""
+    clash = pd.Series(owners).mask(owners == "").groupby(names).transform("nunique").gt(1) & (names != "")
+    names[clash] += "@" + owners[clash]
+    # A report's own clock, channel and names must not compete with those that are settled above.
+    rivals = [
+        column
+        for column, (name, (role, _, rank)) in enumerate(
+            zip(table.header, map(meaning, table.header), strict=True)
+        )
+        if name not in (*_FIELDS, *asked)
+        and (role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0))
+    ]
+    read = {key for name in _OF_MESSAGE for key in _keys(tuple(fields), name)}
+    table.unread = [
+        key.rpartition(".")[2] for key in fields if key not in read and not isinstance(fields[key], list)
+    ]
+    table.unread += [table.header.pop(column) for column in reversed(rivals)]
+    table.cells = np.delete(table.cells, rivals, axis=1)
+    return table
+
+
+def _reports(message: Flat) -> list[Flat]:
+    """The list of receivers. A scan lists emitters, and a track lists the places of one receiver."""
+    for name, reports in message.items():
+        if isinstance(reports, list) and any(names_a_level(key) for each in reports for key in each):
+            if _NETWORK_LIST.search(name) and "bssid" not in map(str.lower, reports[0]):
+                return reports
+            roles = {meaning(key.rpartition(".")[2])[::2] for key in [name.removesuffix("s"), *reports[0]]}
+            receivers = roles & {("sensor", 0), ("lat", 0), ("x", 0)}
+            distinct = {_field(each, "gateway") for each in reports} - {None}
+            if receivers and len(distinct) == len(reports) and _field(message, "emitter"):
+                return reports
+    return []
+
+
+def _field(record: Flat, name: str) -> Any:
+    for key in _keys(tuple(record), name):
+        if (value := record[key]) is not None and value != "" and not isinstance(value, list):
+            # ChirpStack 3 may write an EUI in base64.
+            coded = isinstance(value, str) and len(value) == 12 and re.fullmatch(r"[A-Za-z0-9+/]{11}=", value)
+            return base64.b64decode(value).hex() if coded else value
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _keys(keys: tuple[str, ...], name: str) -> list[str]:
+    """The keys that may hold a field: the best name first, and then the least nested."""
+    plain = {key: re.sub(r"[^a-z0-9.]", "", key.lower()) for key in sorted(keys, key=lambda k: k.count("."))}
+    return [key for end in _FIELDS[name].split() for key in plain if re.search(f"(^|[.]){end}$", plain[key])]

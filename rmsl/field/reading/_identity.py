@@ -1,0 +1,110 @@
+"""Who sent each reading, from which mast, and which antenna heard it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from rmsl.field.reading._headers import CELL, Meaning, meaning, words
+from rmsl.field.reading._numbers import NO_VALUE
+from rmsl.field.reading._options import ReadOptions, column_option
+from rmsl.field.reading._tables import Cells, TextTable
+
+ADDRESS = re.compile(r"(?i)[\da-f]{2}([:-][\da-f]{2}){5,7}|[\da-f]{12}|[\da-f]{16}")
+
+_CELLULAR = r"(?i)(gsm|umts|w?cdma|hs.?pa|lte|nr|[2345]g)\b"
+_JITTER_HZ = 3000  # tags and channels lie further apart than this
+_MOST_ANTENNAS = 8
+
+
+def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
+    """Each row's `emitter`, `channel`, `mast` and `antenna`, or "". A `pulse` is known by its frequency."""
+    frame = pd.DataFrame({"emitter": "", "mast": "", "pulse": False}, index=range(len(table.rows)))
+    frame["channel"] = _tidy_names(table["channel"], fractions=True)
+    if not {"emitter", "channel"} & set(options.columns) and _are_pulses(table, frame.channel):
+        frame["emitter"], frame["pulse"] = tag_names(frame.channel), True
+        table.warnings.append(
+            f"values of {table.name('channel')!r} within {_JITTER_HZ / 1000:g} kHz are taken for one tag, and "
+            f"a device for an antenna. If a column names the tags, give {column_option('emitter=NAME')}"
+        )
+    parts: list[int] = []
+    if "emitter" in table.roles:
+        kind, names = "".join(words(table.name("emitter"))), [name.lower() for name in table.header]
+        if kind in ("pci", "psc"):
+            parts = table.columns("channel")
+        elif kind == "minor":
+            parts = [c for c, name in enumerate(names) if name in ("uuid", "major")]
+        elif CELL.fullmatch(kind):
+            if "node" in names and "mast" not in (*table.roles, *options.columns):  # G-NetTrack's eNodeB
+                table.assign("mast", names.index("node"))
+            parts = [
+                c for c, name in enumerate(names) if meaning(name).role in ("part", "mast") or name == "node"
+            ]
+        prefix = [] if options.columns.get("emitter") else parts
+        frame["emitter"] = _joined(table, [*prefix, table.roles["emitter"]])
+        if options.columns.get("mast", True):
+            frame["mast"] = _masts(table, frame.emitter, kind, parts)
+    table.ignore("part", *["mast", "radio"] * (not frame.mast.any()))
+    for column in set(parts) - set(table.columns("mast")):
+        table.found[column] = Meaning("part")
+    return frame.assign(antenna=table["antenna"])
+
+
+def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> pd.Series:
+    """The mast of each cell, or else its own name. An LTE cell's ECI is 256 × its eNodeB + 0 to 255."""
+    radio = pd.Series(table["radio"], dtype=str)
+    cells = names.where(
+        radio.str.match(_CELLULAR) | bool(CELL.fullmatch(kind) or re.match("p..$|e?cgi", kind)), ""
+    )
+    if (column := table.roles.get("mast")) is not None:
+        stated = _joined(table, [*(part for part in parts if table.found[part].role == "part"), column])
+        return cells.mask(stated != "", stated)
+    has_rsrp = (table["rss"] != "") & ("rsrp" in words(table.name("rss")))
+    lte = radio.str.match("(?i)lte|4g") | (radio == "") & (has_rsrp | bool(re.match("lte|ec", kind)))
+    ends = filter(None, (re.fullmatch(r"(.*[-_])?(\d{3,9})", name) for name in cells[lte].unique()))
+    masts = {m[0]: f"{m[1]} eNodeB {int(m[2]) // 256}" for m in ends if 256 <= int(m[2]) < 2**28}
+    return cells[lte].map(masts).reindex(cells.index).fillna(cells)
+
+
+def _are_pulses(table: TextTable, channels: pd.Series) -> bool:
+    """A pulse detector measures each tag's frequency. Its "device" is the radio behind one antenna."""
+    device = table.name("emitter").lower() == "device" and len(set(table["emitter"])) <= _MOST_ANTENNAS
+    if "freq" not in table.name("channel").lower() or ("emitter" in table.roles and not device):
+        return False
+    measured = tag_names(channels).nunique() < channels.nunique()
+    if device and (measured := measured or "duration" in map(str.lower, table.header)):
+        table.assign("antenna", table.roles["emitter"])
+    return measured
+
+
+def tag_names(frequencies: pd.Series) -> pd.Series:
+    """Each frequency as the middle one of those that lie close to it. Their size shows their unit."""
+    written = frequencies.unique()
+    values = pd.Series(pd.to_numeric(written, errors="coerce"), written).dropna().sort_values()
+    typical = values.median()
+    hertz = values * (1 if typical > 1e7 else 1e3 if typical > 1e4 else 1e6 if typical > 20 else np.nan)
+    tags = values.index.to_series().groupby((~(hertz.diff() <= _JITTER_HZ)).cumsum())
+    return frequencies.map(tags.transform(lambda names: names.iloc[len(names) // 2])).fillna(frequencies)
+
+
+def _joined(table: TextTable, columns: list[int]) -> pd.Series:
+    """Some names have parts, as a cell has its network and area. The last is the one that must be there."""
+    names = _tidy_names(table.cells[:, columns[-1]])
+    for column in reversed(columns[:-1]):
+        prefix = _tidy_names(table.cells[:, column])
+        names = names.mask((names != "") & (prefix != ""), prefix + "-" + names)
+    return names
+
+
+def _tidy_names(cells: Cells, *, fractions: bool = False) -> pd.Series:
+    """One spelling for each: 6.0 is 6, and an address is as first written, whatever its letter case."""
+    codes, distinct = pd.factorize(cells)
+    first: dict[str, str] = {}
+    names = []
+    for name in distinct:
+        if re.fullmatch(r"-?\d+[.,]\d+" if fractions else r"-?\d+[.,]0+", name):
+            name = name.replace(",", ".").rstrip("0").rstrip(".")
+        if name.lower() in NO_VALUE:
+            name = ""
+        names.append(first.setdefault(name.lower(), name) if ADDRESS.fullmatch(name) else name)
+    return pd.Series(np.array(names, dtype=object)[codes], dtype=object)
