@@ -90,6 +90,7 @@ def test_calibrate_prints_the_summary_and_each_warning_once(run, tmp_path, monke
     assert out.endswith("\nExpect 7 m.\n")
     assert err.count("is odd") == 1
     assert "2 more like it" in err
+    assert err.startswith("rmsl: used 2,304 of 2,304 rows")
 
 
 @pytest.mark.slow
@@ -287,3 +288,58 @@ def test_a_closed_pipe_ends_quietly():
     os.close(writer)
     assert done.returncode == 141
     assert "rror" not in done.stderr
+
+
+def test_inspect_shows_the_account_as_text_or_as_json(run):
+    status, out, err = run("inspect", "wardrive.csv", "--missing", -90)
+    assert (status, out) == (0, rmsl.read_readings("wardrive.csv", missing=-90).attrs["account"] + "\n")
+    assert "named as missing" in err
+    account = json.loads(run("inspect", "wardrive.csv", "--missing", -90, "--format", "json")[1])
+    assert account["rows"] == 213 == account["rows_used"] + account["left_out"][0]["count"]
+    assert {"name": "RSSI", "role": "rss", "unit": None, "option": "--column rss=NAME"} in account["files"][
+        0
+    ]["columns"]
+    assert (len(account["emitters"]["names"]), len(account["sensors"]["moving"]), account["error"]) == (
+        4,
+        1,
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown", "cause"),
+    [
+        (["log.csv"], "time: 'time'", "--sensors"),
+        (["snapshot.csv", "--unit", "mW"], "Rows: 81", "negative"),
+        (["nowhere.csv"], "No table", "No such file"),
+    ],
+)
+def test_inspect_shows_how_far_a_refused_file_got(run, arguments, shown, cause):
+    status, out, err = run("inspect", *arguments)
+    assert (status, shown in out, cause in err) == (1, True, True)
+    assert cause in json.loads(run("inspect", *arguments, "--format", "json")[1])["error"]
+
+
+@pytest.mark.parametrize("command", ["locate", "track"])
+def test_one_line_of_the_account_is_given_unless_the_format_is_json(run, monkeypatch, command):
+    monkeypatch.setattr(snapshots, "locate_each", lambda *_, **__: [Fix()])
+    monkeypatch.setattr(_following, "track_each", lambda *_, **__: [Fix()])
+    assert run(command, "snapshot.csv")[2].startswith(
+        "rmsl: used 81 of 81 rows: 81 fixed sensors, 1 snapshot"
+    )
+    assert run(command, "snapshot.csv", "--format", "json")[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("offset", "when"), [("+02:00", "2025-01-01T10:00:00Z"), ("", "2025-01-01T12:00:00")]
+)
+def test_kml_times_carry_their_zone_where_it_is_known(run, tmp_path, monkeypatch, offset, when):
+    def track_each(readings, **_):
+        place = {"positions": np.array([[52.0, 5.0]]), "powers": np.zeros(1), "radius90": np.ones(1)}
+        return [Fix(**place, ids=(1,), time=str(readings.time.values[0])[:19])]
+
+    monkeypatch.setattr(_following, "track_each", track_each)
+    pd.read_csv("gps.csv").assign(time=f"2025-01-01T12:00:00{offset}").to_csv(
+        tmp_path / "log.csv", index=False
+    )
+    assert f"<when>{when}</when>" in run("track", tmp_path / "log.csv", "--format", "kml")[1]

@@ -153,11 +153,12 @@ def test_tiles_are_off_unless_asked_for_and_lie_where_they_should(fix):
     assert not hv.render(fix.plot(), backend="bokeh").select(TileRenderer)
     plot = Track([fix, fix]).plot(tiles=True)
     tiles = hv.render(plot, backend="bokeh").select_one(TileRenderer)
-    assert "OpenStreetMap" in tiles.tile_source.attribution
+    assert all(text in tiles.tile_source.attribution for text in ("OpenStreetMap", "ODbL", "org/fixthemap"))
     expected = Transformer.from_crs(4326, 3857).transform(*fix.positions[0])
     assert layer(plot, "source (later is darker)").array([0, 1])[0] == pytest.approx(expected, abs=0.01)
     other = hv.render(fix.plot(tiles="Esri.WorldImagery"), backend="bokeh").select_one(TileRenderer)
     assert "Esri" in other.tile_source.attribution
+    assert "fixthemap" not in other.tile_source.attribution
 
 
 def test_tiles_are_refused_where_they_cannot_be_shown(fix, tmp_path):

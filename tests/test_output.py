@@ -266,3 +266,15 @@ def test_a_line_is_of_one_emitter_and_is_cut_at_the_date_line(write):
     *_, cut, _ = placemarks(write("kml", fixes)[0])
     assert cut.name == f"{AWKWARD} #1: path"
     assert np.array_equal([piece.coords for piece in cut.geometry.geoms], pieces)
+
+
+def test_a_line_breaks_where_its_source_was_off(write):
+    places = [{1: (50 + t, 5)} if on else {} for t, on in enumerate([1, 1, 0, 1, 0, 1, 1])]
+    fixes = [tracked(str(t), each) for t, each in enumerate(places)]
+    pieces = [[[5, 50], [5, 51]], [[5, 55], [5, 56]]]
+    line = json.loads(write("geojson", fixes)[0])["features"][-1]
+    assert (line["geometry"]["coordinates"], line["properties"]["fixes"]) == (pieces, 5)
+    assert np.array_equal(
+        [each.coords for each in placemarks(write("kml", fixes)[0])[-1].geometry.geoms], pieces
+    )
+    assert "LineString" not in write("geojson", fixes[1:4])[0]

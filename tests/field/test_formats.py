@@ -376,6 +376,14 @@ HOSTILE = {
     "gzip": (gzip.compress(b"0" * 2_000_000), "unpacks to more than the limit"),
     "gzip twice": (gzip.compress(gzip.compress(b"0" * 2_000_000)), "gzip twice"),
     "parquet text": (pd.DataFrame({"a": ["0" * 2_000_000]}).to_parquet(), "unpacks to more than the limit"),
+    "parquet repeats": (pd.DataFrame({"a": ["0" * 2000] * 1000}).to_parquet(), "unpacks to more"),
+    "json repeats": (json.dumps({"a": "0" * 2000, "b": [{"rssi": -70}] * 1000}), "unpacks to more"),
+    "message repeats": (
+        json.dumps({"devEUI": "0" * 2000, "rxInfo": [{"rssi": -70}] * 1000}),
+        "unpacks to more",
+    ),
+    "powder repeats": (json.dumps({"0" * 2000: {"rx_data": [[-70, 1, 2, "a"]] * 1000}}), "unpacks to more"),
+    "workbook repeats": (workbook([["0" * 2000]] * 1000), "unpacks to more"),
     "parquet rows": (pd.DataFrame({"a": np.zeros(200_000)}).to_parquet(), "than the limit"),
 }
 

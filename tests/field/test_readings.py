@@ -399,3 +399,39 @@ def test_the_examples_are_what_their_script_makes(tmp_path):
     runpy.run_path(str(EXAMPLES / "make.py"))["main"](tmp_path)
     made = {path.name: path.read_text() for path in tmp_path.iterdir()}
     assert made == {path.name: path.read_text() for path in EXAMPLES.glob("*.csv")}
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "axes"),
+    [
+        ("position", "({}, {})", "xy"),
+        ("xy (m)", "{} {}", "xy"),
+        ("Lat/Lon", "{},{}", ("lat", "lon")),
+        ("lng_lat", "[{}, {}, 410]", ("lon", "lat")),
+    ],
+)
+def test_a_position_in_one_cell(read, header, cell, axes):
+    readings = read(f"{header};rssi\n{cell.format(10.5, -20)};-70\n{cell.format(30, 40.25)};-71\n")
+    assert [readings[axis].values.tolist() for axis in axes] == [[[10.5, 30]], [[-20, 40.25]]]
+
+
+@pytest.mark.parametrize(
+    "remark", ['"attic', '"a, b"', '"two\nlines"', '"two\n\nlines, ""or"" three"', '5" nail']
+)
+def test_a_quotation_mark_swallows_no_row(read, remark):
+    rows = [f"{remark if i != 1 else 'shed' + chr(34)},{row}" for i, row in enumerate(BODY.split())]
+    assert_same_readings(read("remark,x,y,rss_dbm\n" + "\n".join(rows)), read(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("header", "time", "zone"),
+    [
+        ("time", "2024-03-15T15:05:06+01:00", "UTC"),
+        ("time", "1710511506", "UTC"),
+        ("Time (UTC)", "2024-03-15 14:05:06", "UTC"),
+        ("time", "2024-03-15 14:05:06", None),
+        ("time", "20240315140506", None),
+    ],
+)
+def test_the_zone_is_kept_where_it_is_known(read, header, time, zone):
+    assert read(timed(time).replace("time", header), SENSORS).attrs.get("time_zone") == zone

@@ -162,13 +162,13 @@ def report_left_out(records: Records, count: int) -> dict[int, str]:
     bad = records.frame[records.frame.issue != ""]
     general = (bad.snapshot < 0) | bad.issue.str.endswith((NAMED_MISSING, NO_LEVEL, A_DEFAULT))
     general |= count == 1 or records.has_emitters
-    records.warnings += _issues(bad[general], records.row_word)
+    records.warnings += issue_lines(bad[general], records.row_word)
     return {
-        n: "\n".join(_issues(issues, records.row_word)) for n, issues in bad[~general].groupby("snapshot")
+        n: "\n".join(issue_lines(issues, records.row_word)) for n, issues in bad[~general].groupby("snapshot")
     }
 
 
-def _issues(bad: pd.DataFrame, word: str) -> list[str]:
+def issue_lines(bad: pd.DataFrame, word: str) -> list[str]:
     by_issue: dict[str, list[tuple[int, str]]] = {}
     issues = bad.issue + " (in " + bad.file + ")" if "file" in bad else bad.issue
     for issue, row, receiver in zip(issues, bad.row, bad.receiver, strict=True):
@@ -188,9 +188,9 @@ def _describe(name: str, table: TextTable) -> dict[str, Any]:
     for header, (role, unit, _) in zip(table.header, table.found, strict=False):
         if role:
             flag = _OVERRIDDEN_BY.get(role, role.replace("tx1_", "tx_").removeprefix("spare "))
-            unit = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
+            taken_in = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
             override = f"--column {flag}=NAME" if flag in ROLES else None
-            columns.append({"name": header, "role": role, "unit": unit, "option": override})
+            columns.append({"name": header, "role": role, "unit": taken_in, "option": override})
     taken = {each["name"] for each in columns}
     return {
         "name": name,
@@ -234,7 +234,7 @@ def _is_like_a_position(name: str) -> bool:
 def _snapshots(readings: xr.Dataset) -> dict[str, Any]:
     keys = pd.DataFrame({key: readings[key].values for key in ("time", "message") if key in readings.coords})
     count = readings.sizes.get("time") or max(len(keys.drop_duplicates()), 1)
-    times = keys.time.dropna() if "time" in keys else []
+    times = keys.time.dropna() if "time" in keys else pd.Series()
     untimed = not len(times) or (count == 1 and keys.time.dtype.kind == "i")
     first, last = (None, None) if untimed else map(str, times.iloc[[0, -1]])
     return {"count": count, "first": first, "last": last, "zone": readings.attrs.get("time_zone", "")}

@@ -5,16 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from rmsl.field.reading._headers import (
-    AXES,
-    DEGREES,
-    LEVEL_UNITS,
-    METRES,
-    Meaning,
-    Roles,
-    meaning,
-    unit_named,
-)
+from rmsl.field.reading._headers import AXES, DEGREES, LEVEL_UNITS, METRES, Roles, meaning, unit_named
 from rmsl.field.reading._numbers import BLANKS, NO_VALUE, NumberReader
 from rmsl.field.reading._options import ReadOptions, listed, option
 from rmsl.field.reading._tables import TextTable, check_bytes, check_size
@@ -55,7 +46,7 @@ class ColumnReader:
             never = pd.Series(table["rss"]).str.lower().isin(NO_VALUE).groupby(links).transform("all")
             taken = never & pd.Series(table.cells[:, spare]).str.match(r"[-−]\d")
             table["rss"][taken], origin[taken] = table.cells[taken, spare], spare
-            self.found[spare] = Meaning("spare rss" if taken.any() else "")
+            table.assign("spare rss" if taken.any() else "", spare)
         return origin
 
     def wide(self, sensors: dict[str, Roles]) -> pd.DataFrame:
@@ -63,16 +54,11 @@ class ColumnReader:
         check_bytes(sum(map(len, sensors)) * len(self.table.rows))
         if twice := [name for name, roles in sensors.items() if "twice" in roles]:
             raise ValueError(f"there are two columns for the sensor {twice[0]!r}")
-        unknown = [
-            repr(name)
-            for name, each, cells in zip(self.table.header, self.found, self.table.cells.T, strict=True)
-            if not (each.role or meaning(name).role)
-            and any(re.fullmatch(r"[-−]?\d[\d.,]*(e-?\d+)?( ?dBm?)?", c) for c in cells)
-        ]
+        table, level = self.table, re.compile(r"[-−]?\d[\d.,]*(e-?\d+)?( ?dBm?)?")
+        names = [table.header[c] for c in table.columns("") if any(map(level.fullmatch, table.cells[:, c]))]
+        unknown = [repr(name) for name in names if not meaning(name).role]
         if unknown:
-            self.table.warnings.append(
-                f"left out the columns {listed(unknown)}: no sensor there has a position"
-            )
+            table.warnings.append(f"left out the columns {listed(unknown)}: no sensor there has a position")
         return pd.concat([self._readings(roles).assign(sensor=name) for name, roles in sensors.items()])
 
     def _readings(self, roles: Roles) -> pd.DataFrame:
@@ -175,19 +161,14 @@ class ColumnReader:
             return "", None, False
         header, cells = table.name(filled[-1]) or "time", table[filled[-1]]
         if len(filled) == 2 and not any(re.search(r"\d[-/]\w+[-/]\d|\d{4} |\d{9}", c) for c in cells[:50]):
-            days = [day.removesuffix(" 00:00:00") for day in table["date"]]
-            cells = np.array(
-                [f"{d} {t}" if d and t else "" for d, t in zip(days, cells, strict=True)], object
-            )
-        times, sparse = (
-            read_times(cells, table.rows, header, self.options.date_order),
-            (cells == "").mean() > 0.5,
-        )
-        if sparse and table.messages is not None:
-            table.warnings.append("most messages have no time, so all are numbered instead")
+            days = pd.Series(table["date"], dtype=object).str.removesuffix(" 00:00:00")
+            cells = np.where((days != "") & (cells != ""), days + " " + cells, "")
+        times = read_times(cells, table.rows, header, self.options.date_order)
+        if table.messages is not None and times.isna().mean() > 0.5 * (times.dtype.kind == "M"):
+            table.warnings.append("too many messages have no time, so all are numbered instead")
             table.ignore("time")
             return "", None, False
-        if sparse and cells[0]:
+        if table.messages is None and (cells == "").mean() > 0.5 and cells[0]:
             table.warnings.append(f"most cells under {header!r} are blank: each takes the time above it")
             times = times.mask(cells == "", times.ffill())
         return header, times, times.dtype.kind == "M" and are_in_utc(cells, header)

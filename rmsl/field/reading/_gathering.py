@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.field.reading._account import report_left_out
+from rmsl.field.reading._account import issue_lines, report_left_out
 from rmsl.field.reading._options import listed, named_rows, option
 from rmsl.field.reading._records import Records
 from rmsl.field.reading._silence import silent_sensors
@@ -17,13 +17,10 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     frame = records.frame
     if "time" in frame and ("message" not in frame or window):
         records.leave_out(frame.time.isna(), "the time is blank or cannot be read")
-    frame["named"], frame["snapshot"], frame["receiver"] = frame.sensor != "", -1, frame.sensor
+    frame["named"], frame["receiver"] = frame.sensor != "", frame.sensor
     if records.good.empty:
-        first = len(records.warnings) if frame.issue.any() else 0
-        report_left_out(records, 1)
-        raise ValueError(
-            f"there is no usable reading: {[*records.warnings, 'every level is missing'][first]}"
-        )
+        reasons = issue_lines(frame[frame.issue != ""], records.row_word) or records.warnings
+        raise ValueError(f"there is no usable reading: {reasons[0] if reasons else 'every level is missing'}")
     _label(frame, _positions_as_text(records, frame[~frame.named]))
     frame["moment"], times = assign_times(records, window)
     emitters = sorted(set(records.good.emitter))
@@ -34,10 +31,6 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     else:
         frame["snapshot"] = frame.groupby(["moment", "emitter"]).ngroup().where(frame.moment >= 0, -1)
     good = _split_moving(records)
-    good["moves"] |= ~good.named & (good.receiver == "") & (not frame.named.all() and is_one_walk(records))
-    good["receiver"] = good.receiver.mask(
-        good.receiver == "", good.sensor.mask(good.moves, "unnamed receiver")
-    )
     if records.has_emitters and not records.by_channel and times is not None and times.dtype.kind in "mM":
         good = pd.concat([good, silent_sensors(records, good)], ignore_index=True)
 
@@ -58,8 +51,8 @@ def _as_dataset(
     records: Records, good: pd.DataFrame, unit: str, times: pd.Index | None, window: float | None
 ) -> xr.Dataset:
     """Over (time, sensor) for one emitter. For several, such a grid would be nearly empty: so, a list."""
-    good, mast_notes = _pool_masts(good)
-    combined, emitters = _combine(good, unit), good.emitter.unique()
+    pooled, mast_notes = _pool_masts(good)
+    combined, emitters = _combine(pooled, unit), good.emitter.unique()
     axes = ("lat", "lon") if records.geographic else ("x", "y")
     kept = ["a", "b", "rss"] + ["height"] * combined.height.notna().any().item()
     kept += ["unheard"] * combined.unheard.any().item()
@@ -82,12 +75,10 @@ def _as_dataset(
             if not times.is_unique:
                 dataset.coords["message"] = along, each.moment.to_numpy()
     if along == "time" or mast_notes:
-        dataset["note"] = (
-            along,
-            pd.Series(notes | mast_notes, dtype=object).reindex(snapshots, fill_value="").to_numpy(),
-        )
+        lines = pd.Series(notes | mast_notes, dtype=object)
+        dataset["note"] = along, lines.reindex(snapshots, fill_value="").to_numpy()
     if good.moves.any():
-        who = good[good.moves == 1].drop_duplicates("sensor").set_index("sensor").receiver
+        who = good[good.moves].drop_duplicates("sensor").set_index("sensor").receiver
         sensors = pd.Series(dataset.sensor.values)
         dataset["receiver"] = dataset.sensor.dims, sensors.map(who).fillna(sensors).to_numpy(object)
         dataset["moves"] = dataset.sensor.dims, sensors.isin(who.index).to_numpy()
@@ -101,7 +92,9 @@ def _as_dataset(
 
 def _positions_as_text(records: Records, rows: pd.DataFrame) -> pd.Series:
     places = rows[["a", "b"]].round(8 if records.geographic else 3) + 0.0
-    return pd.Series([f"({a:.12g}, {b:.12g})" for a, b in places.to_numpy().tolist()], rows.index, object)
+    codes, distinct = pd.factorize(places.a.to_numpy() + 1j * places.b.to_numpy(), use_na_sentinel=False)
+    labels = np.array([f"({place.real:.12g}, {place.imag:.12g})" for place in distinct.tolist()], object)
+    return pd.Series(labels[codes], rows.index)
 
 
 def _label(frame: pd.DataFrame, labels: pd.Series) -> None:
@@ -114,7 +107,9 @@ def _label(frame: pd.DataFrame, labels: pd.Series) -> None:
 def _split_moving(records: Records) -> pd.DataFrame:
     """The good readings, with who `moves`, and a sensor for each place of a receiver within a snapshot."""
     good = records.good.copy()
-    good["moves"] = moved(good, ["sensor"]) if good.named.any() else False
+    good["moves"] = moved(good, ["sensor"])
+    if not good.named.all() and is_one_walk(records):
+        good.loc[~good.named, ["moves", "receiver"]] = True, "unnamed receiver"
     if not good[good.named].duplicated(["snapshot", "sensor"]).any():
         return good
     if records.has_emitters:
@@ -154,6 +149,7 @@ def _pool_masts(good: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, str]]:
     if cells.empty:
         return good, {}
     check_size(int((cells.groupby(keys).size() * good[on_mast].groupby(keys).size()).sum()), "the masts have")
+    good = good[["snapshot", "sensor", "antenna", "emitter", "a", "b", "height", "rss", "unheard", *keys]]
     pooled = good[on_mast].assign(antenna=good.emitter).drop(columns="snapshot").merge(cells, on=keys)
     alone = "no other cell of its mast is known, and its antenna has a direction: the place may be far off"
     shared = "the place is that of the mast, from the readings of its {} cells"

@@ -14,15 +14,16 @@ Score = Callable[[list[str]], float]
 """How much of a wanted header a row holds: 1 for all of it."""
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average|median):?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!\d)|```|//")
 _FOOT_ROWS = 3  # further up, such a word in a column of names is a name
 
 
 def find_header(rows: Iterable[Row], score: Score) -> tuple[float, Row]:
-    best: tuple[float, Row] = (-1, (0, []))
+    best: tuple[float, Row] = (-1, (0, ()))
     widest = 0
     for row in islice(rows, HEADER_ROWS):
         if width := sum(map(bool, row[1])):
-            if (fit := score(row[1])) >= 1:
+            if (fit := score(list(row[1]))) >= 1:
                 return fit, row
             if (fit, width) > (best[0], widest):
                 best, widest = (fit, row), width
@@ -36,12 +37,12 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
     while separator and len(header) > 1 and not header[-1]:
         header = header[:-1]
     width, rows = len(header), [row for row in rows if row[0] > header_number and any(row[1])]
-    of_names = [meaning(name).role in ("sensor", "emitter") for name in header]
-    names = {cell for _, cells in rows[:-_FOOT_ROWS] for cell in cells[:1] if of_names[0]}
+    of_names = meaning(header[0]).role in ("sensor", "emitter")
+    names = {cells[0] for _, cells in rows[:-_FOOT_ROWS]} if of_names else set()
     body, remarks, ragged, summaries = [], [], [], []
     for number, cells in rows:
         first = cells[0] or next(filter(None, cells))
-        if cells[:width] == header or (not any(cells[1:]) and re.match(r"#(?!\d)|```|//", cells[0])):
+        if cells[:width] == header or (_COMMENT.match(cells[0]) and not any(cells[1:])):
             remarks.append(number)
         elif first not in names and _SUMMARY.fullmatch(first):
             summaries.append(number)
@@ -52,13 +53,13 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
     if body and any(map(unit_named, body[0][1])) and not re.search(r"\d", "".join(body[0][1])):
         remarks.append(body[0][0])
         units = chain(body.pop(0)[1], [""] * width)
-        header = [f"{a} ({b})" if unit_named(b) else a for a, b in zip(header, units, strict=False)]
+        header = tuple(f"{a} ({b})" if unit_named(b) else a for a, b in zip(header, units, strict=False))
     table = table_of(header, body, f"{format}, with the header in row {header_number}")
     table.separator = separator
     table.leave_out(remarks, "it is a comment, a header or a row of units", quietly=True)
     misfit = f"the cells do not line up with the {width} columns of the header in row {header_number}"
     table.leave_out(ragged, misfit)
-    if len(ragged) > len(body) and score(header) >= 1:
+    if len(ragged) > len(body) and score(list(header)) >= 1:
         cells = dict(rows)[ragged[0]]
         table.refusal = (
             f"{named_rows(ragged)}: {misfit}. The first has {len(cells)} cells, and each needs a name"

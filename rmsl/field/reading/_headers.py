@@ -83,7 +83,7 @@ _SYNONYMS = {
     "hop_limit": ["hoplimit"],
     "antenna": ["antenna ant antennaid antennano antennanumber antennaport antbearing sdr"],
     "snr": ["snr lorasnr lsnr"],
-    "mast": ["enb enbid enodeb enodebid gnb gnbid"],
+    "mast": ["enb enbid gnb gnbid"],
     "radio": ["act radio rat nettype networktype networktech technology tech type"],
     "part": ["mcc mnc net lac tac area"],
     "maybe_time": ["at createdat publishedat seen firstseen timesec", "lastseen"],
@@ -147,6 +147,7 @@ def meaning(header: str) -> Meaning:
     header = re.sub(r"(?i)\b(rssi?|tx|rx)(?=db|mw|lat|lon|[xy]\b)", r"\1 ", header)
     header = re.sub(r"(?i)^(current(?=lat|lon)|(altitude|accuracy)(?=met)|tag(?=rssi))", r"\1 ", header)
     header = re.sub(r"(?i)utm[ _.]?(?:(x|e)|y|n)(?![a-z])", lambda m: " x " if m[1] else " y ", header)
+    header = re.sub(r"(?i)\b([eg])[ _]?node[ _]?b", r"\1nb", header)
     parts = words(re.sub(r"(°|\bdeg\w*) ?[NSEW]\b", r"\1", header))
     unit = next((part for part in parts if part in _UNITS), "")
     parts = [part for part in parts if part not in _UNITS]

@@ -24,8 +24,8 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
     if not {"emitter", "channel"} & set(options.columns) and _are_pulses(table, frame.channel):
         frame["emitter"], frame["pulse"] = tag_names(frame.channel), True
         table.warnings.append(
-            f"values of {table.name('channel')!r} within {_JITTER_HZ / 1000:g} kHz are taken for one tag, and "
-            f"a device for an antenna. If a column names the tags, give {column_option('emitter=NAME')}"
+            f"values of {table.name('channel')!r} within {_JITTER_HZ / 1000:g} kHz are taken for one tag, "
+            f"and a device for an antenna. If a column names the tags, give {column_option('emitter=NAME')}"
         )
     parts: list[int] = []
     if "emitter" in table.roles:
@@ -35,8 +35,8 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
         elif kind == "minor":
             parts = [c for c, name in enumerate(names) if name in ("uuid", "major")]
         elif CELL.fullmatch(kind):
-            if "node" in names and "mast" not in (*table.roles, *options.columns):  # G-NetTrack's eNodeB
-                table.assign("mast", names.index("node"))
+            if "node" in names and not table.columns("mast") and "sensor" not in options.columns:
+                table.assign("mast", names.index("node"))  # G-NetTrack's eNodeB
             parts = [
                 c for c, name in enumerate(names) if meaning(name).role in ("part", "mast") or name == "node"
             ]
@@ -53,9 +53,8 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
 def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> pd.Series:
     """The mast of each cell, or else its own name. An LTE cell's ECI is 256 × its eNodeB + 0 to 255."""
     radio = pd.Series(table["radio"], dtype=str)
-    cells = names.where(
-        radio.str.match(_CELLULAR) | bool(CELL.fullmatch(kind) or re.match("p..$|e?cgi", kind)), ""
-    )
+    of_cells = bool(CELL.fullmatch(kind)) or kind in ("pci", "psc", "cgi", "ecgi")
+    cells = names.where(radio.str.match(_CELLULAR) | of_cells, "")
     if (column := table.roles.get("mast")) is not None:
         stated = _joined(table, [*(part for part in parts if table.found[part].role == "part"), column])
         return cells.mask(stated != "", stated)
@@ -63,7 +62,7 @@ def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> p
     lte = radio.str.match("(?i)lte|4g") | (radio == "") & (has_rsrp | bool(re.match("lte|ec", kind)))
     ends = filter(None, (re.fullmatch(r"(.*[-_])?(\d{3,9})", name) for name in cells[lte].unique()))
     masts = {m[0]: f"{m[1]} eNodeB {int(m[2]) // 256}" for m in ends if 256 <= int(m[2]) < 2**28}
-    return cells[lte].map(masts).reindex(cells.index).fillna(cells)
+    return cells.mask(lte & cells.isin(masts), cells.map(masts))
 
 
 def _are_pulses(table: TextTable, channels: pd.Series) -> bool:
@@ -80,11 +79,11 @@ def _are_pulses(table: TextTable, channels: pd.Series) -> bool:
 def tag_names(frequencies: pd.Series) -> pd.Series:
     """Each frequency as the middle one of those that lie close to it. Their size shows their unit."""
     written = frequencies.unique()
-    values = pd.Series(pd.to_numeric(written, errors="coerce"), written).dropna().sort_values()
+    values = pd.Series(pd.to_numeric(written, errors="coerce"), written).sort_values()
     typical = values.median()
     hertz = values * (1 if typical > 1e7 else 1e3 if typical > 1e4 else 1e6 if typical > 20 else np.nan)
     tags = values.index.to_series().groupby((~(hertz.diff() <= _JITTER_HZ)).cumsum())
-    return frequencies.map(tags.transform(lambda names: names.iloc[len(names) // 2])).fillna(frequencies)
+    return frequencies.map(tags.transform(lambda names: names.iloc[len(names) // 2]))
 
 
 def _joined(table: TextTable, columns: list[int]) -> pd.Series:

@@ -2,15 +2,13 @@
 
 import re
 import unicodedata
-from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from rmsl.field.reading._options import ReadOptions, option, shortened
-from rmsl.field.reading._tables import TextTable
+from rmsl.field.reading._tables import Cells, TextTable
 from rmsl.model import Array
 
 BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil"}
@@ -18,6 +16,7 @@ NO_VALUE = {*BLANKS, "-1", "2147483647", "268435455", "9223372036854775807", "00
 """What loggers write for an unknown identity. The large numbers are Android's."""
 
 _MINUS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"’": "'", "′": "'", "″": '"', "º": "°"})
+_PLAIN = re.compile(r"(?i)[-+]?(\d+\.?\d*(e[-+]?\d+)?|nan)")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|[\d.,]+)(?P<exponent>e[-+]?\d+)?"
     r"(?P<minus>-?) ?(?P<unit>[^\W\d_]*|°)"
@@ -39,8 +38,8 @@ class Numbers(NamedTuple):
     """A column: `values` (NaN if blank or bad), the `units` in its cells, and why a cell is bad, or ""."""
 
     values: Array
-    units: NDArray[np.object_]
-    issues: NDArray[np.object_]
+    units: Cells
+    issues: Cells
 
 
 class NumberReader:
@@ -53,28 +52,25 @@ class NumberReader:
 
     def read(self, column: int, *, thousands: bool = False, angles: bool = False) -> Numbers:
         """Without `thousands`, values are known to be small, so that 1,234 has a decimal comma."""
-        cells = self._table.cells[:, column]
-        mark = self._options.decimal or self._mark(column, thousands)
+        codes, cells = pd.factorize(self._table.cells[:, column])
+        mark = self._options.decimal or self._mark(column, "\n".join(cells), thousands)
         units, issues = np.full((2, len(cells)), "", dtype=object)
-        if mark != "," and "_" not in "".join(cells):
-            with suppress(ValueError):
-                return Numbers(np.where(cells == "", "nan", cells).astype(float), units, issues)
         values = np.full(len(cells), np.nan)
         for i, cell in enumerate(cells):
             if cell.casefold() in self._options.missing_words:
                 issues[i] = f"{shortened(cell)!r} is named as missing"
+            elif mark != "," and _PLAIN.fullmatch(cell):
+                values[i] = float(cell)
             elif cell.lower() not in BLANKS:
                 try:
                     values[i], units[i] = _number(cell, mark, bool(self._options.decimal), angles)
                 except ValueError:
                     issues[i] = f"{shortened(cell)!r} under {self._table.header[column]!r} is not a number"
-        return Numbers(values, units, issues)
+        return Numbers(values[codes], units[codes], issues[codes])
 
-    def _mark(self, column: int, thousands: bool) -> str:
+    def _mark(self, column: int, text: str, thousands: bool) -> str:
         """The decimal mark for cells such as 1.234, which could be read either way; "" for their own."""
-        cells = self._table.cells[:, column]
-        text = "\n".join(set(cells))
-        doubtful = set(_EITHER_WAY.findall(text))
+        cells, doubtful = self._table.cells[:, column], set(_EITHER_WAY.findall(text))
         if not thousands:
             self._marks |= doubtful
             return ""
@@ -96,7 +92,6 @@ def _decimal_marks(text: str) -> set[str]:
     return {mark for mark, pattern in _SURELY_DECIMAL.items() if mark in text and pattern.search(text)}
 
 
-@lru_cache(maxsize=1 << 16)
 def _number(cell: str, mark: str, strict: bool, angles: bool) -> tuple[float, str]:
     if len(cell) > 60:
         raise ValueError(cell)

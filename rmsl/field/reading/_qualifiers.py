@@ -18,7 +18,7 @@ def leave_out_poor_positions(records: Records, reader: ColumnReader) -> None:
     best_m = accuracy_m[accuracy_m > 0].quantile(0.1)
     poor = accuracy_m > max(_FAIR_M, 5 * best_m)
     places = frame[["a", "b"]].mask(poor).groupby(frame.emitter)
-    width = (places.transform("max") - places.transform("min")).max(axis=1)
+    width = (places.transform("quantile", 0.9) - places.transform("quantile", 0.1)).max(axis=1)
     slight = accuracy_m <= width * (_METRES_A_DEGREE if records.geographic else 1) / 10
     records.leave_out(poor & ~slight, f"{name!r} says that the position is poor")
     if best_m > _FAIR_M and not slight.all():
@@ -43,6 +43,6 @@ def correct_for_noise(records: Records, reader: ColumnReader) -> None:
     if below.any():
         frame["correction_db"] = np.where(below, snr_db, 0)
         records.warnings.append(
-            f"{reader.table.name('snr')!r} is added to the levels that are below the noise ({below.sum():,}). "
+            f"{reader.table.name('snr')!r} is added to the levels below the noise ({below.sum():,}). "
             f"If the receivers have done that, give {column_option('snr=')}"
         )

@@ -13,10 +13,10 @@ class Records:
     """Readings before they are checked and gathered into snapshots.
 
     Attributes:
-        frame: A row for each reading: the file's number `part`, `row` in it and `line` in its table,
-            `sensor` and what `identify` gives, the position `a`, `b`, `height`, `rss` and its `unit` as written,
-            its `correction_db`, whether it stands for `unheard`, `issue` (why it is left out, or ""), and
-            perhaps `time` and `message`.
+        frame: A row for each reading: its file's number `part`, its `row` there and `line` in the table,
+            `sensor` ("" if unnamed), what `identify` gives, the position `a`, `b`, `height`, `rss` and its
+            `unit` as written, its `correction_db`, whether it stands for `unheard`, `issue` (why it is left
+            out, or ""), and perhaps `time` and `message`.
         transmitters: The pairs of columns of `frame` that hold known transmitter places.
         geographic: Whether positions are (lat, lon) rather than (x, y) in metres.
         time_header: The name of the time column, or "" if there is none.

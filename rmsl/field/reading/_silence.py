@@ -15,7 +15,7 @@ def silent_sensors(records: Records, good: pd.DataFrame) -> pd.DataFrame:
     """Rows like those of `good`, one for each snapshot and each listening sensor that has no row in it."""
     from scipy.spatial import KDTree
 
-    reports = good[good.named & ~good.unheard]
+    reports = good[good.named & ~good.unheard & good.time.notna()]
     messages = reports[reports.groupby("snapshot").sensor.transform("size") >= 3]  # no other can be located
     if messages.empty:
         return good[:0]

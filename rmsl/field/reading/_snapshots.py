@@ -66,9 +66,9 @@ def _is_survey(records: Records) -> bool:
         row_numbers = good.sensor.is_unique and not records.messages
         return no_network or row_numbers or bool(moved(good, ["sensor"]).mean() > 0.5)
     # Receivers with no names are fixed if most of an emitter's places report together, time after time.
-    heard = good[["emitter", "time", "sensor"]].drop_duplicates()
+    heard = good[["emitter", "time", "sensor"]].apply(lambda names: names.factorize()[0]).drop_duplicates()
     heard = heard[heard.groupby("emitter").sensor.transform("nunique") >= 3]
-    crowd = heard.groupby(["emitter", "time"], observed=True).sensor.transform("size")
+    crowd = heard.groupby(["emitter", "time"]).sensor.transform("size")
     places = heard.groupby("emitter").sensor.transform("nunique")
     again = heard.duplicated(["emitter", "sensor"], keep=False)
     return not (crowd.median() >= 3 and (crowd / places).median() > 0.5 and again.mean() > 0.5)

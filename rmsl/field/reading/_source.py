@@ -30,7 +30,7 @@ _OTHER_FORMATS = {
 }
 # The bytes that are not UTF-8, as "surrogateescape" keeps them, to their letters in Windows-1252.
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(0x100 + b) for b in range(128, 256)}
-_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
+_INVISIBLE = "\x00\x1a\u200b\u200e\u200f\ufeff"
 
 
 @dataclass
@@ -82,7 +82,9 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         if encoding:
             raise ValueError(f"the file is not {encoding} text: give {option('encoding', 'NAME')}") from None
         text, guessed = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), True
-    text = _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
+    for letter in _INVISIBLE:
+        text = text.replace(letter, "")
+    text = re.sub(r"\x1b\[[\d;]*m", "", text).replace("\r\n", "\n").replace("\r", "\n")
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:1000])) > 10:
         raise ValueError("the file is not in a format that can be read: it holds binary data")
     return text, guessed

@@ -16,7 +16,7 @@ MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MAX_DEPTH = 32  # of JSON and XML; real logs stay under 10
 
-Row = tuple[int, list[str]]
+Row = tuple[int, tuple[str, ...]]  # the garbage collector skips tuples of text, which halves the time
 Cells = NDArray[np.object_]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
@@ -103,12 +103,12 @@ def as_text(value: object) -> str:
     return "" if value is None else "[…]" if isinstance(value, list | dict) else clean(str(value))
 
 
-def table_of(header: list[str], body: list[Row], format: str, row_word: str = "row") -> TextTable:
+def table_of(header: Sequence[str], body: list[Row], format: str, row_word: str = "row") -> TextTable:
     check_size(len(body) * (width := len(header)))
-    rows = [row if len(row) == width else (row + [""] * width)[:width] for _, row in body]
+    rows = [row if len(row) == width else (row + ("",) * width)[:width] for _, row in body]
     cells = np.array(rows, dtype=object).reshape(len(body), width)
     numbers = np.array([number for number, _ in body], dtype=np.int64)
-    return TextTable(header=header, cells=cells, rows=numbers, format=format, row_word=row_word)
+    return TextTable(header=list(header), cells=cells, rows=numbers, format=format, row_word=row_word)
 
 
 def table_of_records(
@@ -118,7 +118,7 @@ def table_of_records(
     names = list(dict.fromkeys(name for _, record in records for name in record))
     check_size(len(records) * len(names))
     check_bytes(text_length(value for _, record in records for value in record.values()))
-    body = [(number, list(map(as_text, map(record.get, names)))) for number, record in records]
+    body = [(number, tuple(map(as_text, map(record.get, names)))) for number, record in records]
     # "gps.fix.lat" is known by its last part, unless that is in doubt or the whole means something.
     last = {name: name.rpartition(".")[2] for name in names}
     counts = Counter(last.values())

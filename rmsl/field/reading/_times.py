@@ -14,6 +14,7 @@ from rmsl.field.reading._options import listed, option
 from rmsl.field.reading._tables import Cells
 
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d[ T][\d:.]+Z?")
 _COUNTERS = re.compile("snapshot|scan|sweep|frame|step|index|seq", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _AFTER_GMT = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?$")
@@ -35,10 +36,12 @@ def read_times(cells: Cells, rows: NDArray[np.int64], header: str, order: str | 
     text = pd.Series(distinct, dtype=object)
     text = text.mask(text.str.lower().isin(BLANKS), "")
     half = (text != "").sum() / 2
-    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").replace([np.inf, -np.inf], np.nan)
     with warnings.catch_warnings(action="ignore"):  # pandas' remarks on the formats that it tries
-        if numbers.count() >= half:
-            times = _from_numbers(numbers, header)
+        if text.str.fullmatch(_ISO).all():  # the usual case, and far quicker
+            times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+            times = times.dt.as_unit("us").dt.tz_localize(None)
+        elif (numbers := pd.to_numeric(text.str.replace(",", "."), errors="coerce")).count() >= half:
+            times = _from_numbers(numbers.replace([np.inf, -np.inf], np.nan), header)
         elif (clock := text.str.fullmatch(_CLOCK)).sum() >= half:
             times = _dates(("2000-01-01 " + text).where(clock, "")) - pd.Timestamp("2000-01-01")
             times = _past_midnight(times)

@@ -12,6 +12,7 @@ from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import Row, TextTable, check_size, clean
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_OPEN_QUOTE = re.compile(r'"(?<![^,;\t| \n]")(?:[^"\n]|"")*+(?:\n|\Z)')
 
 
 def read_delimited(source: Source) -> TextTable:
@@ -34,14 +35,14 @@ def read_delimited(source: Source) -> TextTable:
 def _text_rows(text: str, separator: str) -> Iterator[Row]:
     if separator == " ":
         text = re.sub(r"(?m)^[#% ]+| +$", "", text.replace("\t", " "))
-    if '"' in text:
+    if _OPEN_QUOTE.search(text):
         text = _escape_stray_quotes(text, separator)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
             plain = (joined := "".join(cells)).isascii() and joined.isprintable()
-            yield number, list(map(str.strip if plain else clean, cells))
+            yield number, tuple(map(str.strip if plain else clean, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"row {number} cannot be read: {error}") from None
@@ -49,10 +50,8 @@ def _text_rows(text: str, separator: str) -> Iterator[Row]:
 
 def _escape_stray_quotes(text: str, separator: str) -> str:
     """A quotation mark is a mere letter if it never closes, or closes only after a whole row's cells."""
-    lines = text.split("\n")
-    if not any(line.count('"') % 2 for line in lines):
-        return text
-    fewer = max(median_high(line.count(separator) for line in lines[: 2 * HEADER_ROWS] if line) - 1, 0)
+    lines = text.split("\n", HEADER_ROWS)[:HEADER_ROWS]
+    fewer = max(median_high([line.count(separator) for line in lines if line] or [0]) - 1, 0)
     mark = re.escape(separator)
     part = f'(?:[^"{mark}]|"")*+'
     quoted = rf'"(?:(?:[^"\n]|"")*+|{part}(?:{mark}{part}){{0,{fewer}}})"(?= *(?:[{mark}\n]|\Z))'

@@ -35,67 +35,63 @@ Flat = dict[str, Any]
 """A record under dotted names. A list in it holds such records."""
 
 
-def message_table(
-    items: list[tuple[int, Flat]], row_word: str, asked: Collection[object]
-) -> TextTable | None:
+def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collection[Any]) -> TextTable | None:
     """A row for each receiver's report of each message. The fields named in `asked` become columns too."""
-    records, keys, others, fields = [], [], [], {}
+    if not (usual := next(filter(None, (_receiver_list(message) for _, message in items)), "")):
+        return None
+    records, others = [], []
+    keys: list[object] = []
+    fields: Flat = {}
     for number, message in items:
-        if not (reports := _reports(message)):
+        if not isinstance(reports := message.get(usual) or message.get(_receiver_list(message)), list):
             others.append(number)
             continue
         shared = {name: _field(message, name) for name in _OF_MESSAGE}
-        shared["time"] = shared["time"] or next(
-            filter(None, (_field(each, "time") for each in reports)), None
-        )
-        known = shared["time"] and shared["fcnt"] is not None  # a server may publish one message twice
-        keys += [(shared["emitter"], shared["time"], shared["fcnt"]) if known else (len(keys),)] * len(
-            reports
-        )
+        shared["time"] = next(filter(None, (_field(each, "time") for each in (message, *reports))), None)
+        sent = shared["emitter"], shared["time"], shared["fcnt"]  # a server may publish one message twice
+        keys += [len(keys) if None in sent else sent] * len(reports)
         extra = {name: message[key] for name in asked for key in message if key.rpartition(".")[2] == name}
         fields |= message
         for report in reports:
-            names = {name: _field(report, name) for name in ("gateway", "gateway_eui", "owner")}
-            records.append((number, extra | report | shared | names))
-    if not records:
-        return None
+            own = {name: value for name, value in report.items() if not isinstance(value, list)}
+            own |= {name: _field(report, name) for name in ("gateway", "gateway_eui", "owner")}
+            records.append((number, extra | own | shared))
     table = table_of_records(records, "JSON messages", row_word)
     table.messages = pd.factorize(pd.Series(keys))[0]
     table.leave_out(others, "no receiver reports a message there")
+    read = {usual, *(key for name in _OF_MESSAGE for key in _keys(tuple(fields), name))}
+    table.unread = [key.rpartition(".")[2] for key in fields if key not in read]
+    _settle_gateways(table, asked)
+    return table
+
+
+def _settle_gateways(table: TextTable, asked: Collection[Any]) -> None:
+    """Give each one name. A report's own clock, channel and names must not compete with the message's."""
     names, owners = (table.cells[:, table.header.index(name)] for name in ("gateway", "owner"))
     names[names == "packetbroker"] = ""
     clash = pd.Series(owners).mask(owners == "").groupby(names).transform("nunique").gt(1) & (names != "")
     names[clash] += "@" + owners[clash]
-    # A report's own clock, channel and names must not compete with those that are settled above.
-    rivals = [
-        column
-        for column, (name, (role, _, rank)) in enumerate(
-            zip(table.header, map(meaning, table.header), strict=True)
-        )
-        if name not in (*_FIELDS, *asked)
-        and (role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0))
-    ]
-    read = {key for name in _OF_MESSAGE for key in _keys(tuple(fields), name)}
-    table.unread = [
-        key.rpartition(".")[2] for key in fields if key not in read and not isinstance(fields[key], list)
-    ]
+    rivals = []
+    for column, name in enumerate(table.header):
+        role, _, rank = meaning(name)
+        if role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0):
+            rivals += [column] * (name not in (*_FIELDS, *asked))
     table.unread += [table.header.pop(column) for column in reversed(rivals)]
     table.cells = np.delete(table.cells, rivals, axis=1)
-    return table
 
 
-def _reports(message: Flat) -> list[Flat]:
-    """The list of receivers. A scan lists emitters, and a track lists the places of one receiver."""
+def _receiver_list(message: Flat) -> str:
+    """Its name, or "". A scan lists emitters instead, and a track lists the places of one receiver."""
     for name, reports in message.items():
         if isinstance(reports, list) and any(names_a_level(key) for each in reports for key in each):
             if _NETWORK_LIST.search(name) and "bssid" not in map(str.lower, reports[0]):
-                return reports
+                return name
             roles = {meaning(key.rpartition(".")[2])[::2] for key in [name.removesuffix("s"), *reports[0]]}
             receivers = roles & {("sensor", 0), ("lat", 0), ("x", 0)}
             distinct = {_field(each, "gateway") for each in reports} - {None}
             if receivers and len(distinct) == len(reports) and _field(message, "emitter"):
-                return reports
-    return []
+                return name
+    return ""
 
 
 def _field(record: Flat, name: str) -> Any:

@@ -60,7 +60,7 @@ def read_sweeps(source: Source) -> TextTable | None:
     body: list[Row] = []
     for numbers, time, powers in sweeps:
         if len(powers) == whole and (power := sum(powers.values())) > 0:
-            body.append((numbers[0], [time, sensor, as_text(10 * math.log10(power))]))
+            body.append((numbers[0], (time, sensor, as_text(10 * math.log10(power)))))
         else:
             bad += numbers
     table = table_of(["time", "sensor", "rss (dB)"], body, SWEEPS)

@@ -73,4 +73,4 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_size(count := count + max(len(values), 1))
         check_bytes(length := length + text_length(values))
-        yield number, [as_text(value) for value in values]
+        yield number, tuple(map(as_text, values))
