@@ -33,6 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         say(f"error: {error}")
         return 1
+    except MemoryError:
+        say("error: there is not enough memory: split the file")
+        return 1
     except Exception as error:
         if os.environ.get("RMSL_DEBUG"):
             raise

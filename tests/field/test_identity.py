@@ -205,6 +205,7 @@ def test_a_measured_frequency_jitters_and_still_tells_tags_apart_across_files(pe
     [
         ({"ECI": [2561, 2561, 2562, 2562]}, True),
         ({"cid": [2561, 2561, 2562, 2562], "radio": "LTE"}, True),
+        ({"cid": ["1,792,257"] * 2 + ["1,792,258"] * 2, "act": ["", "LTE"] * 2}, True),
         ({"cid": [1, 1, 2, 2], "eNodeB": 77}, True),
         ({"MAC": ["22801_7_2561"] * 2 + ["22801_7_2562"] * 2, "Type": "LTE"}, True),
         ({"cid": [2561, 2561, 2562, 2562], "radio": "GSM"}, False),

@@ -20,7 +20,7 @@ _MOST_ANTENNAS = 8
 def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
     """Each row's `emitter`, `channel`, `mast` and `antenna`, or "". A `pulse` is known by its frequency."""
     frame = pd.DataFrame({"emitter": "", "mast": "", "pulse": False}, index=range(len(table.rows)))
-    frame["channel"] = _tidy_names(table["channel"], fractions=True)
+    frame["channel"] = _tidy_names(table["channel"], numbers=True)
     if not {"emitter", "channel"} & set(options.columns) and _are_pulses(table, frame.channel):
         frame["emitter"], frame["pulse"] = tag_names(frame.channel), True
         table.warnings.append(
@@ -41,7 +41,9 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
                 c for c, name in enumerate(names) if meaning(name).role in ("part", "mast") or name == "node"
             ]
         prefix = [] if options.columns.get("emitter") else parts
-        frame["emitter"] = _joined(table, [*prefix, table.roles["emitter"]])
+        frame["emitter"] = _joined(
+            table, [*prefix, table.roles["emitter"]], numbers=bool(CELL.fullmatch(kind))
+        )
         if options.columns.get("mast", True):
             frame["mast"] = _masts(table, frame.emitter, kind, parts)
     table.ignore("part", *["mast", "radio"] * (not frame.mast.any()))
@@ -54,15 +56,15 @@ def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> p
     """The mast of each cell, or else its own name. An LTE cell's ECI is 256 × its eNodeB + 0 to 255."""
     radio = pd.Series(table["radio"], dtype=str)
     of_cells = bool(CELL.fullmatch(kind)) or kind in ("pci", "psc", "cgi", "ecgi")
-    cells = names.where(radio.str.match(_CELLULAR) | of_cells, "")
+    cells = names.where(names.isin(names[radio.str.match(_CELLULAR)].unique()) | of_cells, "")
     if (column := table.roles.get("mast")) is not None:
         stated = _joined(table, [*(part for part in parts if table.found[part].role == "part"), column])
-        return cells.mask(stated != "", stated)
+        return stated.mask(stated == "").groupby(names).transform("first").fillna(cells)
     has_rsrp = (table["rss"] != "") & ("rsrp" in words(table.name("rss")))
     lte = radio.str.match("(?i)lte|4g") | (radio == "") & (has_rsrp | bool(re.match("lte|ec", kind)))
     ends = filter(None, (re.fullmatch(r"(.*[-_])?(\d{3,9})", name) for name in cells[lte].unique()))
     masts = {m[0]: f"{m[1]} eNodeB {int(m[2]) // 256}" for m in ends if 256 <= int(m[2]) < 2**28}
-    return cells.mask(lte & cells.isin(masts), cells.map(masts))
+    return cells.mask(cells.isin(masts), cells.map(masts))
 
 
 def _are_pulses(table: TextTable, channels: pd.Series) -> bool:
@@ -86,22 +88,24 @@ def tag_names(frequencies: pd.Series) -> pd.Series:
     return frequencies.map(tags.transform(lambda names: names.iloc[len(names) // 2]))
 
 
-def _joined(table: TextTable, columns: list[int]) -> pd.Series:
+def _joined(table: TextTable, columns: list[int], *, numbers: bool = True) -> pd.Series:
     """Some names have parts, as a cell has its network and area. The last is the one that must be there."""
-    names = _tidy_names(table.cells[:, columns[-1]])
+    names = _tidy_names(table.cells[:, columns[-1]], numbers=numbers)
     for column in reversed(columns[:-1]):
         prefix = _tidy_names(table.cells[:, column])
         names = names.mask((names != "") & (prefix != ""), prefix + "-" + names)
     return names
 
 
-def _tidy_names(cells: Cells, *, fractions: bool = False) -> pd.Series:
+def _tidy_names(cells: Cells, *, numbers: bool = False) -> pd.Series:
     """One spelling for each: 6.0 is 6, and an address is as first written, whatever its letter case."""
     codes, distinct = pd.factorize(cells)
     first: dict[str, str] = {}
     names = []
     for name in distinct:
-        if re.fullmatch(r"-?\d+[.,]\d+" if fractions else r"-?\d+[.,]0+", name):
+        if numbers and re.fullmatch(r"\d{1,3}([.,\s']\d{3}){2,}", name):
+            name = re.sub(r"\D", "", name)
+        if re.fullmatch(r"-?\d+[.,]\d+" if numbers else r"-?\d+[.,]0+", name):
             name = name.replace(",", ".").rstrip("0").rstrip(".")
         if name.lower() in NO_VALUE:
             name = ""

@@ -49,12 +49,13 @@ def read_parquet(source: Source) -> TextTable | None:
         about = pq.read_metadata(io.BytesIO(source.data))
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
         check_bytes(sum(group.total_byte_size for group in groups))
-        check_size(sum(group.num_rows for group in groups) * about.num_columns)
+        check_size((rows := sum(group.num_rows for group in groups)) * about.num_columns)
+        check_bytes(rows * sum(max(column.length, 0) for column in about.schema))  # values of fixed width
         flat = [column.path for column in about.schema if not column.max_repetition_level]
         # As a dictionary, a long text that fills a column is held only once.
         table = pq.ParquetFile(io.BytesIO(source.data), read_dictionary=flat).read(flat, use_threads=False)
         table.validate(full=True)
         frame = table.flatten().to_pandas(use_threads=False)
     except (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
-        raise ValueError(f"the Parquet file is damaged: {error}") from None
+        raise ValueError(f"the Parquet file is damaged, or of a kind that is not read: {error}") from None
     return frame_table(frame, "Parquet")
