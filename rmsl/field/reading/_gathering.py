@@ -51,8 +51,8 @@ def _as_dataset(
     records: Records, good: pd.DataFrame, unit: str, times: pd.Index | None, window: float | None
 ) -> xr.Dataset:
     """Over (time, sensor) for one emitter. For several, such a grid would be nearly empty: so, a list."""
-    pooled, mast_notes = _pool_masts(good)
-    combined, emitters = _combine(pooled, unit), good.emitter.unique()
+    combined, mast_notes = _combine_by_mast(good, unit)
+    emitters = good.emitter.unique()
     axes = ("lat", "lon") if records.geographic else ("x", "y")
     kept = ["a", "b", "rss"] + ["height"] * combined.height.notna().any().item()
     kept += ["unheard"] * combined.unheard.any().item()
@@ -142,20 +142,22 @@ def _warn_if_reversed(records: Records, moving: pd.DataFrame) -> None:
         )
 
 
-def _pool_masts(good: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, str]]:
-    """Give each cell the readings of all on its mast, as those of its antennas; and a note by snapshot."""
-    on_mast, keys = good.mast != "", ["moment", "mast"]
-    cells = good.loc[on_mast, [*keys, "snapshot"]].drop_duplicates("snapshot")
-    if cells.empty:
-        return good, {}
-    check_size(int((cells.groupby(keys).size() * good[on_mast].groupby(keys).size()).sum()), "the masts have")
-    good = good[["snapshot", "sensor", "antenna", "emitter", "a", "b", "height", "rss", "unheard", *keys]]
-    pooled = good[on_mast].assign(antenna=good.emitter).drop(columns="snapshot").merge(cells, on=keys)
+def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[int, str]]:
+    """Each cell gets the readings of all on its mast, which count as its antennas; and a note."""
+    if not (on_mast := good.mast != "").any():
+        return _combine(good, unit), {}
+    first = (
+        good.groupby(["moment", "mast"]).snapshot.transform("min").where(on_mast, good.snapshot).astype(int)
+    )
+    pooled = _combine(good.assign(snapshot=first, antenna=good.antenna.mask(on_mast, good.emitter)), unit)
+    leaders = first.groupby(good.snapshot).first()  # for each snapshot, the one that holds its readings
+    check_size(int(pooled.groupby(level="snapshot").size()[leaders].sum()), "the cells of the masts have")
+    combined = leaders.to_frame("leader").join(pooled.reset_index("sensor"), on="leader")
+    combined = combined.set_index("sensor", append=True)
     alone = "no other cell of its mast is known, and its antenna has a direction: the place may be far off"
     shared = "the place is that of the mast, from the readings of its {} cells"
-    counts = cells.groupby(keys).snapshot.transform("size")
-    notes = {s: shared.format(n) if n > 1 else alone for s, n in zip(cells.snapshot, counts, strict=True)}
-    return pd.concat([good[~on_mast], pooled], ignore_index=True), notes
+    counts = leaders.map(leaders.value_counts())[good.snapshot[on_mast].unique()]
+    return combined, {snapshot: shared.format(n) if n > 1 else alone for snapshot, n in counts.items()}
 
 
 def _combine(good: pd.DataFrame, unit: str) -> pd.DataFrame:

@@ -93,7 +93,9 @@ def _joined(table: TextTable, columns: list[int], *, numbers: bool = True) -> pd
     names = _tidy_names(table.cells[:, columns[-1]], numbers=numbers)
     for column in reversed(columns[:-1]):
         prefix = _tidy_names(table.cells[:, column])
-        names = names.mask((names != "") & (prefix != ""), prefix + "-" + names)
+        names[:] = [
+            f"{a}-{b}" if a and b else b for a, b in zip(prefix.tolist(), names.tolist(), strict=True)
+        ]
     return names
 
 

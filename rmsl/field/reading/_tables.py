@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,11 +87,6 @@ def check_bytes(size: int, what: str = "the file unpacks to more") -> None:
         raise ValueError(f"{what} than the limit of {MAX_BYTES / 1e6:g} MB: split it")
 
 
-def text_length(values: Iterable[object]) -> int:
-    """A format may store a long text once and use it in every row, so this is checked before any copy."""
-    return sum(len(value) for value in values if isinstance(value, str | bytes))
-
-
 def clean(cell: str) -> str:
     if cell.isascii() and cell.isprintable():
         return cell.strip()
@@ -98,9 +94,11 @@ def clean(cell: str) -> str:
 
 
 def as_text(value: object) -> str:
+    if value is None or isinstance(value, str):
+        return clean(value) if value else ""
     if isinstance(value, float):  # a stored number is never mistaken for one with a thousands mark
-        return f"{value}0" if str(value)[-4:-3] == "." else str(value)
-    return "" if value is None else "[…]" if isinstance(value, list | dict) else clean(str(value))
+        return f"{text}0" if (text := str(value))[-4:-3] == "." else text
+    return "[…]" if isinstance(value, list | dict) else clean(str(value))
 
 
 def table_of(header: Sequence[str], body: list[Row], format: str, row_word: str = "row") -> TextTable:
@@ -112,13 +110,14 @@ def table_of(header: Sequence[str], body: list[Row], format: str, row_word: str 
 
 
 def table_of_records(
-    records: Sequence[tuple[int, Mapping[str, object]]], format: str, row_word: str
+    records: Sequence[tuple[int, Mapping[str, Hashable]]], format: str, row_word: str
 ) -> TextTable:
     """A column for each name in any of the numbered records."""
     names = list(dict.fromkeys(name for _, record in records for name in record))
     check_size(len(records) * len(names))
-    check_bytes(text_length(value for _, record in records for value in record.values()))
-    body = [(number, tuple(map(as_text, map(record.get, names)))) for number, record in records]
+    text = lru_cache(maxsize=1 << 16, typed=True)(as_text)  # so a value that is repeated is not copied
+    body = [(number, tuple(map(text, map(record.get, names)))) for number, record in records]
+    check_bytes(sum(sum(map(len, cells)) for _, cells in body))
     # "gps.fix.lat" is known by its last part, unless that is in doubt or the whole means something.
     last = {name: name.rpartition(".")[2] for name in names}
     counts = Counter(last.values())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rmsl.field.reading._source import Source
-from rmsl.field.reading._tables import TextTable, as_text, check_bytes, check_size, text_length
+from rmsl.field.reading._tables import TextTable, as_text, check_bytes, check_size
 
 
 def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
@@ -22,7 +22,7 @@ def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
         as_text(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame.columns
     ]
     cells = np.column_stack([_column_text(column) for _, column in frame.items()])
-    check_bytes(text_length(cells.flat))
+    check_bytes(sum(map(len, cells.flat)))  # a long text may be stored once, and fill a column
     return TextTable(header=header, cells=cells, rows=np.arange(len(frame)), format=format)
 
 

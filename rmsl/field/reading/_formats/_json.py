@@ -26,7 +26,7 @@ def read_json(source: Source) -> TextTable | None:
     if not (start := _JSON_START.match(source.text)):
         return None
     text = source.text.rstrip().removesuffix("```")
-    check_size(text.count(",") + 3 * (text.count("{") + text.count("[")))  # each costs as much as 3 cells
+    check_size(text.count(",") + 3 * (text.count("{") + text.count("],")))  # each costs as much as 3 cells
     items, bad = _documents(text, start.end())
     row_word = "line"
     if len(items) == 1 and not bad:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rmsl.field.reading._tables import TextTable, check_size, table_of_records
+from rmsl.field.reading._tables import TextTable, as_text, check_size, table_of_records
 
 
 def powder_table(content: object) -> TextTable | None:
@@ -15,7 +15,10 @@ def powder_table(content: object) -> TextTable | None:
         _is_list(p, 2, 3) and not isinstance(p[0], dict) for p in places
     ):
         return None
-    rows = [{"sensor": name} | dict(zip("xyz", place or (), strict=False)) for name, place in content.items()]
+    rows = [
+        {"sensor": name} | dict(zip("xyz", map(as_text, place or ()), strict=False))
+        for name, place in content.items()
+    ]
     return table_of_records(list(enumerate(rows, 1)), "JSON places by name", "row")
 
 
@@ -30,10 +33,10 @@ def _snapshot_table(content: dict[Any, Any]) -> TextTable:
             places = [["malformed"] * 2]
         shared = {"time": time}
         for k, (lat, lon) in enumerate(places, 1):
-            shared |= {f"tx {k} lat": lat, f"tx {k} lon": lon}
+            shared |= {f"tx {k} lat": as_text(lat), f"tx {k} lon": as_text(lon)}
         for number, item in enumerate(items if items and _is_list(items) else [[None] * 4], 1):
             check_size(cells := cells + 4 + len(shared))
-            values = item if _is_list(item, 4) else ["malformed", None, None, None]
+            values = map(as_text, item) if _is_list(item, 4) else ["malformed", "", "", ""]
             records.append(
                 (number, shared | dict(zip(("rss (dB)", "lat", "lon", "sensor"), values, strict=True)))
             )

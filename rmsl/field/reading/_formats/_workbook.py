@@ -10,7 +10,7 @@ from typing import Any
 from rmsl.field.reading._header_row import find_header, under_header
 from rmsl.field.reading._options import listed, option
 from rmsl.field.reading._source import Source
-from rmsl.field.reading._tables import Row, TextTable, as_text, check_bytes, check_size, text_length
+from rmsl.field.reading._tables import Row, TextTable, as_text, check_bytes, check_size
 
 
 def read_workbook(source: Source) -> TextTable | None:
@@ -72,5 +72,5 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
     count = length = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_size(count := count + max(len(values), 1))
-        check_bytes(length := length + text_length(values))
+        check_bytes(length := length + sum(len(value) for value in values if isinstance(value, str)))
         yield number, tuple(map(as_text, values))
