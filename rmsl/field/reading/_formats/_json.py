@@ -33,7 +33,8 @@ def read_json(source: Source) -> TextTable | None:
         if table := powder_table(items[0][1]):
             return table
         items, row_word = list(enumerate(_records_in(items[0][1]), 1)), "record"
-    items = [(number, _flatten(item)) for number, item in items]
+    for i, (number, item) in enumerate(items):
+        items[i] = number, _flatten(item)  # in place, so that the two forms are not both held
     table = message_table(items, row_word, source.options.columns.values()) or _record_table(items, row_word)
     table.leave_out(bad, "it is not valid JSON")
     return table
@@ -136,14 +137,14 @@ def _flatten(record: Any, prefix: str = "", depth: int = 0) -> Flat:
         record, prefix = dict(zip(("lon", "lat", "alt"), record["coordinates"], strict=False)), ""
     flat: Flat = {}
     for key, value in record.items():
-        name = f"{prefix}{key}"[-200:]
-        if isinstance(value, str) and value.startswith('{"'):  # JSON within JSON, as ChirpStack's objectJSON
+        name, kind = f"{prefix}{key}", type(value)
+        if kind is str and value.startswith('{"'):  # JSON within JSON, as ChirpStack's objectJSON
             with suppress(ValueError, RecursionError):
-                value = json.loads(value)
-        if isinstance(value, dict):
-            flat |= _flatten(value, f"{name}.", depth + 1)
-        elif not isinstance(value, list):
-            flat[name] = value
+                value, kind = json.loads(value), dict
+        if kind is dict:
+            flat |= _flatten(value, f"{name}."[-200:], depth + 1)
+        elif kind is not list:
+            flat[name] = str(value) if kind is set or kind is tuple else value  # from a Python literal
         elif any(isinstance(each, dict) for each in value):
             flat[name] = [_flatten(each, "", depth + 1) for each in value]
         elif len(value) in (2, 3):  # it may be a position

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rmsl.field.reading._headers import SENDER, SENSOR, meaning, names_a_level
-from rmsl.field.reading._tables import TextTable, table_of_records
+from rmsl.field.reading._tables import TextTable, as_text, table_of_records
 
 _NETWORK_LIST = re.compile(r"(?i)(rx_?metadata|rx_?info|gateways|hotspots)$")
 _PAYLOAD = "(decodedpayload|object|objectjson|payloadfields|decoded)[.](.*[.])?"
@@ -50,12 +50,15 @@ def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collectio
         shared["time"] = next(filter(None, (_field(each, "time") for each in (message, *reports))), None)
         sent = shared["emitter"], shared["time"], shared["fcnt"]  # a server may publish one message twice
         keys += [len(keys) if None in sent else sent] * len(reports)
-        extra = {name: message[key] for name in asked for key in message if key.rpartition(".")[2] == name}
+        extra = {
+            name: as_text(message[key]) for name in asked for key in message if key.rpartition(".")[2] == name
+        }
         fields |= message
         for report in reports:
-            own = {name: value for name, value in report.items() if not isinstance(value, list)}
-            own |= {name: _field(report, name) for name in ("gateway", "gateway_eui", "owner")}
-            records.append((number, extra | own | shared))
+            own = {name: value for name, value in report.items() if type(value) is not list}
+            for name in ("gateway", "gateway_eui", "owner"):
+                own[name] = _field(report, name)
+            records.append((number, {**extra, **own, **shared}))
     table = table_of_records(records, "JSON messages", row_word)
     table.messages = pd.factorize(pd.Series(keys))[0]
     table.leave_out(others, "no receiver reports a message there")
