@@ -10,7 +10,7 @@ from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import TextTable, as_text, check_bytes, check_size
 
 
-def frame_table(frame: pd.DataFrame) -> TextTable:
+def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
     """The table as text, so that the rules for files hold. Rows count from 0, as `iloc` does."""
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
         names = [name or ("time" if frame.index.nlevels == 1 else "level") for name in frame.index.names]
@@ -22,7 +22,8 @@ def frame_table(frame: pd.DataFrame) -> TextTable:
         as_text(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame.columns
     ]
     cells = np.column_stack([_column_text(column) for _, column in frame.items()])
-    return TextTable(header=header, cells=cells, rows=np.arange(len(frame)))
+    check_bytes(sum(map(len, cells.flat)))  # a long text may be stored once, and fill a column
+    return TextTable(header=header, cells=cells, rows=np.arange(len(frame)), format=format)
 
 
 def _column_text(column: pd.Series) -> np.ndarray:
@@ -47,13 +48,14 @@ def read_parquet(source: Source) -> TextTable | None:
     try:
         about = pq.read_metadata(io.BytesIO(source.data))
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
-        check_bytes(sum(group.total_byte_size for group in groups), "the file unpacks to more", ": split it")
-        check_size(sum(group.num_rows for group in groups) * about.num_columns)
+        check_bytes(sum(group.total_byte_size for group in groups))
+        check_size((rows := sum(group.num_rows for group in groups)) * about.num_columns)
+        check_bytes(rows * sum(max(column.length, 0) for column in about.schema))  # values of fixed width
         flat = [column.path for column in about.schema if not column.max_repetition_level]
         # As a dictionary, a long text that fills a column is held only once.
         table = pq.ParquetFile(io.BytesIO(source.data), read_dictionary=flat).read(flat, use_threads=False)
         table.validate(full=True)
         frame = table.flatten().to_pandas(use_threads=False)
     except (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
-        raise ValueError(f"the Parquet file is damaged: {error}") from None
-    return frame_table(frame)
+        raise ValueError(f"the Parquet file is damaged, or of a kind that is not read: {error}") from None
+    return frame_table(frame, "Parquet")
