@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper quick report field field-quick verify lab pictures test check lint kernels bench decisions tracks docs pins
+.PHONY: paper quick report field field-quick verify lab pictures test check lint kernels bench decisions tracks tune docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -56,6 +56,10 @@ decisions: $(READY)
 
 tracks: $(READY)
 	$(BIN)/python -m workflow.scripts.tracks
+
+tune: kernels
+	$(BIN)/python -m workflow.benchmark.tuning constants
+	$(BIN)/python -m workflow.benchmark.tuning mechanisms
 
 docs: $(READY)
 	$(BIN)/python docs/refresh.py

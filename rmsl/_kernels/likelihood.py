@@ -106,7 +106,8 @@ def pack_levels(levels: SensorLevels, origin: Array, reference_db: float) -> Pac
     if levels.map_db is not None and levels.map_extent is not None:
         residual, extent = padded(levels.map_db * NEPERS_PER_DB), levels.map_extent - origin[:, None]
     sharpness = np.atleast_2d(padded(levels.sharpness))
-    neighbours, weights = np.zeros((0, n_sensors)), np.zeros((len(sharpness), 0, n_sensors))
+    neighbours: np.ndarray = np.zeros((0, n_sensors))
+    weights = np.zeros((len(sharpness), 0, n_sensors))
     if levels.neighbours is not None and levels.weights is not None:
         neighbours, weights = levels.neighbours.T, levels.weights.swapaxes(1, 2)
     sharing = Sharing(

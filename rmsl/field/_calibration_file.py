@@ -148,7 +148,7 @@ def _by_sensor(calibration: xr.Dataset, name: str) -> Array:
     return calibration[name].values if name in calibration else np.full(calibration.sizes["sensor"], np.nan)
 
 
-def _telling_silence(snapshot: Snapshot, names: list[str], homes: Array, telling: Array) -> Unheard:
+def _telling_silence(snapshot: Snapshot, names: list[str], homes: Array, telling: np.ndarray) -> Unheard:
     """Where a log does not say which sensors were listening, each that has no reading is taken as silent."""
     silent = snapshot.unheard or Unheard(homes, names, np.full(len(names), np.nan))
     wanted = set(np.array(names)[telling]) - set(snapshot.receivers)

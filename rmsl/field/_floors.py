@@ -79,7 +79,7 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
 
 
 def floor_margin_db(level_db: Array, floor_db: Array | float) -> float:
-    """By how much a signal must exceed the floor: three times the scatter below it, or 0 if receivers clamp."""
+    """By how much a signal must exceed the floor: three times the scatter below it, or 0 if it clamps."""
     below = (floor_db - level_db)[level_db <= floor_db + 1e-6]
     if len(below) and below.max() < 1e-6:
         return 0.0

@@ -33,7 +33,7 @@ class Frame:
 
     @classmethod
     def around(cls, points: Array) -> "Frame":
-        """The least rectangle around the points, widened to half its length, and by about half their spacing."""
+        """The least rectangle around the points, widened to half its length, and by half their spacing."""
         centred = points - points.mean(axis=0)
         offsets = centred @ [1, 1j]
         turns = np.exp(1j * (np.angle(np.sum(offsets**2)) / 2 + _TURNS))

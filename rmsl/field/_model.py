@@ -173,7 +173,7 @@ def log_gain_prior(gain_db: Array) -> Array:
 
 
 def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bool = False) -> Array:
-    """(N,) up to a constant. Far from the sensors, a source would have to be strong, which is rare.
+    """(N,) up to a constant. Far from the sensors a source would have to be strong, which is rare.
 
     So the prior is a bell with heavy tails over the sensors that heard; for one source, over the loudest of
     them. A source is likelier too where a survey went.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,7 @@ class CalibratedSensors:
 
 
 def guess_floor(snapshot: Snapshot, options: Options) -> float:
-    """A floor that nobody gave, or NaN. Where sensors say that they did not hear, what they report is signal."""
+    """A floor that nobody gave, or NaN. Sensors that say when they did not hear report only signal."""
     told = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
     return math.nan if told else find_floor(snapshot.level_db)
 
@@ -52,7 +53,7 @@ def as_signals(
     known: CalibratedSensors | None = None,
     floor: tuple[Array | float, Array | float] = (math.nan, 0.0),
 ) -> Signals:
-    """The readings in their order, and then the silent sensors. `floor` and its margin apply if none is known."""
+    """The readings, and then the silent sensors. `floor`, with its margin, applies if none is known."""
     heard, sensors = len(snapshot.sensors), snapshot.every_sensor
     if snapshot.floor_db is not None:
         floor = snapshot.floor_db, floor_margin_db(snapshot.level_db, snapshot.floor_db)
@@ -60,7 +61,7 @@ def as_signals(
         floor = known.floor_db[:heard], known.margin_db[:heard]
     level_db, below = remove_floor(snapshot.level_db, *floor)
     silent = np.arange(len(sensors)) >= heard
-    shared = {"sensors": sensors, "below": np.append(below, silent[heard:])}
+    shared: dict[str, Any] = {"sensors": sensors, "below": np.append(below, silent[heard:])}
     if known is None:
         return Signals(
             **shared,
@@ -158,7 +159,7 @@ def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[
         neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
     rises = possible_rises_m(snapshot.every_height_m, length_m)
     chances = [1 - TUNED.ground_chance, TUNED.ground_chance] if len(rises) > 1 else [1]
-    shadowing = {"neighbours": neighbours, "weights": weights, "sharpness": sharpness}
+    shadowing: dict[str, Any] = {"neighbours": neighbours, "weights": weights, "sharpness": sharpness}
     real = (
         Surroundings(
             chance=(1 - ideal.chance) * chance,
@@ -178,7 +179,8 @@ def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], A
     In an order from coarse to fine, each place is conditioned on the nearest few before it (Vecchia 1988).
     """
     apart = np.round(distances(places, places) / length_m, 9)  # so that turning a lattice breaks no tie
-    order, gap = [], -apart.sum(axis=1).round(6)
+    order: list[int] = []
+    gap = -apart.sum(axis=1).round(6)
     while len(order) < len(places):
         order.append(int(gap.argmax()))
         gap = apart[order[0]].copy() if len(order) == 1 else np.minimum(gap, apart[order[-1]])

@@ -39,7 +39,7 @@ class SamplerPriors:
     """What is known beforehand. None means that the posterior covers it, under `hyper`.
 
     `expected_power_db` is a level at 1 m that sources probably have, but need not. `density` (nx, ny)
-    is proportional to the chance of a source in each cell of the region. The last three fields have no effect.
+    is proportional to the chance of a source in each cell of the region. The last three have no effect.
     """
 
     region: Region

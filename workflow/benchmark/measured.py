@@ -20,6 +20,8 @@ _SOURCES = 3
 _SAME_POLE_M = 0.3  # a node above or below a sender has no distance from it in the plane, and is not drawn
 _TUNING_SCENES = 40
 
+Scene = tuple[np.ndarray, np.ndarray, list[Array]]
+
 
 @dataclass(frozen=True)
 class Law:
@@ -48,7 +50,7 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
     halves = np.array_split(rng.permutation(len(nodes)), 2)
     laws = [fit_law(measured[half], apart[half]) for half in halves]
 
-    def draw(senders: Array, law: Law) -> Iterator[tuple[Array, Array, list[Array]]]:
+    def draw(senders: np.ndarray, law: Law) -> Iterator[Scene]:
         """Three senders, the receivers that heard them all in a random order, and both kinds of sum."""
         while True:
             chosen = rng.choice(senders, _SOURCES, replace=False)
@@ -99,7 +101,7 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
     )
 
 
-def _tuned_peaks(nodes: Array, scenes: list[tuple[Array, Array, list[Array]]], i: int, m: int) -> dict:
+def _tuned_peaks(nodes: Array, scenes: list[Scene], i: int, m: int) -> dict:
     sensors = np.array([nodes[receivers[: SENSORS[m]]] for _, receivers, _ in scenes])
     truths = np.array([nodes[chosen] for chosen, _, _ in scenes])
     readings = as_readings(np.array([sums[i][: SENSORS[m]] for _, _, sums in scenes]), sensors, truths)

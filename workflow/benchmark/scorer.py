@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 import rmsl
+from rmsl.field._constants import TUNED, retuned
 from rmsl.field._dataset import positions
 from rmsl.field.locating._each import locate_each
 from rmsl.methods import METHODS
@@ -20,8 +22,19 @@ from rmsl.model import Array, distances
 from workflow import benchmark
 from workflow.benchmark.case import TASKS, Case, Fold, runs
 
+LEFT_OUT = Path(__file__).parents[2] / "data" / "constants_left_out.csv"
+"""A column for each site, with the constants that were fitted on the others."""
 _TOLD_POWER_DB = np.array([-3, 3])  # the paper's methods need a range: this, around the survey's transmitter
-_calibrations: list[tuple[xr.Dataset, xr.Dataset]] = []  # cases share surveys
+_calibrations: list[tuple[xr.Dataset, dict[str, float], xr.Dataset]] = []  # cases share surveys
+_FOR_LOCATING = (
+    "place_",
+    "source_",
+    "several_",
+    "track_",
+    "survey_habit",
+    "survey_elsewhere",
+    "survey_power",
+)
 
 
 class Answer(NamedTuple):
@@ -119,11 +132,13 @@ def _by_rmsl(
 
 
 def calibrated(survey: xr.Dataset) -> xr.Dataset:
-    for known, calibration in _calibrations:
-        if known.identical(survey):
+    """It is fitted again only if a constant has changed that the fit depends on."""
+    constants = {name: value for name, value in vars(TUNED).items() if not name.startswith(_FOR_LOCATING)}
+    for known, used, calibration in _calibrations:
+        if used == constants and known.identical(survey):
             return calibration
-    _calibrations.append((survey, rmsl.calibrate(survey.drop_vars("block"))))
-    return _calibrations[-1][1]
+    _calibrations.append((survey, constants, rmsl.calibrate(survey.drop_vars("block"))))
+    return _calibrations[-1][-1]
 
 
 def _by_function(
@@ -141,8 +156,17 @@ def _by_function(
 
 
 def score_site(site: str, methods: Sequence[str], share: float = 1.0) -> pd.DataFrame:
-    """Every case of a site that each method enters, with `share` of the snapshots."""
-    module, tables = benchmark.load("sites", site), []
+    """Every case of a site that each method enters, with `share` of the snapshots.
+
+    rmsl has the constants that were fitted without this site. For a new site those are the ones it ships with.
+    """
+    left_out = pd.read_csv(LEFT_OUT, index_col="name")
+    with retuned(**left_out[site] if site in left_out else {}):
+        return _score_cases(benchmark.load("sites", site), methods, share)
+
+
+def _score_cases(module: Any, methods: Sequence[str], share: float) -> pd.DataFrame:
+    tables = []
     for order, case in enumerate(module.CASES):
         # Only bayes counts. Peers enter a counted case all the same, and are told the number.
         entered = [

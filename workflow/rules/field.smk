@@ -55,6 +55,7 @@ rule field_score:
     input:
         FIELD / "{site}.sha256",
         field_code,
+        ROOT / "data" / "constants_left_out.csv",
     output:
         FIELD_SCORES / "{site}.{name}.pickle",
     log:

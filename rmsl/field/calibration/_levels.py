@@ -31,7 +31,7 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
     )
     series = [
         _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], silence_db[m])
-        for m in fitted
+        for m in fitted.tolist()
     ]
     heard = np.array([(~some.below).sum() + 1 for some in series])
 
@@ -111,7 +111,7 @@ def _series(
     m: int,
     floor_db: Array,
     margin_db: Array,
-    usable: Array,
+    usable: np.ndarray,
     silence_db: float,
 ) -> SensorSeries:
     """Of sensor m. Its floor, margin and whether it is usable are by session."""

@@ -26,7 +26,6 @@ _SHRINKAGES = (0.125, 0.35, 1, 3, 10, 40, math.inf)  # the law's weight, as a nu
 _MARGIN = 0.1
 _NODES_PER_SNAPSHOT, _NODES_RANGE = 8, (10_000, 64_000)
 _NODES_OF_ALL_SENSORS = 4_000_000  # bounds the memory
-_LARGEST_STEP = 3.0  # at one scale, in standard deviations
 _BROAD = 0.1  # the least share of the visits that the two coarsest scales have
 
 
@@ -69,7 +68,7 @@ class Samples:
 
     node: NDArray[np.intp]
     fold: NDArray[np.intp]
-    slopes: Callable[[Array], tuple[Array, Array]]
+    slopes: Callable[[np.ndarray], tuple[Array, Array]]
     misfit: Callable[[Array], float]
 
     def held_out(self, stack: Maps) -> Array:
@@ -122,7 +121,7 @@ def _seen(fold: NDArray[np.intp]) -> Array:
 
 
 def _step(pull: np.ndarray, mass: np.ndarray, shrinkage: float) -> np.ndarray:
-    return np.clip(pull / (mass + shrinkage), -_LARGEST_STEP, _LARGEST_STEP)
+    return np.clip(pull / (mass + shrinkage), -TUNED.survey_step, TUNED.survey_step)
 
 
 def _bell(axis: Array, width_m: float) -> Maps:

@@ -33,7 +33,7 @@ class SensorSeries:
         """`reading_chances` for means of shape (n,), or (maps, n). A reading was also not missed."""
         z = np.atleast_2d((self.level_db - mean_db) / sigma_db).T
         chance, pull, weight = reading_chances(
-            z, sigma_db, self.below, missed * self.silent, TUNED.wild_chance
+            z, sigma_db, self.below, np.where(self.silent, missed, 0.0), TUNED.wild_chance
         )
         chance *= 1 - missed * ~self.silent[:, None]
         return chance.T.reshape(mean_db.shape), pull.T.reshape(mean_db.shape), weight.T.reshape(mean_db.shape)

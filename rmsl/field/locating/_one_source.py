@@ -107,7 +107,7 @@ def fit_places(signals: Signals, priors: Priors, kind: Surroundings, places: Arr
     y, by_power, by_alpha = (given_neighbours(kind, each / scale, math.inf) for each in (level_db, 1, -loss))
     spread, counts = _single(scale / kind.sharpness[:, None]), _single(heard)
 
-    def chances(z: Array, sigma_db: Array) -> tuple[Array, Array, Array]:
+    def chances(z: Array, sigma_db: Any) -> tuple[Array, Array, Array]:
         return reading_chances(z, sigma_db * spread, signals.below, signals.missed, signals.wild_chance)
 
     alpha, sigma_db = (np.full(len(places), each, np.float32) for each in (priors.alpha, priors.sigma_db))

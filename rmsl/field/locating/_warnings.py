@@ -33,8 +33,8 @@ def refuse_parked(snapshot: Snapshot) -> list[str]:
     if np.quantile(reach, 0.95) > _GPS_SCATTER_M or snapshot.level_db.std() > _FADING_DB:
         return []
     cause = (
-        f"most positions are within {max(np.quantile(reach, 0.75), 1):.0f} m and the levels hardly differ, as "
-        "with a parked receiver, and one place cannot locate anything"
+        f"most positions are within {max(np.quantile(reach, 0.75), 1):.0f} m and the levels hardly differ, "
+        "as with a parked receiver, and one place cannot locate anything"
     )
     if snapshot.carried:
         raise ValueError(f"{cause}. Take readings further apart")
@@ -84,14 +84,20 @@ def place_warnings(
             )
         if priors.confined:
             if np.minimum(position - low, high - position).min() < 0.3 * radius:
-                yield f"Source {number} is at the edge of the region. If it may lie outside, give a larger region."
+                yield (
+                    f"Source {number} is at the edge of the region. "
+                    "If it may lie outside, give a larger region."
+                )
         elif maps is not None:
             if np.median(maps.visits[nearest_nodes(samples, maps.extent, maps.shape)]) < _SELDOM_VISITED:
-                yield f"Source {number} seems far from where the survey went, so its radius has not been checked."
+                yield (
+                    f"Source {number} seems to be far from where the survey went, "
+                    "so its radius has not been checked."
+                )
         elif _beyond(sensors, samples).mean() > _OUTSIDE:
             yield (
-                f"Source {number} may be outside the area that the sensors surround, and further out than its "
-                "radius says. Take readings on its far side."
+                f"Source {number} may be outside the area that the sensors surround, and further out than "
+                "its radius says. Take readings on its far side."
             )
 
 
@@ -138,7 +144,10 @@ def _reading_warnings(
     for k, shares in enumerate((gains / gains.sum(axis=1, keepdims=True)).T if signals.maps is None else []):
         own = trusted[shares > 0.25]
         if len(own) == 1 or (len(own) and -np.diff(signals.level_db[own[:2]])[0] > _LONE_GAP_DB):
-            yield f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. Check that it is not wild."
+            yield (
+                f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. "
+                "Check that it is not wild."
+            )
 
 
 def _count_warnings(chances: dict[int, float]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""How many sources a log has at each time: fit it with one more each time, and compare snapshot by snapshot."""
+"""How many sources a log has at each time: fit one more each time, and compare snapshot by snapshot."""
 
 from dataclasses import replace
 
@@ -38,7 +38,7 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
 
 
 def _compare(chain: Chain, states: list[ChainState]) -> tuple[np.ndarray, Array]:
-    """The likeliest count at each snapshot, from 0, and the chances. Each source and each change has a price."""
+    """The likeliest count at each snapshot, and the chances. Each source and each change has a price."""
     silence = chain.terms(states[0].channel, np.full_like(states[0].paths, -1))
     terms = np.column_stack([silence, *(chain.terms(each.channel, each.paths) for each in states)])
     counts, weights = np.arange(len(states) + 1), chain.weights(states[-1]).max(axis=1, keepdims=True)

@@ -55,7 +55,7 @@ class Follower:
 
 
 class _Filter:
-    """Goes on from the end of a smoothing. `misfit` sums how far the fit has lately fallen below the usual."""
+    """Goes on from the end of a smoothing. `misfit` sums how far the fit has lately fallen short."""
 
     def __init__(self, smoothed: Smoothed, given: GivenSpeed) -> None:
         chain, state = smoothed.chain, smoothed.state
@@ -110,8 +110,8 @@ class _Filter:
             )
             cells[turn, :, k], state.paths[0, k] = drawn[0], drawn[0, 0] if state.on[0, k] else -1
             ends[k] += end / rounds
-        self.chances, cells = list(ends), cells.reshape(-1, state.count)
+        self.chances, draws = list(ends), cells.reshape(-1, state.count)
         self.misfit = max(self.misfit + self.usual_term - reading_terms(packed, state.paths)[0][0], 0)
-        state.places[0] = grid.cells[cells].mean(axis=0)
+        state.places[0] = grid.cells[draws].mean(axis=0)
         numbering.advance(state.path_m[0])
-        return tracked_fix(log, 0, state, cells, self.count_chances, numbering, self.rng)
+        return tracked_fix(log, 0, state, draws, self.count_chances, numbering, self.rng)

@@ -29,7 +29,7 @@ def tracked_fix(
     numbering: Numbering,
     rng: Generator,
 ) -> Fix:
-    """The fix of snapshot t, in metres. `cells` (S, K) are draws, in any order among the sources that are on."""
+    """The fix of snapshot t, in metres. `cells` (S, K) are draws, in any order among those that are on."""
     area, snapshot, channel = log.area, log.run[t].snapshot, state.channel
     assert snapshot is not None
     grid, frame, options, powers_db = area.grid, area.priors.frame, area.options, channel.powers_db(area)
@@ -47,7 +47,7 @@ def tracked_fix(
     # Errors in the gains mislead every snapshot alike, and do not average out.
     fix = summed_up(draws, math.sqrt(area.temperature * (1 if area.known else TUNED.track_unsurveyed)))
     ids = numbering.ids(lit.tolist(), positions[order], fix.radius90)
-    doubts = place_warnings(fix, ids, area.sensors, area.known and area.known.maps, area.priors)
+    doubts = place_warnings(fix, ids, area.sensors, area.known.maps if area.known else None, area.priors)
     return replace(
         fix,
         powers=from_db(powers_db[lit], options.unit),

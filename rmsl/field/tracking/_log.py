@@ -44,7 +44,7 @@ class TimedSnapshot:
 
 @dataclass(frozen=True)
 class TrackingArea:
-    """What holds for a whole log. Its grid, and all places on it, are in the coordinates of `priors.frame`."""
+    """What holds for a whole log. Its grid, and all places on it, are in `priors.frame`."""
 
     options: Options
     priors: Priors
@@ -116,7 +116,7 @@ class Log:
         self.gaps_s = np.array([each.gap_s for each in run])
         self.has_readings = np.array([each.snapshot is not None for each in run])
         self.log_prior = np.zeros((len(run), len(area.grid.cells)), np.float32)
-        parts = [self._weighed(t) for t in np.flatnonzero(self.has_readings)]
+        parts = [self._weighed(t) for t in np.flatnonzero(self.has_readings).tolist()]
         sizes = np.zeros(len(run), np.int64)
         sizes[self.has_readings] = [len(part["weight"]) for part in parts]
         joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

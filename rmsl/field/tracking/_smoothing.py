@@ -92,7 +92,7 @@ def smooth(
 
 
 def _with_shared_gains(states: list[ChainState]) -> list[ChainState]:
-    """Alone, a chain bends the gains to suit its wrong paths. Each bends them another way, which evens out."""
+    """Alone, a chain bends the gains to suit its wrong paths. Each does so another way, which evens out."""
     gains_db = np.mean([each.channel.gains_db for each in states], axis=0)
     return [replace(each, channel=replace(each.channel, gains_db=gains_db)) for each in states]
 
