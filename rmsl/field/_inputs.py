@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Integral, Real
 from typing import Any
 
@@ -126,6 +127,12 @@ class Snapshot:
     unheard: Unheard | None = None
     receivers: Sequence[str] = ()  # who took each reading, if the sensors have names
     carried: bool = False  # the positions are those of a receiver that moves
+    visits: Array | None = None  # which of that receiver's visits took each reading, if it made several
+
+    def only(self, rows: NDArray[np.bool_]) -> "Snapshot":
+        names = ("sensors", "level_db", "floor_db", "kept", "heights_m", "visits")
+        kept: dict[str, Any] = {name: own[rows] for name in names if (own := getattr(self, name)) is not None}
+        return replace(self, **kept, receivers=list(compress(self.receivers, rows)))
 
     @property
     def every_sensor(self) -> Array:

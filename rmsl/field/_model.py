@@ -168,28 +168,38 @@ def log_sigma_prior(priors: Priors, kind: Surroundings, sigma_db: Any) -> Any:
 
 
 def log_gain_prior(gain_db: Array) -> Array:
-    """Up to a constant. It is Student's t with three degrees of freedom, since some sensors are nearly deaf."""
+    """Up to a constant: Student's t with three degrees of freedom, since some sensors are nearly deaf."""
     return -2 * np.log1p((gain_db / TUNED.gain_spread_db) ** 2 / 3)
 
 
 def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bool = False) -> Array:
     """(N,) up to a constant. Far from the sensors a source would have to be strong, which is rare.
 
-    So the prior is a bell with heavy tails over the sensors that heard; for one source, over the loudest of
-    them. A source is likelier too where a survey went.
+    So the prior is a bell over the sensors that heard. One source is most likely under a smaller bell, over
+    the loudest of them. A source is likelier too where a survey went.
     """
     total, heard = np.zeros(len(places)), ~signals.below
     if heard.any() and not priors.confined:
-        sensors, louder = signals.sensors[heard], -signals.level_db[heard]
-        weights = np.exp(-np.searchsorted(np.sort(louder), louder) * (not several) / TUNED.place_loudest)
-        middle = np.average(sensors, axis=0, weights=weights)
-        scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
-        width_m2 = TUNED.place_width**2 * scatter_m2 + (TUNED.place_core * priors.frame.length_m) ** 2
-        total -= TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2)
+        sensors, weakness = signals.sensors[heard], -signals.level_db[heard]
+        total = _log_bell(sensors, np.ones(len(sensors)), priors.frame.length_m, places)
+        if not several:
+            weights = np.exp(-np.searchsorted(np.sort(weakness), weakness) / TUNED.place_loudest)
+            near = _log_bell(sensors, weights, priors.frame.length_m, places)
+            total = np.logaddexp(total, near + math.log(TUNED.place_loudest_odds))
     if (maps := signals.maps) is not None:
         visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
         total += TUNED.survey_habit * np.log(visits + TUNED.survey_elsewhere)
     return total
+
+
+def _log_bell(sensors: Array, weights: Array, length_m: float, places: Array) -> Array:
+    """The density of Student's t in the plane, around the sensors' weighted mean and as wide as they are."""
+    middle = np.average(sensors, axis=0, weights=weights)
+    scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
+    width_m2 = TUNED.place_width**2 * scatter_m2 + (TUNED.place_core * length_m) ** 2
+    return -TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2) - np.log(
+        width_m2
+    )
 
 
 def log_source_odds(signals: Signals, kind: Surroundings) -> float:

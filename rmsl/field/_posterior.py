@@ -1,5 +1,6 @@
 """From samples of the posterior to positions and honest radii."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class SourceDraws:
     real_chance: float  # that the site is unlike the paper's simulation
     count_probabilities: dict[int, float]
     positions: Array | None = None  # (K, 2), if the engine has chosen them
+    log_evidence: float = math.nan  # ln p(signals), up to a constant, if the engine knows it
 
 
 def geometric_medians(points: Array) -> Array:

@@ -1,7 +1,7 @@
 """From a snapshot and what is known of its sensors to what the model takes: signals and priors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -126,15 +126,16 @@ def rises_m(snapshot: Snapshot, known: CalibratedSensors) -> Array:
     return np.where(np.isfinite(now), now, known.rise_m)
 
 
-def possible_rises_m(heights_m: Array, length_m: float) -> list[Array]:
-    """A file does not say whether its heights are above the ground or the sea.
+def possible_rises_m(heights_m: Array, length_m: float) -> list[tuple[Array, float]]:
+    """Each sensor's height above the sources, with its chance, for each height that they may have.
 
-    So the sources are a little below the lowest sensors, or else at the file's height zero.
+    A file does not say whether its heights are above the ground or the sea. So the sources are level with
+    the lowest sensors, or else at the file's height zero.
     """
     given = heights_m[np.isfinite(heights_m)]
     lowest, usual = np.quantile(given, [0.05, 0.5]) if len(given) else (0.0, 0.0)
-    heights_m = np.nan_to_num(heights_m, nan=usual)
-    return [heights_m - lowest + TUNED.clearance * length_m, *[heights_m] * bool(0 < lowest < length_m)]
+    heights_m, ground = np.nan_to_num(heights_m, nan=usual), TUNED.ground_chance * (0 < lowest < length_m)
+    return [each for each in [(heights_m - lowest, 1 - ground), (heights_m, ground)] if each[1]]
 
 
 def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
@@ -151,26 +152,20 @@ def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
 
 
 def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[Surroundings, ...]:
-    """The paper's ideal site, and a real one for each height that the sources may have."""
+    """The paper's ideal site and a real one, at each height that the sources may have."""
     ideal = _independent(np.zeros(len(signals.sensors)), TUNED.ideal_chance, real=False)
     neighbours, weights, sharpness = ideal.neighbours.copy(), ideal.weights.copy(), ideal.sharpness.copy()
     if len(heard := np.flatnonzero(~signals.below)):
         near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], TUNED.smooth_length * length_m)
         neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
-    rises = possible_rises_m(snapshot.every_height_m, length_m)
-    chances = [1 - TUNED.ground_chance, TUNED.ground_chance] if len(rises) > 1 else [1]
-    shadowing: dict[str, Any] = {"neighbours": neighbours, "weights": weights, "sharpness": sharpness}
-    real = (
-        Surroundings(
-            chance=(1 - ideal.chance) * chance,
-            real=True,
-            rise_m=rise_m,
-            sigma_worth=TUNED.sigma_worth,
-            **shadowing,
-        )
-        for rise_m, chance in zip(rises, chances, strict=True)
+    real = replace(ideal, neighbours=neighbours, weights=weights, sharpness=sharpness)
+    real = replace(real, real=True, chance=1 - ideal.chance, sigma_worth=TUNED.sigma_worth)
+    return tuple(
+        replace(kind, rise_m=rise_m, chance=kind.chance * chance)
+        for kind in (ideal, real)
+        for rise_m, chance in possible_rises_m(snapshot.every_height_m, length_m)
+        if kind.chance > 0
     )
-    return tuple(kind for kind in (ideal, *real) if kind.chance > 0)
 
 
 def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:

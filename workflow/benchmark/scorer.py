@@ -158,10 +158,10 @@ def _by_function(
 def score_site(site: str, methods: Sequence[str], share: float = 1.0) -> pd.DataFrame:
     """Every case of a site that each method enters, with `share` of the snapshots.
 
-    rmsl has the constants that were fitted without this site. For a new site those are the ones it ships with.
+    rmsl has the constants that were fitted without this site. For a new site those are its own.
     """
     left_out = pd.read_csv(LEFT_OUT, index_col="name")
-    with retuned(**left_out[site] if site in left_out else {}):
+    with retuned(**left_out.get(site, {})):
         return _score_cases(benchmark.load("sites", site), methods, share)
 
 

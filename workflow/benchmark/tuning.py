@@ -114,9 +114,9 @@ def remove_mechanisms() -> None:
         rows.append(row)
     sizes = ", ".join(f"{task} {count}" for task, count in PLAN["snapshots"].items())
     caption = (
-        "The change when one mechanism is taken out of the model at its starting constants, as a mean over the "
-        f"sites. Both see the same snapshots, of which a case has at most: {sizes}. On so few, a change of a few "
-        "percent in the error or a few points in a share can be chance."
+        "The change when one mechanism is taken out of the model at its starting constants, as a mean over "
+        f"the sites. Both see the same snapshots, of which a case has at most: {sizes}. On so few, a change "
+        "of a few percent in the error or a few points in a share can be chance."
     )
     publish_table(Table.of(rows, tried), ROOT / "figures" / "mechanisms", "What each part is worth", caption)
 

@@ -9,14 +9,14 @@ constants:
   ideal_chance: {start: 0.5, try: [0.2, 0.8], tasks: [one]}
   smooth_share: {start: 0.6, try: [0.4, 0.8], tasks: [one]}
   smooth_length: {start: 0.15, try: [0.08, 0.3], tasks: [one]}
-  clearance: {start: 0.005, try: [0.001, 0.02], tasks: [one]}
   ground_chance: {start: 0.5, try: [0.2, 0.8], tasks: [one]}
   wild_chance: {start: 0.001, try: [0.0002, 0.005], tasks: [one]}
   missed: {start: 0.8, try: [0.6, 0.95], tasks: [one]}
   silence_db: {start: 5, try: [2, 10], tasks: [one]}
   floor_pile: {start: 0.25, try: [0.15, 0.4], tasks: [one]}
   floor_evidence: {start: 2}
-  place_loudest: {start: 3, try: [2, 5], tasks: [one]}
+  place_loudest: {start: 3.5, try: [2.3, 5], tasks: [one]}
+  place_loudest_odds: {start: 6, try: [2, 20], tasks: [one]}
   place_width: {start: 2.4, try: [1.9, 3], tasks: [one]}
   place_core: {start: 0.05, try: [0.02, 0.15], tasks: [one]}
   place_decay: {start: 20, try: [14, 28], tasks: [one]}
@@ -46,7 +46,7 @@ constants:
 
 mechanisms:
   The prior on a place: {without: {place_width: 1000}, tasks: [one, several]}
-  Its preference for the loudest sensors: {without: {place_loudest: 1000000}, tasks: [one]}
+  Its preference for the loudest sensors: {without: {place_loudest_odds: 0.000000001}, tasks: [one]}
   The temperature: {without: {temperature_readings: 1000000}, tasks: [one]}
   Shadowing that neighbours share: {without: {smooth_share: 0}, tasks: [one, counted]}
   The ideal kind of site: {without: {ideal_chance: 0}, tasks: [one, counted]}
@@ -54,7 +54,6 @@ mechanisms:
   Wild readings: {without: {wild_chance: 0.000000001}, tasks: [one, survey]}
   Silence: {without: {silence_db: -200}, tasks: [one, survey]}
   Sources at height zero: {without: {ground_chance: 0}, tasks: [one]}
-  Sources below the sensors: {without: {clearance: 0}, tasks: [one]}
   Floors in a snapshot: {without: {floor_pile: 2}, tasks: [one]}
   Floors in a survey or log: {without: {floor_evidence: 1000000}, tasks: [survey, tracked]}
   A survey's maps: {without: {survey_step: 0}, tasks: [survey]}

@@ -84,7 +84,7 @@ def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
         "has_map": ("sensor", np.zeros(len(names), dtype=bool)),
         "residual_db": (by_place, maps),
         **dict.fromkeys(["sensor_x", "sensor_y", "silence_db", "missed"], ("sensor", nothing)),
-        "rise_m": ("sensor", np.full(len(names), TUNED.clearance * area.grid.size_m)),
+        "rise_m": ("sensor", np.zeros(len(names))),
         "visits": (("x", "y"), visits / visits.sum()),
     }
     attributes = {

@@ -201,7 +201,8 @@ def in_metres(
     snapshot, known = check_snapshot(sensors, readings.rss.values, options, names, fewest), None
     receivers = np.array(readings.get("receiver", readings.sensor).values, dtype=str)[snapshot.kept].tolist()
     carried = bool("moves" in readings and readings.moves.all())
-    snapshot = replace(snapshot, receivers=receivers, carried=carried)
+    visits = readings.visit.values[snapshot.kept] if "visit" in readings else None
+    snapshot = replace(snapshot, receivers=receivers, carried=carried, visits=visits)
     snapshot = _with_heights_and_silence(snapshot, readings, everyone, frame)
     if calibration is not None:
         snapshot, known = look_up(calibration, snapshot, time)

@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, softmax
+from scipy.special import log_ndtr, logsumexp, softmax
 
 from rmsl.field._constants import TUNED
 from rmsl.field._model import (
@@ -77,9 +77,9 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     chosen = chosen[np.argsort(_EVEN.sum(axis=1) * 97 % 1)]  # so that any few of them are a fair sample
     places = priors.frame.outward(chosen[:, :2] + _EVEN * chosen[:, 2:4])
     power_db, alpha, sigma_db, real = chosen[:, 6:].T
-    return SourceDraws(
-        np.column_stack([places, power_db])[:, None], alpha, sigma_db, float(real.mean()), {1: 1.0}
-    )
+    sources = np.column_stack([places, power_db])[:, None]
+    evidence = float(logsumexp(table[:, 4] + table[:, 5]) - logsumexp(table[:, 4]))
+    return SourceDraws(sources, alpha, sigma_db, float(real.mean()), {1: 1.0}, log_evidence=evidence)
 
 
 def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:
@@ -145,7 +145,7 @@ def fit_places(signals: Signals, priors: Priors, kind: Surroundings, places: Arr
             sigma_db = np.sqrt(squares / (np.maximum(counts @ weight - 1, 0) + kind.sigma_worth))
 
     z = given_neighbours(kind, (level_db - power_db + alpha * loss) / (scale * sigma_db))
-    total = np.log(chances(z, sigma_db)[0]).sum(axis=0) - np.log(determinant) / 2
+    total = np.log(chances(z, sigma_db)[0]).sum(axis=0) - np.log(determinant / alpha_precision) / 2
     total -= alpha_precision * (alpha - priors.alpha) ** 2 / 2 + np.log1p(
         ((power_db - expected_db) / doubt_db) ** 2
     )

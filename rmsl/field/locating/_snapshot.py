@@ -13,9 +13,10 @@ from rmsl.field._model import Priors, Signals, temperature
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summed_up
 from rmsl.field._weighing import CalibratedSensors, as_priors, as_signals, guess_floor
+from rmsl.field.locating._not_fixed import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
 from rmsl.field.locating._told import run_told_method
-from rmsl.field.locating._warnings import fit_warnings, layout_warnings, refuse_parked
+from rmsl.field.locating._warnings import fit_warnings, layout_warnings, parked_warnings
 from rmsl.fix import Fix
 
 MOST_COUNTED = 12
@@ -30,10 +31,12 @@ def solve(sensors: ArrayLike, rss: ArrayLike, **options: Any) -> Fix:
 
 def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors | None = None) -> Fix:
     """`known` is what a calibration holds of its sensors."""
+    if known is None and options.n_sources == 1:
+        snapshot = since_last_move(snapshot, options)
     counts, places, warnings = _counts(snapshot, options, known), snapshot, list(snapshot.warnings)
     if known is None:
         if options.leaves_model_open:
-            warnings += refuse_parked(snapshot)
+            warnings += parked_warnings(snapshot)
             places = merge_places(snapshot) if options.method == "bayes" else snapshot
         warnings += layout_warnings(snapshot.sensors)
         if not math.isnan(floor_db := guess_floor(places, options)):
@@ -52,7 +55,9 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
     if options.method == "bayes":
         draws, widening = _posterior(signals, priors, counts, rng)
         fix = summed_up(draws, widening * (1 if known is None else known.widening))
-        fix.warnings.extend(fit_warnings(fix, places, signals, priors, options))
+        if snapshot.carried and known is None and fix.n_sources == 1:
+            warnings += travelling_warnings(draws, signals, priors)
+        fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
         fix = run_told_method(
             signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0], rng

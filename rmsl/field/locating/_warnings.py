@@ -10,35 +10,34 @@ from rmsl.field._model import (
     WILD_SPAN_DB,
     Priors,
     Signals,
+    Surroundings,
     SurveyMaps,
     log_likelihood,
     mean_levels_db,
     nearest_nodes,
 )
+from rmsl.field._posterior import SourceDraws
 from rmsl.fix import Fix
 from rmsl.model import Array, region_size_m
 
 _GPS_SCATTER_M = 20.0  # the fixes of a parked receiver stay this close to their middle,
 _FADING_DB = 4.0  # and its levels have a smaller standard deviation than this
-_DRAWS = 8  # enough to tell a wild reading
+_DRAWS = 12  # enough to tell a wild reading
 _LONE_GAP_DB = 25.0
 _OUTSIDE = 0.3  # of the posterior
 _SELDOM_VISITED = 0.05  # of the survey's mean density
 _COMPASS = np.exp(2j * np.pi * np.arange(32) / 32)
 
 
-def refuse_parked(snapshot: Snapshot) -> list[str]:
-    """Raise if a carried receiver seems never to have moved. Of positions that may be such, only warn."""
+def parked_warnings(snapshot: Snapshot) -> Iterator[str]:
+    """Whether the positions may be the GPS fixes of one place. Those of named, fixed sensors are not."""
     reach = np.linalg.norm(snapshot.sensors - np.median(snapshot.sensors, axis=0), axis=1)
-    if np.quantile(reach, 0.95) > _GPS_SCATTER_M or snapshot.level_db.std() > _FADING_DB:
-        return []
-    cause = (
-        f"most positions are within {max(np.quantile(reach, 0.75), 1):.0f} m and the levels hardly differ, "
-        "as with a parked receiver, and one place cannot locate anything"
-    )
-    if snapshot.carried:
-        raise ValueError(f"{cause}. Take readings further apart")
-    return [] if snapshot.receivers else [f"If these are the GPS fixes of one receiver: {cause}."]
+    steady = np.quantile(reach, 0.95) < _GPS_SCATTER_M and snapshot.level_db.std() < _FADING_DB
+    if steady and (snapshot.carried or not snapshot.receivers):
+        yield (
+            f"The receiver may be parked: most of its positions are within {np.quantile(reach, 0.75):.0f} m, and "
+            "the levels hardly differ. If so, this answer means nothing, since one place cannot locate anything."
+        )
 
 
 def layout_warnings(sensors: Array) -> Iterator[str]:
@@ -48,7 +47,7 @@ def layout_warnings(sensors: Array) -> Iterator[str]:
 
 
 def fit_warnings(
-    fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
+    fix: Fix, draws: SourceDraws, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
 ) -> Iterator[str]:
     """For a fix of bayes, in metres and dB."""
     yield from _count_warnings(fix.count_probabilities)
@@ -65,7 +64,7 @@ def fit_warnings(
         if np.linalg.norm(fix.positions[j] - fix.positions[k]) < (fix.radius90[j] + fix.radius90[k]) * 0.75:
             yield f"Sources {j + 1} and {k + 1} cannot be told apart: their 90% circles overlap widely."
     yield from place_warnings(fix, range(1, fix.n_sources + 1), signals.sensors, signals.maps, priors)
-    yield from _reading_warnings(fix, snapshot, signals, priors, options)
+    yield from _reading_warnings(fix, draws, snapshot, signals, priors, options)
 
 
 def place_warnings(
@@ -108,20 +107,27 @@ def _beyond(sensors: Array, points: Array) -> Array:
 
 
 def _reading_warnings(
-    fix: Fix, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
+    fix: Fix, draws: SourceDraws, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
 ) -> Iterator[str]:
     """Each reading is judged alone, by how well some samples of the posterior explain it."""
-    kind, heard, sigma_db = priors.surroundings[0], ~signals.below, max(fix.sigma_db, 0.1)
-    some = [
-        np.column_stack([each, fix.powers])
-        for each in (fix.positions, *fix.samples[:: len(fix.samples) // _DRAWS])
-    ]
-    terms = np.array([log_likelihood(signals, kind, each, fix.alpha, sigma_db) for each in some])
+    heard, sigma_db = ~signals.below, max(fix.sigma_db, 0.1)
+    some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
+
+    def judged(kind: Surroundings) -> Array:
+        return np.array(
+            [log_likelihood(signals, kind, draws.sources[n], draws.alpha[n], sigma_db) for n in some]
+        )
+
+    unshared = [kind for kind in priors.surroundings if not kind.weights.any()] or priors.surroundings
+    kind, terms = max(((kind, judged(kind)) for kind in unshared), key=lambda pair: pair[1].sum())
     wild = signals.wild_chance * np.where(heard, 1 / WILD_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
     suspects = np.flatnonzero(wild[: len(snapshot.kept)] > 0.5)
 
     # Four standard errors below the log densities of one source, which scatters most.
-    shortfall = -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e)) - terms[0]
+    shortfall = (
+        -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
+        - terms[terms.sum(axis=1).argmax()]
+    )
     if len(suspects) > 2 + 0.1 * len(wild) or (
         heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(wild))
     ):
@@ -140,7 +146,9 @@ def _reading_warnings(
 
     trusted = np.flatnonzero(heard & (wild <= 0.5))
     trusted = trusted[np.argsort(-signals.level_db[trusted])]
-    gains = 10 ** (mean_levels_db(signals, kind, some[0], fix.alpha)[trusted] / 10)
+    gains = 10 ** (
+        mean_levels_db(signals, kind, np.column_stack([fix.positions, fix.powers]), fix.alpha)[trusted] / 10
+    )
     for k, shares in enumerate((gains / gains.sum(axis=1, keepdims=True)).T if signals.maps is None else []):
         own = trusted[shares > 0.25]
         if len(own) == 1 or (len(own) and -np.diff(signals.level_db[own[:2]])[0] > _LONE_GAP_DB):

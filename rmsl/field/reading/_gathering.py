@@ -12,6 +12,8 @@ from rmsl.field.reading._snapshots import assign_times, is_one_walk, moved
 from rmsl.field.reading._tables import check_size
 from rmsl.field.reading._times import as_labels, time_unit_s
 
+_VISIT_GAP = pd.Timedelta(hours=1)
+
 
 def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     frame = records.frame
@@ -82,12 +84,26 @@ def _as_dataset(
         sensors = pd.Series(dataset.sensor.values)
         dataset["receiver"] = dataset.sensor.dims, sensors.map(who).fillna(sensors).to_numpy(object)
         dataset["moves"] = dataset.sensor.dims, sensors.isin(who.index).to_numpy()
+        if times is None and "time" in good and good.time.dtype.kind == "M":
+            dataset = _with_visits(dataset, good)
     if records.transmitters:
         places = _transmitters(records, snapshots.max() + 1, window)[snapshots]
         dataset.update(
             {f"tx_{axis}": ((along, "transmitter"), places[..., i]) for i, axis in enumerate(axes)}
         )
     return dataset
+
+
+def _with_visits(dataset: xr.Dataset, good: pd.DataFrame) -> xr.Dataset:
+    """Number a moving receiver's outings, if it made several. A place counts for the last that took it."""
+    times = good.time.sort_values()
+    visits = (times.diff() > _VISIT_GAP).cumsum()
+    if not visits.any():
+        return dataset
+    emitters = np.broadcast_to(dataset.coords.get("emitter", ""), dataset.sensor.shape)
+    places = pd.MultiIndex.from_arrays([emitters, dataset.sensor.values])
+    last = visits.groupby([good.emitter, good.sensor]).max().reindex(places, fill_value=0)
+    return dataset.assign(visit=(dataset.sensor.dims, last.to_numpy()))
 
 
 def _positions_as_text(records: Records, rows: pd.DataFrame) -> pd.Series:

@@ -144,7 +144,7 @@ class Log:
         self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior)
 
         if known is None:
-            row, rise_m = 0, possible_rises_m(snapshot.every_height_m, frame.length_m)[0]
+            row, rise_m = 0, possible_rises_m(snapshot.every_height_m, frame.length_m)[-1][0]
         else:
             row, rise_m = known.map_rows + 1, rises_m(snapshot, known)  # type: ignore[assignment]
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]

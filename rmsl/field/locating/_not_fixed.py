@@ -1,0 +1,57 @@
+"""Telling from the model's fit that a carried receiver did not hear one fixed transmitter."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rmsl.field._inputs import Options, Snapshot
+from rmsl.field._model import Priors, Signals
+from rmsl.field._places import merge_places
+from rmsl.field._posterior import SourceDraws, summed_up
+from rmsl.field._weighing import as_priors, as_signals
+from rmsl.field.locating._one_source import fit_places, sum_over_cells
+from rmsl.fix import Fix
+
+_CLEAR_NATS = 0.0
+_FEWEST = 5  # readings, that give a place worth comparing
+_LATEST = 3  # visits, before each of which a move is looked for
+_APART = 1.5  # times the sum of two radii
+
+
+def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors) -> Iterator[str]:
+    """Whether a level that is the same everywhere, α = 0, explains the readings clearly better."""
+    steady, kinds = replace(priors, alpha=0.0, alpha_known=True), priors.surroundings
+    fits = [
+        fit_places(signals, steady, kind, signals.sensors[:1])[0, 0] + np.log(kind.chance) for kind in kinds
+    ]
+    if np.logaddexp.reduce(fits) > draws.log_evidence + _CLEAR_NATS:
+        yield (
+            "The level does not fall with distance, so the transmitter seems to travel with the receiver, or "
+            "else is very far away. Do not trust this place."
+        )
+
+
+def since_last_move(snapshot: Snapshot, options: Options) -> Snapshot:
+    """The later visits alone, with a warning, if they put the transmitter clearly elsewhere than the earlier."""
+    if snapshot.visits is None:
+        return snapshot
+    for first in np.unique(snapshot.visits)[:0:-1][:_LATEST]:
+        later = snapshot.visits >= first
+        if min(later.sum(), (~later).sum()) < _FEWEST:
+            continue
+        now, before = (_alone(snapshot.only(rows), options) for rows in (later, ~later))
+        moved_m = np.linalg.norm(now.positions - before.positions)
+        if moved_m > _APART * (now.radius90[0] + before.radius90[0]):
+            warning = (
+                f"The transmitter seems to have moved by about {moved_m:.0f} m between visits. This is its later "
+                f"place: the {(~later).sum()} earlier readings are not used."
+            )
+            return replace(snapshot.only(later), warnings=[*snapshot.warnings, warning])
+    return snapshot
+
+
+def _alone(snapshot: Snapshot, options: Options) -> Fix:
+    places = merge_places(snapshot)
+    signals = as_signals(places, options)
+    return summed_up(sum_over_cells(signals, as_priors(places, signals, options)))
