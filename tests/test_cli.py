@@ -14,7 +14,7 @@ import xarray as xr
 import rmsl
 from rmsl import Fix
 from rmsl.cli import main
-from rmsl.field import _locating as snapshots
+from rmsl.field.locating import _each as snapshots
 from rmsl.field.tracking import _following
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"

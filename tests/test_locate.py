@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import rmsl
-from rmsl._locate.receivers import find_floor
+from rmsl.field._floors import find_floor
 from rmsl.methods import METHODS
 from rmsl.model import path_gains
 
@@ -138,7 +139,7 @@ def test_a_floor_is_not_seen_where_there_is_none():
         rmsl.Setting(sigma_db=s, n_sources=k, n_sensors=m) for s in (2, 6) for k in (1, 3) for m in (12, 150)
     ]
     found = [
-        find_floor(rmsl.simulate(s, seed=seed).rss_dbm) is not None for s in settings for seed in range(100)
+        np.isfinite(find_floor(rmsl.simulate(s, seed=seed).rss_dbm)) for s in settings for seed in range(100)
     ]
     assert np.mean(found) < 0.03
 
@@ -165,9 +166,10 @@ def test_sensors_on_a_line_give_a_wide_radius_and_a_warning():
 
 def test_sources_at_one_place_and_too_few_readings_are_flagged():
     pair = np.array([[900.0, 900], [910, 900]])
-    readings = [10 ** (levels_db(SCENE.sensors, pair, 35, 6, seed=seed) / 10) for seed in range(10)]
+    readings = [10 ** (levels_db(SCENE.sensors, pair, 35, 6, seed=seed) / 10) for seed in range(40)]
     fixes = [rmsl.locate(SCENE.sensors, rss, **PAPER | {"n_sources": 2}) for rss in readings]
-    assert sum(warned(fix, "told apart") for fix in fixes) >= 7  # now and then the shadowing parts them
+    # Two circles that are well apart cannot both hold one place, and each fails once in ten.
+    assert sum(not warned(fix, "told apart") for fix in fixes) <= stats.binom.ppf(0.99, len(fixes), 0.2)
     fix = rmsl.locate(SCENE.sensors[:5], SCENE.rss_mw[:5], **PAPER)
     assert warned(fix, "Too few readings")
     assert fix.radius90.max() > 500

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from rmsl._kernels import moves
-from rmsl._kernels.likelihood import Evidence, pack_evidence
-from rmsl._kernels.prior import ALPHA, CENTRE, COUNT, FIELD, FIRST, HEIGHT, SIGMA, SPREAD, Prior
-from rmsl.methods.bayes import Knowledge, _prior
+from rmsl._kernels.likelihood import SensorLevels, pack_levels
+from rmsl._kernels.prior import ALPHA, CENTRE, COUNT, FIRST, KIND, SIGMA, SPREAD, Prior
+from rmsl.methods.bayes import SamplerPriors, _prior
 
 pytestmark = pytest.mark.slow
 MOVES = [
@@ -27,7 +27,6 @@ MOVES = [
     "count",
     "any",
     "switch",
-    "mirror",
 ]
 UNEVEN = ["swing", "redraw", "model", "birth or death", "split or merge", "count", "any"]
 DRAWS, MOST, WIDTH = 300_000, 3, 40.0
@@ -55,8 +54,6 @@ def step(move, data, prior, states, rng):
             ratios[n] = moves.propose(data, prior, state, 1.0, rng)
         elif move == 9:
             ratios[n] = moves._switch(data, prior, state, rng)
-        elif move == 10:
-            ratios[n] = moves._mirror(data, state, i, rng)
         elif not 1 <= state[COUNT] + (1 if grow else -1) <= MOST:
             ratios[n] = -math.inf
         elif move == 5:
@@ -87,8 +84,8 @@ def statistics(states, sensors):
     each = np.dstack([sources, sources**2, np.log(nearest)])
     return np.column_stack(
         [
-            states[:, [COUNT, FIELD, HEIGHT]],
-            states[:, FIELD] * model[:, 0],
+            states[:, [COUNT, KIND]],
+            states[:, KIND] * model[:, 0],
             model,
             model**2,
             (each * real[..., None]).sum(axis=1),
@@ -99,27 +96,22 @@ def statistics(states, sensors):
 @pytest.mark.parametrize("move", MOVES)
 def test_a_move_keeps_its_target_and_would_not_with_a_wrong_ratio(move):
     rng, sensors = np.random.default_rng(0), np.array([[-30.0, 0], [40, 10], [0, 50]])
-    evidence = Evidence(sensors=sensors, level_db=np.zeros(3), shadowing=np.array([[1.0, 0], [300, 0.9]]))
+    sharpness = np.array([[1.0] * 3, [2.0] * 3])
+    evidence = SensorLevels(sensors=sensors, level_db=np.zeros(3), wild_chance=0.01, sharpness=sharpness)
+    hyper = SamplerPriors.hyper._replace(log_chances=np.zeros(2))
     prior: Prior = _prior(
-        evidence,
-        Knowledge(
-            region=((-250, 250), (-250, 250)),
-            counts=(1, MOST),
-            shadowing_chances=(1, 1),
-            height_chances=(1, 1),
-        ),
-        0.0,
+        evidence, SamplerPriors(region=((-250, 250), (-250, 250)), counts=(1, MOST), hyper=hyper), 0.0
     )
     before = np.zeros((DRAWS, FIRST + 3 * MOST))
     before[:, COUNT] = rng.integers(1, MOST + 1, DRAWS)
-    before[:, [FIELD, HEIGHT]] = rng.integers(2, size=(DRAWS, 2))
+    before[:, KIND] = rng.integers(2, size=DRAWS)
     for column, (mean, width) in MODEL.items():
         before[:, column] = rng.normal(mean, width, DRAWS)
     before[:, [SIGMA, SPREAD]] = np.exp(before[:, [SIGMA, SPREAD]])
     before[:, FIRST:] = rng.normal(0, [WIDTH, WIDTH, 1] * MOST, (DRAWS, 3 * MOST))
 
     after = before.copy()
-    ratios = step(MOVES.index(move), pack_evidence(evidence, np.zeros(2), 0.0), prior, after, rng)
+    ratios = step(MOVES.index(move), pack_levels(evidence, np.zeros(2), 0.0), prior, after, rng)
     change = statistics(after, sensors) - statistics(before, sensors)
 
     def drift(ratios):

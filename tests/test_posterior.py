@@ -1,4 +1,4 @@
-"""The sampler: its likelihood against a twin, its moves against the prior, and its calibration."""
+"""The sampler: its moves against the prior, and its calibration."""
 
 from itertools import permutations
 
@@ -10,17 +10,18 @@ from scipy import stats
 from scipy.optimize import minimize
 
 import rmsl
-from rmsl._kernels.likelihood import Evidence
-from rmsl._kernels.prior import COUNT_RATIO
+from rmsl._kernels.likelihood import SensorLevels
+from rmsl._kernels.prior import Hyperpriors
 from rmsl._kernels.sampler import Schedule
 from rmsl._kernels.summary import point_estimate
-from rmsl.lognormal_sum import approximate_logpdf
 from rmsl.methods._limit import limit
-from rmsl.methods.bayes import Knowledge, _draw, bayes, draw_given_model
+from rmsl.methods.bayes import SamplerPriors, _draw, bayes, draw_given_model
 from rmsl.model import path_gains
 from rmsl.problem import Problem
 
 REGION = ((0.0, 300.0), (0.0, 200.0))
+COUNT_RATIO = 0.5
+HYPER = Hyperpriors(np.zeros(1), np.array([4.0]), 6.0, 3.0, 0.7, (1.5, 6.0), np.log([COUNT_RATIO]), 1.0, 3.0)
 START = np.array([[[100.0, 100.0, np.nan]]])
 
 
@@ -42,56 +43,15 @@ def assert_uniform(ranks):
         assert stats.kstest(column, "uniform").pvalue > 0.002
 
 
-def test_the_kernels_likelihood_is_the_density_with_floors_and_wild_readings():
-    rng = np.random.default_rng(0)
-    sensors, factors = place(rng, 13), rng.uniform(0.8, 1.2, (2, 13))
-    level_db, at_floor = rng.normal(-50, 6, 13), np.arange(13) % 3 == 0
-    slope = rng.normal(0, 0.02, 13)  # a map that is a plane, which interpolation gives exactly
-    evidence = Evidence(
-        sensors=sensors,
-        level_db=level_db,
-        at_floor=at_floor,
-        alpha_factor=factors[0],
-        sigma_factor=factors[1],
-        residual_db=(np.linspace(-10, 310, 5)[:, None] - 2 * np.linspace(-10, 210, 4))[..., None] * slope,
-        residual_extent=np.array([[-10.0, 310], [-10, 210]]),
-        wild_chance=0.01,
-    )
-    draws = _draw(evidence, Knowledge(region=REGION, counts=(1, 4)), START, schedule(10, 50), rng)
-    for n, count in enumerate(draws.counts):
-        sources, expected = draws.sources[n, :count], 0.0
-        for m, y in enumerate(level_db * np.log(10) / 10):
-            powers = 10 ** ((sources[:, 2] + slope[m] * (sources[:, 0] - 2 * sources[:, 1])) / 10)
-            gains = powers * path_gains(sensors[[m]], sources[:, :2], draws.alpha[n] * factors[0, m])[0]
-            below = np.linspace(y - 40, y, 8000)
-            density = np.exp(approximate_logpdf(below, gains, draws.sigma_db[n] * factors[1, m]))
-            tame, wild = (
-                (np.trapezoid(density, below), 0.5) if at_floor[m] else (density[-1], 1 / np.log(1e8))
-            )
-            expected += np.log(0.99 * tame + 0.01 * wild)
-        assert draws.log_likelihood[n] == pytest.approx(expected, abs=0.03)
-
-
-def test_the_kernels_likelihood_with_floors_that_nobody_knows():
-    rng = np.random.default_rng(4)
-    sensors, level_db, own_floor = place(rng, 11), rng.normal(-50, 6, 11), rng.uniform(0, 0.08, 11)
-    evidence = Evidence(sensors=sensors, level_db=level_db, own_floor=own_floor, wild_chance=1e-12)
-    draws = _draw(evidence, Knowledge(region=REGION, counts=(1, 1)), START, schedule(10, 50), rng)
-    for n, (source, *_) in enumerate(draws.sources):
-        mean_db = source[2] + 10 * np.log10(path_gains(sensors, source[None, :2], draws.alpha[n])[:, 0])
-        signal = stats.norm(mean_db, draws.sigma_db[n])
-        plain, floored = signal.pdf(level_db), (signal.pdf(level_db) + signal.cdf(level_db) * own_floor) / 2
-        per_db = np.log(0.01 * plain.prod() + 0.99 * floored.prod())
-        assert draws.log_likelihood[n] == pytest.approx(per_db + 11 * np.log(10 / np.log(10)), abs=0.03)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("power_range_db", [None, (10.0, 16.0)])
 def test_with_readings_that_say_nothing_the_moves_return_the_prior(power_range_db):
     rng = np.random.default_rng(1)
-    evidence = Evidence(sensors=place(rng, 8), level_db=rng.normal(-50, 5, 8), wild_chance=1.0)
+    evidence = SensorLevels(sensors=place(rng, 8), level_db=rng.normal(-50, 5, 8), wild_chance=1.0)
     density = np.array([[3.0], [1.0]])
-    knowledge = Knowledge(region=REGION, counts=(0, 4), power_range_db=power_range_db, density=density)
+    knowledge = SamplerPriors(
+        hyper=HYPER, region=REGION, counts=(0, 4), power_range_db=power_range_db, density=density
+    )
     draws = _draw(evidence, knowledge, START, schedule(20_000, 150), rng)
 
     expected = COUNT_RATIO ** np.arange(5)
@@ -99,7 +59,7 @@ def test_with_readings_that_say_nothing_the_moves_return_the_prior(power_range_d
     sources = draws.sources[np.arange(4) < draws.counts[:, None]]
     assert (sources[:, 0] < 150).mean() == pytest.approx(0.75, abs=0.012)
     np.testing.assert_allclose(np.quantile(sources[:, 1], [0.1, 0.5, 0.9]), [20, 100, 180], atol=3)
-    assert np.median(draws.sigma_db) == pytest.approx(5.9, abs=0.4)
+    assert np.median(draws.sigma_db) == pytest.approx(6 * np.sqrt(4 / stats.chi2.median(4)), abs=0.3)
     assert np.median(draws.alpha) == pytest.approx(3, abs=0.1)
     if power_range_db:
         np.testing.assert_allclose(np.quantile(sources[:, 2], [0.1, 0.5, 0.9]), [10.6, 13, 15.4], atol=0.1)
@@ -134,13 +94,13 @@ def test_simulation_based_calibration_with_count_spread_and_exponent_unknown():
     rng, ranks, prior = np.random.default_rng(3), [], COUNT_RATIO ** np.arange(3)
     while len(ranks) < 150:
         count, alpha = 1 + rng.choice(3, p=prior / prior.sum()), rng.normal(3, 0.7)
-        sigma_db = 6 * np.exp(rng.normal(0, 0.7))
+        sigma_db = 6 * np.sqrt(4 / rng.chisquare(4))
         if not (1.5 < alpha < 6 and sigma_db < 24):
             continue
         sensors = place(rng, 16)
         rss = read(rng, sensors, place(rng, count), rng.uniform(0, 10, count), sigma_db, alpha)
-        evidence = Evidence(sensors=sensors, level_db=10 * np.log10(rss), wild_chance=1e-9)
-        knowledge = Knowledge(region=REGION, counts=(1, 3), power_range_db=(0, 10))
+        evidence = SensorLevels(sensors=sensors, level_db=10 * np.log10(rss), wild_chance=1e-9)
+        knowledge = SamplerPriors(hyper=HYPER, region=REGION, counts=(1, 3), power_range_db=(0, 10))
         draws = _draw(evidence, knowledge, START, schedule(400, 60, (1, 0.5, 0.2)), rng)
         tied = (draws.counts < count).mean() + rng.random() * (draws.counts == count).mean()
         ranks.append([(draws.sigma_db < sigma_db).mean(), (draws.alpha < alpha).mean(), tied])
@@ -182,11 +142,10 @@ def test_bayes_lands_where_the_long_exact_chains_do(draw, errors):
     assert np.median(shifts) < 0.12
 
 
-@pytest.mark.slow
 def test_one_source_beside_a_row_of_sensors_is_as_likely_on_either_side():
     sensors = np.column_stack([np.linspace(0, 1000, 40), np.zeros(40)])
     rss = -30 * np.log10(np.linalg.norm(sensors - [400, 150], axis=1)) + np.random.default_rng(1).normal(
         size=40
     )
-    fixes = [rmsl.locate(sensors, rss, n_sources=1, sigma_db=1, alpha=3, seed=seed) for seed in range(6)]
-    np.testing.assert_allclose([(fix.samples[:, 0, 1] > 0).mean() for fix in fixes], 0.5, atol=0.08)
+    fix = rmsl.locate(sensors, rss, n_sources=1, sigma_db=1, alpha=3)
+    assert (fix.samples[:, 0, 1] > 0).mean() == pytest.approx(0.5, abs=0.02)

@@ -16,9 +16,9 @@ from rmsl._kernels.quadrature import fast_logpdf
 from rmsl.fenton_wilkinson import objective
 from rmsl.lognormal_sum import exact_logpdf
 from rmsl.methods import _clustering
-from rmsl.methods.gradient_projection import gradient_projection
+from rmsl.methods.gradient_projection import _Rules, gradient_projection
 from rmsl.methods.srwac import sr_wac_steps
-from rmsl.model import grid_points
+from rmsl.model import NEPERS_PER_DB, grid_points, region_size_m
 
 
 @given(
@@ -70,8 +70,33 @@ def test_steps_1_to_7_take_the_same_first_iterates_and_reach_the_same_minimum(dr
     fast, plain = both(scene.sources, scene.powers_mw)
     assert plain.converged
     assert fast.value == pytest.approx(plain.value, abs=1e-5)
-    # The minimum is flat, so where a descent stops in it depends on the processor's rounding.
-    np.testing.assert_allclose(fast.path[-1, :, :2], plain.path[-1, :, :2], rtol=0, atol=0.5)
+    assert (np.abs(fast.path[-1] - plain.path[-1]) <= stopping_room(problem, plain.path[-1])).all()
+
+
+def stopping_room(problem, end):
+    """How far apart two descents can stop. Each has a slope below the rule's zero, so by the curvature H
+    they differ by at most |H⁻¹| times twice that. A variable at its bound is held there.
+    """
+    spacing = region_size_m(problem.region) / len(problem.sensors) ** 0.5
+    units = np.tile([spacing, spacing, problem.power_range_mw[1]], len(end))
+    low, high = np.tile(np.transpose([*problem.region, problem.power_range_mw]), len(end))
+    free = np.minimum(end.ravel() - low, high - end.ravel()) > 1e-6 * units
+
+    def slope(x):
+        sources = end + (units * x).reshape(-1, 3)
+        return objective(problem, sources[:, :2], sources[:, 2])[1].ravel() * units
+
+    curvature = np.array(
+        [(slope(step) - slope(-step))[free] / 2e-5 for step in 1e-5 * np.eye(end.size)[free]]
+    )
+    room = np.full(end.size, 1e-6)
+    room[free] = (
+        2
+        * _Rules().zero
+        / (NEPERS_PER_DB * problem.sigma_db) ** 2
+        * np.abs(np.linalg.inv(curvature)).sum(axis=1)
+    )
+    return (room * units).reshape(-1, 3)
 
 
 def test_the_first_step_is_the_longest_feasible_one_halved_until_armijo_accepts(draw):

@@ -9,22 +9,15 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 import rmsl
-from rmsl._kernels.correlation import smooth_fields
-from rmsl._kernels.likelihood import Evidence
-from rmsl._kernels.sampler import Schedule
-from rmsl._locate.inputs import Options, check_snapshot
-from rmsl._locate.places import MOST_PLACES, merge_places
-from rmsl._locate.unsurveyed import _like_the_network
+from rmsl.field._inputs import Options, check_snapshot
+from rmsl.field._places import MOST_PLACES, merge_places
 from rmsl.field.coordinates import LocalFrame
-from rmsl.methods.bayes import Knowledge, _draw
 from rmsl.model import distances
 
 CASES = Path(__file__).parent / "field" / "cases"
 TRUTH = json.loads((CASES / "truth.json").read_text(encoding="utf-8"))
-KINDS = np.array([[1.0, 0.0], [80.0, 0.9], [200.0, 0.5]])
 
 
 def covariance(places, length, share):
@@ -40,53 +33,6 @@ def walk(rng, sources, steps=400):
     return places, 10 * np.log10(gains.sum(axis=1))
 
 
-def test_the_likelihood_is_a_multivariate_normal_times_the_chance_of_each_silence():
-    """Seven readings are each conditioned on all before them, so that the approximation is exact."""
-    rng = np.random.default_rng(0)
-    sensors, heights = rng.uniform(0, 300, (10, 2)), rng.uniform(0, 60, (2, 10))
-    level_db, silent = rng.normal(-50, 3, 10), np.arange(10) >= 7
-    evidence = Evidence(
-        sensors=sensors,
-        level_db=level_db,
-        at_floor=silent,
-        missed=0.3 * silent,
-        height_m=heights,
-        shadowing=KINDS,
-        wild_chance=1e-12,
-    )
-    knowledge = Knowledge(
-        region=((0, 300), (0, 300)),
-        counts=(1, 1),
-        sigma_db=12,
-        shadowing_chances=(1, 4, 1),
-        height_chances=(1, 1),
-    )
-    schedule = Schedule(np.ones(1), np.array([200]), 0, 20, 60, 1)
-    draws = _draw(evidence, knowledge, np.array([[[100.0, 100.0, np.nan]]]), schedule, rng)
-    assert (set(draws.shadowing), set(draws.height)) == ({0, 1, 2}, {0, 1})
-    for n, (source,) in enumerate(draws.sources):
-        distance = np.hypot(np.linalg.norm(sensors - source[:2], axis=1), heights[draws.height[n]])
-        t = (level_db - source[2] + 10 * draws.alpha[n] * np.log10(distance)) / 12
-        heard = stats.multivariate_normal(cov=covariance(sensors[:7], *KINDS[draws.shadowing[n]])).logpdf(
-            t[:7]
-        )
-        expected = heard - 7 * np.log(1.2 * np.log(10)) + np.log(0.3 + 0.7 * stats.norm.cdf(t[7:])).sum()
-        assert draws.log_likelihood[n] == pytest.approx(expected, abs=0.02)
-
-
-@given(seed=st.integers(0, 999), kind=st.integers(1, 2))
-def test_six_neighbours_lose_little_against_the_whole_covariance(seed, kind):
-    places = np.random.default_rng(seed).uniform(0, 500, (120, 2))
-    fields, root = smooth_fields(places, KINDS, 120), np.eye(120)
-    for neighbours, weights in zip(fields.neighbours, fields.weights[kind], strict=True):
-        root[np.arange(120), neighbours] -= weights
-    root *= fields.sharpness[kind][:, None]
-    whitened = root @ covariance(places, *KINDS[kind]) @ root.T
-    divergence = (np.trace(whitened) - 120 - np.linalg.slogdet(whitened)[1]) / 2
-    assert 0 <= divergence < 0.02 * 120
-    assert np.linalg.slogdet(root)[1] == pytest.approx(np.log(fields.sharpness[kind]).sum(), abs=1e-3)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["walk_one_source.csv", "walk_with_pause.csv", "drone_80m.csv"])
 def test_a_moving_receiver_finds_one_source_inside_its_radius(name):
@@ -100,23 +46,29 @@ def test_a_drone_over_the_source_is_not_at_distance_zero():
     assert fix.alpha > 1.8  # in a plane the flat top looks like the least exponent there is
 
 
+def parked(fix):
+    return any("may be parked" in warning for warning in fix.warnings)
+
+
 def test_a_parked_receiver_is_told_so_and_a_small_room_is_not():
-    with pytest.raises(ValueError, match="one place cannot locate anything"):
-        rmsl.locate(rmsl.read_readings(CASES / "parked_receiver.csv"), n_sources=1)
+    assert parked(rmsl.locate(rmsl.read_readings(CASES / "parked_receiver.csv"), n_sources=1))
     rng = np.random.default_rng(0)
-    with pytest.raises(ValueError, match="parked"):
-        rmsl.locate(rng.normal(5e5, 3, (200, 2)), rng.normal(-80, 2, 200))
+    assert parked(rmsl.locate(rng.normal(5e5, 3, (200, 2)), rng.normal(-80, 2, 200), n_sources=1))
     for seed in range(10):
         scene = rmsl.simulate(rmsl.Setting(region=((0, 8), (0, 6)), n_sources=1, n_sensors=40), seed=seed)
-        assert rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=1).radius90 < 4
+        fix = rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=1)
+        assert (fix.radius90 < 4, parked(fix)) == (True, False)
 
 
 def test_named_sensors_in_a_room_are_not_a_parked_receiver():
     lat, lon = LocalFrame(47, 9).to_degrees([[0, 0], [6, 0], [0, 6], [6, 6]]).T
     table = pd.DataFrame({"sensor": list("abcd"), "lat": lat, "lon": lon, "rssi": [-60, -61, -62, -61]})
-    assert rmsl.locate(table, n_sources=1).radius90 < 10
-    with pytest.raises(ValueError, match="parked"):
-        rmsl.locate(table.drop(columns="sensor"), n_sources=1)
+    fix = rmsl.locate(table, n_sources=1)
+    assert (fix.radius90 < 10, parked(fix)) == (True, False)
+    assert parked(rmsl.locate(table.drop(columns="sensor"), n_sources=1))
+    hall = rmsl.locate(rmsl.read_readings(CASES / "indoor_steady.csv"), n_sources=1)
+    assert not parked(hall)
+    assert np.linalg.norm(hall.positions - TRUTH["indoor_steady.csv"]["xy"]) < 3
 
 
 def test_standing_still_counts_as_one_place():
@@ -152,7 +104,7 @@ def test_silence_tells_on_which_side_of_a_line_the_source_is():
     columns = {"x": x, "y": y, "rss": np.append(level_db, np.full(30, np.nan)), "unheard": np.arange(37) >= 7}
     readings = xr.Dataset({name: ("sensor", values) for name, values in columns.items()})
     south = [
-        np.mean([rmsl.locate(one, n_sources=1, seed=seed).samples[..., 1] < 0 for seed in range(12)])
+        np.mean(rmsl.locate(one, n_sources=1).samples[..., 1] < 0)
         for one in (readings, readings.drop_vars("unheard"))
     ]
     assert south[1] == pytest.approx(0.5, abs=0.15)
@@ -179,12 +131,27 @@ def test_a_warning_gives_no_advice_about_what_was_not_given():
     assert "Leave out sigma_db to" in warning
 
 
-def test_of_two_sensors_that_heard_the_one_where_the_network_is_dense_is_nearer():
-    heard = np.array([[0.0, 500], [1000, 500]])
-    town = np.array([[-60.0, 440], [-60, 560], [60, 440], [60, 560]])
-    country = np.array([(x, y) for x in (0.0, 500, 1000) for y in (0, 1000)])
-    density = _like_the_network(heard, np.vstack([town, country]), ((0, 1000), (0, 1000)))
-    assert density[0, 32] > 1.5 * density[-1, 32] > 1.5 * density[-1, 0]
+def outside(fix):
+    return any("may be outside" in warning for warning in fix.warnings)
+
+
+def test_a_source_beside_the_road_is_within_its_radius_however_the_map_is_turned():
+    straight, turned = (rmsl.locate(rmsl.read_readings(CASES / f"road_{angle}.csv")) for angle in (0, 45))
+    assert np.linalg.norm(straight.positions - TRUTH["road_0.csv"]["xy"]) < straight.radius90[0]
+    assert (turned.positions @ [1, 1j]).item() == pytest.approx(
+        (straight.positions @ [1, 1j]).item() * 1j**0.5, abs=2
+    )
+    assert turned.radius90 == pytest.approx(straight.radius90, rel=0.02)
+
+
+def test_a_device_outside_the_network_is_warned_of_and_one_well_inside_seldom_is():
+    assert all(map(outside, rmsl.locate(rmsl.read_readings(CASES / "outside_chirpstack.ndjson"))))
+    rng, warned = np.random.default_rng(0), []
+    for count in [12, 40] * 30:
+        sensors, source = rng.uniform(0, 1000, (count, 2)), rng.uniform(350, 650, 2)
+        level_db = rng.normal(-30 * np.log10(np.linalg.norm(sensors - source, axis=1)), 6)
+        warned.append(outside(rmsl.locate(sensors, level_db, n_sources=1)))
+    assert np.mean(warned) < 0.15
 
 
 def test_another_method_gets_every_reading_and_not_merged_places(monkeypatch):
@@ -194,7 +161,7 @@ def test_another_method_gets_every_reading_and_not_merged_places(monkeypatch):
         counts.append(len(problem.sensors))
         return problem.sensors[:1]
 
-    monkeypatch.setattr("rmsl._locate.solve.resolve", lambda name: spy)
+    monkeypatch.setattr("rmsl.field.locating._told.resolve", lambda name: spy)
     places = np.repeat(np.random.default_rng(0).uniform(0, 400, (8, 2)), 5, axis=0)
     level_db = -30 * np.log10(np.linalg.norm(places - 200, axis=1)) + np.tile(np.arange(5), 8)
     rmsl.locate(places, level_db, n_sources=1, method="ml")

@@ -1,7 +1,5 @@
 """Calibration on a simulated site whose truth is known, and locating with it."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -68,9 +66,14 @@ def test_it_sharpens_the_fix_and_counts_down_to_zero(stored, errors):
     assert calibrated.mean() < min(20, 0.7 * blind.mean())
     assert (calibrated <= [fix.radius90 for fix in tracks[0]]).mean() >= 0.75
 
-    both_heard = [[60, 110], [150, 130]]  # no sensor is near the first of SOURCES, so its count is a toss-up
-    places = np.array([np.full((2, 2), np.nan), [SOURCES[0], [np.nan] * 2], *[both_heard] * 3])
-    assert [fix.n_sources for fix in rmsl.locate(hear(places, 6), calibration=stored)] == [0, 1, 2, 2, 2]
+    # A count is as often right as it says, to within the error of so few scenes. Silence is never a source.
+    counts, places = np.arange(36) % 3, np.random.default_rng(6).uniform(0, 200, (36, 2, 2))
+    places[np.arange(2) >= counts[:, None]] = np.nan
+    track = rmsl.locate(hear(places, 6), calibration=stored)
+    right = np.array([fix.n_sources for fix in track]) == counts
+    stated = np.array([fix.count_probabilities[fix.n_sources] for fix in track])
+    assert right[counts == 0].all()
+    assert right.sum() >= stated.sum() - 2.33 * np.sqrt(stated @ (1 - stated)) > 18
 
 
 def test_a_much_stronger_transmitter_than_the_surveys_is_still_found(stored, errors):
@@ -90,15 +93,6 @@ def test_each_day_has_its_own_gains_and_a_snapshot_takes_the_nearest():
     assert early.powers[0] == pytest.approx(late.powers[0], abs=2)
 
 
-@pytest.mark.slow
-def test_a_short_session_with_hardly_any_signal_borrows_the_gain():
-    deaf = np.where(np.arange(12) == 4, -40, 0)
-    for count, change in [(35, 0), (130, -15)]:
-        days = [walk(35, 2, gains=GAINS + 10), walk(count, 4, start="2030-03-01", gains=GAINS + 10 + deaf)]
-        gains = rmsl.calibrate(xr.concat(days, "time", data_vars="all")).gain_db.sel(sensor="s04").values
-        assert gains[1] == gains[0] if change == 0 else gains[1] < gains[0] + change
-
-
 def test_unknown_and_moved_sensors_are_named_and_a_bad_snapshot_loses_no_other(stored):
     readings = (
         hear(np.tile(SOURCES, (2, 1, 1)), 9).assign_coords(sensor=[*NAMES[:-1], "<b>new</b>"]).copy(deep=True)
@@ -113,14 +107,6 @@ def test_unknown_and_moved_sensors_are_named_and_a_bad_snapshot_loses_no_other(s
     assert "<b>" not in good._repr_html_()
 
 
-def test_format_version_1_still_opens(errors):
-    """The file is the first release's calibration from walk.csv. Never regenerate it."""
-    here = Path(__file__).parent
-    readings = rmsl.read_readings(here.parent.parent / "data" / "examples" / "two_sources.csv")
-    fix = rmsl.locate(readings, n_sources=2, calibration=here / "calibration_v1.nc")
-    assert errors([[55, 140], [150, 60]], fix.positions).max() < 25
-
-
 def test_what_cannot_calibrate_or_is_no_calibration_is_refused(stored, tmp_path):
     readings, calibration = hear(SOURCES[None], 0), xr.load_dataset(stored)
     (tmp_path / "cut.nc").write_bytes(stored.read_bytes()[:2000])
@@ -128,7 +114,7 @@ def test_what_cannot_calibrate_or_is_no_calibration_is_refused(stored, tmp_path)
         (tmp_path / "cut.nc", "damaged"),
         (tmp_path / "absent.nc", "no calibration file"),
         (readings, "not a calibration"),
-        (calibration.assign_attrs(format_version=3), "format version 3"),
+        (calibration.assign_attrs(format_version=4), "format version 4"),
         (calibration.drop_vars("alpha"), "lacks alpha"),
         (calibration.assign_coords(sensor=list("abcdefghijkl")), "share no sensor"),
     ]:

@@ -9,8 +9,8 @@ import xarray as xr
 
 import rmsl
 from rmsl import read_readings
-from rmsl.field import _locating
 from rmsl.field._dataset import emitter_list
+from rmsl.field.locating import _each
 from rmsl.field.locating._each import count_fixes, locate_each
 from rmsl.fix import Fix
 from tests.field.comparing import assert_same_readings
@@ -52,7 +52,7 @@ def seen(monkeypatch):
         calls.append((snapshot, options))
         return Fix(sensors=snapshot.sensors)
 
-    monkeypatch.setattr(_locating, "solve_snapshot", solve)
+    monkeypatch.setattr(_each, "solve_snapshot", solve)
     return calls
 
 

@@ -8,53 +8,48 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from rmsl._kernels.likelihood import WILD_CHANCE, WILD_SPAN_DB
-from rmsl._kernels.paths import draw_backwards, filter_forwards
-from rmsl._locate.inputs import Options, check_snapshot
+from rmsl.field._constants import retuned
+from rmsl.field._inputs import Options, check_snapshot
+from rmsl.field._model import log_likelihood
+from rmsl.field._weighing import as_signals
+from rmsl.field.tracking import _chain
+from rmsl.field.tracking._chain import best_sequence, draw_paths
 from rmsl.field.tracking._channel import Channel
-from rmsl.field.tracking._drawing import anywhere, draw_paths
-from rmsl.field.tracking._log import Log
-from rmsl.field.tracking._motion import Grid, Motion, Pace, fixed_steps, variance_m2, weigh_snapshots
-from rmsl.field.tracking._site import Moment, Site
-from rmsl.lognormal_sum import approximate_logpdf
-from rmsl.model import NEPERS_PER_DB, distances
+from rmsl.field.tracking._log import Log, TimedSnapshot, TrackingArea
+from rmsl.field.tracking._motion import GivenSpeed, Grid, Motion, fixed_steps, variance_m2, weigh_snapshots
+from rmsl.model import distances
 
 GRID = Grid(((0, 500), (0, 400)), (5, 4))
 SIZE, SIGMA_DB, ALPHA = 20, 6.0, 3.0
 GAPS_S = np.array([0, 4, 4, 40, 1, 9.0])
 WEIGHTS = np.array([1, 0.5, 0.8, 0.3, 1, 0.6])
-NO_TERMS = np.empty((0, 0), np.float32)
 
 
-def small_run(count):
+@pytest.fixture(scope="module")
+def two_sources():
+    """A log, its packed form, and the (T, N, N) likelihood of each pair of cells by the model's statement."""
     rng = np.random.default_rng(5)
-    sensors, options = rng.uniform(0, 450, (7, 2)), Options(n_sources=count)
-    places = np.array([(120, 90), (380, 300)])[:count] + rng.normal(0, 40, (len(GAPS_S), count, 2))
-    moments = []
+    sensors, options = rng.uniform(0, 450, (7, 2)), Options(n_sources=2, region=GRID.region)
+    places = np.array([(120, 90), (380, 300)]) + rng.normal(0, 40, (len(GAPS_S), 2, 2))
+    run = []
     for gap_s, own in zip(GAPS_S, places, strict=True):
-        powers = distances(sensors, own) ** -ALPHA * 10 ** (rng.normal(0, SIGMA_DB, (7, count)) / 10)
-        moments.append(Moment(gap_s, check_snapshot(sensors, 10 * np.log10(powers.sum(axis=1)), options)))
-    site = Site.of(moments, options)
-    site = replace(
-        site, grid=GRID, log_prior=np.zeros(SIZE), boost=np.empty((SIZE, 0), np.float32), floors={}
-    )
-    channel = replace(Channel.first(site, count), sigma_db=SIGMA_DB, alpha=ALPHA)
-    channel = replace(channel, levels_db=channel.levels_db - channel.powers_db(site) + [0, -2][:count])
-    log = Log(moments, site)
-    return log, channel.world(log), channel.powers_db(site)
+        powers = distances(sensors, own) ** -ALPHA * 10 ** (rng.normal(0, SIGMA_DB, (7, 2)) / 10)
+        snapshot = check_snapshot(sensors, 10 * np.log10(powers.sum(axis=1)), options)
+        run.append(TimedSnapshot(gap_s, replace(snapshot, receivers=list("abcdefg"))))
+    area = replace(TrackingArea.of(run, options), grid=GRID, boost=np.empty((SIZE, 0), np.float32))
+    channel = replace(Channel.first(area, 2), sigma_db=SIGMA_DB, alpha=ALPHA)
+    channel = replace(channel, levels_db=channel.levels_db - channel.powers_db(area) + [0, -2])
+    log = Log(run, area)
 
-
-def likelihoods(log, world, powers_db, cells):
-    """(T, …) for sources in `cells` (…, K), by the plain statement of the density."""
-    height = world.data.squared_height[0, 0]
-    squared = distances(log.site.cells, log.moments[0].snapshot.sensors) ** 2 + height
-    gains = np.swapaxes(squared[cells] ** (-ALPHA / 2), -1, -2) * 10 ** (powers_db / 10)
-    densities = [
-        np.exp(approximate_logpdf(NEPERS_PER_DB * m.snapshot.level_db, gains, SIGMA_DB)) for m in log.moments
-    ]
-    return ((1 - WILD_CHANCE) * np.array(densities) + WILD_CHANCE / WILD_SPAN_DB / NEPERS_PER_DB).prod(
-        axis=-1
-    )
+    kind = replace(area.priors.surroundings[0], rise_m=np.sqrt(log.data.squared_height[0, :7]))
+    likelihoods = np.empty((len(run), SIZE, SIZE))
+    for t, i, j in np.ndindex(likelihoods.shape):
+        sources, signals = (
+            np.column_stack([GRID.cells[[i, j]], [0, -2]]),
+            as_signals(run[t].snapshot, options),
+        )
+        likelihoods[t, i, j] = np.exp(log_likelihood(signals, kind, sources, ALPHA, SIGMA_DB).sum())
+    return log, channel.applied_to(log), likelihoods
 
 
 def smoothed(start, moves, factors):
@@ -79,68 +74,75 @@ def shares(draws, size):
     return np.array([np.bincount(row, minlength=size) / len(row) for row in draws])
 
 
-@pytest.fixture(scope="module")
-def switching():
-    """A second source with every speed, on or off, beside a first whose path is known."""
-    log, world, powers_db = small_run(2)
-    steps, chances = Motion(GRID, GAPS_S, 0.05, Pace(None, True)).steps(True)
-    paths, start = np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)]), anywhere(log, chances)
-    factors = []
-    for t, cell in enumerate(paths[:, 0]):
-        pairs = np.column_stack([np.full(SIZE, cell), np.arange(SIZE)])
-        on = np.exp(-2.5) * likelihoods(log, world, powers_db, pairs)[t]
-        off = likelihoods(log, world, powers_db[:1], np.array([[cell]]))[t]
-        factors.append(np.where(steps.on[:, None], on, off).ravel() ** WEIGHTS[t])
-    layers = range(len(chances))
+@pytest.fixture
+def second_source(two_sources, monkeypatch):
+    """One with every speed, beside a first whose path is known: a way to draw it, and the exact answer."""
+    log, packed, likelihoods = two_sources
+    monkeypatch.setattr(_chain, "_THIN", 1e-12)
+    motion = Motion(GRID, GAPS_S, 0.05, GivenSpeed(None, True))
+    steps, layers = motion.steps, range(len(motion.chances))
+    paths, start = (
+        np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)]),
+        np.outer(motion.chances, np.full(SIZE, 1 / SIZE)),
+    )
+    factors = [np.tile(likelihoods[t, cell] ** WEIGHTS[t], len(layers)) for t, cell in enumerate(paths[:, 0])]
     moves = [
-        np.block([[steps.change[t, a, b] * cell_moves(steps, t, b) for b in layers] for a in layers])
+        np.block([[steps.change[t, b, a] * cell_moves(steps, t, b) for b in layers] for a in layers])
         for t in range(len(log))
     ]
 
-    def run_filter(thin, block, seed=0):
-        shifts = np.random.default_rng(seed).random(len(log))
-        arguments = steps, WEIGHTS, np.full((1, SIZE), -2.5, "f"), start, thin, shifts, block
-        return filter_forwards(world, NO_TERMS, paths, 1, *arguments)
+    def draw(count, seed=1):
+        return draw_paths(log, packed, paths, 1, steps, start, WEIGHTS, count, np.random.default_rng(seed))
 
-    return steps, run_filter, smoothed(start.ravel(), moves, factors)
+    return draw, smoothed(start.ravel(), moves, factors)
 
 
-def test_the_filter_is_exact(switching):
-    _, run_filter, (evidence, forward, _) = switching
-    found, last, _, _ = run_filter(1e-12, 100)
-    assert found == pytest.approx(evidence, abs=0.002)
-    assert np.abs(last.ravel() - forward[-1]).sum() < 0.002
+def test_the_filter_is_exact(second_source):
+    draw, (_, forward, _) = second_source
+    assert np.abs(draw(1)[2].ravel() - forward[-1]).sum() < 0.002
 
 
-def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(switching):
-    steps, run_filter, (_, _, both) = switching
-    uniforms = np.random.default_rng(1).random((len(GAPS_S), 20_000))
-    (cells, layers), again = (draw_backwards(steps, *run_filter(1e-12, n)[2:], n, uniforms) for n in (100, 4))
-    assert np.array_equal(again, (cells, layers))
+def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(second_source, monkeypatch):
+    draw, (_, _, both) = second_source
+    cells, layers, last = draw(20_000)
+    monkeypatch.setattr(_chain, "_MEMORY", 4 * last.size)
+    assert np.array_equal(draw(20_000)[:2], (cells, layers))
     assert np.abs(shares(layers * SIZE + cells, both.shape[1]) - both).max() < 0.01
-    assert 0.02 < np.mean(~steps.on[layers]) < 0.98  # so both kinds of layer were tested
 
 
-def test_weighing_only_some_cells_leaves_the_evidence_unbiased(switching):
-    _, run_filter, _ = switching
-    ratios = np.exp([run_filter(0.1, 100, seed)[0] - run_filter(1e-12, 100)[0] for seed in range(1500)])
-    assert ratios.std() > 0.1
-    assert abs(ratios.mean() - 1) < 4 * ratios.std() / np.sqrt(len(ratios))
+def test_weighing_only_some_cells_leaves_the_filter_right_on_average(second_source, monkeypatch):
+    draw, (_, forward, _) = second_source
+    monkeypatch.setattr(_chain, "_THIN", 0.03)
+    ends = np.array([draw(1, seed)[2].sum(axis=0) for seed in range(400)])
+    exact = forward[-1].reshape(-1, SIZE).sum(axis=0)
+    assert np.abs(ends.mean(axis=0) - exact).sum() < 0.02 < np.abs(ends - exact).sum(axis=1).mean()
+
+
+@given(st.integers(0, 1000))
+def test_the_best_sequence_beats_every_other(seed):
+    rng = np.random.default_rng(seed)
+    gains, changes = rng.normal(size=(4, 3)), rng.normal(size=(4, 3, 3))
+    changes[0] = 0
+
+    def total(states):
+        return gains[range(4), states].sum() + changes[range(1, 4), states[1:], states[:-1]].sum()
+
+    assert total(best_sequence(gains, changes)) == pytest.approx(
+        max(total(list(each)) for each in np.ndindex(3, 3, 3, 3))
+    )
 
 
 @pytest.mark.slow
-def test_drawing_two_paths_in_turn_finds_their_joint_posterior():
-    log, world, powers_db = small_run(2)
+def test_drawing_two_paths_in_turn_finds_their_joint_posterior(two_sources):
+    log, packed, likelihoods = two_sources
     steps, rng = fixed_steps(GRID, 20 * GAPS_S + 100), np.random.default_rng(2)
-    pairs = np.stack(np.meshgrid(np.arange(SIZE), np.arange(SIZE), indexing="ij"), axis=-1).reshape(-1, 2)
     moves = [np.kron(cell_moves(steps, t, 0), cell_moves(steps, t, 0)) for t in range(len(log))]
-    factors = likelihoods(log, world, powers_db, pairs) ** WEIGHTS[:, None]
+    factors = likelihoods.reshape(len(log), -1) ** WEIGHTS[:, None]
     both = smoothed(np.full(SIZE**2, SIZE**-2.0), moves, factors)[2].reshape(-1, SIZE, SIZE)
 
-    paths, drawn = np.zeros((len(log), 2), int), []
+    paths, drawn, start = np.zeros((len(log), 2), int), [], np.full((1, SIZE), 1 / SIZE)
     for n in range(24_000):
-        how = {"steps": steps, "start": anywhere(log, np.ones(1)), "weights": WEIGHTS, "count": 1, "rng": rng}
-        paths[:, n % 2] = draw_paths(log, world, paths, n % 2, **how).cells[:, 0]
+        paths[:, n % 2] = draw_paths(log, packed, paths, n % 2, steps, start, WEIGHTS, 1, rng)[0][:, 0]
         drawn.append(paths.copy())
     either = (both.sum(axis=1) + both.sum(axis=2)) / 2
     assert np.abs(shares(np.concatenate(drawn, axis=1), SIZE) - either).max() < 0.02
@@ -163,6 +165,6 @@ def test_a_weight_is_one_over_the_sum_of_correlations(seed, lasting):
     path_m, heard = rng.exponential(20, (12, 1)), rng.random((12, 1)) < 0.8
     apart = np.abs(path_m.cumsum() - path_m.cumsum()[:, None])
     correlation = lasting * np.exp(-apart / 50) + (1 - lasting) * np.eye(12)
-    weights = weigh_snapshots(GRID, path_m, heard, lasting)
-    assert weights.far == pytest.approx(heard / (correlation @ heard))
-    assert weigh_snapshots(GRID, 0 * path_m, heard, lasting).near.sum() <= 1 / lasting + 1e-9
+    with retuned(track_lasting=lasting, track_length=0.1):
+        assert weigh_snapshots(GRID, path_m, heard) == pytest.approx(heard / (correlation @ heard))
+        assert weigh_snapshots(GRID, 0 * path_m, heard).sum() <= 1 / lasting + 1e-9

@@ -10,7 +10,6 @@ from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibratio
 from rmsl.field._dataset import check_readings, choose_emitters
 from rmsl.field._inputs import name_sensors
 from rmsl.field.calibration._checking import check_radius
-from rmsl.field.calibration._from_log import learn_from_log
 from rmsl.field.calibration._levels import MIN_READINGS, fit_levels
 from rmsl.field.calibration._maps import Lattice, fit_visits
 from rmsl.field.calibration._survey import Survey, gather_survey
@@ -52,7 +51,12 @@ def calibrate(
         *readings.attrs["warnings"],
         *dict.fromkeys(note for note in notes if isinstance(note, str) and note),
     ]
-    calibration = _from_survey(readings, frame, warnings) if surveyed else learn_from_log(readings, frame)
+    if surveyed:
+        calibration = _from_survey(readings, frame, warnings)
+    else:
+        from rmsl.field.calibration._from_log import learn_from_log  # only this needs compiled code
+
+        calibration = learn_from_log(readings, frame)
     calibration.attrs |= {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

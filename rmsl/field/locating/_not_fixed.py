@@ -13,19 +13,24 @@ from rmsl.field._weighing import as_priors, as_signals
 from rmsl.field.locating._one_source import fit_places, sum_over_cells
 from rmsl.fix import Fix
 
-_CLEAR_NATS = 0.0
+_CLOSE_BY_DBM = -75.0  # a transmitter in the same vehicle is louder than this
 _FEWEST = 5  # readings, that give a place worth comparing
 _LATEST = 3  # visits, before each of which a move is looked for
 _APART = 1.5  # times the sum of two radii
 
 
-def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors) -> Iterator[str]:
-    """Whether a level that is the same everywhere, α = 0, explains the readings clearly better."""
+def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors, unit: str) -> Iterator[str]:
+    """Whether a level that is the same everywhere, α = 0, explains the readings better.
+
+    Weak readings also look alike where a log omits those that are weaker still, so they do not count.
+    """
+    if unit == "dB" or np.median(signals.level_db) < _CLOSE_BY_DBM:
+        return
     steady, kinds = replace(priors, alpha=0.0, alpha_known=True), priors.surroundings
     fits = [
         fit_places(signals, steady, kind, signals.sensors[:1])[0, 0] + np.log(kind.chance) for kind in kinds
     ]
-    if np.logaddexp.reduce(fits) > draws.log_evidence + _CLEAR_NATS:
+    if np.logaddexp.reduce(fits) > draws.log_evidence:
         yield (
             "The level does not fall with distance, so the transmitter seems to travel with the receiver, or "
             "else is very far away. Do not trust this place."
@@ -33,7 +38,7 @@ def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors) ->
 
 
 def since_last_move(snapshot: Snapshot, options: Options) -> Snapshot:
-    """The later visits alone, with a warning, if they put the transmitter clearly elsewhere than the earlier."""
+    """The later visits alone, with a warning, if they put the transmitter clearly elsewhere."""
     if snapshot.visits is None:
         return snapshot
     for first in np.unique(snapshot.visits)[:0:-1][:_LATEST]:
@@ -44,8 +49,8 @@ def since_last_move(snapshot: Snapshot, options: Options) -> Snapshot:
         moved_m = np.linalg.norm(now.positions - before.positions)
         if moved_m > _APART * (now.radius90[0] + before.radius90[0]):
             warning = (
-                f"The transmitter seems to have moved by about {moved_m:.0f} m between visits. This is its later "
-                f"place: the {(~later).sum()} earlier readings are not used."
+                f"The transmitter seems to have moved by about {moved_m:.0f} m between visits. This is its "
+                f"later place: the {(~later).sum()} earlier readings are not used."
             )
             return replace(snapshot.only(later), warnings=[*snapshot.warnings, warning])
     return snapshot

@@ -56,7 +56,7 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         draws, widening = _posterior(signals, priors, counts, rng)
         fix = summed_up(draws, widening * (1 if known is None else known.widening))
         if snapshot.carried and known is None and fix.n_sources == 1:
-            warnings += travelling_warnings(draws, signals, priors)
+            warnings += travelling_warnings(draws, signals, priors, options.unit)
         fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
         fix = run_told_method(

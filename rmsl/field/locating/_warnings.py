@@ -35,8 +35,8 @@ def parked_warnings(snapshot: Snapshot) -> Iterator[str]:
     steady = np.quantile(reach, 0.95) < _GPS_SCATTER_M and snapshot.level_db.std() < _FADING_DB
     if steady and (snapshot.carried or not snapshot.receivers):
         yield (
-            f"The receiver may be parked: most of its positions are within {np.quantile(reach, 0.75):.0f} m, and "
-            "the levels hardly differ. If so, this answer means nothing, since one place cannot locate anything."
+            f"The receiver may be parked: most of its positions are within {np.quantile(reach, 0.75):.0f} m, "
+            "and the levels hardly differ. If so, ignore this answer: one place cannot locate anything."
         )
 
 
