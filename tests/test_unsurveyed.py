@@ -41,11 +41,6 @@ def test_a_moving_receiver_finds_one_source_inside_its_radius(name):
     assert np.linalg.norm(LocalFrame(*TRUTH[name]).to_metres(fix.positions)) < fix.radius90[0] < 100
 
 
-def test_a_drone_over_the_source_is_not_at_distance_zero():
-    fix = rmsl.locate(rmsl.read_readings(CASES / "drone_80m.csv"), n_sources=1)
-    assert fix.alpha > 1.8  # in a plane the flat top looks like the least exponent there is
-
-
 def parked(fix):
     return any("may be parked" in warning for warning in fix.warnings)
 

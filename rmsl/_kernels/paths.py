@@ -137,12 +137,13 @@ def filter_forwards(
     shifts: Array,
     first: int,
     chances: Singles,
+    foreseen: Array,
 ) -> None:
     """Fill `chances[1:]`, each (L, N), for source k from snapshot `first` on. `chances[0]` are those before.
 
     A snapshot's likelihood and `log_prior` (T, N) are raised to its weight. A cell with less than the share
     `thin` is weighed only now and then, and counts the more when it is: `shifts` (T,), uniform on (0, 1),
-    decide when.
+    decide when. `foreseen` (T,) gets ln of each snapshot's weighted likelihood, given those before.
     """
     _, n_layers, size = chances.shape
     nx, ny = steps.across.shape[1], steps.up.shape[1]
@@ -160,7 +161,7 @@ def filter_forwards(
             np.dot(steps.across[steps.blur[t, layer]], mixed[layer].reshape(nx, ny), half)
             np.dot(half, steps.up[steps.blur[t, layer]], now[layer].reshape(nx, ny))
         np.dot(ones, now, mass)
-        factors[:] = 1
+        factors[:], top = 1, 0.0
         if weights[t] > 0:
             count, owed = 0, shifts[t]
             for cell in range(size):
@@ -173,7 +174,9 @@ def filter_forwards(
             top, factors[:] = terms[:count].max(), 0
             for n in range(count):
                 factors[cells[n]] = math.exp(max(terms[n] - top, -_DEEPEST)) * max(thin / mass[cells[n]], 1)
-        _reweigh(now, factors, np.float32(1) / np.dot(mass, factors))
+        total = np.dot(mass, factors)
+        foreseen[t] = top + math.log(total)
+        _reweigh(now, factors, np.float32(1) / total)
 
 
 @compiled

@@ -109,6 +109,12 @@ def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[
         np.linalg.norm(snapshot.every_sensor - homes[index], axis=1) <= SAME_PLACE * attrs["reference_m"]
     )
     moved, warnings = known & calibration.has_map.values[index] & ~at_home, list(snapshot.warnings)
+    if "hearing_map" in calibration:
+        # Version 2 fitted the laws of packet receivers to heard packets alone, and doubted them by a map.
+        sigma = sigma * calibration.spread.values.max(axis=(1, 2))
+        warnings.append(
+            "This calibration of packet receivers is of an older kind. Calibrate again for sharper fixes."
+        )
     if not known.all():
         lacking = name_sensors(names, np.flatnonzero(~known))
         warnings.append(f"The calibration lacks {lacking}: taken as average, and trusted less.")

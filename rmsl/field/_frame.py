@@ -33,7 +33,10 @@ class Frame:
 
     @classmethod
     def around(cls, points: Array) -> "Frame":
-        """The least rectangle around the points, widened to half its length, and by half their spacing."""
+        """The least rectangle around the points, widened by half their spacing.
+
+        A narrow one is widened further, to a square for a line, since sources stand beside a road.
+        """
         centred = points - points.mean(axis=0)
         offsets = centred @ [1, 1j]
         turns = np.exp(1j * (np.angle(np.sum(offsets**2)) / 2 + _TURNS))
@@ -43,7 +46,9 @@ class Frame:
         axes = np.array([[turn.real, turn.imag], [-turn.imag, turn.real]])
         low, high = (centred @ axes.T).min(axis=0), (centred @ axes.T).max(axis=0)
         length = max((high - low).max(), MIN_DISTANCE_M)
-        half = np.maximum(high - low, length / 2) / 2 + length * np.clip(0.6 / len(points) ** 0.5, 0.05, 0.25)
+        half = np.maximum(high - low, length - (high - low)) / 2 + length * np.clip(
+            0.6 / len(points) ** 0.5, 0.05, 0.25
+        )
         return cls(
             points.mean(axis=0) + (low + high) / 2 @ axes, axes, as_region(np.column_stack([-half, half]))
         )

@@ -161,6 +161,11 @@ def reading_chances(
     return chance, pull, weight
 
 
+def silence_bound_db(heard_db: Array) -> float:
+    """A silent sensor's signal is below this: about the weakest that is heard."""
+    return float(np.nanquantile(heard_db, 0.05)) + TUNED.silence_db
+
+
 def log_sigma_prior(priors: Priors, kind: Surroundings, sigma_db: Any) -> Any:
     """The log density of ln σ."""
     half, ratio = kind.sigma_worth / 2, (priors.sigma_db / sigma_db) ** 2

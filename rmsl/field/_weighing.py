@@ -12,7 +12,7 @@ from rmsl.field._constants import TUNED
 from rmsl.field._floors import find_floor, floor_margin_db, remove_floor
 from rmsl.field._frame import Frame, strays
 from rmsl.field._inputs import Options, Snapshot
-from rmsl.field._model import Priors, Signals, Surroundings, SurveyMaps
+from rmsl.field._model import Priors, Signals, Surroundings, SurveyMaps, silence_bound_db
 from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
 from rmsl.model import Array, distances
 
@@ -65,7 +65,7 @@ def as_signals(
     if known is None:
         return Signals(
             **shared,
-            level_db=np.append(level_db, np.full(silent.sum(), level_db.min() + TUNED.silence_db)),
+            level_db=np.append(level_db, np.full(silent.sum(), silence_bound_db(level_db))),
             missed=TUNED.missed * silent,
             alpha_factor=np.ones(len(sensors)),
             sigma_factor=np.ones(len(sensors)),
@@ -120,22 +120,14 @@ def layout_frame(sensors: Array, known: CalibratedSensors | None) -> Frame:
     return Frame.around(points)
 
 
-def rises_m(snapshot: Snapshot, known: CalibratedSensors) -> Array:
-    """Each sensor's height above the sources: now if the snapshot says, or else as in the survey."""
-    now = snapshot.every_height_m - known.source_height_m
-    return np.where(np.isfinite(now), now, known.rise_m)
-
-
-def possible_rises_m(heights_m: Array, length_m: float) -> list[tuple[Array, float]]:
-    """Each sensor's height above the sources, with its chance, for each height that they may have.
-
-    A file does not say whether its heights are above the ground or the sea. So the sources are level with
-    the lowest sensors, or else at the file's height zero.
-    """
+def rises_m(snapshot: Snapshot, known: CalibratedSensors | None) -> Array:
+    """Each sensor's height above the sources, which are where the survey's was, or else level with the lowest."""
+    heights_m = snapshot.every_height_m
+    if known is not None:
+        return np.where(np.isfinite(now := heights_m - known.source_height_m), now, known.rise_m)
     given = heights_m[np.isfinite(heights_m)]
     lowest, usual = np.quantile(given, [0.05, 0.5]) if len(given) else (0.0, 0.0)
-    heights_m, ground = np.nan_to_num(heights_m, nan=usual), TUNED.ground_chance * (0 < lowest < length_m)
-    return [each for each in [(heights_m - lowest, 1 - ground), (heights_m, ground)] if each[1]]
+    return np.nan_to_num(heights_m, nan=usual) - lowest
 
 
 def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
@@ -152,20 +144,15 @@ def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
 
 
 def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[Surroundings, ...]:
-    """The paper's ideal site and a real one, at each height that the sources may have."""
-    ideal = _independent(np.zeros(len(signals.sensors)), TUNED.ideal_chance, real=False)
+    """The paper's ideal site and a real one."""
+    ideal = _independent(rises_m(snapshot, None), TUNED.ideal_chance, real=False)
     neighbours, weights, sharpness = ideal.neighbours.copy(), ideal.weights.copy(), ideal.sharpness.copy()
     if len(heard := np.flatnonzero(~signals.below)):
         near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], TUNED.smooth_length * length_m)
         neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
     real = replace(ideal, neighbours=neighbours, weights=weights, sharpness=sharpness)
     real = replace(real, real=True, chance=1 - ideal.chance, sigma_worth=TUNED.sigma_worth)
-    return tuple(
-        replace(kind, rise_m=rise_m, chance=kind.chance * chance)
-        for kind in (ideal, real)
-        for rise_m, chance in possible_rises_m(snapshot.every_height_m, length_m)
-        if kind.chance > 0
-    )
+    return tuple(kind for kind in (ideal, real) if kind.chance > 0)
 
 
 def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:

@@ -1,10 +1,12 @@
 """The paper's methods at any scale. Their constants, λ above all, suit the paper's metres and mW."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rmsl.methods import Estimator
+from rmsl.methods._answers import as_estimate
 from rmsl.model import Setting, as_region, region_size_m
 from rmsl.problem import Estimate, Problem
 
@@ -30,5 +32,5 @@ def in_paper_units(estimator: Estimator, problem: Problem, rng: np.random.Genera
         rss_mw=gain / stretch**problem.alpha * problem.rss_mw,
         power_range_mw=(gain * problem.power_range_mw[0], gain * problem.power_range_mw[1]),
     )
-    estimate = estimator(scaled, rng)
+    estimate: Any = as_estimate(estimator(scaled, rng))
     return replace(estimate, positions=estimate.positions / stretch, powers_mw=estimate.powers_mw / gain)

@@ -17,7 +17,7 @@ from rmsl.field.tracking._chain import best_sequence, draw_paths
 from rmsl.field.tracking._channel import Channel
 from rmsl.field.tracking._log import Log, TimedSnapshot, TrackingArea
 from rmsl.field.tracking._motion import GivenSpeed, Grid, Motion, fixed_steps, variance_m2, weigh_snapshots
-from rmsl.model import distances
+from rmsl.model import NEPERS_PER_DB, distances
 
 GRID = Grid(((0, 500), (0, 400)), (5, 4))
 SIZE, SIGMA_DB, ALPHA = 20, 6.0, 3.0
@@ -98,13 +98,16 @@ def second_source(two_sources, monkeypatch):
 
 
 def test_the_filter_is_exact(second_source):
-    draw, (_, forward, _) = second_source
+    draw, (evidence, forward, _) = second_source
+    assert draw(1).foreseen.sum() == pytest.approx(
+        evidence - 7 * WEIGHTS.sum() * np.log(NEPERS_PER_DB), abs=0.005
+    )
     assert np.abs(draw(1)[2].ravel() - forward[-1]).sum() < 0.002
 
 
 def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(second_source, monkeypatch):
     draw, (_, _, both) = second_source
-    cells, layers, last = draw(20_000)
+    cells, layers, last, _ = draw(20_000)
     monkeypatch.setattr(_chain, "_MEMORY", 4 * last.size)
     assert np.array_equal(draw(20_000)[:2], (cells, layers))
     assert np.abs(shares(layers * SIZE + cells, both.shape[1]) - both).max() < 0.01
@@ -115,7 +118,8 @@ def test_weighing_only_some_cells_leaves_the_filter_right_on_average(second_sour
     monkeypatch.setattr(_chain, "_THIN", 0.03)
     ends = np.array([draw(1, seed)[2].sum(axis=0) for seed in range(400)])
     exact = forward[-1].reshape(-1, SIZE).sum(axis=0)
-    assert np.abs(ends.mean(axis=0) - exact).sum() < 0.02 < np.abs(ends - exact).sum(axis=1).mean()
+    # Scaling the chances to a sum of one leaves a bias of second order in the noise.
+    assert np.abs(ends.mean(axis=0) - exact).sum() < np.abs(ends - exact).sum(axis=1).mean() / 4
 
 
 @given(st.integers(0, 1000))

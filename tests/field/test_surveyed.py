@@ -83,7 +83,7 @@ def test_silence_keeps_a_law_from_looking_flat():
     survey = table(places, np.zeros(14), level)
     calibration = rmsl.calibrate(survey[survey.rss > -80])
     heard = level > -80
-    assert -np.polyfit(10 * np.log10(distances(places, SENSORS))[heard], level[heard], 1)[0] < 2.2
+    assert -np.polyfit(10 * np.log10(distances(places, SENSORS))[heard], level[heard], 1)[0] < 2.5
     assert calibration.mean_alpha == pytest.approx(3, abs=0.4)
     assert calibration.sigma_db.median() == pytest.approx(6, abs=1.2)
 

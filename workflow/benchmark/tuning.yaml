@@ -9,10 +9,9 @@ constants:
   ideal_chance: {start: 0.5, try: [0.2, 0.8], tasks: [one]}
   smooth_share: {start: 0.6, try: [0.4, 0.8], tasks: [one]}
   smooth_length: {start: 0.15, try: [0.08, 0.3], tasks: [one]}
-  ground_chance: {start: 0.5, try: [0.2, 0.8], tasks: [one]}
-  wild_chance: {start: 0.001, try: [0.0002, 0.005], tasks: [one]}
+  wild_chance: {start: 0.0002, try: [0.00004, 0.001], tasks: [one]}
   missed: {start: 0.8, try: [0.6, 0.95], tasks: [one]}
-  silence_db: {start: 5, try: [2, 10], tasks: [one]}
+  silence_db: {start: 1, try: [4], tasks: [survey]}
   floor_pile: {start: 0.25, try: [0.15, 0.4], tasks: [one]}
   floor_evidence: {start: 2}
   place_loudest: {start: 3.5, try: [2.3, 5], tasks: [one]}
@@ -41,7 +40,7 @@ constants:
   track_speed_change: {start: 0.01}
   track_swing_db: {start: 3}
   track_unsurveyed: {start: 3}
-  track_price: {start: 2}
+  track_price: {start: 0.6}
   track_switch: {start: 5}
 
 mechanisms:
@@ -53,7 +52,6 @@ mechanisms:
   The price of a source: {without: {source_price: 0}, tasks: [counted]}
   Wild readings: {without: {wild_chance: 0.000000001}, tasks: [one, survey]}
   Silence: {without: {silence_db: -200}, tasks: [one, survey]}
-  Sources at height zero: {without: {ground_chance: 0}, tasks: [one]}
   Floors in a snapshot: {without: {floor_pile: 2}, tasks: [one]}
   Floors in a survey or log: {without: {floor_evidence: 1000000}, tasks: [survey, tracked]}
   A survey's maps: {without: {survey_step: 0}, tasks: [survey]}

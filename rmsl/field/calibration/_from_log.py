@@ -96,4 +96,4 @@ def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
         "usable": int(why_not is None),
         "summary": summary,
     }
-    return xr.Dataset(variables, {"sensor": names, "x": x, "y": y}, attributes)
+    return xr.Dataset(variables, {"sensor": names, "x": x, "y": y}, attributes).sortby("sensor")

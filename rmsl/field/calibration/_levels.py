@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rmsl.field._constants import TUNED
 from rmsl.field._floors import fit_floor, remove_floor
+from rmsl.field._model import silence_bound_db
 from rmsl.field.calibration._maps import FOLDS, Lattice, Maps, Samples, crowd_weights, fit_maps
 from rmsl.field.calibration._propagation import PowerLaw, SensorSeries, fit_law
 from rmsl.field.calibration._survey import Survey
@@ -26,9 +27,8 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
         raise ValueError(
             f"no sensor has {MIN_READINGS} readings of the transmitter, so none can be calibrated"
         )
-    silence_db = np.where(
-        survey.silent.any(axis=0), np.fmin.reduce(survey.level_db) + TUNED.silence_db, np.nan
-    )
+    silence_db, silent = np.full(n_sensors, np.nan), np.flatnonzero(survey.silent.any(axis=0))
+    silence_db[silent] = [silence_bound_db(survey.level_db[:, m]) for m in silent]
     series = [
         _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], silence_db[m])
         for m in fitted.tolist()

@@ -26,6 +26,7 @@ _SHRINKAGES = (0.125, 0.35, 1, 3, 10, 40, math.inf)  # the law's weight, as a nu
 _MARGIN = 0.1
 _NODES_PER_SNAPSHOT, _NODES_RANGE = 8, (10_000, 64_000)
 _NODES_OF_ALL_SENSORS = 4_000_000  # bounds the memory
+_CLEAR_NATS = 3.0
 _BROAD = 0.1  # the least share of the visits that the two coarsest scales have
 
 
@@ -100,6 +101,13 @@ def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> Maps:
         shrinkage = _SHRINKAGES[-1 - misfits[::-1].argmin()]
         for n, (pull, mass) in enumerate(sums):
             maps[n] += _step(pull, mass, shrinkage)
+    # One set's held-out readings are few. Where most maps clearly help, the others probably do too.
+    gains = [
+        some.misfit(0.0 * some.node) - some.misfit(some.held_out(stack))
+        for some, stack in zip(sets, maps, strict=True)
+    ]
+    if (helps := np.greater(gains, _CLEAR_NATS)).sum() <= len(sets) / 2:
+        maps[~helps] = 0
     return maps
 
 

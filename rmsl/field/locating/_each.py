@@ -62,7 +62,8 @@ def settle(
         raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {jobs!r}")
     settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
     options = Options(unit=readings.attrs["unit"] if unit is None else unit, **settings)
-    resolve(options.method)
+    if options.method != "bayes":  # which may need no compiled code
+        resolve(options.method)
     if "mW" in (options.unit, readings.attrs["unit"]) and options.unit != readings.attrs["unit"]:
         raise ValueError(
             f"the readings are in {readings.attrs['unit']}, not {options.unit}: leave unit out, "

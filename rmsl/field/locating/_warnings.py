@@ -10,7 +10,6 @@ from rmsl.field._model import (
     WILD_SPAN_DB,
     Priors,
     Signals,
-    Surroundings,
     SurveyMaps,
     log_likelihood,
     mean_levels_db,
@@ -112,14 +111,10 @@ def _reading_warnings(
     """Each reading is judged alone, by how well some samples of the posterior explain it."""
     heard, sigma_db = ~signals.below, max(fix.sigma_db, 0.1)
     some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
-
-    def judged(kind: Surroundings) -> Array:
-        return np.array(
-            [log_likelihood(signals, kind, draws.sources[n], draws.alpha[n], sigma_db) for n in some]
-        )
-
-    unshared = [kind for kind in priors.surroundings if not kind.weights.any()] or priors.surroundings
-    kind, terms = max(((kind, judged(kind)) for kind in unshared), key=lambda pair: pair[1].sum())
+    kind = priors.surroundings[0]  # it shares no shadowing
+    terms = np.array(
+        [log_likelihood(signals, kind, draws.sources[n], draws.alpha[n], sigma_db) for n in some]
+    )
     wild = signals.wild_chance * np.where(heard, 1 / WILD_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
     suspects = np.flatnonzero(wild[: len(snapshot.kept)] > 0.5)
 

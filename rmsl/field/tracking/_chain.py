@@ -7,6 +7,7 @@ the speeds are held, and each snapshot weighs what it adds to its neighbours.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -25,6 +26,13 @@ _THIN = 2e-3  # so at most 500 cells are weighed in a step
 _MEMORY = 2**23  # chances that are held at once
 
 
+class DrawnPaths(NamedTuple):
+    cells: Cells  # (T, S)
+    layers: Cells
+    last: np.ndarray  # (L, N) the chances at the last snapshot
+    foreseen: Array  # as in `filter_forwards`
+
+
 @dataclass(frozen=True)
 class ChainState:
     """Each array is (T, K)."""
@@ -34,6 +42,7 @@ class ChainState:
     paths: Cells  # and −1 where the source is off
     places: Array  # (T, K, 2) the mean of the latest draws
     path_m: Array  # the length of each step
+    evidence: Array  # (T,) ln p of each snapshot, with the paths summed out, roughly
 
     @property
     def count(self) -> int:
@@ -53,23 +62,29 @@ class Chain:
             channel = Channel.first(self.log.area, on.shape[1])
         channel = replace(channel, levels_db=np.full(on.shape[1], channel.levels_db.mean()), swings_db=0.0)
         paths = np.where(on, self.rng.integers(len(self.grid.cells), size=on.shape), -1)
-        return ChainState(channel, on, paths, self.grid.cells[paths], np.full(on.shape, np.nan))
+        return ChainState(
+            channel, on, paths, self.grid.cells[paths], np.full(on.shape, np.nan), np.full(len(on), np.nan)
+        )
 
-    def explore(self, state: ChainState, sweeps: int) -> ChainState:
+    def explore(self, state: ChainState, sweeps: int, learning: bool = True) -> ChainState:
+        """Without `learning`, all of the channel but the sources' levels is held."""
         for _ in range(sweeps):
             state = replace(
                 state, paths=state.paths.copy(), places=state.places.copy(), path_m=state.path_m.copy()
             )
+            vagueness = np.zeros(len(self.log))  # what each path's freedom costs, beside the fit of one draw
             for k in range(state.count):
                 weights = TUNED.track_weight * state.on[:, k]
-                cells, layers, _ = self.draw(state, k, self.motion.steps, self.motion.chances, weights, _FEW)
-                state.places[:, k], path_m = (
-                    self.grid.cells[cells].mean(axis=1),
-                    self.motion.typical_m(layers),
+                drawn = self.draw(state, k, self.motion.steps, self.motion.chances, weights, _FEW)
+                state.places[:, k] = self.grid.cells[drawn.cells].mean(axis=1)
+                state.path_m[:, k] = np.nanmean(
+                    [state.path_m[:, k], self.motion.typical_m(drawn.layers)], axis=0
                 )
-                state.path_m[:, k] = np.nanmean([state.path_m[:, k], path_m], axis=0)
+                fit = self.fit(state)
+                vagueness += state.on[:, k] * (fit - drawn.foreseen / TUNED.track_weight)
+            state = replace(state, evidence=np.nanmean([state.evidence, fit - vagueness], axis=0))
             self._untangle(state)
-            state = self._with_new_channel(state, heat=0)
+            state = self._with_new_channel(state, 0, learning)
         return state
 
     def settle(self, state: ChainState) -> tuple[ChainState, Cells]:
@@ -77,17 +92,17 @@ class Chain:
         state, weights, drawn = replace(state, paths=state.paths.copy()), self.weights(state), []
         for k in range(state.count):
             steps = fixed_steps(self.grid, state.path_m[:, k])
-            drawn.append(self.draw(state, k, steps, np.ones(1), weights[:, k], _MANY)[0])
+            drawn.append(self.draw(state, k, steps, np.ones(1), weights[:, k], _MANY).cells)
         return self._with_new_channel(state, heat=1), np.stack(drawn, axis=2)
 
     def draw(
         self, state: ChainState, k: int, steps: Moves, layers: Array, weights: Array, count: int
-    ) -> tuple[Cells, Cells, Singles]:
+    ) -> DrawnPaths:
         """`draw_paths` for a source that starts anywhere. The first path goes into the state."""
         start = np.outer(layers, np.full(len(self.grid.cells), 1 / len(self.grid.cells)))
         packed = state.channel.applied_to(self.log)
         drawn = draw_paths(self.log, packed, state.paths, k, steps, start, weights, count, self.rng)
-        state.paths[:, k] = np.where(state.on[:, k], drawn[0][:, 0], -1)
+        state.paths[:, k] = np.where(state.on[:, k], drawn.cells[:, 0], -1)
         return drawn
 
     def weights(self, state: ChainState) -> Array:
@@ -97,13 +112,15 @@ class Chain:
         """ln p of each snapshot."""
         return reading_terms(channel.applied_to(self.log), np.ascontiguousarray(paths))[0]
 
-    def _with_new_channel(self, state: ChainState, heat: float) -> ChainState:
+    def fit(self, state: ChainState) -> Array:
+        return self.terms(state.channel, state.paths)
+
+    def _with_new_channel(self, state: ChainState, heat: float, learning: bool = True) -> ChainState:
         self.tick()
         weights = self.weights(state) / self.log.area.temperature
-        return replace(
-            state,
-            channel=ChannelLearner(self.log, state.paths, weights, self.rng, heat).redraw(state.channel),
-        )
+        learner = ChannelLearner(self.log, state.paths, weights, self.rng, heat)
+        channel = learner.redraw_levels(state.channel)
+        return replace(state, channel=learner.redraw_sensors(channel) if learning else channel)
 
     def _untangle(self, state: ChainState) -> None:
         """Swap stretches of two paths where that makes both shorter, which drawing one at a time cannot."""
@@ -136,12 +153,13 @@ def draw_paths(
     weights: Array,
     count: int,
     rng: Generator,
-) -> tuple[Cells, Cells, Singles]:
-    """(T, count) cells and layers of paths of source k, and its (L, N) chances at the last snapshot.
+) -> DrawnPaths:
+    """`count` paths of source k. `paths` (T, K) hold the others' cells.
 
-    `paths` (T, K) hold the others' cells. A long log is filtered in blocks, and all but the last one twice.
+    A long log is filtered in blocks, and all but the last one twice.
     """
     weights, shifts = np.ascontiguousarray(weights * log.has_readings, float), rng.random(len(log))
+    foreseen = np.empty(len(log))
     block = min(max(_MEMORY // start.size, 1), len(log))
     room, firsts = np.empty((block + 1, *start.shape), np.float32), range(0, len(log), block)
 
@@ -159,6 +177,7 @@ def draw_paths(
             shifts,
             first,
             chances,
+            foreseen,
         )
         return chances
 
@@ -169,7 +188,7 @@ def draw_paths(
     for n in reversed(range(len(firsts))):
         chances = chances if n == len(firsts) - 1 else filtered(firsts[n], starts[n])
         draw_backwards(steps, firsts[n], chances, uniforms, cells, layers)
-    return cells, layers, starts[-1]
+    return DrawnPaths(cells, layers, starts[-1], foreseen)
 
 
 def best_sequence(gains: Array, changes: Array) -> NDArray[np.intp]:

@@ -77,12 +77,14 @@ class ChannelLearner:
     rng: Generator
     heat: float
 
-    def redraw(self, channel: Channel) -> Channel:
-        area, priors = self.log.area, self.log.area.priors
+    def redraw_levels(self, channel: Channel) -> Channel:
         for k in range(len(channel.levels_db)):
             channel = self._level(channel, k)
-        if priors.power_range_db is None and TUNED.track_swing_db:
-            channel = self._swings(channel)
+        swinging = self.log.area.priors.power_range_db is None and TUNED.track_swing_db
+        return self._swings(channel) if swinging else channel
+
+    def redraw_sensors(self, channel: Channel) -> Channel:
+        area, priors = self.log.area, self.log.area.priors
         if not priors.sigma_known:
             sigma_db = self._positive(
                 channel, "sigma_db", lambda x: log_sigma_prior(priors, priors.surroundings[-1], x)

@@ -1,8 +1,9 @@
-"""How many sources a log has at each time: fit one more each time, and compare snapshot by snapshot."""
+"""How many sources a log has, and when each is on."""
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
@@ -16,39 +17,56 @@ _SWEEPS = 6
 
 
 def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
-    """From a state with one source: that with the likeliest counts, and the (T, n) chances of each count."""
-    states, size = [state], len(chain.log)
-    while True:
-        counts, chances = _compare(chain, states)
-        if counts.max() < len(states) or len(states) == MOST_TRACKED:
+    """Add sources to a state with one, for as long as each gains enough.
+
+    It also gives the chances that the log has one source fewer than were found, as many, and one more.
+    """
+    nothing = chain.terms(state.channel, np.full_like(state.paths, -1))
+    state, gained = _with_on(state, _stretches(chain, state.evidence - nothing)[:, None]), [np.inf, -np.inf]
+    while state.count < MOST_TRACKED:
+        more = chain.explore(chain.scattered(np.column_stack([state.on, state.on.any(axis=1)])), _SWEEPS)
+        fewer = chain.explore(chain.scattered(state.on, more.channel), _SWEEPS // 2, learning=False)
+        gains = more.evidence - fewer.evidence
+        # A source that is kept on throughout bends the gains, and then seems needed. So ask for more, too.
+        clear = gains + TUNED.track_price - max(np.quantile(gains, 0.9) / 2, TUNED.track_price)
+        patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
+        tried = [chain.explore(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
+        if not tried:
             break
-        states.append(chain.explore(chain.scattered(np.ones((size, len(states) + 1), bool)), _SWEEPS))
         # More sources may only have found a better channel, which fewer can use too.
-        rival = chain.explore(chain.scattered(states[-2].on, states[-1].channel), _SWEEPS // 2)
-        states[-2] = max(states[-2], rival, key=lambda each: chain.terms(each.channel, each.paths).sum())
-
-    most = states[max(counts.max(), 1) - 1]
-    on = np.ones_like(most.on)
-    for stretch in np.split(np.arange(size), np.flatnonzero(np.diff(counts)) + 1):
-        if (count := counts[stretch[0]]) < most.count:
-            fewer = states[count - 1].places[stretch, :count]
-            apart = ((fewer[:, :, None] - most.places[stretch, None]) ** 2).sum(axis=(0, 3))
-            on[stretch] = np.isin(np.arange(most.count), linear_sum_assignment(apart)[1])
-    return replace(most, on=on, paths=np.where(on, most.paths, -1)), chances
+        state = max(state, chain.explore(fewer, _SWEEPS), key=lambda each: _worth(chain, each).sum())
+        more = max(tried, key=lambda each: _worth(chain, each).sum())
+        weights = chain.weights(more).max(axis=1)
+        gained[1] = weights @ (_worth(chain, more) - _worth(chain, state)) - TUNED.track_switch
+        if gained[1] < 0:
+            break
+        state, gained = more, [gained[1], -np.inf]
+    return state, softmax(np.array([-gained[0], 0, gained[1]]) / chain.log.area.temperature)
 
 
-def _compare(chain: Chain, states: list[ChainState]) -> tuple[np.ndarray, Array]:
-    """The likeliest count at each snapshot, and the chances. Each source and each change has a price."""
-    silence = chain.terms(states[0].channel, np.full_like(states[0].paths, -1))
-    terms = np.column_stack([silence, *(chain.terms(each.channel, each.paths) for each in states)])
-    counts, weights = np.arange(len(states) + 1), chain.weights(states[-1]).max(axis=1, keepdims=True)
-    gains = weights * (terms - TUNED.track_price * counts)
-    changes = -TUNED.track_switch * np.abs(counts[:, None] - counts)
-    gains[0] += changes[1]  # any but the first source had to come on
+def _worth(chain: Chain, state: ChainState) -> Array:
+    """Each snapshot's evidence, less the price of its sources."""
+    return state.evidence - TUNED.track_price * state.on.sum(axis=1) * chain.log.has_readings
 
-    heat, earlier, later = chain.log.area.temperature, np.zeros_like(gains), np.zeros_like(gains)
-    for t in range(1, len(gains)):
-        earlier[t] = np.logaddexp.reduce(earlier[t - 1] + gains[t - 1] / heat + changes, axis=1)
-        later[-1 - t] = np.logaddexp.reduce(later[-t] + gains[-t] / heat + changes, axis=1)
-    best = best_sequence(gains, np.broadcast_to(changes, (len(gains), *changes.shape)))
-    return best, softmax(earlier + gains / heat + later, axis=1)
+
+def _stretches(chain: Chain, gains: Array) -> NDArray[np.bool_]:
+    """The snapshots in which one more source gains its price, allowing for that of going on or off."""
+    gains = TUNED.track_weight * (gains - TUNED.track_price) * chain.log.has_readings
+    changes = np.broadcast_to(TUNED.track_switch * (np.eye(2) - 1), (len(gains), 2, 2))
+    return best_sequence(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
+
+
+def _on_only(needed: NDArray[np.bool_], more: ChainState, fewer: ChainState) -> ChainState:
+    """Where the extra source is not needed, only those of `more` that stand for the `fewer` stay on."""
+    on = more.on.copy()
+    for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needed)) + 1):
+        if not needed[stretch[0]]:
+            apart = ((fewer.places[stretch, :, None] - more.places[stretch, None]) ** 2).sum(axis=3)
+            kept = linear_sum_assignment(np.einsum("tk,tkj->kj", fewer.on[stretch], apart))[1]
+            on[stretch] = False
+            on[stretch[:, None], kept] = fewer.on[stretch]
+    return _with_on(more, on)
+
+
+def _with_on(state: ChainState, on: NDArray[np.bool_]) -> ChainState:
+    return replace(state, on=on, paths=np.where(on, state.paths, -1))

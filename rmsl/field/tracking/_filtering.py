@@ -67,7 +67,7 @@ class _Filter:
         )
         weights, motion = chain.weights(state), chain.motion
         self.chances = [
-            chain.draw(state, k, motion.steps, motion.chances, weights[:, k], 1)[2]
+            chain.draw(state, k, motion.steps, motion.chances, weights[:, k], 1).last
             for k in range(state.count)
         ]
         self.state = replace(
@@ -76,8 +76,8 @@ class _Filter:
             **{name: getattr(state, name)[-1:].copy() for name in ("on", "paths", "places", "path_m")},
         )
         self.repeats = (1 / np.maximum(weights[-1], 1e-9) - 1) / TUNED.track_lasting + 1
-        self.count_chances = None if smoothed.count_chances is None else smoothed.count_chances[-1]
-        self.usual_term = np.quantile(chain.terms(state.channel, state.paths), 0.1)
+        self.count_chances = smoothed.count_chances
+        self.usual_term = np.quantile(chain.fit(state), 0.1)
         self.misfit = 0.0
 
     def step(self, timed: TimedSnapshot, numbering: Numbering) -> Fix:
@@ -97,7 +97,7 @@ class _Filter:
             np.zeros_like(self.chances),
         )
         for turn, k in np.ndindex(rounds, state.count):
-            drawn, _, end = draw_paths(
+            drawn, _, end, _ = draw_paths(
                 log,
                 packed,
                 state.paths,

@@ -39,7 +39,12 @@ def tracked_fix(
     positions, _, points = point_estimate(points, rms=False)
     order = linear_sum_assignment(distances(state.places[t, lit], positions) ** 2)[1]
     sources = np.dstack([frame.outward(points[:, order]), np.broadcast_to(powers_db[lit], points.shape[:2])])
-    chances = {len(lit): 1.0} if count_chances is None else dict(enumerate(count_chances.tolist()))
+    chances = {len(lit): 1.0}
+    if count_chances is not None:
+        counts = np.maximum(len(lit) + np.arange(-1, 2), 0)
+        chances = {
+            count: own for count, own in enumerate(np.bincount(counts, count_chances).tolist()) if own > 1e-9
+        }
     sigma_db = channel.sigma_db if options.sigma_db is None else options.sigma_db
     draws = SourceDraws(
         sources, np.array(channel.alpha), np.array(sigma_db), 1.0, chances, frame.outward(positions[order])

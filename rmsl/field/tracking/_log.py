@@ -20,7 +20,6 @@ from rmsl.field._weighing import (
     as_priors,
     as_signals,
     layout_frame,
-    possible_rises_m,
     rises_m,
 )
 from rmsl.field.locating._warnings import layout_warnings
@@ -143,10 +142,7 @@ class Log:
         prior = log_place_prior(signals, area.priors, frame.outward(area.grid.cells), several=not unaided)
         self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior)
 
-        if known is None:
-            row, rise_m = 0, possible_rises_m(snapshot.every_height_m, frame.length_m)[-1][0]
-        else:
-            row, rise_m = known.map_rows + 1, rises_m(snapshot, known)  # type: ignore[assignment]
+        row, rise_m = 0 if known is None else known.map_rows + 1, rises_m(snapshot, known)
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]
         found: dict[str, Any] = {name: getattr(signals, name) for name in _PACKED}
         found["column"], found["row"] = np.pad(columns, (0, len(signals.sensors) - len(columns))), row

@@ -33,12 +33,13 @@ class Smoothed:
     state: ChainState
     cells: Cells
     channels: list[Channel]
-    count_chances: Array | None  # (T, n), if the sources were counted
+    count_chances: Array | None  # of one source fewer, as many, and one more, if they were counted
     why_no_gains: str | None
 
     def fix(self, t: int, numbering: Numbering) -> Fix:
-        chances = None if self.count_chances is None else self.count_chances[t]
-        return tracked_fix(self.chain.log, t, self.state, self.cells[t], chances, numbering, self.chain.rng)
+        return tracked_fix(
+            self.chain.log, t, self.state, self.cells[t], self.count_chances, numbering, self.chain.rng
+        )
 
     def fixes(self) -> Iterator[Fix | None]:
         """None for a snapshot with no readings."""
@@ -73,7 +74,7 @@ def smooth(
             states = [chain.scattered(state.on, each.channel) for each in states]
         for _ in range(_SWEEPS):
             states = _with_shared_gains([chain.explore(each, 1) for each in states])
-    states.sort(key=lambda each: -chain.terms(each.channel, each.paths).sum())
+    states.sort(key=lambda each: -chain.fit(each).sum())
 
     ends, cells = [], []
     for state in states:
