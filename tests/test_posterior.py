@@ -20,8 +20,8 @@ from rmsl.model import path_gains
 from rmsl.problem import Problem
 
 REGION = ((0.0, 300.0), (0.0, 200.0))
-COUNT_RATIO = 0.5
-HYPER = Hyperpriors(np.zeros(1), np.array([4.0]), 6.0, 3.0, 0.7, (1.5, 6.0), np.log([COUNT_RATIO]), 1.0, 3.0)
+RATE = 1.2
+HYPER = Hyperpriors(np.zeros(1), np.array([4.0]), 6.0, 3.0, 0.7, (1.5, 6.0), np.log([RATE]), 1.0, 3.0)
 START = np.array([[[100.0, 100.0, np.nan]]])
 
 
@@ -54,7 +54,7 @@ def test_with_readings_that_say_nothing_the_moves_return_the_prior(power_range_d
     )
     draws = _draw(evidence, knowledge, START, schedule(20_000, 150), rng)
 
-    expected = COUNT_RATIO ** np.arange(5)
+    expected = stats.poisson.pmf(np.arange(5), RATE)
     np.testing.assert_allclose(np.bincount(draws.counts) / 20_000, expected / expected.sum(), atol=0.012)
     sources = draws.sources[np.arange(4) < draws.counts[:, None]]
     assert (sources[:, 0] < 150).mean() == pytest.approx(0.75, abs=0.012)
@@ -91,7 +91,7 @@ def test_simulation_based_calibration_with_the_model_given():
 
 @pytest.mark.slow
 def test_simulation_based_calibration_with_count_spread_and_exponent_unknown():
-    rng, ranks, prior = np.random.default_rng(3), [], COUNT_RATIO ** np.arange(3)
+    rng, ranks, prior = np.random.default_rng(3), [], stats.poisson.pmf([1, 2, 3], RATE)
     while len(ranks) < 150:
         count, alpha = 1 + rng.choice(3, p=prior / prior.sum()), rng.normal(3, 0.7)
         sigma_db = 6 * np.sqrt(4 / rng.chisquare(4))

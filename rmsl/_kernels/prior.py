@@ -30,7 +30,7 @@ class Hyperpriors(NamedTuple):
     alpha: float  # α is normal,
     alpha_doubt: float
     alpha_range: tuple[float, float]
-    log_odds: Array  # of one more source
+    log_rates: Array  # the count is Poisson, with this log of its mean
     likeness: float  # the density of ln spread falls as this power of it
     power_doubt_db: float  # the scale of the Cauchy prior on the centre, if a level is expected
 
@@ -60,7 +60,9 @@ def log_prior(prior: Prior, state: Array) -> float:
     count, kind, hyper = int(state[COUNT]), int(state[KIND]), prior.hyper
     if not prior.min_count <= count <= prior.max_count:
         return -math.inf
-    total = hyper.log_chances[kind] + (count - max(prior.min_count, 1)) * hyper.log_odds[kind]
+    total = hyper.log_chances[kind] + (count - max(prior.min_count, 1)) * hyper.log_rates[kind]
+    for number in range(max(prior.min_count, 1) + 1, count + 1):
+        total -= fast_log(float(number))
     if prior.free_sigma:
         if not SIGMA_RANGE_DB[0] <= state[SIGMA] <= SIGMA_RANGE_DB[1]:
             return -math.inf

@@ -207,14 +207,18 @@ def _log_bell(sensors: Array, weights: Array, length_m: float, places: Array) ->
     )
 
 
-def log_source_odds(signals: Signals, kind: Surroundings) -> float:
-    """Of one more source. Real shadowing has bumps that pass for sources, and more readings show more."""
-    return math.log(TUNED.source_odds) - kind.real * TUNED.source_price * int((~signals.below).sum())
+def log_source_rate(signals: Signals, kind: Surroundings) -> float:
+    """The count is Poisson with this log mean. Real shadowing has bumps that pass for sources, the more so
+    the more readings there are.
+    """
+    return math.log(TUNED.source_rate) - kind.real * TUNED.source_price * int((~signals.below).sum())
 
 
-def temperature(real_chance: float, readings: float) -> float:
+def temperature(priors: Priors, readings: float) -> float:
     """The likelihood counts to the power of one over this: the one correction that makes a radius honest.
 
-    No real site follows the model, and more readings do not mend that.
+    No real site follows the model, and more readings of a source do not mend that. Only whoever gives the
+    whole model is believed.
     """
-    return 1 + real_chance * (TUNED.temperature - 1 + readings / TUNED.temperature_readings)
+    real = any(kind.real for kind in priors.surroundings)
+    return TUNED.temperature + readings / TUNED.temperature_readings if real else 1.0

@@ -18,7 +18,6 @@ class SourceDraws:
     sources: Array  # (S, K, 3) rows of (x, y, level at 1 m), matched from sample to sample
     alpha: Array  # (S,)
     sigma_db: Array  # (S,)
-    real_chance: float  # that the site is unlike the paper's simulation
     count_probabilities: dict[int, float]
     positions: Array | None = None  # (K, 2), if the engine has chosen them
     log_evidence: float = math.nan  # ln p(signals), up to a constant, if the engine knows it

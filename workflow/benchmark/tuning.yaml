@@ -6,7 +6,7 @@ constants:
   alpha_doubt: {start: 0.8, try: [0.5, 1.2], tasks: [one]}
   sigma_db: {start: 7, try: [5.5, 9], tasks: [one]}
   sigma_worth: {start: 6, try: [3, 12], tasks: [one]}
-  ideal_chance: {start: 0.5, try: [0.2, 0.8], tasks: [one]}
+  ideal_chance: {start: 0.9}
   smooth_share: {start: 0.6, try: [0.4, 0.8], tasks: [one]}
   smooth_length: {start: 0.15, try: [0.08, 0.3], tasks: [one]}
   wild_chance: {start: 0.0002, try: [0.00004, 0.001], tasks: [one]}
@@ -20,11 +20,11 @@ constants:
   place_core: {start: 0.05, try: [0.02, 0.15], tasks: [one]}
   place_decay: {start: 20, try: [14, 28], tasks: [one]}
   several_prior: {start: 0.5, try: [0.2, 1], tasks: [several]}
-  source_odds: {start: 0.5, try: [0.8], tasks: [counted]}
+  source_rate: {start: 2.5}  # this and ideal_chance are set by counting in the paper's scene
   source_price: {start: 0.05, try: [0.03, 0.08], tasks: [counted]}
   power_likeness: {start: 1, try: [3], tasks: [several]}
-  temperature: {start: 1, try: [1.5], tasks: [one]}
-  temperature_readings: {start: 30, try: [18, 50], tasks: [one]}
+  temperature: {start: 1, try: [0.7, 1.5], tasks: [one]}
+  temperature_readings: {start: 24, try: [14, 40], tasks: [one]}
   survey_habit: {start: 0.8, try: [0.5, 1.1], tasks: [survey]}
   survey_elsewhere: {start: 0.1, try: [0.03, 0.3], tasks: [survey]}
   survey_power_db: {start: 2, try: [1, 4], tasks: [survey]}

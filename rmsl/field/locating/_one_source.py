@@ -43,22 +43,17 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     """Evenly spread samples of the posterior."""
 
     def weighed(middles: Array, sides: Array) -> Array:
-        """Rows of middle, sides, ln prior and ln likelihood; and the mean level, α, σ and realness."""
+        """Rows of middle, sides, ln prior and ln likelihood; and the mean level, α and σ."""
         places = priors.frame.outward(middles)
         fits = np.array([fit_places(signals, priors, kind, places) for kind in priors.surroundings], float)
         logs = fits[:, 0] + np.log([[kind.chance] for kind in priors.surroundings])
         total = np.logaddexp.reduce(logs, axis=0)
         shares = np.exp(logs - total)
-        real = np.array([kind.real for kind in priors.surroundings]) @ shares
         prior = log_place_prior(signals, priors, places) + np.log(sides.prod(axis=1))
-        return np.column_stack(
-            [middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0), real]
-        )
+        return np.column_stack([middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0)])
 
     def masses(table: Array) -> Array:
-        prior, likelihood, real = table[:, [4, 5, -1]].T
-        heat = temperature(softmax(prior + likelihood) @ real, int((~signals.below).sum()))
-        return softmax(prior + likelihood / heat)
+        return softmax(table[:, 4] + table[:, 5] / temperature(priors, int((~signals.below).sum())))
 
     terms = len(signals.sensors) * len(priors.surroundings)
     table = weighed(*first_cells(priors, round(np.clip(math.sqrt(_FIRST_TERMS / terms), *_ALONG_RANGE))))
@@ -76,10 +71,10 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     chosen = table[np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])]
     chosen = chosen[np.argsort(_EVEN.sum(axis=1) * 97 % 1)]  # so that any few of them are a fair sample
     places = priors.frame.outward(chosen[:, :2] + _EVEN * chosen[:, 2:4])
-    power_db, alpha, sigma_db, real = chosen[:, 6:].T
+    power_db, alpha, sigma_db = chosen[:, 6:].T
     sources = np.column_stack([places, power_db])[:, None]
     evidence = float(logsumexp(table[:, 4] + table[:, 5]) - logsumexp(table[:, 4]))
-    return SourceDraws(sources, alpha, sigma_db, float(real.mean()), {1: 1.0}, log_evidence=evidence)
+    return SourceDraws(sources, alpha, sigma_db, {1: 1.0}, log_evidence=evidence)
 
 
 def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from rmsl.field._model import (
     Signals,
     log_place_prior,
     log_sigma_prior,
-    log_source_odds,
+    log_source_rate,
     map_db,
 )
 from rmsl.field._posterior import SourceDraws
@@ -29,12 +29,10 @@ def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rn
     posterior = infer(*for_sampler(signals, priors, counts), rng)
     sources = posterior.samples.copy()
     sources[..., :2] = priors.frame.outward(sources[..., :2])
-    real = np.array([kind.real for kind in priors.surroundings])[posterior.shadowing]
     return SourceDraws(
         sources,
         posterior.alpha,
         posterior.sigma_db,
-        float(real.mean()),
         posterior.count_probabilities,
         priors.frame.outward(posterior.positions),
     )
@@ -73,7 +71,7 @@ def for_sampler(
         alpha=float(priors.alpha),
         alpha_doubt=float(TUNED.alpha_doubt),
         alpha_range=ALPHA_RANGE,
-        log_odds=np.array([log_source_odds(signals, kind) for kind in kinds]),
+        log_rates=np.array([log_source_rate(signals, kind) for kind in kinds]),
         likeness=float(TUNED.power_likeness),
         power_doubt_db=float(TUNED.survey_power_db),
     )

@@ -105,9 +105,9 @@ def _posterior(
 
     draws = sample_sources(signals, priors, counts, rng)
     count, heard = draws.sources.shape[1], int((~signals.below).sum())
-    heat = temperature(draws.real_chance, heard / max(count, 1))
-    odds = {each: chance ** (1 / heat) for each, chance in draws.count_probabilities.items()}
+    widening = math.sqrt(temperature(priors, heard / max(count, 1)))
+    odds = {each: chance ** (1 / widening) for each, chance in draws.count_probabilities.items()}
     chances = {each: own / sum(odds.values()) for each, own in odds.items()}
     if count == 1:
         return replace(sum_over_cells(signals, priors), count_probabilities=chances), 1.0
-    return replace(draws, count_probabilities=chances), math.sqrt(heat)
+    return replace(draws, count_probabilities=chances), widening

@@ -47,7 +47,7 @@ def tracked_fix(
         }
     sigma_db = channel.sigma_db if options.sigma_db is None else options.sigma_db
     draws = SourceDraws(
-        sources, np.array(channel.alpha), np.array(sigma_db), 1.0, chances, frame.outward(positions[order])
+        sources, np.array(channel.alpha), np.array(sigma_db), chances, frame.outward(positions[order])
     )
     # Errors in the gains mislead every snapshot alike, and do not average out.
     fix = summed_up(draws, math.sqrt(area.temperature * (1 if area.known else TUNED.track_unsurveyed)))

@@ -92,7 +92,7 @@ class TrackingArea:
 
     @property
     def temperature(self) -> float:
-        return temperature(1, self.heard)
+        return temperature(self.priors, self.heard)
 
     def covers(self, snapshot: Snapshot) -> bool:
         """Whether each receiver of a later snapshot is a known one, or within the grid."""
