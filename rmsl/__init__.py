@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from rmsl._names import VERSION, lazy
+from rmsl._names import DRAWERS, VERSION, deferred, lazy
 
 if TYPE_CHECKING:
     from rmsl._api import locate, track
@@ -25,6 +25,7 @@ __getattr__ = lazy(
         "rmsl.model": ["Setting", "simulate"],
     },
 )
+DRAWERS.update(fix=deferred("rmsl.plots.fix", "plot_fix"), track=deferred("rmsl.plots.fix", "plot_track"))
 
 
 def __dir__() -> list[str]:

@@ -9,6 +9,9 @@ from typing import Any
 
 VERSION = "0.1.0"
 
+DRAWERS: dict[str, Callable[..., Any]] = {}
+"""What draws a "fix" and a "track". The package fills it in, so that results need not know of pictures."""
+
 MOVED: dict[str, tuple[str, dict[str, str]]] = {
     # old module: (its new home, {old name: new name})
     "rmsl.field.readings": ("rmsl.field.reading._read", {}),
@@ -34,6 +37,11 @@ def lazy(package: str, homes: Mapping[str, Sequence[str]]) -> Callable[[str], An
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find
+
+
+def deferred(home: str, name: str) -> Callable[..., Any]:
+    """A function whose module is imported when it is first called."""
+    return lambda *arguments, **keywords: getattr(import_module(home), name)(*arguments, **keywords)
 
 
 class _Forwarder:

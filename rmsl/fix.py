@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import html
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rmsl._names import DRAWERS
 from rmsl.model import Array
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Fix:
             tiles: True for a street map beneath, or the name of another base map in `xyzservices`. It
                 needs positions in degrees, and it tells the tile server where you are looking.
         """
-        return _maps().plot_fix(self, tiles=tiles)
+        return DRAWERS["fix"](self, tiles=tiles)
 
     def _repr_html_(self) -> str:
         if self.error:
@@ -117,7 +117,7 @@ class Track(tuple[Fix, ...]):
 
     def plot(self, *, tiles: bool | str = False) -> Any:
         """A HoloViews map of the sources of all fixes. `tiles` is as in `Fix.plot`."""
-        return _maps().plot_track(self, tiles=tiles)
+        return DRAWERS["track"](self, tiles=tiles)
 
     def _repr_html_(self) -> str:
         failed = [fix for fix in self if fix.error]
@@ -134,11 +134,6 @@ class Track(tuple[Fix, ...]):
 
 def _failure(fix: Fix) -> str:
     return ": ".join(part for part in (fix.emitter, fix.time, fix.error) if part)
-
-
-def _maps() -> Any:
-    """Loaded by name, on use: no number depends on a picture, and HoloViews is slow to import."""
-    return import_module("rmsl.plots.fix")
 
 
 def _html_table(frame: pd.DataFrame) -> str:
