@@ -17,7 +17,7 @@ report: $(READY)
 
 field: $(READY)
 	$(BIN)/snakemake field field_reference --cores $(CORES)
-	$(BIN)/snakemake measured --cores $(CORES)
+	$(BIN)/snakemake measured placement --cores $(CORES)
 
 field-quick: $(READY)
 	$(BIN)/snakemake field --cores $(CORES) --config field_snapshots=100

@@ -8,7 +8,9 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import yaml
 
+from rmsl.field._constants import TABLE
 from rmsl.paper._key import METHOD_KEY
 from rmsl.study import open_results
 
@@ -29,46 +31,39 @@ def verdict_counts() -> str:
 
 
 def field_summary() -> str:
-    runs = table("field_sites").set_index(["case", "part", "method"]).sort_index()
+    runs = table("field").fillna({"variant": ""}).set_index(["site", "task", "variant"])
     cases = {
-        ("powder-walks", "all"): "Walks on a campus, no survey",
-        ("powder-two", "test"): "Two handhelds at once on that campus, with a survey",
-        ("antwerp", "test"): "LoRaWAN in a city, no survey",
-        ("antwerp-survey", "test"): "The same, with a survey",
-        ("ble", "test"): "A Bluetooth beacon indoors, no survey",
+        ("St Simons", "one", ""): "A wildlife tag among 29 nodes",
+        ("Lille", "several", "three added"): "Three senders, added, among 150 nodes in a hall",
+        ("POWDER", "one", "walks"): "Walks around a transmitter on a campus",
+        ("Antwerp", "one", ""): "LoRaWAN in a city",
+        ("Antwerp", "survey", ""): "The same, with a survey",
+        ("POWDER", "survey", "two real"): "Two handhelds at once on the campus, with a survey",
+        ("POWDER", "tracked", "two real, survey"): "The same, tracked",
+        ("BLE room", "tracked", "no survey"): "A Bluetooth beacon indoors, tracked",
     }
     lines = [
-        "| Case | Snapshots | Mean error in m (95% interval) | Best baseline | Within `radius90` |",
+        "| Case | Snapshots | Mean error in m (95% interval) | Best peer | Within `radius90` |",
         "| --- | --- | --- | --- | --- |",
     ]
     for case, title in cases.items():
-        ours, others = runs.loc[(*case, "bayes")], runs.loc[case].drop("bayes").mean_error_m
-        spec = ".0f" if ours.mean_error_m > 30 else ".1f"
-        error = (
-            f"**{ours.mean_error_m:{spec}}** ({ours.mean_error_m_low:{spec}}–{ours.mean_error_m_high:{spec}})"
-        )
-        best = f"{others.min():{spec}} ({others.idxmin()})"
-        lines.append(f"| {title} | {ours.snapshots:.0f} | {error} | {best} | {ours.coverage:.0%} |")
+        ours = runs.loc[case]
+        spec = ".0f" if ours.error_m > 30 else ".1f"
+        error = f"**{ours.error_m:{spec}}** ({ours.error_m_low:{spec}}–{ours.error_m_high:{spec}})"
+        peer = f"{ours.peer_error_m:{spec}} ({ours.peer})"
+        lines.append(f"| {title} | {ours.snapshots} | {error} | {peer} | {ours.held:.0%} |")
     return "\n".join(lines)
 
 
-def track_summary() -> str:
-    lines = [
-        "| Case | Alone (m) | Tracked (m, 95% interval) | Smoothed centroid (m) | Within `radius90` |",
-        "| --- | --- | --- | --- | --- |",
+def constants() -> str:
+    plan = yaml.safe_load((ROOT / "workflow" / "benchmark" / "tuning.yaml").read_text("utf-8"))["constants"]
+    rows = [
+        f"| `{row.name}` | {row.value:g} | {row.unit} | {row.meaning} | {'tuned' if 'try' in plan[row.name] else 'set'} |"
+        for row in pd.read_csv(TABLE, keep_default_na=False).itertuples()
     ]
-    for title, runs in table("field_tracks").set_index("method").groupby("title", sort=False):
-        if {"track", "smoothed"} <= set(runs.index):
-            ours, errors = runs.loc["track"], runs.mean_error_m
-            spec = ".0f" if ours.mean_error_m > 30 else ".1f"
-            ends = f"{ours.mean_error_m_low:{spec}}–{ours.mean_error_m_high:{spec}}"
-            cells = [
-                f"{errors.bayes:{spec}}",
-                f"**{errors.track:{spec}}** ({ends})",
-                f"{errors.smoothed:{spec}}",
-            ]
-            lines.append(f"| {title} | {' | '.join(cells)} | {ours.coverage:.0%} |")
-    return "\n".join(lines)
+    return "\n".join(
+        ["| Constant | Value | Unit | Meaning | How |", "| --- | --- | --- | --- | --- |", *rows]
+    )
 
 
 def million_trials() -> str:
@@ -106,7 +101,7 @@ def method_key() -> str:
 
 WRITERS = {
     writer.__name__: writer
-    for writer in (verdict_counts, method_key, field_summary, track_summary, million_trials, trial_minutes)
+    for writer in (verdict_counts, method_key, field_summary, constants, million_trials, trial_minutes)
 }
 
 

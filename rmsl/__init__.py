@@ -6,13 +6,14 @@ from rmsl._names import DRAWERS, VERSION, deferred, lazy
 
 if TYPE_CHECKING:
     from rmsl._api import locate, track
+    from rmsl.field._suggesting import suggest
     from rmsl.field.calibration._fit import calibrate
     from rmsl.field.reading._read import read_readings
     from rmsl.fix import Fix, Track
     from rmsl.model import Setting, simulate
 
 __version__ = VERSION
-__all__ = ["Fix", "Setting", "Track", "calibrate", "locate", "read_readings", "simulate", "track"]
+__all__ = ["Fix", "Setting", "Track", "calibrate", "locate", "read_readings", "simulate", "suggest", "track"]
 
 # Names load on first use, so that `rmsl --help` need not wait for numba and xarray.
 __getattr__ = lazy(
@@ -21,6 +22,7 @@ __getattr__ = lazy(
         "rmsl._api": ["locate", "track"],
         "rmsl.field.calibration._fit": ["calibrate"],
         "rmsl.field.reading._read": ["read_readings"],
+        "rmsl.field._suggesting": ["suggest"],
         "rmsl.fix": ["Fix", "Track"],
         "rmsl.model": ["Setting", "simulate"],
     },

@@ -38,6 +38,8 @@ class Fix:
         emitter: The name that the log gives this transmitter, or its channel; None if it gives none.
         error: Why this snapshot of a `Track` has no answer; otherwise None.
         ids: From `rmsl.track`, a number for each source that stays with it from one fix to the next.
+        noise_floor: In `unit`, the level below which a typical sensor hears nothing; NaN if none is known.
+        suggested: (n, 2) places to measure next, which its map shows. Set it from `rmsl.suggest`.
     """
 
     positions: Array = field(default_factory=lambda: np.empty((0, 2)))
@@ -58,6 +60,8 @@ class Fix:
     error: str | None = None
     emitter: str | None = None
     ids: tuple[int, ...] = ()
+    noise_floor: float = field(default=np.nan, repr=False)
+    suggested: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
 
     @property
     def n_sources(self) -> int:

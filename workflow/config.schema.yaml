@@ -48,6 +48,7 @@ properties:
       all_given: {$ref: "#/$defs/several"}
       timing: {$ref: "#/$defs/several"}
       readings: {$ref: "#/$defs/several"}
+      placement: {$ref: "#/$defs/several"}
   source: {enum: [trials, reference]}
   reference: {type: [string, "null"]}
   verify_trials: {$ref: "#/$defs/several"}

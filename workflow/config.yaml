@@ -23,6 +23,7 @@ side_trials:
   all_given: 60
   timing: 12
   readings: 400
+  placement: 80
 
 source: trials  # or reference, to draw from the reference file and compute no trial
 reference: null  # the file that source=reference and verify read, if not data/reference.nc

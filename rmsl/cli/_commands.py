@@ -6,7 +6,7 @@ import json
 import os
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,10 +50,34 @@ def run_locate(args: Namespace) -> None:
 
     readings = choose_emitters(_read(args), args.emitter)
     output = _choose_output(args, readings, tracked=False)
-    fixes = locate_each(readings, **_model_options(args))
+    fixes = _with_suggestions(args, readings, locate_each(readings, **_model_options(args)))
     if not output.shows_warnings:
         _say_what_was_read(readings)
     _present(args, readings, fixes, output)
+
+
+def _with_suggestions(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix]) -> Iterable[Fix]:
+    """Options that cannot work are refused at once. A fix that allows no suggestion gets a warning."""
+    if args.suggest is None:
+        if args.candidates is not None:
+            raise ValueError("--candidates needs --suggest N")
+        return fixes
+    from rmsl.field._suggesting import check_request
+    from rmsl.field.reading._read import read_places
+
+    if args.method != "bayes" or args.format == "csv":
+        raise ValueError("--suggest needs --method bayes, and any --format but csv")
+    options = ReadOptions.of(**_reader_options(args))
+    candidates = None if args.candidates is None else read_places(args.candidates, options, "lat" in readings)
+    check_request(args.suggest, candidates)
+
+    def suggested(fix: Fix) -> Fix:
+        try:
+            return fix if fix.error else replace(fix, suggested=rmsl.suggest(fix, args.suggest, candidates))
+        except ValueError as error:
+            return replace(fix, warnings=[*fix.warnings, f"No place is suggested: {error}."])
+
+    return map(suggested, fixes)
 
 
 def run_track(args: Namespace) -> None:
@@ -135,7 +159,9 @@ def _check_output_options(args: Namespace) -> None:
     if args.plot is not None:
         if kind not in (".png", ".pdf", ".html"):
             raise ValueError(f"--plot needs a name that ends in .png, .pdf or .html, got {args.plot!r}")
-        _check_writable(args.plot, [*args.files, args.sensors, args.calibration])
+        _check_writable(
+            args.plot, [*args.files, args.sensors, args.calibration, vars(args).get("candidates")]
+        )
     if args.tiles:
         if kind != ".html":
             raise ValueError("tiles go beneath an HTML map only: give --plot a name that ends in .html")

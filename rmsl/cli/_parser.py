@@ -51,6 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
     locate.set_defaults(run=run_locate)
     _add_model_options(locate, tracked=False)
     _add_output_options(locate)
+    add = locate.add_argument_group("where to measure next").add_argument
+    add("--suggest", type=int, metavar="N", help="add the N best places for further readings to each fix")
+    add("--candidates", metavar="TABLE", help="choose among these places, given as x,y or lat,lon")
     _add_reader_options(locate)
 
     track = command("track", "follow the sources through a log", "such as time,sensor,lat,lon,rssi")

@@ -96,10 +96,20 @@ class Priors:
     power_db: float | None
 
 
+def distance_loss(sensors: Array, places: Array, rise_m: Array | float = 0.0) -> Array:
+    """(M, N) 10 log₁₀ d, from sources at (N, 2) places."""
+    squared = distances(sensors, places) ** 2 + np.reshape(rise_m, (-1, 1)) ** 2
+    return 5 * np.log10(np.maximum(squared, MIN_DISTANCE_M**2))
+
+
 def path_loss(signals: Signals, kind: Surroundings, places: Array) -> Array:
-    """(M, N) dB for each unit of α, from sources at (N, 2) places."""
-    squared = distances(signals.sensors, places) ** 2 + kind.rise_m[:, None] ** 2
-    return 5 * signals.alpha_factor[:, None] * np.log10(np.maximum(squared, MIN_DISTANCE_M**2))
+    """(M, N) dB for each unit of α."""
+    return signals.alpha_factor[:, None] * distance_loss(signals.sensors, places, kind.rise_m)
+
+
+def shadowing_correlation(apart: Array) -> Array:
+    """Of two readings that are so many layouts apart. The rest of their scatter is their own fading."""
+    return TUNED.smooth_share * np.exp(-apart / TUNED.smooth_length)
 
 
 def map_db(signals: Signals, places: Array) -> Array:

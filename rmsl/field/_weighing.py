@@ -12,7 +12,14 @@ from rmsl.field._constants import TUNED
 from rmsl.field._floors import find_floor, floor_margin_db, remove_floor
 from rmsl.field._frame import Frame, strays
 from rmsl.field._inputs import Options, Snapshot
-from rmsl.field._model import Priors, Signals, Surroundings, SurveyMaps, silence_bound_db
+from rmsl.field._model import (
+    Priors,
+    Signals,
+    Surroundings,
+    SurveyMaps,
+    shadowing_correlation,
+    silence_bound_db,
+)
 from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
 from rmsl.model import Array, distances
 
@@ -45,6 +52,16 @@ def guess_floor(snapshot: Snapshot, options: Options) -> float:
     """A floor that nobody gave, or NaN. Sensors that say when they did not hear report only signal."""
     told = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
     return math.nan if told else find_floor(snapshot.level_db)
+
+
+def usual_floor_db(snapshot: Snapshot, known: CalibratedSensors | None) -> float:
+    """Below this a typical sensor hears nothing; NaN if nothing says so."""
+    floors_db = snapshot.floor_db if snapshot.floor_db is not None or known is None else known.floor_db
+    if floors_db is not None and np.isfinite(floors_db).any():
+        return float(np.median(floors_db[np.isfinite(floors_db)]))
+    return (
+        float(snapshot.level_db.min()) - 1 if len(snapshot.every_sensor) > len(snapshot.sensors) else math.nan
+    )
 
 
 def as_signals(
@@ -121,7 +138,7 @@ def layout_frame(sensors: Array, known: CalibratedSensors | None) -> Frame:
 
 
 def rises_m(snapshot: Snapshot, known: CalibratedSensors | None) -> Array:
-    """Each sensor's height above the sources, which are where the survey's was, or else level with the lowest."""
+    """Each sensor's height above the sources: those are as in the survey, or level with the lowest."""
     heights_m = snapshot.every_height_m
     if known is not None:
         return np.where(np.isfinite(now := heights_m - known.source_height_m), now, known.rise_m)
@@ -148,7 +165,7 @@ def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[
     ideal = _independent(rises_m(snapshot, None), TUNED.ideal_chance, real=False)
     neighbours, weights, sharpness = ideal.neighbours.copy(), ideal.weights.copy(), ideal.sharpness.copy()
     if len(heard := np.flatnonzero(~signals.below)):
-        near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], TUNED.smooth_length * length_m)
+        near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], length_m)
         neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
     real = replace(ideal, neighbours=neighbours, weights=weights, sharpness=sharpness)
     real = replace(real, real=True, chance=1 - ideal.chance, sigma_worth=TUNED.sigma_worth)
@@ -156,7 +173,7 @@ def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[
 
 
 def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:
-    """Neighbours, weights and sharpness, for the correlation `smooth_share` · exp(−distance / length).
+    """Neighbours, weights and sharpness, in a layout of this length.
 
     In an order from coarse to fine, each place is conditioned on the nearest few before it (Vecchia 1988).
     """
@@ -173,7 +190,7 @@ def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], A
     to_near = np.take_along_axis(earlier, near, axis=1)
     real = np.isfinite(to_near)
     among = np.where(real[:, :, None] & real[:, None], apart[near[:, :, None], near[:, None]], np.inf)
-    joint = np.where(np.eye(near.shape[1], dtype=bool), 1, TUNED.smooth_share * np.exp(-among))
-    cross = TUNED.smooth_share * np.exp(-to_near)
+    joint = np.where(np.eye(near.shape[1], dtype=bool), 1, shadowing_correlation(among))
+    cross = shadowing_correlation(to_near)
     weights = np.linalg.solve(joint, cross[..., None])[..., 0]
     return near, weights, (1 - (weights * cross).sum(axis=1)) ** -0.5

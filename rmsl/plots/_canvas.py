@@ -100,6 +100,17 @@ class Canvas:
         points.opts(backend="bokeh", marker="x", size=9, color="black", line_width=2)
         return points.opts(backend="matplotlib", marker="X", s=20, color="black", linewidth=0)
 
+    def suggested(self, places: Array) -> Any:
+        """Where to measure next."""
+        self._shown.append(self.metres(places))
+        points = self._points(places, {}, "measure next")
+        points.opts(
+            backend="bokeh", marker="square", size=9, color="white", line_color="black", line_width=1.5
+        )
+        return points.opts(
+            backend="matplotlib", marker="s", s=22, color="white", edgecolors="black", linewidth=0.8
+        )
+
     def circle_sizes(self, positions: Array, radii_m: Array) -> Array:
         """(n, 2) the width and height of each circle, in the coordinates in which the map is drawn."""
         metres = self.metres(positions)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._kernels.objective import fast_objective
+from rmsl.field._suggesting import suggest, worth_of_places
 from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
@@ -19,7 +20,7 @@ from rmsl.plots.style import GREY, VERMILION, YELLOW, use_backends
 from rmsl.problem import Estimate, Problem
 from rmsl.study.metrics import relative_rmse
 
-__all__ = ["bound_map", "error_plot", "landscape", "scene_map"]
+__all__ = ["bound_map", "error_plot", "landscape", "scene_map", "worth_map"]
 
 _AXES = [("x", "x (m)"), ("y", "y (m)")]
 _FRAME_PX, _FRAME_INCHES = 440, 4.2
@@ -138,6 +139,24 @@ def bound_map(bound: xr.DataArray, sensors: Array, *, worst_m: float | None = No
     )
     region = (float(bound.x[0]), float(bound.x[-1])), (float(bound.y[0]), float(bound.y[-1]))
     return _map([image, _marks(sensors, "sensor", "triangle", "white", 8)], region)
+
+
+def worth_map(fix: Fix, region: Region) -> Any:
+    """What one more reading would be worth across the region, with a fix in metres and its 90% regions."""
+    use_backends()
+    x, y = (np.linspace(*ends, _SURFACE_POINTS) for ends in region)
+    worth = worth_of_places(fix, grid_points(region, (len(x), len(y)))).reshape(len(x), len(y))
+    image = styled(
+        hv.Image((x, y, 100 * worth.T), _AXES, "worth"),
+        cmap="Blues",
+        colorbar=True,
+        clabel="variance that a reading removes (%)",
+        mpl={"hooks": [bar_beside]},
+        bokeh={"tools": ["hover"]},
+    )
+    layers = [image, _marks(fix.sensors, "sensor", "triangle", "white", 8)]
+    layers += [_lines(credible_regions(fix.samples), "90% region", VERMILION)]
+    return _map([*layers, _marks(suggest(fix), "best place", "square", YELLOW, 10)], region)
 
 
 def error_plot(results: xr.Dataset) -> Any:

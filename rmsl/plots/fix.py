@@ -45,7 +45,7 @@ def plot_fix(fix: Fix, *, tiles: bool | str = False, truth: ArrayLike | None = N
     title = f"{fix.n_sources} source{'s' * (fix.n_sources != 1)}"
     if len(fix.count_probabilities) > 1:
         title += f" (probability {fix.count_probabilities.get(fix.n_sources, 0):.2f})"
-    return canvas.overlay(layers, f"{title}, {fix.time}" if fix.time else title, _tags(fix))
+    return _finished(canvas, [fix], (layers, f"{title}, {fix.time}" if fix.time else title, _tags(fix)))
 
 
 def plot_track(track: Sequence[Fix], *, tiles: bool | str = False, truth: ArrayLike | None = None) -> Any:
@@ -66,7 +66,16 @@ def plot_track(track: Sequence[Fix], *, tiles: bool | str = False, truth: ArrayL
     layers, title, tags = draw(canvas, track)
     if truth is not None:
         layers.append(canvas.truth(truth, many=draw is not _draw_emitters))
-    return canvas.overlay(layers, title, tags)
+    return _finished(canvas, track, (layers, title, tags))
+
+
+def _finished(canvas: Canvas, track: Sequence[Fix], drawing: _Drawing) -> Any:
+    """The map, with the places that each emitter's last fix suggests."""
+    layers, title, tags = drawing
+    last = {fix.emitter: fix for fix in track}.values()
+    if places := [(f"next {n}", place) for fix in last for n, place in enumerate(fix.suggested, 1)]:
+        layers = [*layers, canvas.suggested(np.array([place for _, place in places]))]
+    return canvas.overlay(layers, title, [*tags, *places])
 
 
 def _draw_snapshots(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:

@@ -103,7 +103,7 @@ def test_a_readings_pull_is_the_slope_of_its_log_likelihood(z, below, missed):
 @given(seed=st.integers(0, 999), length_m=st.sampled_from([30, 80, 200]))
 def test_six_neighbours_lose_little_against_the_whole_covariance(seed, length_m):
     places, root = np.random.default_rng(seed).uniform(0, 500, (120, 2)), np.eye(120)
-    neighbours, weights, sharpness = share_shadowing(places, length_m)
+    neighbours, weights, sharpness = share_shadowing(places, length_m / TUNED.smooth_length)
     np.subtract.at(root, (np.arange(120)[:, None], neighbours), weights)
     whitened = (sharpness[:, None] * root) @ covariance(places, length_m) @ (sharpness[:, None] * root).T
     assert 0 <= (np.trace(whitened) - 120 - np.linalg.slogdet(whitened)[1]) / 2 < 0.02 * 120

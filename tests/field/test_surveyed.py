@@ -77,7 +77,7 @@ def test_beyond_the_survey_the_laws_take_over():
 
 @pytest.mark.slow
 def test_silence_keeps_a_law_from_looking_flat():
-    """From afar only the lucky packets arrive, and a fit to those alone is flatter and surer than the truth."""
+    """From afar only the lucky packets arrive, and a fit to those alone is too flat."""
     rng, places = np.random.default_rng(0), anywhere(400, 13)
     level = -30 * np.log10(distances(places, SENSORS)) + rng.normal(0, 6, (len(places), 14))
     survey = table(places, np.zeros(14), level)

@@ -61,6 +61,7 @@ PARTS = [
                 "The paper's experiment on measured links",
                 "measured.md measured.png measured_curves.png measured_claims.md",
             ),
+            Section("placement", "Where to place sensors", "placement.png placement.md placement_lille.md"),
             Section("limit", "The accuracy limit", "headline.md limit.png limit.md"),
             Section("fig4_all", "All methods against shadowing", "fig4_all.png"),
             Section("fig5_all", "All methods against sensor density", "fig5_all.png"),

@@ -54,7 +54,7 @@ class Plan:
             "sigma": self._sweep(self.methods, self.sigmas, [setting.n_sensors], config["trials"]),
             "sensors": self._sweep(self.methods, [setting.sigma_db], counts, config["trials"]),
             "sensors_2db": self._sweep(papers, [2.0], counts, config["trials"]),
-            "ablation": self._sweep(ablated, self.sigmas, [setting.n_sensors], self._side("ablation")),
+            "ablation": self._sweep(ablated, self.sigmas, [setting.n_sensors], self.side("ablation")),
         }
         self.left_out: dict[str, str] = {}  # studies, with the reason
         if "bayes" not in self.methods:
@@ -107,7 +107,7 @@ class Plan:
     def _run(self, method: str, case: Case, trials: int) -> Run:
         return Run(method, case, trials, self.config["seed"])
 
-    def _side(self, name: str) -> int:
+    def side(self, name: str) -> int:
         """A side study's trials: as configured in a full run, and fewer in proportion in a short one."""
         full, trials = self.config["side_trials"][name], self.config["trials"]
         return min(full, trials, max(3, math.ceil(full * trials / PAPER_TRIALS)))
@@ -125,8 +125,8 @@ class Plan:
 
     def _limit(self) -> Study:
         count = [self.case.setting.n_sensors]
-        study = self._sweep([*self.methods, "limit"], self.sigmas, count, self._side("limit"))
-        doubled = self._sweep(["limit-doubled"], self.sigmas[::2], count, self._side("limit_doubled"))
+        study = self._sweep([*self.methods, "limit"], self.sigmas, count, self.side("limit"))
+        doubled = self._sweep(["limit-doubled"], self.sigmas[::2], count, self.side("limit_doubled"))
         return replace(study, runs=study.runs | doubled.runs)
 
     def _unknowns(self) -> Study:
@@ -137,7 +137,7 @@ class Plan:
             ("all given", case.at(n_sources=8, n_sensors=400), "all_given"),
         ]
         runs = {
-            (label, one.setting.n_sources): self._run(f"{_UNKNOWNS}:{name}", one, self._side(name))
+            (label, one.setting.n_sources): self._run(f"{_UNKNOWNS}:{name}", one, self.side(name))
             for label, one, name in rows
         }
         return Study(("method", "K"), runs)
@@ -152,7 +152,7 @@ class Plan:
             "2% wild": case.at(wild_fraction=0.02),
         }
         runs = {
-            (method, label): self._run(method, one, self._side("robustness"))
+            (method, label): self._run(method, one, self.side("robustness"))
             for method in self.methods
             for label, one in cases.items()
         }
@@ -161,7 +161,7 @@ class Plan:
                 runs["model unknown", label] = self._run(
                     f"{_UNKNOWNS}:model_unknown",
                     replace(one, assumed_alpha=None),
-                    self._side("robustness_unknown"),
+                    self.side("robustness_unknown"),
                 )
         return Study(("method", "case"), runs)
 
@@ -174,7 +174,7 @@ class Plan:
             + [("K", k, case.at(n_sources=k)) for k in (2, 3, 4, 6)]
         )
         runs = {
-            (method, axis, size): self._run(method, one, self._side("timing"))
+            (method, axis, size): self._run(method, one, self.side("timing"))
             for method in self.methods
             for axis, size, one in points
         }

@@ -10,6 +10,7 @@ FIELD_SHARE = CONFIG["field_snapshots"] / settings.default("field_snapshots")
 FIELD_SCORES = FIELD / f"scores-{CONFIG['field_snapshots']}"
 FIELD_NOTEBOOK = ROOT / "notebooks" / "paper" / "field.ipynb"
 FIELD_DATASET = ROOT / "data" / "field.nc" if REDRAW else RUN / "field.nc"
+LILLE_SCENES = {"measured": 400, "choosing": 40}
 ONLY_POWDER = os.environ.get("RMSL_POWDER_DIR") and not os.environ.get("RMSL_DATA_DIR")
 FIELD_SITES = CONFIG["field_sites"] or (["powder"] if ONLY_POWDER else benchmark.names("sites"))
 # The methods of one job share a site's calibrations.
@@ -86,22 +87,24 @@ rule field_gather:
         "{params.script} {output:q} {input:q} 2>&1 | tee {log:q}"
 
 
-rule measured_scores:
-    """Run the paper's experiment on Lille's measured links. It downloads them."""
+rule lille_experiment:
+    """Run the paper's experiment on Lille's measured links, or choose among its nodes. It downloads them."""
     input:
         FIELD / "lille.sha256",
-        code("workflow.benchmark.measured", "rmsl._api", "rmsl.methods.mle", "rmsl.methods.mmse"),
+        lambda job: code(f"workflow.benchmark.{job.experiment}", "rmsl._api", "rmsl.methods.mle", "rmsl.methods.mmse"),
     output:
-        RUN / "measured.nc",
+        RUN / "{experiment}.nc",
     log:
-        RUN / "logs" / "measured.log",
+        RUN / "logs" / "{experiment}.log",
+    wildcard_constraints:
+        experiment="|".join(LILLE_SCENES),
     conda:
         CONDA
     params:
-        script=script("field.py", "measure"),
-        scenes=max(round(400 * FIELD_SHARE), 2),
+        script=script("field.py", "experiment"),
+        scenes=lambda job: max(round(LILLE_SCENES[job.experiment] * min(FIELD_SHARE, 1)), 2),
     shell:
-        "{params.script} {output:q} {params.scenes} 2>&1 | tee {log:q}"
+        "{params.script} {output:q} {wildcards.experiment} {params.scenes} 2>&1 | tee {log:q}"
 
 
 rule field:
@@ -130,7 +133,7 @@ rule field_reference:
     """Keep this run's scores on real measurements in data/, from where the tables are redrawn."""
     input:
         RUN / "field.nc",
-        RUN / "measured.nc",
+        [RUN / f"{name}.nc" for name in LILLE_SCENES],
     log:
         RUN / "logs" / "field_reference.log",
     conda:

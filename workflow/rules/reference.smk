@@ -2,18 +2,20 @@
 
 
 rule reference:
-    """Write this run's errors, radii, times and statuses to reference.nc, and its readings to readings.nc."""
+    """Write this run's errors, radii, times and statuses to reference.nc, and its other datasets beside it."""
     input:
         exported_studies,
         readings_data(),
+        placement=PLACEMENT,
     log:
         RUN / "logs" / "reference.log",
     conda:
         CONDA
     params:
         script=script("export.py", Path("data" if NAME == "full" else RUN, "reference.nc"), RUN, *PLAN.studies),
+        keep=f"cp {shlex.quote(str(PLACEMENT))} data" if NAME == "full" else "true",
     shell:
-        "{params.script} 2>&1 | tee {log:q}"
+        "{params.script} 2>&1 | tee {log:q} && {params.keep}"
 
 
 rule verify:

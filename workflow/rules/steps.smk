@@ -4,7 +4,8 @@ from workflow.machinery import outline
 from workflow.machinery.readings import ReadingsPlan, beside
 
 PUBLISHED = ROOT / "data" / "published.csv"
-MEASURED = ROOT / "data" / "measured.nc"
+MEASURED, CHOOSING = ROOT / "data" / "measured.nc", ROOT / "data" / "choosing.nc"
+PLACEMENT = REFERENCE.with_name("placement.nc") if REDRAW else RUN / "placement.nc"
 READINGS = beside(REFERENCE) if REDRAW else RUN / "readings.nc"
 READINGS_PARTS = {} if REDRAW else ReadingsPlan.of(PLAN).parts
 HAS_READINGS = not REDRAW or READINGS.is_file()  # an older reference file has none beside it
@@ -72,6 +73,13 @@ STEPS = {
         figures=["measured", "measured_curves"],
         tables=["measured", "measured_claims"],
     ),
+    "placement": step(
+        "Sensors at random, on a grid, and placed by rmsl.suggest",
+        "placement",
+        {"scores": str(PLACEMENT), "at_lille": str(CHOOSING)},
+        figures=["placement"],
+        tables=["placement", "placement_lille"],
+    ),
     "robustness": step("Each method under a wrong model", "robustness", RESULTS, ["robustness"], ["robustness"], ["robustness"]),
     "complexity": step("Time against N, M and K", "complexity", RESULTS, ["timing"], ["complexity"], ["complexity"]),
     "limit": step(
@@ -85,8 +93,9 @@ STEPS = {
 TARGETS = {name: name for name in STEPS if name != "scene"}
 TARGETS |= {"fig1": "scene", "fig2": "scene", "fig3": "scene", "fig4_all": "fig4", "fig5_all": "fig5"}
 
-OUR_STEPS = {"limit": "limit", "unknowns": "unknowns", "density": "unknowns", "coverage": "unknowns"}
-REPORTED = [name for name in STEPS if OUR_STEPS.get(name, "sigma") in PLAN.studies and (HAS_READINGS or name != "readings")]
+OUR_STEPS = {"limit": "limit", "unknowns": "unknowns", "density": "unknowns", "coverage": "unknowns", "placement": "unknowns"}
+ABSENT = ["readings"] * (not HAS_READINGS) + ["placement"] * (REDRAW and not PLACEMENT.is_file())
+REPORTED = [name for name in STEPS if OUR_STEPS.get(name, "sigma") in PLAN.studies and name not in ABSENT]
 
 # A notebook takes longer to start than to draw. If all are wanted and none waits for trials, they share kernels.
 DRAWINGS = {name: [name] for name in STEPS} | ({"together": REPORTED} if REDRAW else {})
@@ -113,9 +122,9 @@ def notebook_code(notebook):
 
 
 def sources_of(name):
-    """A step's notebook, and the code and the committed data that it reads."""
+    """A step's notebook, and the code and the other data that it reads."""
     this = STEPS[name]
-    data = [path for path in (PUBLISHED, MEASURED) if str(path) in this["parameters"].values()]
+    data = [path for path in (PUBLISHED, MEASURED, CHOOSING, PLACEMENT) if str(path) in this["parameters"].values()]
     return [this["notebook"], *notebook_code(this["notebook"]), *data]
 
 

@@ -71,3 +71,23 @@ rule timing:
         script=script("collect.py", CONFIG_JSON),
     shell:
         "{params.script} {output:q} 2>&1 | tee {log:q}"
+
+
+rule placement_trials:
+    """Locate with sensors at random, on a grid, and where rmsl.suggest places them."""
+    input:
+        ancient(rules.warm_up.output[0]),
+        code("workflow.machinery.placement", "rmsl._api", "rmsl.field._suggesting"),
+    output:
+        RUN / "placement.nc",
+    log:
+        RUN / "logs" / "placement.log",
+    threads: 2
+    conda:
+        CONDA
+    params:
+        script=script("placement.py"),
+        scenes=PLAN.side("placement"),
+        seed=CONFIG["seed"],
+    shell:
+        "{params.script} {output:q} {params.scenes} {params.seed} {threads} 2>&1 | tee {log:q}"

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -28,14 +29,13 @@ def gather(output: Path, *tables: str) -> None:
     results.save_scores(results.gather(pd.concat(map(pd.read_pickle, tables))), output)
 
 
-def measure(output: Path, scenes: str) -> None:
-    from workflow.benchmark import measured
-
-    results.save_scores(measured.run(int(scenes)), output)
+def experiment(output: Path, name: str, scenes: str) -> None:
+    results.save_scores(import_module(f"workflow.benchmark.{name}").run(int(scenes)), output)
 
 
 step, output, *arguments = sys.argv[1:]
+steps = {"fetch": fetch, "score": score, "gather": gather, "experiment": experiment}
 try:
-    {"fetch": fetch, "score": score, "gather": gather, "measure": measure}[step](Path(output), *arguments)
+    steps[step](Path(output), *arguments)
 except ValueError as error:
     sys.exit(str(error))

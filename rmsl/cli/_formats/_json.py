@@ -18,7 +18,8 @@ class JsonLines(Output):
     shows_warnings = True
 
     def _write(self, fix: Fix) -> None:
-        print(json.dumps({"sources": self._sources(fix), **self._details(fix)}, allow_nan=False))
+        places = {"suggested": self._suggested(fix)} if len(fix.suggested) else {}
+        print(json.dumps({"sources": self._sources(fix), **places, **self._details(fix)}, allow_nan=False))
 
 
 class GeoJson(Output):
@@ -34,10 +35,14 @@ class GeoJson(Output):
         for number, source in enumerate(self._sources(fix), 1):
             point = {"type": "Point", "coordinates": [source.pop("lon"), source.pop("lat")]}
             features.append(_feature(point, {"source": number, **source, **details}))
+        shared = {key: value for key, value in details.items() if key in ("emitter", "time")}
+        for number, (lat, lon) in enumerate(fix.suggested.tolist(), 1):
+            features.append(
+                _feature({"type": "Point", "coordinates": [lon, lat]}, {"suggested": number, **shared})
+            )
         if self.regions:
             from rmsl.cli._formats._regions import regions_in_degrees
 
-            shared = {key: value for key, value in details.items() if key in ("emitter", "time")}
             for number, region in regions_in_degrees(fix).items():
                 properties = {"source": number, **self._id(fix, number), "probability": 0.9, **shared}
                 features.append(_feature(region.__geo_interface__, properties))

@@ -52,6 +52,10 @@ class Kml(Output):
                 data = {**shared, "source": number, **self._id(fix, number), "probability": 0.9}
                 placemarks.append(_placemark(f"{name}: 90% region", data, when))
                 _add_region(placemarks[-1], regions[number])
+        for number, place in enumerate(self._suggested(fix), 1):
+            name = " ".join(filter(None, [fix.emitter, f"next {number}"]))
+            placemarks.append(_placemark(name, {**shared, "suggested": number, **place}))
+            _add_coordinates(SubElement(placemarks[-1], "Point"), [(place["lon"], place["lat"])])
         if not placemarks:
             state = "not located" if fix.error else "no source"
             subject = fix.emitter or fix.time

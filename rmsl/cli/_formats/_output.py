@@ -71,6 +71,9 @@ class Output(ABC):
             for number, row in enumerate(rows, 1)
         ]
 
+    def _suggested(self, fix: Fix) -> list[dict[str, Any]]:
+        return [dict(zip(self.axes, place, strict=True)) for place in fix.suggested.tolist()]
+
     def _id(self, fix: Fix, number: int) -> dict[str, int]:
         """The id of the fix's source of that number, or nothing if the sources are not tracked."""
         return {"id": int(fix.ids[number - 1])} if self.tracked else {}

@@ -59,6 +59,8 @@ class AlignedText(Output):
             name = str(source.pop("id", number))
             cells = ["-" if v is None else f"{v:{s}}" for v, s in zip(source.values(), specs, strict=True)]
             self._line(labels, _aligned(name, *cells))
+        for number, (first, second) in enumerate(fix.suggested, 1):
+            self._line(labels, _aligned(f"next {number}", f"{first:{place}}", f"{second:{place}}"))
         if not fix.n_sources:
             self._line(labels, "not located" if fix.error else "no source")
         if not self.many:

@@ -12,7 +12,7 @@ from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, f
 from rmsl.field._model import Priors, Signals, temperature
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summed_up
-from rmsl.field._weighing import CalibratedSensors, as_priors, as_signals, guess_floor
+from rmsl.field._weighing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
 from rmsl.field.locating._not_fixed import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
 from rmsl.field.locating._told import run_told_method
@@ -70,6 +70,7 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         sigma_db=fix.sigma_db if options.sigma_db is None else options.sigma_db,
         alpha=priors.alpha if priors.alpha_known else fix.alpha,
         warnings=warnings + fix.warnings,
+        noise_floor=float(from_db(np.array(usual_floor_db(places, known)), options.unit)),
         method=options.method,
         unit=options.unit,
         sensors=snapshot.sensors,

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -122,6 +123,20 @@ def read_log(
             screen_positions(records, options)
             readings = gather(records, level_unit, options.window)
     return account.completed(readings)
+
+
+def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.ndarray:
+    """(n, 2) positions from a table like that of the sensors, which must be in the system of the readings."""
+    plain = replace(options, sheet=None, band=None)
+    with _table_in(path, lambda row: score_sensors(row, options), plain, lambda *_: None) as table:
+        found = read_sensor_table(table, options, named=False)
+        if table.warnings:
+            raise ValueError(table.warnings[0])
+        if found.geographic != geographic:
+            raise ValueError(
+                f"these places must be in {'degrees' if geographic else 'metres'}, as the readings are"
+            )
+    return found.places[["a", "b"]].to_numpy(float)
 
 
 @contextmanager

@@ -44,19 +44,24 @@ def score_sensors(header: list[str], options: ReadOptions) -> float:
     return (count_axes(roles) + ("sensor" in roles)) / 3 - 0.01 * ("rss" in roles)  # not a sheet of readings
 
 
-def read_sensor_table(table: TextTable, options: ReadOptions) -> SensorTable:
+def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True) -> SensorTable:
+    """Unless it must be `named`, a table may lack the column of names."""
     table.found = _meanings(table.header, options)
     if table.refusal:
         raise ValueError(table.refusal)
     split_positions(table)
     choose_roles(table)
     reader = ColumnReader(table, options)
-    if "sensor" not in table.roles or (places := reader.places(table.roles)) is None:
+    if (named and "sensor" not in table.roles) or (places := reader.places(table.roles)) is None:
         raise ValueError(
             f"a sensor table needs the columns sensor, x, y or sensor, lat, lon, but has "
             f"{listed(map(repr, table.header), 12)}. Name others with {column_option('sensor=NAME')}"
         )
-    places = places.assign(sensor=table["sensor"], row=table.rows, height=reader.heights(table.roles))
+    places = places.assign(
+        sensor=table["sensor"] if named else table.rows.astype(str),
+        row=table.rows,
+        height=reader.heights(table.roles),
+    )
     for bad in places[places.issue != ""].itertuples():
         table.warnings.append(f"row {bad.row} of the sensor table: {bad.issue}")
     places = places[places.sensor != ""].drop_duplicates(["sensor", "a", "b"])

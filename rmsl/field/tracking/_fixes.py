@@ -12,6 +12,7 @@ from rmsl._kernels.summary import point_estimate
 from rmsl.field._constants import TUNED
 from rmsl.field._inputs import from_db
 from rmsl.field._posterior import SourceDraws, summed_up
+from rmsl.field._weighing import usual_floor_db
 from rmsl.field.locating._warnings import place_warnings
 from rmsl.field.tracking._chain import ChainState
 from rmsl.field.tracking._log import Log
@@ -57,6 +58,7 @@ def tracked_fix(
         fix,
         powers=from_db(powers_db[lit], options.unit),
         warnings=[*snapshot.warnings, *area.warnings, *doubts],
+        noise_floor=float(from_db(np.array(usual_floor_db(snapshot, log.run[t].known)), options.unit)),
         unit=options.unit,
         sensors=snapshot.sensors,
         rss=from_db(snapshot.level_db, options.unit),
