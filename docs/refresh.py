@@ -57,8 +57,9 @@ def field_summary() -> str:
 
 def constants() -> str:
     plan = yaml.safe_load((ROOT / "workflow" / "benchmark" / "tuning.yaml").read_text("utf-8"))["constants"]
+    how = {name: "tuned" if "try" in entry else "set" for name, entry in plan.items()}
     rows = [
-        f"| `{row.name}` | {row.value:g} | {row.unit} | {row.meaning} | {'tuned' if 'try' in plan[row.name] else 'set'} |"
+        f"| `{row.name}` | {row.value:g} | {row.unit} | {row.meaning} | {how[row.name]} |"
         for row in pd.read_csv(TABLE, keep_default_na=False).itertuples()
     ]
     return "\n".join(

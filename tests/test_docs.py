@@ -82,7 +82,7 @@ def test_the_reference_file_is_small_and_this_code_gives_its_trials():
 
 
 @pytest.mark.usefixtures("in_a_copy")
-@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/workflow.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/workflow.md", "docs/next-sensor.md"])
 def test_the_python_examples_run(name):
     names = {"__name__": "example"}
     for code in blocks(name, "python"):
@@ -91,7 +91,7 @@ def test_the_python_examples_run(name):
 
 
 @pytest.mark.usefixtures("in_a_copy")
-@pytest.mark.parametrize("name", ["README.md", "docs/measured-data.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/measured-data.md", "docs/next-sensor.md"])
 def test_the_commands_run(name, capsys):
     lines = re.findall(r"^rmsl (.*)", "".join(blocks(name, "sh")), re.MULTILINE)
     assert {main(shlex.split(line)) for line in lines} == {0}
