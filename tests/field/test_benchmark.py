@@ -128,7 +128,7 @@ def test_the_summary_resamples_blocks_and_shows_a_loss(tmp_path):
     peers = [ours.assign(method=name, error_m=f * errors) for name, f in [("centroid", 0.5), ("loudest", 3)]]
     results.save_scores(gathered(pd.concat([ours, *peers])), tmp_path / "scores.nc")
     scores = results.open_scores(tmp_path / "scores.nc")
-    assert scores.sel(site="A", task="one", method="bayes").error_m.size == 500
+    assert scores.sel({"site": "A", "task": "one", "method": "bayes"}).error_m.size == 500
     first = figures_by_case(scores).iloc[0]
     assert first.error_m_high - first.error_m_low == pytest.approx(2 * 1.96 * errors.std() / 10, rel=0.15)
     assert (first.peer, first.error_m / first.peer_error_m) == ("centroid", pytest.approx(2))

@@ -25,7 +25,7 @@ def figures_by_case(scores: xr.Dataset) -> pd.DataFrame:
         best = {"peer": rivals.idxmin(), "peer_error_m": rivals.min()} if len(rivals) else {}
         for method in errors.index:
             row = dict(zip(scores.indexes["case"].names, labels, strict=True)) | {"method": method}
-            rows.append(row | _figures(case.sel(method=method)) | best)
+            rows.append(row | _figures(case.sel({"method": method})) | best)
     return pd.DataFrame(rows)
 
 
