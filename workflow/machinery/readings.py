@@ -29,7 +29,7 @@ class ReadingsPlan:
         )
         # Hundreds of searches a scene are only affordable compiled.
         return cls(
-            replace(plan.case, solver="fast"), list(cells), plan._side("readings"), plan.config["seed"]
+            replace(plan.case, solver="fast"), list(cells), plan.side("readings"), plan.config["seed"]
         )
 
     @cached_property
