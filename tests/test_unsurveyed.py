@@ -131,7 +131,8 @@ def outside(fix):
 
 
 def test_a_source_beside_the_road_is_within_its_radius_however_the_map_is_turned():
-    straight, turned = (rmsl.locate(rmsl.read_readings(CASES / f"road_{angle}.csv")) for angle in (0, 45))
+    drives = (rmsl.read_readings(CASES / f"road_{angle}.csv") for angle in (0, 45))
+    straight, turned = (rmsl.locate(drive, n_sources=1) for drive in drives)
     assert np.linalg.norm(straight.positions - TRUTH["road_0.csv"]["xy"]) < straight.radius90[0]
     assert (turned.positions @ [1, 1j]).item() == pytest.approx(
         (straight.positions @ [1, 1j]).item() * 1j**0.5, abs=2

@@ -26,6 +26,7 @@ WILD_SPAN_DB = 80.0
 SURPRISE = 4.0
 """A reading tells its neighbours of no more than so many standard deviations."""
 ALPHA_RANGE = (1.0, 6.0)
+_SHOW_A_RANGE = 3  # fewer readings do not show how far a source is heard
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def mean_levels_db(signals: Signals, kind: Surroundings, sources: Array, alpha: 
     return sources[:, 2] + map_db(signals, sources[:, :2]) - alpha * path_loss(signals, kind, sources[:, :2])
 
 
-def log_likelihood(
+def log_reading_chances(
     signals: Signals, kind: Surroundings, sources: Array, alpha: float, sigma_db: float
 ) -> Array:
     """(M,) each reading's term. Every path has its own shadowing, so a reading is a sum of log-normals."""
@@ -196,10 +197,12 @@ def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bo
     total, heard = np.zeros(len(places)), ~signals.below
     if heard.any() and not priors.confined:
         sensors, weakness = signals.sensors[heard], -signals.level_db[heard]
-        total = _log_bell(sensors, np.ones(len(sensors)), priors.frame.length_m, places)
+        enough = (signals.missed == 0).sum() >= _SHOW_A_RANGE
+        least_m = priors.frame.length_m * (TUNED.place_core if enough else 1)
+        total = _log_bell(sensors, np.ones(len(sensors)), least_m, places)
         if not several:
             weights = np.exp(-np.searchsorted(np.sort(weakness), weakness) / TUNED.place_loudest)
-            near = _log_bell(sensors, weights, priors.frame.length_m, places)
+            near = _log_bell(sensors, weights, least_m, places)
             total = np.logaddexp(total, near + math.log(TUNED.place_loudest_odds))
     if (maps := signals.maps) is not None:
         visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
@@ -207,11 +210,11 @@ def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bo
     return total
 
 
-def _log_bell(sensors: Array, weights: Array, length_m: float, places: Array) -> Array:
+def _log_bell(sensors: Array, weights: Array, least_m: float, places: Array) -> Array:
     """The density of Student's t in the plane, around the sensors' weighted mean and as wide as they are."""
     middle = np.average(sensors, axis=0, weights=weights)
     scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
-    width_m2 = TUNED.place_width**2 * scatter_m2 + (TUNED.place_core * length_m) ** 2
+    width_m2 = TUNED.place_width**2 * scatter_m2 + least_m**2
     return -TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2) - np.log(
         width_m2
     )

@@ -161,8 +161,8 @@ def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
 
 
 def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[Surroundings, ...]:
-    """The paper's ideal site and a real one."""
-    ideal = _independent(rises_m(snapshot, None), TUNED.ideal_chance, real=False)
+    """The paper's ideal site and a real one. Along a receiver's own path, shadowing is always shared."""
+    ideal = _independent(rises_m(snapshot, None), TUNED.ideal_chance * (not snapshot.carried), real=False)
     neighbours, weights, sharpness = ideal.neighbours.copy(), ideal.weights.copy(), ideal.sharpness.copy()
     if len(heard := np.flatnonzero(~signals.below)):
         near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], length_m)

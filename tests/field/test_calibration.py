@@ -60,8 +60,9 @@ def test_it_learns_each_sensor_and_maps_only_what_has_a_pattern(stored):
 
 @pytest.mark.slow
 def test_it_sharpens_the_fix_and_counts_down_to_zero(stored, errors):
-    readings = hear(np.tile(SOURCES, (8, 1, 1)), 5)
-    tracks = [rmsl.locate(readings, n_sources=2, calibration=c) for c in (stored, None)]
+    readings = hear(np.tile(SOURCES, (24, 1, 1)), 5)
+    site = ((0, 200), (0, 200))  # the first source is far from the sensors, where the usual prior is low
+    tracks = [rmsl.locate(readings, n_sources=2, calibration=c, region=site) for c in (stored, None)]
     calibrated, blind = (np.array([errors(SOURCES, fix.positions) for fix in track]) for track in tracks)
     assert calibrated.mean() < min(20, 0.7 * blind.mean())
     assert (calibrated <= [fix.radius90 for fix in tracks[0]]).mean() >= 0.75

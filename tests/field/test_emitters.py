@@ -241,7 +241,7 @@ def test_a_survey_that_names_its_one_emitter_can_calibrate():
 
 def test_a_calibration_in_another_unit_is_named(seen):
     frame = pd.read_csv(HERE.parents[1] / "data" / "examples" / "two_sources.csv")
-    calibration = HERE / "calibration_v1.nc"
+    calibration = HERE.parent / "released" / "calibration_v1.nc"
     assert not rmsl.locate(frame, calibration=calibration).warnings
     (warning,) = rmsl.locate(frame.rename(columns={"rss_db": "rss_dbm"}), calibration=calibration).warnings
     assert "calibration is in dB and the readings are in dBm" in warning
@@ -273,7 +273,8 @@ def test_a_receiver_is_silent_only_while_it_is_known_to_be_listening():
 def test_noise_floors_follow_their_sensors(seen):
     floors = xr.DataArray(-120.0 - np.arange(9), coords={"sensor": [f"s{8 - i}" for i in range(9)]})
     rmsl.locate(fixed(), noise_floor=floors)
-    assert seen[-1][0].floor_db.tolist() == list(range(-128, -119))
+    snapshot = seen[-1][0]
+    assert dict(zip(snapshot.receivers, snapshot.floor_db, strict=True)) == floors.to_series().to_dict()
     with pytest.raises(ValueError, match="by sensor name"):
         rmsl.locate(fixed(), noise_floor=floors.values)
 

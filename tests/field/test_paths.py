@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 from rmsl.field._constants import retuned
 from rmsl.field._inputs import Options, check_snapshot
-from rmsl.field._model import log_likelihood
+from rmsl.field._model import log_reading_chances
 from rmsl.field._weighing import as_signals
 from rmsl.field.tracking import _chain
 from rmsl.field.tracking._chain import best_sequence, draw_paths
@@ -48,7 +48,7 @@ def two_sources():
             np.column_stack([GRID.cells[[i, j]], [0, -2]]),
             as_signals(run[t].snapshot, options),
         )
-        likelihoods[t, i, j] = np.exp(log_likelihood(signals, kind, sources, ALPHA, SIGMA_DB).sum())
+        likelihoods[t, i, j] = np.exp(log_reading_chances(signals, kind, sources, ALPHA, SIGMA_DB).sum())
     return log, channel.applied_to(log), likelihoods
 
 

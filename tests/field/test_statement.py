@@ -23,7 +23,7 @@ from rmsl.field._model import (
     WILD_SPAN_DB,
     SurveyMaps,
     given_neighbours,
-    log_likelihood,
+    log_reading_chances,
     log_sigma_prior,
     path_loss,
     reading_chances,
@@ -70,7 +70,7 @@ def test_one_source_gives_a_multivariate_normal_times_the_chance_of_each_bound(s
     spread = 8**2 * covariance(signals.sensors[heard], TUNED.smooth_length * priors.frame.length_m)
     bounds = signals.missed + (1 - signals.missed) * stats.norm.cdf(excess_db / 8)
     expected = stats.multivariate_normal(cov=spread).logpdf(excess_db[heard]) + np.log(bounds[~heard]).sum()
-    assert log_likelihood(signals, kind, np.array([[140.0, 120, 2]]), 2.8, 8).sum() == pytest.approx(
+    assert log_reading_chances(signals, kind, np.array([[140.0, 120, 2]]), 2.8, 8).sum() == pytest.approx(
         expected, abs=1e-5
     )
 
@@ -84,7 +84,7 @@ def test_several_sources_give_the_density_of_simulated_readings():
         (10 ** (np.random.default_rng(0).normal(mean_db, 6, (400_000, 3)) / 10)).sum(axis=1)
     )
     for level_db in np.quantile(drawn_db, [0.1, 0.5, 0.9]):
-        term = log_likelihood(
+        term = log_reading_chances(
             replace(signals, level_db=0 * signals.level_db + level_db), kind, sources, 2.5, 6
         )[m]
         assert np.exp(term) == pytest.approx(np.mean(np.abs(drawn_db - level_db) < 0.5), rel=0.05)
@@ -126,7 +126,7 @@ def test_the_samplers_likelihood_is_the_statement(mapped):
         sources = np.column_stack(
             [priors.frame.outward(draws.sources[n, :count, :2]), draws.sources[n, :count, 2]]
         )
-        terms = log_likelihood(
+        terms = log_reading_chances(
             signals, priors.surroundings[draws.shadowing[n]], sources, draws.alpha[n], draws.sigma_db[n]
         )
         per_neper = terms.sum() - (~signals.below).sum() * np.log(NEPERS_PER_DB)

@@ -29,8 +29,8 @@ def anywhere(count, seed, east=1000):
     return np.random.default_rng(seed).uniform(0, [east, 1000], (count, 2))
 
 
-def located(readings, calibration):
-    track = rmsl.locate(readings.drop_dims("transmitter"), n_sources=1, calibration=calibration)
+def located(readings, calibration, **options):
+    track = rmsl.locate(readings.drop_dims("transmitter"), n_sources=1, calibration=calibration, **options)
     truth = np.hstack([readings.tx_x, readings.tx_y])
     errors = np.linalg.norm([fix.positions[0] for fix in track] - truth, axis=1)
     return errors, np.array([fix.radius90[0] for fix in track]), track
@@ -49,8 +49,12 @@ def test_silence_helps_and_the_summary_foretells_the_error(city):
     assert readings.rss.count("sensor").min() == 1
     errors, radii, _ = located(readings, city)
     several = (readings.rss.count("sensor") >= 3).values
-    deaf, _, _ = located(readings.isel(time=several), city.assign(silence_db=np.nan * city.silence_db))
-    assert errors[several].mean() < 0.9 * deaf.mean()
+    # A region turns off the prior near the sensors that heard, which says much of what silence says.
+    alert, deaf = (
+        located(readings.isel(time=several), own, region=((0, 1000), (0, 1000)))[0]
+        for own in (city, city.assign(silence_db=np.nan * city.silence_db))
+    )
+    assert alert.mean() < 0.9 * deaf.mean()
     assert 0.83 <= (errors <= radii).mean() <= 0.99
     assert float(city.summary.split("mean error was ")[1].split()[0]) == pytest.approx(errors.mean(), rel=0.2)
     wall = city.residual_db[0].sel(x=SENSORS[0, 0], y=SENSORS[0, 1] - [200, 0], method="nearest")
@@ -119,7 +123,7 @@ def test_a_radius_that_holds_too_seldom_is_widened_with_its_samples():
     calibration = rmsl.calibrate(survey(anywhere(200, 11)))
     assert calibration.widening > 1.2
     assert f"widened by a factor of {calibration.widening:.2f}" in calibration.summary
-    errors, radii, track = located(survey(anywhere(80, 12)), calibration)
+    errors, radii, track = located(survey(anywhere(240, 12)), calibration)
     assert (errors <= radii / calibration.widening).mean() < 0.8 < (errors <= radii).mean()
     spread = np.linalg.norm(track[0].samples - track[0].positions, axis=2)
     assert np.mean(spread <= radii[0]) == pytest.approx(0.9, abs=0.01)

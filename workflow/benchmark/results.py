@@ -40,7 +40,7 @@ def save_scores(scores: xr.Dataset, path: str | Path) -> None:
 
 
 def open_scores(path: str | Path) -> xr.Dataset:
-    """Select with a dict, as in `.sel({"site": "Lille", "method": "bayes"})`: xarray takes `method=` itself."""
+    """Select as in `.sel({"site": "Lille", "method": "bayes"})`, since xarray takes `method=` itself."""
     scores = xr.load_dataset(path, engine="netcdf4")
     if scores.attrs.get("format") != FORMAT:
         raise ValueError(f"{path} does not hold the scores of the benchmark")

@@ -28,9 +28,7 @@ class ReadingsPlan:
             (sigma, count) for name in SWEEPS for _, sigma, count in plan.studies[name].runs
         )
         # Hundreds of searches a scene are only affordable compiled.
-        return cls(
-            replace(plan.case, solver="fast"), list(cells), plan.side("readings"), plan.config["seed"]
-        )
+        return cls(replace(plan.case, solver="fast"), list(cells), plan.side("readings"), plan.config["seed"])
 
     @cached_property
     def parts(self) -> dict[str, range]:
