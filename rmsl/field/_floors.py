@@ -67,13 +67,12 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
     ]
     bounds = [(gain - 60, gain + 60), (1, 6), (0.5, 20), (lowest - 10, level_db.max()), (0.3, 4)]
     best = minimize(misfit, start, method="SLSQP", bounds=bounds)
-    if not loss.any() and np.mean(level < best.x[3:].sum()) < TUNED.floor_pile:
-        return math.nan, 0.0  # with no known places, the weak end of a path looks like a small pile
     if not len(noise):
         without = minimize(
             lambda some: misfit(np.append(some, [lowest - 10, 0.3])), start[:3], bounds=bounds[:3]
         )
-        if without.fun - best.fun < TUNED.floor_evidence:
+        # With no known places, the weak end of a path passes for a floor, the more so the longer it is.
+        if without.fun - best.fun < TUNED.floor_evidence * (1 if loss.any() else math.log(len(level))):
             return math.nan, 0.0
     # Where noise and signal add, the fit puts the floor up to 2 dB too high. Silence shows it directly.
     floor_db = np.median(noise) if len(noise) >= _ENOUGH_NOISE else best.x[3]

@@ -40,7 +40,7 @@ constants:
   track_speed_change: {start: 0.01}
   track_swing_db: {start: 3}
   track_unsurveyed: {start: 3}
-  track_price: {start: 0.6}
+  track_price: {start: 0.2}  # set on POWDER's counted track
   track_switch: {start: 5}
 
 mechanisms:

@@ -28,7 +28,7 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
         fewer = chain.explore(chain.scattered(state.on, more.channel), _SWEEPS // 2, learning=False)
         gains = more.evidence - fewer.evidence
         # A source that is kept on throughout bends the gains, and then seems needed. So ask for more, too.
-        clear = gains + TUNED.track_price - max(np.quantile(gains, 0.9) / 2, TUNED.track_price)
+        clear = gains + _price(chain) - max(np.quantile(gains, 0.9) / 2, _price(chain))
         patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
         tried = [chain.explore(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
         if not tried:
@@ -44,14 +44,19 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
     return state, softmax(np.array([-gained[0], 0, gained[1]]) / chain.log.area.temperature)
 
 
+def _price(chain: Chain) -> float:
+    """What a source must gain in a snapshot. Errors in learnt gains pass for sources, so it is more then."""
+    return TUNED.track_price * (1 if chain.log.area.known else TUNED.track_unsurveyed)
+
+
 def _worth(chain: Chain, state: ChainState) -> Array:
     """Each snapshot's evidence, less the price of its sources."""
-    return state.evidence - TUNED.track_price * state.on.sum(axis=1) * chain.log.has_readings
+    return state.evidence - _price(chain) * state.on.sum(axis=1) * chain.log.has_readings
 
 
 def _stretches(chain: Chain, gains: Array) -> NDArray[np.bool_]:
     """The snapshots in which one more source gains its price, allowing for that of going on or off."""
-    gains = TUNED.track_weight * (gains - TUNED.track_price) * chain.log.has_readings
+    gains = TUNED.track_weight * (gains - _price(chain)) * chain.log.has_readings
     changes = np.broadcast_to(TUNED.track_switch * (np.eye(2) - 1), (len(gains), 2, 2))
     return best_sequence(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
 
