@@ -20,6 +20,7 @@ from rmsl import study
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parent.parent
 EXAMPLE = "workflow.examples.loudest:locate"
+GIVEN = {"published.csv", "measured.nc", "choosing.nc"}  # the default target reads these, and makes none
 
 # An estimator that counts its calls, raises on some scenes, and can be made to stop and wait to be killed.
 OWN = """
@@ -47,7 +48,8 @@ class Project:
         for name in ("rmsl", "workflow", "notebooks/paper"):
             shutil.copytree(ROOT / name, self.folder / name, ignore=shutil.ignore_patterns("__pycache__"))
         (self.folder / "data").mkdir()
-        shutil.copy(ROOT / "data" / "published.csv", self.folder / "data")
+        for name in GIVEN:
+            shutil.copy(ROOT / "data" / name, self.folder / "data")
         (self.folder / "own.py").write_text(OWN)
         (self.folder / "helper.py").touch()
         shutil.copy(ROOT / "environment.yml", self.folder)
@@ -105,11 +107,11 @@ def computed(output):
 
 def test_everything_is_drawn_exported_verified_and_redrawn(tmp_path):
     methods = ["ml", "ml-repaired", "mmse", "bayes", EXAMPLE]
-    side = dict.fromkeys(["count_unknown", "all_given", "robustness_unknown", "timing"], 2)
+    side = dict.fromkeys(["count_unknown", "all_given", "robustness_unknown", "placement", "timing"], 2)
     project = Project(tmp_path, methods=methods, side_trials=side)
     project.run("all", "reference")
     figures, reference = project.file("*/figures"), project.file("*/reference.nc")
-    assert {path.name for path in project.folder.glob("[fd]*/*")} == {"published.csv"}
+    assert {path.name for path in project.folder.glob("[fd]*/*")} == GIVEN
     for number in range(1, 6):
         assert (figures / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
 
