@@ -1,6 +1,6 @@
 """The likelihood that the sampler evaluates, in single precision and vectorised over sensors.
 
-It is the twin of `rmsl.field._model.log_likelihood`, and is handed all that the model assumes.
+It is the twin of `rmsl.field._model.log_reading_chances`, and is handed all that the model assumes.
 """
 
 import math
