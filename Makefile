@@ -7,10 +7,10 @@ READY := .venv/installed
 .PHONY: paper quick report field field-quick verify lab pictures test check lint kernels bench decisions tracks tune docs pins
 
 paper: $(READY)
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/snakemake --cores $(CORES) --quiet rules
 
 quick: $(READY)
-	$(BIN)/snakemake --cores $(CORES) --config trials=50
+	$(BIN)/snakemake --cores $(CORES) --quiet rules --config trials=50
 
 report: $(READY)
 	$(BIN)/snakemake report --cores $(CORES) --config source=reference

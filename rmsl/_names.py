@@ -17,12 +17,12 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "rmsl.field.readings": ("rmsl.field.reading._read", {}),
     "rmsl.plots.field": ("rmsl.paper._field", {}),
     "rmsl.plots.publish": ("rmsl.paper._publish", {}),
-    "rmsl.plots.study": ("rmsl.paper._figures", {"limit": "against_the_limit", "complexity": "run_times"}),
+    "rmsl.plots.study": ("rmsl.paper._released", {"limit": "against_the_limit", "complexity": "run_times"}),
     "rmsl.study.complexity": ("rmsl.paper._complexity", {}),
     "rmsl.study.example": ("rmsl.paper._example", {}),
     "rmsl.study.limit": ("rmsl.methods._limit", {}),
     "rmsl.study.published": ("rmsl.paper._published", {"series": "published_series"}),
-    "rmsl.study.tables": ("rmsl.paper._tables", {}),
+    "rmsl.study.tables": ("rmsl.paper._released", {}),
     "rmsl.study.verdict": ("rmsl.paper._verdict", {}),
 }
 

@@ -1,4 +1,4 @@
-"""The report, the readings in the workflow, and the kernel that draws them."""
+"""The report, the interpretations in the workflow, and the kernel that draws them."""
 
 import json
 import os
@@ -10,10 +10,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from rmsl.study.tables import rmse_table
 
 from rmsl import study
 from rmsl.paper._published import read_published
-from rmsl.paper._tables import rmse_table
 from workflow.machinery import outline
 
 ROOT = Path(__file__).parent.parent
@@ -37,7 +37,7 @@ def test_table_two_gives_the_papers_densities():
 
 
 @pytest.mark.slow
-def test_the_report_is_redrawn_in_one_job_and_needs_no_readings(tmp_path):
+def test_the_report_is_redrawn_in_one_job_and_needs_no_interpretations(tmp_path):
     project = Project(tmp_path, methods=["ml", "bayes"])
     output = project.run("report", "--dry-run", **REDRAW)
     assert planned(output) == {"draw_together", "bind_report", "report"}
@@ -50,14 +50,16 @@ def test_the_report_is_redrawn_in_one_job_and_needs_no_readings(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_damaged_part_of_the_readings_is_computed_again(tmp_path):
+def test_a_damaged_part_of_the_interpretations_is_computed_again(tmp_path):
     project = Project(tmp_path, trials=2)
     target = project.sigma_file().replace("sigma.nc", "readings.nc")
-    assert project.run(target).count("readings: 4 scenes, of which 0 failed") == 1
+    assert project.run(target).count("interpretations: 4 scenes, of which 0 failed") == 1
     whole = (project.folder / target).read_bytes()
-    for path in (project.folder / target, project.file("store/readings/*.nc")):
+    for path in (project.folder / target, project.file("store/interpretations/*.nc")):
         path.write_bytes(whole[:100])
-    assert "readings: 4 scenes" in project.run(target.replace("readings.nc", "receipts/readings.nc.json"))
+    assert "interpretations: 4 scenes" in project.run(
+        target.replace("readings.nc", "receipts/readings.nc.json")
+    )
     assert (project.folder / target).read_bytes() == whole
 
 
@@ -96,6 +98,7 @@ def test_a_failing_notebook_among_several_fails_the_job_and_gets_no_receipt(tmp_
             {},
             f"{tmp_path}/{name}.json",
             [],
+            name,
         ]
         for name, source in (("a", "1"), ("b", "2"), ("c", "1 / 0"))
     ]

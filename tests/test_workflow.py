@@ -20,7 +20,7 @@ from rmsl import study
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parent.parent
 EXAMPLE = "workflow.examples.loudest:locate"
-GIVEN = {"published.csv", "measured.nc", "choosing.nc"}  # the default target reads these, and makes none
+GIVEN = {"published.csv", "measured.nc", "choosing.nc", "constants_left_out.csv"}  # read, and never made
 
 # An estimator that counts its calls, raises on some scenes, and can be made to stop and wait to be killed.
 OWN = """

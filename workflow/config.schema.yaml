@@ -47,7 +47,8 @@ properties:
       nothing_given: {$ref: "#/$defs/several"}
       all_given: {$ref: "#/$defs/several"}
       timing: {$ref: "#/$defs/several"}
-      readings: {$ref: "#/$defs/several"}
+      interpretations: {$ref: "#/$defs/several"}
+      readings: {$ref: "#/$defs/several"}  # the released name of interpretations
       placement: {$ref: "#/$defs/several"}
   source: {enum: [trials, reference]}
   reference: {type: [string, "null"]}

@@ -22,7 +22,7 @@ side_trials:
   nothing_given: 300
   all_given: 60
   timing: 12
-  readings: 400
+  interpretations: 400
   placement: 80
 
 source: trials  # or reference, to draw from the reference file and compute no trial

@@ -1,1 +1,46 @@
-"""The verdict, and the tables and figures that only the notebooks in notebooks/paper/ use."""
+"""What the paper's notebooks share: the published numbers, the verdict, and ways to lay out results."""
+
+from rmsl._names import lazy
+
+# Names load on first use, so that a notebook of tables need not load HoloViews.
+_HOMES = {
+    "rmsl.paper._complexity": ["exponents", "typical_ms"],
+    "rmsl.paper._differences": ["Differences"],
+    "rmsl.paper._example": ["pictured_trial"],
+    "rmsl.paper._figures": [
+        "CURVE_LABELS",
+        "PUBLISHED",
+        "count_figure",
+        "coverage_figure",
+        "curves_figure",
+        "limit_figure",
+        "rmse_figure",
+        "time_figure",
+        "wrong_model_figure",
+    ],
+    "rmsl.paper._interpretations_file": ["open_interpretations"],
+    "rmsl.paper._publish": ["publish_figure", "publish_sentences", "publish_table"],
+    "rmsl.paper._published": ["comparable", "published_series", "read_published"],
+    "rmsl.paper._tables": [
+        "DENSITY_UNIT",
+        "Table",
+        "exponent_table",
+        "held_table",
+        "limit_estimate",
+        "limit_table",
+        "ratio_table",
+        "sweep_point",
+        "sweep_table",
+        "tidy",
+        "unknowns_table",
+        "wrong_model_table",
+    ],
+    "rmsl.paper._verdict": ["RULE", "claims_table", "numbers_table", "second_table_at_2db", "summary"],
+    "rmsl.study._labels": ["along", "fixed", "label", "swept"],
+}
+__all__ = [name for names in _HOMES.values() for name in names]
+__getattr__ = lazy(__name__, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,4 @@
-"""How far the readings of the paper go toward its numbers: one at a time, together, and by which choice."""
+"""How near the interpretations come to the paper's numbers: singly, together, and by which choice."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from rmsl.paper._readings import CHOICES
-from rmsl.paper._readings_file import case_of, errors_m
+from rmsl.paper._interpretations import CHOICES
+from rmsl.paper._interpretations_file import case_of, errors_m
 from rmsl.paper._tables import Table
 from rmsl.paper._verdict import METRICS, QUANTITIES, deviation
 from rmsl.study._labels import interval
@@ -19,53 +19,60 @@ from rmsl.study.trials import NOT_RUN, OK, Case
 
 GUESSED_SIGMA_DB = 2.0  # Table II's value at M = 150 is close to Table I's at this σ
 ALL, ALL_GUESSED = "All", f"All, with Table II at {GUESSED_SIGMA_DB:g} dB"
-_BATCHES = 20  # of scenes: readings that skip scenes can be paired with others only batch by batch
+_BATCHES = 20  # of scenes: interpretations that skip scenes can be paired with others only batch by batch
 
 
 @dataclass(frozen=True)
 class Differences:
-    """The trials of all readings, beside the numbers that the paper prints for its own method.
+    """The trials of all interpretations, beside the numbers that the paper prints for its own method.
 
-    Readings are numbered in the order of `options`, so `ml` is reading 0.
+    Interpretations are numbered in the order of `options`, so `ml` is interpretation 0.
     """
 
-    readings: xr.Dataset
+    interpretations: xr.Dataset
     published: pd.DataFrame
 
     @cached_property
     def options(self) -> pd.DataFrame:
-        """A row for each reading, and a column for each choice."""
-        return pd.DataFrame(product(*(self.readings[name].values for name in CHOICES)), columns=list(CHOICES))
+        """A row for each interpretation, and a column for each choice."""
+        return pd.DataFrame(
+            product(*(self.interpretations[name].values for name in CHOICES)), columns=list(CHOICES)
+        )
 
     @cached_property
     def as_printed(self) -> pd.Series:
-        """Whether a reading only fills the paper's gaps, and goes against none of its text."""
+        """Whether an interpretation only fills the paper's gaps, and goes against none of its text."""
         return ~self.options.isin({name: choice.departing for name, choice in CHOICES.items()}).any(axis=1)
 
     @cached_property
     def cells(self) -> list[tuple[float, int]]:
         return list(
-            zip(self.readings["sigma"].values.tolist(), self.readings["M"].values.tolist(), strict=True)
+            zip(
+                self.interpretations["sigma"].values.tolist(),
+                self.interpretations["M"].values.tolist(),
+                strict=True,
+            )
         )
 
     @cached_property
     def _trials(self) -> xr.Dataset:
-        """The readings in the form of a study, which is what the metrics take."""
-        errors = errors_m(self.readings).values
+        """The interpretations in the form of a study, which is what the metrics take."""
+        errors = errors_m(self.interpretations).values
         errors = errors.reshape(*errors.shape[:2], len(self.options), -1)
-        dims = ("cell", "trial", "reading")
+        dims = ("cell", "trial", "interpretation")
         status = np.where(np.isnan(errors[..., 0]), NOT_RUN, OK)
         return xr.Dataset(
-            {"error_m": ((*dims, "source"), errors), "status": (dims, status)}, attrs=self.readings.attrs
+            {"error_m": ((*dims, "source"), errors), "status": (dims, status)},
+            attrs=self.interpretations.attrs,
         )
 
     def measure(self, quantity: str, cell: tuple[float, int]) -> xr.Dataset:
-        """Each reading's "rmse", "mef" or "cdf" at one (σ, M), with its interval."""
+        """Each interpretation's "rmse", "mef" or "cdf" at one (σ, M), with its interval."""
         return METRICS[quantity](self._trials.isel(cell=self.cells.index(cell)))
 
     @cached_property
     def numbers(self) -> pd.DataFrame:
-        """A row for each reading and published number; Table II's also at the guessed σ.
+        """A row for each interpretation and published number; Table II's also at the guessed σ.
 
         `z` is the difference in standard errors. `factor` is the larger of the two over the smaller,
         with a CDF taken as its share of misses, so that all three quantities grow with the error.
@@ -75,7 +82,7 @@ class Differences:
         frames = []
         for number in pd.concat([printed, guessed]).to_dict("records"):
             quantity, value, cell = number["quantity"], number.pop("value"), (number["sigma"], number["M"])
-            if cell in self.cells and case_of(self.readings).at(sigma_db=6, n_sensors=150) == Case():
+            if cell in self.cells and case_of(self.interpretations).at(sigma_db=6, n_sensors=150) == Case():
                 ours = self.measure(quantity, cell)
                 misses = (1 - ours["value"]) / (1 - value) if quantity == "cdf" else ours["value"] / value
                 factor = np.maximum(misses, 1 / misses)
@@ -88,9 +95,9 @@ class Differences:
         """The rows of `numbers` at the σ that the paper states."""
         return self.numbers[self.numbers["study"] != "sensors_2db"]
 
-    def describe(self, reading: int) -> str:
-        """A reading, by the options in which it differs from `ml`."""
-        own = self.options.iloc[reading]
+    def describe(self, interpretation: int) -> str:
+        """An interpretation, by the options in which it differs from `ml`."""
+        own = self.options.iloc[interpretation]
         return (
             "; ".join(f"{name}: {option}" for name, option in own[own != self.options.iloc[0]].items())
             or "ml"
@@ -98,7 +105,7 @@ class Differences:
 
     @cached_property
     def singly(self) -> Table:
-        """For each published number, the span of the readings and how many reach it."""
+        """For each published number, the span of the interpretations and how many reach it."""
         rows, data = [], []
         for _, own in self.stated.groupby("number"):
             ml, reach = own.iloc[0], (own["z"].abs() <= Z95).to_numpy()
@@ -118,8 +125,8 @@ class Differences:
                     "M": str(ml["M"]),
                     "Published": f"{ml['published']:{spec}}",
                     "ml on these scenes": interval(ml, spec),
-                    "All readings": f"{found['lowest']:{spec}} to {found['highest']:{spec}}",
-                    "Readings that reach it": str(found["reaching"] or "none"),
+                    "All interpretations": f"{found['lowest']:{spec}} to {found['highest']:{spec}}",
+                    "Interpretations that reach it": str(found["reaching"] or "none"),
                     "Of them, within the text": str(found["reaching_as_printed"] or "none"),
                 }
             )
@@ -127,7 +134,7 @@ class Differences:
 
     @cached_property
     def together(self) -> Table:
-        """For each set of numbers, how many readings explain all of it, and the closest one."""
+        """For each set of numbers, how many interpretations explain all of it, and the closest one."""
         study, rmse = self.numbers["study"], self.numbers.get("quantity") == "rmse"
         guess = f"at {GUESSED_SIGMA_DB:g} dB"
         sets = {
@@ -144,12 +151,12 @@ class Differences:
             own = self.numbers[member]
             if own.empty:
                 continue
-            count, by_reading = own["number"].nunique(), own["reading"]
-            # Bonferroni's bound: a reading that is right fails the whole set at most one time in 20.
-            explains = (own["z"].abs() <= ndtri(1 - 0.025 / count)).groupby(by_reading).all()
-            factors = np.exp(np.log(own["factor"].fillna(np.inf)).groupby(by_reading).mean())
+            count, by_interpretation = own["number"].nunique(), own["interpretation"]
+            # Bonferroni's bound: an interpretation that is right fails the whole set at most one time in 20.
+            explains = (own["z"].abs() <= ndtri(1 - 0.025 / count)).groupby(by_interpretation).all()
+            factors = np.exp(np.log(own["factor"].fillna(np.inf)).groupby(by_interpretation).mean())
             best = int(factors.idxmin())
-            worst = own[by_reading == best].sort_values("z", key=abs).iloc[-1]
+            worst = own[by_interpretation == best].sort_values("z", key=abs).iloc[-1]
             spec = ".4f" if worst["quantity"] == "rmse" else ".1%"
             miss = (
                 f"{QUANTITIES[worst['quantity']]} at {worst['sigma']:g} dB and M = {worst['M']}: "
@@ -172,9 +179,9 @@ class Differences:
             rows.append(
                 {
                     "Numbers": f"{name} ({count})",
-                    "Readings that explain them": str(found["explaining"] or "none"),
+                    "Interpretations that explain them": str(found["explaining"] or "none"),
                     "Of them, within the text": str(found["explaining_as_printed"] or "none"),
-                    "The closest reading": self.describe(best),
+                    "The closest interpretation": self.describe(best),
                     "Off by a factor of": f"{factors[best]:.2f} (ml: {factors[0]:.2f})",
                     "Its worst miss": f"{miss} ({abs(worst['z']):.1f} standard errors)",
                 }
@@ -194,7 +201,7 @@ class Differences:
         data = []
         for name, choice in CHOICES.items():
             means = {
-                option: batches.isel(reading=own.index).mean("reading")
+                option: batches.isel(interpretation=own.index).mean("interpretation")
                 for option, own in self.options.groupby(name, sort=False)
             }
             ratios = {option: ratio(values, next(iter(means.values()))) for option, values in means.items()}

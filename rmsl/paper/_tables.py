@@ -1,4 +1,4 @@
-"""The workflow's tables. Each has cells to read, and the same numbers in tidy form."""
+"""Laying out what a notebook has reduced. A table has cells to read, and the same numbers in tidy form."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper._complexity import exponents, size_ranges
+from rmsl.paper._complexity import size_ranges
 from rmsl.paper._published import comparable, published_series
 from rmsl.study._labels import along, interval, label, methods, plus_minus, point, swept
 from rmsl.study.metrics import Z95, compare, coverage, relative_rmse, share
@@ -70,11 +70,11 @@ def sweep_point(results: xr.Dataset, value: float) -> str:
     return f"{point('M', value)}, ρ = {1e5 * value / results.attrs['region_size_m'] ** 2:.3g}"
 
 
-def rmse_table(results: xr.Dataset, published: pd.DataFrame) -> Table:
-    """Table I or II: relative RMSE along a sweep, below the published rows."""
+def sweep_table(rmse: xr.Dataset, results: xr.Dataset, published: pd.DataFrame) -> Table:
+    """Table I or II: a sweep's `rmse` below the published rows, with the failures among its `results`."""
     rows, printed = _published(comparable(published, results), results, "ML", "MMSE")
     results = along(results)
-    rmse, fallback = relative_rmse(results), share(results["status"] == FALLBACK, results)["value"]
+    fallback = share(results["status"] == FALLBACK, results)["value"]
     for method in methods(results):
         rates = fallback.sel({"method": method}).values
         ends = dict.fromkeys(f"{100 * rate:.1f}" for rate in (rates.min(), rates.max()))
@@ -104,21 +104,25 @@ def limit_estimate(results: xr.Dataset, limit: xr.Dataset) -> xr.Dataset:
     return ratio.assign(value=value, low=value - Z95 * se, high=value + Z95 * se, se=se)
 
 
-def headline_table(results: xr.Dataset, limit: xr.Dataset, published: pd.DataFrame) -> Table:
-    """Relative RMSE against σ: published, as printed, repaired, ours, and the limit."""
+def limit_table(rmse: xr.Dataset, least: xr.Dataset, results: xr.Dataset, published: pd.DataFrame) -> Table:
+    """The `rmse` of a sweep of σ, between the published row and the `limit_estimate`."""
     rows, printed = _published(comparable(published, results), results, "ML")
-    rmse = relative_rmse(along(results)).drop_sel({"method": "sr-wac"}, errors="ignore")
-    rmse = xr.concat([rmse, limit_estimate(results, limit).expand_dims(method=["limit"])], "method")
+    rmse = rmse.drop_sel({"method": "sr-wac"}, errors="ignore")
+    rmse = xr.concat([rmse, least.expand_dims(method=["limit"])], "method")
     rows += [
         {"Method": label(method), **_cells(rmse.sel({"method": method}), "sigma")} for method in methods(rmse)
     ]
     return Table.of(rows, printed, tidy(rmse, "rmse"))
 
 
-def paired_table(results: xr.Dataset, baseline: str, notes: dict[str, str] | None = None) -> Table:
-    """The baseline's relative RMSE against σ, and every other method's as a multiple of it."""
-    results = along(results)
-    rmse, ratios = relative_rmse(results), compare(results, baseline)
+def ratio_table(
+    rmse: xr.Dataset,
+    ratios: xr.Dataset,
+    results: xr.Dataset,
+    baseline: str,
+    notes: dict[str, str] | None = None,
+) -> Table:
+    """The baseline's `rmse` against σ, and the others' `ratios` to it, with the failures among `results`."""
     rows = []
     for method in sorted(methods(results), key=lambda name: name != baseline):
         ratio = ratios.sel({"method": method})
@@ -134,9 +138,9 @@ def paired_table(results: xr.Dataset, baseline: str, notes: dict[str, str] | Non
     return Table.of(rows, tidy(rmse, "rmse"), tidy(ratios, f"ratio to {baseline}"), *_status_rates(results))
 
 
-def coverage_table(*sweeps: xr.Dataset) -> Table:
-    """How often radius90 holds the source, in each cell of the sweeps."""
-    data = pd.concat([tidy(coverage(results), "coverage") for results in sweeps])
+def held_table(*held: xr.Dataset) -> Table:
+    """The `coverage` of some sweeps, with a row for each cell."""
+    data = pd.concat([tidy(one, "coverage") for one in held])
     data = data.drop_duplicates(["method", "sigma", "M"])
     rows = [
         {
@@ -150,9 +154,8 @@ def coverage_table(*sweeps: xr.Dataset) -> Table:
     return Table.of(rows, data)
 
 
-def robustness_table(results: xr.Dataset) -> Table:
+def wrong_model_table(rmse: xr.Dataset, held: xr.Dataset, results: xr.Dataset) -> Table:
     """Relative RMSE, and coverage where there is a radius, under each wrong model."""
-    rmse, held = relative_rmse(results), coverage(results)
     rows = []
     for method in methods(results):
         cells, failed = (
@@ -199,9 +202,9 @@ def unknowns_table(results: xr.Dataset) -> Table:
     return Table.of(rows, *data)
 
 
-def complexity_table(timing: xr.Dataset) -> Table:
-    """The fitted exponent of each method's time along each axis."""
-    fitted, ranges = exponents(timing), size_ranges(timing)
+def exponent_table(fitted: xr.Dataset, timing: xr.Dataset) -> Table:
+    """The `exponents` of a timing study, for each method and axis."""
+    ranges = size_ranges(timing)
     rows = [
         {"Method": label(method)}
         | {

@@ -25,12 +25,15 @@ def methods(results: xr.Dataset) -> list[str]:
 
 def swept(results: xr.Dataset) -> str:
     """The dimension that one of the workflow's sweeps varies."""
+    if len(left := {"sigma", "M"} & set(results.dims)) == 1:
+        return left.pop()
     return "M" if results.attrs.get("study", "").startswith("sensors") else "sigma"
 
 
 def along(results: xr.Dataset) -> xr.Dataset:
     """A sweep without the dimension that it holds fixed."""
-    return results.squeeze("sigma" if swept(results) == "M" else "M")
+    held = "sigma" if swept(results) == "M" else "M"
+    return results.squeeze(held) if held in results.dims else results
 
 
 def point(dim: str, value: float) -> str:

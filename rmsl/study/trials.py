@@ -8,6 +8,7 @@ import json
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,13 @@ class Case:
     def from_dict(cls, stored: dict[str, Any]) -> "Case":
         return cls(**{**stored, "setting": Setting(**stored["setting"]), "grid": tuple(stored["grid"])})
 
-    def _generators(self, trial: int, seed: int) -> list[np.random.Generator]:
+    @cached_property
+    def _setting_key(self) -> int:
         digest = hashlib.sha256(json.dumps(self.to_dict()["setting"], sort_keys=True).encode()).digest()
-        key = (int.from_bytes(digest[:8], "big"), trial)
+        return int.from_bytes(digest[:8], "big")
+
+    def _generators(self, trial: int, seed: int) -> list[np.random.Generator]:
+        key = (self._setting_key, trial)
         return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, i))) for i in range(2)]
 
     def problem(self, scene: Scene) -> Problem:

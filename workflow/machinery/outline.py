@@ -39,13 +39,13 @@ PARTS = [
         "differences",
         "Why the numbers differ",
         "First each claim and number stands beside ours. Then come the choices that the paper leaves open. "
-        "A reading of it takes one option for each, and ml is one reading. We listed them first, and then "
+        "An interpretation takes one option for each, and ml is one. We listed them first, and then "
         "ran every combination on the same scenes.",
         [
             Section("verdict", "Every claim and number", "claims.md verdict.md table2_at_2db.md"),
             Section(
-                "readings",
-                "Every reading of the paper",
+                "interpretations",
+                "Every interpretation of the paper",
                 "readings_choices.md readings.png readings_numbers.png readings.md readings_together.md",
             ),
             Section("ablation", "What each part of the algorithm is worth", "ablation.png ablation.md"),

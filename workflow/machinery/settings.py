@@ -38,6 +38,8 @@ def checked(config: Config) -> Config:
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
             raise ValueError(f"{where}unknown key {key!r}; {hint}")
         raise ValueError(where + error.message)
+    if "readings" in typed["side_trials"]:
+        typed["side_trials"]["interpretations"] = typed["side_trials"].pop("readings")
     for method in typed["methods"]:
         if ":" not in method and method not in METHODS:
             raise ValueError(

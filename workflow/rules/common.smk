@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from workflow.machinery import settings
 
 from rmsl._kernels.fingerprints import source_files
 from workflow.machinery.lock import RunLock
+from workflow.machinery.own_code import own_code
 from workflow.machinery.plan import Plan
 
 try:
@@ -68,6 +70,14 @@ def code(*modules):
     return sorted({str(path) for module in modules for path in source_files(module)})
 
 
+def field_code(job):
+    """The files of a job's site and methods, so that it runs again when one changes."""
+    homes = [method.partition(":")[0] for method in FIELD_JOBS[job.name] if ":" in method]
+    own = [path for home in homes for path in own_code(home).files.values()]
+    modules = {"rmsl": ["rmsl._api", "rmsl.methods.mle", "rmsl.field.calibration._fit"], "peers": [f"workflow.benchmark.peers.{name}" for name in FIELD_JOBS["peers"]]}
+    return own + code(f"workflow.benchmark.sites.{job.site}", "workflow.benchmark.scorer", *modules.get(job.name, []))
+
+
 def exported_studies(_):
     if REDRAW:
         raise WorkflowError("The reference is made from trials: leave out source=reference.")
@@ -92,6 +102,13 @@ def claim_run():
     """Hold the lock for a real run. Jobs that were planned beside another run would be the wrong ones."""
     if not (TIDY and LOCK.acquire()):
         sys.exit(f"Refused: another run of this config is writing to {RUN}/. Start this one when that has ended.")
+
+
+def say_whether_it_agrees():
+    """At the end of a run that has trials. A dataset that is stale has no receipt, and is left out."""
+    current = [name for name in [*PLAN.studies, "readings"] if Path(receipt(f"{name}.nc")).is_file()]
+    if current and not REDRAW and REFERENCE.is_file():
+        subprocess.run(script("agreement.py", REFERENCE, RUN, *current)(None, None), shell=True)
 
 
 LOCK = RunLock(RUN)

@@ -3,7 +3,6 @@
 import os
 
 from workflow import benchmark
-from workflow.machinery.own_code import own_code
 
 FIELD = Path("results", "field")
 FIELD_SHARE = CONFIG["field_snapshots"] / settings.default("field_snapshots")
@@ -16,14 +15,6 @@ FIELD_SITES = CONFIG["field_sites"] or (["powder"] if ONLY_POWDER else benchmark
 # The methods of one job share a site's calibrations.
 FIELD_JOBS = {"rmsl": ["bayes", "causal", "ml"], "peers": benchmark.names("peers")}
 FIELD_JOBS |= {method.replace(":", "-"): [method] for method in CONFIG["field_methods"]}
-
-
-def field_code(job):
-    """The files of a job's site and methods, so that it runs again when one changes."""
-    homes = [method.partition(":")[0] for method in FIELD_JOBS[job.name] if ":" in method]
-    own = [path for home in homes for path in own_code(home).files.values()]
-    modules = {"rmsl": ["rmsl._api", "rmsl.methods.mle", "rmsl.field.calibration._fit"], "peers": [f"workflow.benchmark.peers.{name}" for name in FIELD_JOBS["peers"]]}
-    return own + code(f"workflow.benchmark.sites.{job.site}", "workflow.benchmark.scorer", *modules.get(job.name, []))
 
 
 rule field_fetch_site:

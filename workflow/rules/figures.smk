@@ -2,7 +2,7 @@
 
 
 include: "steps.smk"
-include: "readings.smk"
+include: "interpretations.smk"
 
 
 report: "../report/workflow.rst"
@@ -23,6 +23,7 @@ for name, members in DRAWINGS.items():
             [executed(member) for member in members],
         conda:
             CONDA
+        priority: FIRST if name in PAPERS_OWN else 0
         threads: min(len(members), 4)  # more kernels would cost more to start than they save
         params:
             script=script("draw.py"),

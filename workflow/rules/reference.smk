@@ -5,7 +5,7 @@ rule reference:
     """Write this run's errors, radii, times and statuses to reference.nc, and its other datasets beside it."""
     input:
         exported_studies,
-        readings_data(),
+        interpretations_data(),
         placement=PLACEMENT,
     log:
         RUN / "logs" / "reference.log",

@@ -1,14 +1,14 @@
 """The steps that draw: each one's notebook, the studies that it reads and the files that it writes."""
 
 from workflow.machinery import outline
-from workflow.machinery.readings import ReadingsPlan, beside
+from workflow.machinery.interpretations import InterpretationsPlan, beside
 
 PUBLISHED = ROOT / "data" / "published.csv"
 MEASURED, CHOOSING = ROOT / "data" / "measured.nc", ROOT / "data" / "choosing.nc"
 PLACEMENT = REFERENCE.with_name("placement.nc") if REDRAW else RUN / "placement.nc"
-READINGS = beside(REFERENCE) if REDRAW else RUN / "readings.nc"
-READINGS_PARTS = {} if REDRAW else ReadingsPlan.of(PLAN).parts
-HAS_READINGS = not REDRAW or READINGS.is_file()  # an older reference file has none beside it
+INTERPRETATIONS = beside(REFERENCE) if REDRAW else RUN / "readings.nc"
+INTERPRETATIONS_PARTS = {} if REDRAW else InterpretationsPlan.of(PLAN).parts
+HAS_INTERPRETATIONS = not REDRAW or INTERPRETATIONS.is_file()  # an older reference file has none beside it
 
 RESULTS = {"results": str(REFERENCE if REDRAW else RUN)}
 COMPARED = RESULTS | {"published": str(PUBLISHED)}
@@ -50,19 +50,19 @@ STEPS = {
         {"seed": CONFIG["seed"], "case": PLAN.case.to_dict()},
         figures=["fig1", "fig2", "fig3"],
     ),
-    "readings": step(
-        "Every way to read the paper, against its numbers",
-        "readings",
-        {"readings": str(READINGS), "published": str(PUBLISHED)},
-        ["readings"],
+    "interpretations": step(
+        "Every interpretation of the paper, against its numbers",
+        "interpretations",
+        {"interpretations": str(INTERPRETATIONS), "published": str(PUBLISHED)},
+        ["interpretations"],
         ["readings", "readings_numbers"],
         ["readings", "readings_together", "readings_choices"],
     ),
     "verdict": step(
         "The verdict, and every published number and claim beside ours",
         "verdict",
-        COMPARED | {"readings": str(READINGS) if HAS_READINGS else ""},
-        ["sigma", "sensors", "sensors_2db", "ablation", "timing", *["readings"] * HAS_READINGS],
+        COMPARED | {"interpretations": str(INTERPRETATIONS) if HAS_INTERPRETATIONS else ""},
+        ["sigma", "sensors", "sensors_2db", "ablation", "timing", *["interpretations"] * HAS_INTERPRETATIONS],
         tables=["verdict", "claims", "table2_at_2db"],
         texts=["summary"],
     ),
@@ -90,11 +90,13 @@ STEPS = {
     "coverage": step("How often radius90 holds the source", "coverage", RESULTS, ["sigma", "sensors"], ["coverage"], ["coverage"]),
     "unknowns": step("bayes with parts of the model kept from it", "unknowns", RESULTS, ["unknowns"], ["unknowns"], ["unknowns"]),
 }
+PAPERS_OWN = {"scene": "Figures 1 to 3", "table1": "Table I", "fig4": "Figure 4", "table2": "Table II", "fig5": "Figure 5"}
 TARGETS = {name: name for name in STEPS if name != "scene"}
 TARGETS |= {"fig1": "scene", "fig2": "scene", "fig3": "scene", "fig4_all": "fig4", "fig5_all": "fig5"}
+TARGETS["readings"] = "interpretations"  # its released name, which its files keep
 
 OUR_STEPS = {"limit": "limit", "unknowns": "unknowns", "density": "unknowns", "coverage": "unknowns", "placement": "unknowns"}
-ABSENT = ["readings"] * (not HAS_READINGS) + ["placement"] * (REDRAW and not PLACEMENT.is_file())
+ABSENT = ["interpretations"] * (not HAS_INTERPRETATIONS) + ["placement"] * (REDRAW and not PLACEMENT.is_file())
 REPORTED = [name for name in STEPS if OUR_STEPS.get(name, "sigma") in PLAN.studies and name not in ABSENT]
 
 # A notebook takes longer to start than to draw. If all are wanted and none waits for trials, they share kernels.
@@ -106,19 +108,20 @@ def only_for_the_report(_):
     return [] if set(workflow.dag_settings.targets) <= {"all", "report"} else ["the target report"]
 
 
-def readings_data():
-    return [str(READINGS)] if REDRAW else [str(READINGS), receipt("readings.nc")]
+def interpretations_data():
+    return [str(INTERPRETATIONS)] if REDRAW else [str(INTERPRETATIONS), receipt("readings.nc")]
 
 
 def data_of(*names):
     studies = dict.fromkeys(study for name in names for study in STEPS[name]["studies"])
-    return lambda _: [path for study in studies for path in (readings_data() if study == "readings" else dataset(study))]
+    return lambda _: [path for study in studies for path in (interpretations_data() if study == "interpretations" else dataset(study))]
 
 
 def notebook_code(notebook):
     imported = re.findall(r"from (rmsl[\w.]*) import ([\w, ]*)", notebook.read_text(encoding="utf-8"))
     inner = [f"{package}.{name}" for package, names in imported for name in re.findall(r"\w+", names)]
-    return code("rmsl.study.results", *(package for package, _ in imported), *inner)
+    shared = [f"rmsl.paper.{path.stem}" for path in ROOT.glob("rmsl/paper/*.py")]
+    return code("rmsl.study.results", *shared, *(package for package, _ in imported), *inner)
 
 
 def sources_of(name):
@@ -133,8 +136,11 @@ def executed(name):
 
 
 def notebook_jobs(names):
-    """What draw.py takes: for each step, its notebook, copy, parameters, receipt and files."""
-    jobs = [(STEPS[n]["notebook"], executed(n), STEPS[n]["parameters"], receipt(n), STEPS[n]["files"]) for n in names]
+    """What draw.py takes: for each step, its notebook, copy, parameters, receipt, files and title."""
+    jobs = [
+        (step["notebook"], executed(name), step["parameters"], receipt(name), step["files"], PAPERS_OWN.get(name, name))
+        for name, step in zip(names, map(STEPS.get, names))
+    ]
     return json.dumps(jobs, default=str)
 
 

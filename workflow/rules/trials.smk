@@ -1,5 +1,9 @@
 """Compute trials into the store, then gather each study into a netCDF file."""
 
+# Table I's trials go first, then Table II's, then the side studies'. What only waited for trials follows at once.
+SIDE, TABLE_2, TABLE_1, FIRST = 1, 2, 3, 4
+URGENCY = {} if REDRAW else dict.fromkeys(PLAN.jobs_of("sensors"), TABLE_2) | dict.fromkeys(PLAN.jobs_of("sigma"), TABLE_1)
+
 
 rule warm_up:
     """Compile the kernels once, so that the jobs that follow only load them."""
@@ -7,7 +11,7 @@ rule warm_up:
         temp(touch(RUN / "warm")),
     log:
         RUN / "logs" / "warm_up.log",
-    priority: 3
+    priority: FIRST
     conda:
         CONDA
     params:
@@ -25,7 +29,7 @@ rule trials:
         touch(DONE / "{job}"),
     log:
         RUN / "logs" / "{job}.log",
-    priority: 2
+    priority: lambda wildcards: URGENCY.get(wildcards.job, SIDE)
     conda:
         CONDA
     params:
@@ -46,6 +50,7 @@ rule collect:
         RUN / "logs" / "{study}.log",
     wildcard_constraints:
         study="|".join(name for name in PLAN.studies if name != "timing"),
+    priority: FIRST
     conda:
         CONDA
     params:

@@ -15,8 +15,8 @@ from rmsl.methods.gradient_projection import _descend, _Rules
 from rmsl.methods.mle import refine
 from rmsl.methods.srwac import Steps, sr_wac_steps
 from rmsl.model import Array
+from rmsl.paper._interpretations import passing, scaled_units, start_from
 from rmsl.paper._publish import publish_table
-from rmsl.paper._readings import passing, scaled_units, start_from
 from rmsl.paper._tables import Table, tidy
 from rmsl.study._labels import interval, plus_minus
 

@@ -1,12 +1,14 @@
 """Execute the notebooks of some steps, with a kernel for each processor: draw.py THREADS STEPS
 
-STEPS is JSON: for each step its notebook, executed copy, parameters, receipt and the files that it writes.
+STEPS is JSON: for each step its notebook, executed copy, parameters, receipt, the files that it writes
+and its title.
 """
 
 import json
 import multiprocessing
 import os
 import sys
+from pathlib import Path
 
 from workflow.machinery import receipts
 from workflow.machinery.executing import execute, private_kernel
@@ -20,9 +22,11 @@ def work(steps, taken):
                 index, taken.value = taken.value, taken.value + 1
             if index >= len(steps):
                 return
-            notebook, copy, parameters, receipt, files = steps[index]
+            notebook, copy, parameters, receipt, files, title = steps[index]
             execute(kernel, notebook, copy, parameters)
             receipts.write(receipt, [copy, *files])
+            readable = ", ".join(Path(file).name for file in files if file.endswith((".png", ".md")))
+            print(f"Ready: {title}. See {Path(readable and files[0]).parent}/{readable}", flush=True)
 
 
 if __name__ == "__main__":

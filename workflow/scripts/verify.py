@@ -3,14 +3,14 @@
 import sys
 from itertools import chain
 
-from workflow.machinery.readings_reference import verify_readings
+from workflow.machinery.interpretations_reference import verify_interpretations
 from workflow.machinery.reference import TOLERANCE, verify
 
 path, sample = sys.argv[1:]
 print(TOLERANCE, flush=True)
 failed = 0
 try:
-    for finding in chain(verify(path, int(sample)), verify_readings(path, int(sample))):
+    for finding in chain(verify(path, int(sample)), verify_interpretations(path, int(sample))):
         failed += bool(finding.faults)
         outcome = "FAIL" if finding.faults else "ok  "
         print(f"{outcome} {finding.subject}: {'; '.join([finding.evidence, *finding.faults])}", flush=True)

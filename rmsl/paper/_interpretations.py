@@ -1,6 +1,6 @@
-"""The ways to read Algorithm 1 and its scoring, and the errors of them all on one scene.
+"""The interpretations of Algorithm 1 and its scoring, and the errors of them all on one scene.
 
-A reading takes one option of each choice in `CHOICES`. The first options together are `ml`.
+An interpretation takes one option of each choice in `CHOICES`. The first options together are `ml`.
 """
 
 import math
@@ -79,9 +79,9 @@ _SMALL_STEP_M = 1.0
 
 
 def scene_errors(problem: Problem, sources: Array) -> Array:
-    """Each reading's K errors in metres, as (*SHAPE, K); NaN where a reading skips the scene.
+    """Each interpretation's K errors in metres, as (*SHAPE, K); NaN where an interpretation skips the scene.
 
-    Only the matching sees `sources`. Readings that have the same start share its searches.
+    Only the matching sees `sources`. Interpretations that have the same start share its searches.
     """
     errors = np.full((*SHAPE, len(sources)), np.nan)
     scored: dict[bytes, Array] = {}

@@ -1,4 +1,4 @@
-"""The study of the paper's readings: its division into jobs, and the check of its reference file."""
+"""The study of the paper's interpretations: its division into jobs, and the check of its reference file."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,8 +14,8 @@ _PART_TRIALS = 50  # in each cell: about half a minute for the paper's 13 cells
 
 
 @dataclass(frozen=True)
-class ReadingsPlan:
-    """The readings run on the first scenes of every cell of the sweeps."""
+class InterpretationsPlan:
+    """The interpretations run on the first scenes of every cell of the sweeps."""
 
     case: Case
     cells: list[tuple[float, int]]
@@ -23,17 +23,19 @@ class ReadingsPlan:
     seed: int
 
     @classmethod
-    def of(cls, plan: Plan) -> "ReadingsPlan":
+    def of(cls, plan: Plan) -> "InterpretationsPlan":
         cells = dict.fromkeys(
             (sigma, count) for name in SWEEPS for _, sigma, count in plan.studies[name].runs
         )
         # Hundreds of searches a scene are only affordable compiled.
-        return cls(replace(plan.case, solver="fast"), list(cells), plan.side("readings"), plan.config["seed"])
+        return cls(
+            replace(plan.case, solver="fast"), list(cells), plan.side("interpretations"), plan.config["seed"]
+        )
 
     @cached_property
     def parts(self) -> dict[str, range]:
         """The trials of each job, under a name that changes with all that determines them."""
-        code = [fingerprint("rmsl.paper._readings_file"), package_versions()]
+        code = [fingerprint("rmsl.paper._interpretations_file"), package_versions()]
         key = digest([code, self.case.to_dict(), self.cells, self.seed])[:12]
         trials = range(self.trials)
         parts = [trials[start : start + _PART_TRIALS] for start in trials[::_PART_TRIALS]]
@@ -41,5 +43,5 @@ class ReadingsPlan:
 
 
 def beside(reference: str | Path) -> Path:
-    """The file of the readings that goes with a reference file."""
+    """The file of the interpretations that goes with a reference file."""
     return Path(reference).with_name("readings.nc")

@@ -1,21 +1,25 @@
-"""The readings of the paper: their errors, their file, and what is said of them."""
+"""The interpretations of the paper: their errors, their file, and what is said of them."""
 
 import itertools
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from rmsl import Setting, study
+from rmsl import Setting, paper, study
 from rmsl.paper._differences import ALL, Differences
+from rmsl.paper._interpretations import CHOICES, matched, passing
+from rmsl.paper._interpretations_file import (
+    errors_m,
+    open_interpretations,
+    run_interpretations,
+    save_interpretations,
+)
 from rmsl.paper._published import read_published
-from rmsl.paper._readings import CHOICES, matched, passing
-from rmsl.paper._readings_file import errors_m, open_readings, run_readings, save_readings
-from rmsl.paper._sentences import three_sentences
-from rmsl.paper._tables import Table
 from rmsl.study.trials import Case
-from workflow.machinery.readings_reference import verify_readings
+from workflow.machinery.interpretations_reference import verify_interpretations
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = read_published(ROOT / "data" / "published.csv")
@@ -24,15 +28,15 @@ ML = dict.fromkeys(CHOICES, 0)
 
 @pytest.fixture(scope="module")
 def few():
-    return run_readings(Case(), [(6.0, 150)], range(6), seed=3)
+    return run_interpretations(Case(), [(6.0, 150)], range(6), seed=3)
 
 
 @pytest.fixture(scope="module")
 def committed():
-    return open_readings(ROOT / "data" / "readings.nc")
+    return open_interpretations(ROOT / "data" / "readings.nc")
 
 
-def test_the_first_reading_is_ml_and_a_skipped_scene_is_its_fallback(few):
+def test_the_first_interpretation_is_ml_and_a_skipped_scene_is_its_fallback(few):
     ml, errors = study.run("ml", trials=6, seed=3).squeeze(), errors_m(few).squeeze("cell")
     np.testing.assert_allclose(errors.isel(ML), np.sort(ml["error_m"]), atol=0.501)
     skipped = errors.sel(threshold="scene skipped").isel(ML, missing_dims="ignore").isnull().all("source")
@@ -62,42 +66,46 @@ def test_each_threshold_by_hand():
 
 
 def test_a_scene_that_fails_is_counted():
-    readings = run_readings(Case(Setting(n_sources=5), grid=(2, 2)), [(6.0, 20)], range(2), seed=0)
-    assert readings["failed"].all()
-    assert errors_m(readings).notnull().all()
+    interpretations = run_interpretations(
+        Case(Setting(n_sources=5), grid=(2, 2)), [(6.0, 20)], range(2), seed=0
+    )
+    assert interpretations["failed"].all()
+    assert errors_m(interpretations).notnull().all()
 
 
 def test_an_altered_or_foreign_file_is_refused(few, tmp_path):
     path = tmp_path / "readings.nc"
-    save_readings(few, path)
-    stored = open_readings(path)
+    save_interpretations(few, path)
+    stored = open_interpretations(path)
     stored.assign(error_steps=stored["error_steps"] // 2).to_netcdf(path)
     with pytest.raises(ValueError, match="not those that were written"):
-        open_readings(path)
+        open_interpretations(path)
     stored.assign_attrs(format_version=2).to_netcdf(path)
     with pytest.raises(ValueError, match="format version 2"):
-        open_readings(path)
+        open_interpretations(path)
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(ValueError, match="damaged"):
-        open_readings(path)
-    with pytest.raises(ValueError, match="does not hold the readings"):
-        open_readings(ROOT / "tests" / "released" / "study_v1.nc")
+        open_interpretations(path)
+    with pytest.raises(ValueError, match="does not hold the interpretations"):
+        open_interpretations(ROOT / "tests" / "released" / "study_v1.nc")
 
 
 def test_verify_finds_one_option_that_the_code_no_longer_gives(few, tmp_path):
     def faults():
-        return [fault for found in verify_readings(tmp_path / "reference.nc") for fault in found.faults]
+        return [
+            fault for found in verify_interpretations(tmp_path / "reference.nc") for fault in found.faults
+        ]
 
-    assert not list(verify_readings(tmp_path / "reference.nc"))
-    save_readings(few, tmp_path / "readings.nc")
+    assert not list(verify_interpretations(tmp_path / "reference.nc"))
+    save_interpretations(few, tmp_path / "readings.nc")
     assert not faults()
     changed = few.copy(deep=True)
     changed["error_steps"].loc[{"matching": "greedy"}] //= 2
-    save_readings(changed, tmp_path / "readings.nc")
+    save_interpretations(changed, tmp_path / "readings.nc")
     assert faults() == ["too many trials disagree with matching: greedy"]
 
 
-def test_the_committed_readings_are_of_the_reference_files_scenes(committed):
+def test_the_committed_interpretations_are_of_the_reference_files_scenes(committed):
     reference = study.open_results(ROOT / "data" / "reference.nc").sel({"method": "ml"})
     theirs = reference["error_m"].sel(sigma=committed["sigma"], M=committed["M"], trial=committed["trial"])
     apart = errors_m(committed).isel(ML).values - np.sort(theirs.transpose("cell", ...).values)
@@ -106,9 +114,13 @@ def test_the_committed_readings_are_of_the_reference_files_scenes(committed):
 
 def sentences(found=None, verdicts=("reproduced", "worse"), holds=("yes", "no")):
     numbers = {"method": "ml (as printed)", "quantity": "rmse", "value": [0.1, 0.3], "published": 0.1}
-    claims = {"claim": ["The sun rises", "ML flies"], "tested on": "ml (as printed)", "holds": holds}
+    said = ["The sun rises", "ML beats MMSE in every cell"]
+    claims = {"claim": said, "tested on": "ml (as printed)", "holds": holds}
     frames = pd.DataFrame(numbers | {"trials": 5000, "verdict": verdicts}), pd.DataFrame(claims)
-    return list(three_sentences(*(Table(frame, frame) for frame in frames), found).values())
+    cells = json.loads((ROOT / "notebooks" / "paper" / "verdict.ipynb").read_text("utf-8"))["cells"]
+    (cell,) = (cell for cell in cells if "wording" in cell["metadata"].get("tags", []))
+    exec("".join(cell["source"]), names := {"paper": paper})
+    return names["what_holds"](*frames), names["what_does_not"](*frames), names["why"](found)
 
 
 def test_the_first_two_sentences_follow_the_tables():
@@ -116,16 +128,16 @@ def test_the_first_two_sentences_follow_the_tables():
     assert holds.endswith(", the sun rises.")
     assert "misses 1 of the 2 numbers" in fails
     assert "1.0 to 3.0 times" in fails
-    assert "that ML flies" in fails
+    assert "it does not beat" in fails
     holds, fails, _ = sentences(verdicts=["reproduced"] * 2, holds=["yes"] * 2)
-    assert "the sun rises and ML flies" in holds
+    assert "the sun rises and it beats" in holds
     assert "misses none" in fails
-    assert "ML flies" not in fails
+    assert "beat" not in fails
 
 
 @pytest.mark.slow
-def test_a_paper_written_with_one_reading_is_traced_to_it(committed):
-    """The numbers come from one half of the scenes, and the search for their reading uses the other."""
+def test_a_paper_written_with_one_interpretation_is_traced_to_it(committed):
+    """The numbers come from one half of the scenes, and the search for it uses the other."""
     secret = {"grid": "centres", "unit": "mW", "threshold": "above zero", "matching": "nearest source"}
     theirs = errors_m(committed.isel(trial=slice(0, None, 2))).isel(search=0, stop=0).sel(secret) / 2000
     values = {
@@ -145,7 +157,7 @@ def test_a_paper_written_with_one_reading_is_traced_to_it(committed):
 
     same = Differences(committed.isel(trial=slice(0, None, 2)), paper)
     assert same.together.data.set_index("set").loc[ALL, list(secret)].to_dict() == secret
-    assert "could give all 16 numbers together" in sentences(same)[2]
+    assert "could give all its numbers" in sentences(same)[2]
     out_of_reach = Differences(ours, paper.assign(value=0.001))
     assert sentences(out_of_reach)[2].startswith("Nothing that we tried")
 
@@ -160,11 +172,13 @@ def test_the_choice_that_matters_most_is_the_one_that_moves_the_error(few):
 
 
 def test_a_short_run_explains_nothing(few):
-    assert sentences(Differences(few, PUBLISHED))[2].startswith("This run cannot say: on 6 scenes")
+    assert sentences(Differences(few, PUBLISHED))[2].startswith("This run cannot say: 6 scenes")
 
 
 def test_another_setting_is_compared_with_no_published_number():
-    found = Differences(run_readings(Case(Setting(alpha=3)), [(6.0, 150)], range(2), seed=0), PUBLISHED)
+    found = Differences(
+        run_interpretations(Case(Setting(alpha=3)), [(6.0, 150)], range(2), seed=0), PUBLISHED
+    )
     assert found.singly.data.empty
     assert found.together.data.empty
     assert "no method and setting in common" in sentences(found)[2]

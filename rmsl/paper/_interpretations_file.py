@@ -1,4 +1,4 @@
-"""The trials of all readings as an xarray dataset, and that dataset as a small netCDF file."""
+"""The trials of all interpretations as an xarray dataset, and that dataset as a small netCDF file."""
 
 import hashlib
 import json
@@ -10,7 +10,7 @@ import xarray as xr
 
 from rmsl._files import replacing
 from rmsl.model import region_size_m
-from rmsl.paper._readings import CHOICES, SHAPE, scene_errors
+from rmsl.paper._interpretations import CHOICES, SHAPE, scene_errors
 from rmsl.study._runs import package_versions
 from rmsl.study.trials import Case, trial_scene
 
@@ -20,12 +20,12 @@ _STEPS = 2000  # errors are whole steps, of which the region's side has so many:
 _SKIPPED = np.iinfo("u2").max
 
 
-def run_readings(
+def run_interpretations(
     case: Case, cells: Sequence[tuple[float, int]], trials: Sequence[int], seed: int
 ) -> xr.Dataset:
-    """Every reading's errors on the study's scenes, in each cell of (σ, M).
+    """Every interpretation's errors on the study's scenes, in each cell of (σ, M).
 
-    A scene on which a reading raises has `failed` set, and all readings answer with the region's centre.
+    A scene on which one of them raises has `failed` set, and all then answer with the region's centre.
     """
     errors = np.empty((len(cells), len(trials), *SHAPE, case.setting.n_sources))
     failed = np.zeros(errors.shape[:2], "i1")
@@ -66,46 +66,46 @@ def run_readings(
     return xr.Dataset(variables, coords, attrs)
 
 
-def errors_m(readings: xr.Dataset) -> xr.DataArray:
-    """The errors in metres; NaN where a reading skips the scene."""
-    steps = readings["error_steps"]
-    return (steps * np.float32(readings.attrs["step_m"])).where(steps != _SKIPPED)
+def errors_m(interpretations: xr.Dataset) -> xr.DataArray:
+    """The errors in metres; NaN where an interpretation skips the scene."""
+    steps = interpretations["error_steps"]
+    return (steps * np.float32(interpretations.attrs["step_m"])).where(steps != _SKIPPED)
 
 
-def case_of(readings: xr.Dataset) -> Case:
-    return Case.from_dict(json.loads(readings.attrs["case"]))
+def case_of(interpretations: xr.Dataset) -> Case:
+    return Case.from_dict(json.loads(interpretations.attrs["case"]))
 
 
-def save_readings(readings: xr.Dataset, path: str | Path) -> None:
+def save_interpretations(interpretations: xr.Dataset, path: str | Path) -> None:
     """Write the dataset with its checksum, in one step."""
-    steps = readings["error_steps"]
+    steps = interpretations["error_steps"]
     packed = {"zlib": True, "complevel": 9, "shuffle": False, "chunksizes": (1, *steps.shape[1:])}
     with replacing(Path(path)) as scratch:
-        stored = readings.drop_encoding().assign_attrs(checksum=_checksum(readings))
+        stored = interpretations.drop_encoding().assign_attrs(checksum=_checksum(interpretations))
         stored.to_netcdf(scratch, engine="netcdf4", encoding={"error_steps": packed})
 
 
-def open_readings(path: str | Path) -> xr.Dataset:
-    """Load what `save_readings` wrote. A damaged, altered or foreign file is a ValueError."""
+def open_interpretations(path: str | Path) -> xr.Dataset:
+    """Load what `save_interpretations` wrote. A damaged, altered or foreign file is a ValueError."""
     if not Path(path).is_file():
         raise FileNotFoundError(f"there is no file {path}")
     try:
-        readings = xr.load_dataset(path, engine="netcdf4", mask_and_scale=False)
+        interpretations = xr.load_dataset(path, engine="netcdf4", mask_and_scale=False)
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged, or is not a netCDF file") from error
-    if readings.attrs.get("format") != FORMAT:
-        raise ValueError(f"{path} does not hold the readings of the paper")
-    if (found := readings.attrs.get("format_version")) != FORMAT_VERSION:
+    if interpretations.attrs.get("format") != FORMAT:
+        raise ValueError(f"{path} does not hold the interpretations of the paper")
+    if (found := interpretations.attrs.get("format_version")) != FORMAT_VERSION:
         raise ValueError(f"{path} has format version {found}; this rmsl reads version {FORMAT_VERSION}")
-    if _checksum(readings) != readings.attrs.get("checksum"):
+    if _checksum(interpretations) != interpretations.attrs.get("checksum"):
         raise ValueError(f"the numbers in {path} are not those that were written")
-    return readings
+    return interpretations
 
 
-def _checksum(readings: xr.Dataset) -> str:
-    labels = [readings[name].values.tolist() for name in sorted(map(str, readings.coords))]
-    meaning = [str(readings.attrs[name]) for name in ("seed", "case", "region_size_m", "step_m")]
+def _checksum(interpretations: xr.Dataset) -> str:
+    labels = [interpretations[name].values.tolist() for name in sorted(map(str, interpretations.coords))]
+    meaning = [str(interpretations.attrs[name]) for name in ("seed", "case", "region_size_m", "step_m")]
     total = hashlib.sha256(json.dumps([labels, meaning]).encode())
     for name in ("error_steps", "failed"):
-        total.update(readings[name].values.astype("<u2").tobytes())
+        total.update(interpretations[name].values.astype("<u2").tobytes())
     return total.hexdigest()
