@@ -15,7 +15,7 @@ from rmsl.paper._key import METHOD_KEY
 from rmsl.study import open_results
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "figures" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def table(name: str) -> pd.DataFrame:
@@ -30,20 +30,35 @@ def verdict_counts() -> str:
     return "\n".join([head, "| --- | --- | --- | --- | --- |", *rows])
 
 
+def simulated_summary() -> str:
+    errors, sigmas = table("headline").set_index(["method", "sigma"]), (2, 6, 10)
+    methods = {
+        "Published ML": "The paper's algorithm, as published",
+        "ml (as printed)": "The same, run here (`ml`)",
+        "ml-repaired": "With two repairs of ours (`ml-repaired`)",
+        "bayes (ours)": "Our estimator, the default (`bayes`)",
+        "limit": "The least possible",
+    }
+    rows = [["Method", *(f"σ = {sigma} dB" for sigma in sigmas)], ["---"] * (len(sigmas) + 1)]
+    for method, title in methods.items():
+        cells = (errors.loc[method, sigma] for sigma in sigmas)
+        texts = (f"{cell.value:.4f} ± {cell.high - cell.value:.4f}" for cell in cells)
+        rows.append([title, *(text.removesuffix(" ± nan") for text in texts)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 def field_summary() -> str:
     runs = table("field").fillna({"variant": ""}).set_index(["site", "task", "variant"])
     cases = {
         ("St Simons", "one", ""): "A wildlife tag among 29 nodes",
-        ("Lille", "several", "three added"): "Three senders, added, among 150 nodes in a hall",
-        ("POWDER", "one", "walks"): "Walks around a transmitter on a campus",
         ("Antwerp", "one", ""): "LoRaWAN in a city",
         ("Antwerp", "survey", ""): "The same, with a survey",
-        ("POWDER", "survey", "two real"): "Two handhelds at once on the campus, with a survey",
+        ("POWDER", "survey", "two real"): "Two handhelds on a campus, with a survey",
         ("POWDER", "tracked", "two real, survey"): "The same, tracked",
         ("BLE room", "tracked", "no survey"): "A Bluetooth beacon indoors, tracked",
     }
     lines = [
-        "| Case | Snapshots | Mean error in m (95% interval) | Best peer | Within `radius90` |",
+        "| Case | Snapshots | Mean error (m) | Best peer | Within `radius90` |",
         "| --- | --- | --- | --- | --- |",
     ]
     for case, title in cases.items():
@@ -102,7 +117,15 @@ def method_key() -> str:
 
 WRITERS = {
     writer.__name__: writer
-    for writer in (verdict_counts, method_key, field_summary, constants, million_trials, trial_minutes)
+    for writer in (
+        verdict_counts,
+        method_key,
+        simulated_summary,
+        field_summary,
+        constants,
+        million_trials,
+        trial_minutes,
+    )
 }
 
 

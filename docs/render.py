@@ -1,4 +1,4 @@
-"""Draw the manual's pictures, and store small outputs in the exploring notebooks: `make pictures`.
+"""Draw the manual's pictures, and store small outputs in all notebooks: `make pictures`.
 
 `python docs/render.py NAME...` does only some, such as `map` or `1_tour`. A notebook runs in a copy in
 which each plot shows as a PNG, since GitHub runs no scripts. Those, the tables and the text are then stored.
@@ -7,6 +7,7 @@ which each plot shows as a PNG, since GitHub runs no scripts. Those, the tables 
 import base64
 import io
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -15,15 +16,17 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import xarray as xr
 from PIL import Image
 
 import rmsl
+from rmsl.paper._publish import Shown
 from rmsl.plots.fix import plot_fix
 from rmsl.plots.style import save
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"
-NOTEBOOKS = {path.stem: path for path in sorted(ROOT.glob("notebooks/explore/*.ipynb"))}
+NOTEBOOKS = {path.stem: path for path in sorted(ROOT.glob("notebooks/*/*.ipynb"))}
 STATIC = ("image/png", "text/html", "text/plain")
 SHOWN_SCALE = 0.6  # of a picture's pixels: its text is then about as large as the notebook's
 
@@ -42,11 +45,15 @@ LAST_PICTURE_OF = {"7_tracking": "track"}  # the manual borrows it, since tracki
 
 
 def small_png(plot: Any) -> bytes:
-    """With 256 colours, a plot looks the same at a third of the size."""
     with tempfile.TemporaryDirectory() as folder:
         save(plot, path := Path(folder, "plot.png"))
-        with Image.open(path) as image:
-            reduced = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        return with_fewer_colours(path)
+
+
+def with_fewer_colours(png: Path | io.BytesIO) -> bytes:
+    """With 256, a plot looks the same at a third of the size."""
+    with Image.open(png) as image:
+        reduced = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     reduced.save(stream := io.BytesIO(), "png", optimize=True)
     return stream.getvalue()
 
@@ -58,11 +65,19 @@ def show_plots_as_pictures() -> None:
     from IPython import get_ipython
     from IPython.display import display
 
-    def show_plot(plot: Any) -> None:
-        png = small_png(plot)
+    def show_png(png: bytes) -> None:
         width = round(SHOWN_SCALE * Image.open(io.BytesIO(png)).width)
         data = {"image/png": base64.b64encode(png).decode(), "text/plain": "A picture. Run the cell to zoom."}
         display(data, metadata={"image/png": {"width": width}}, raw=True)
+
+    def show_plot(plot: Any) -> None:
+        show_png(small_png(plot))
+
+    def show_published(shown: Shown) -> None:
+        picture = re.match('<img src="data:image/png;base64,(.*?)".*?>', shown.html)
+        if picture:
+            show_png(with_fewer_colours(io.BytesIO(base64.b64decode(picture[1]))))
+        display({"text/html": shown.html[picture.end() if picture else 0 :]}, raw=True)
 
     def show_panel(panel: Any) -> None:
         panel.get_root()  # a bound function is called only once it is drawn
@@ -70,6 +85,8 @@ def show_plots_as_pictures() -> None:
             show_plot(pane.object)
 
     formatter = get_ipython().display_formatter.ipython_display_formatter
+    xr.set_options(display_style="text")  # its HTML needs styles, which GitHub strips
+    formatter.for_type(Shown, show_published)
     formatter.for_type(hv.core.Dimensioned, show_plot)
     formatter.for_type(pn.viewable.Viewable, show_panel)
 
@@ -97,6 +114,8 @@ def static_outputs(outputs: list[Any]) -> list[Any]:
                 if "text/html" in output.data:
                     output.data.pop("text/plain", None)  # that of a Track runs to pages
                 kept.append(output)
+        elif "\r" in output.text or not output.text.strip():
+            continue
         elif output.name == "stdout" and kept and kept[-1].output_type == "stream":
             kept[-1].text += output.text  # where the kernel cuts a stream is a matter of timing
         elif output.name == "stdout":

@@ -61,7 +61,7 @@ def locate(
         grid: Grid points along a side, or (nx, ny), for the methods that use a grid.
         solver: For those methods: "fast"; "cvxpy", which states their quadratic programs; or "plain",
             which also takes the paper's steps 1 to 7 in NumPy.
-        progress: Show a progress bar on stderr for a dataset of many snapshots.
+        progress: Show a progress bar for a dataset of many snapshots.
         emitter: The name of the emitter or channel to locate, or a list of them. By default all.
         jobs: How many processes share the snapshots, or -1 for every core. The answers are the same.
 
@@ -174,15 +174,14 @@ def _is_a(value: object, module: str, kind: str) -> bool:
 def _locate_dataset(
     readings: xr.Dataset, progress: bool, emitter: str | Iterable[str] | None, **options: Any
 ) -> Fix | Track:
-    from tqdm import tqdm
-
     from rmsl.field._dataset import choose_emitters
+    from rmsl.field._progress import progress_bar
     from rmsl.field.locating._each import count_fixes, locate_each
 
     readings = choose_emitters(readings, emitter)
     fixes, count = locate_each(readings, **options), count_fixes(readings)
     if count != 1:
-        return Track(tqdm(fixes, total=count, unit="fix", disable=not progress))
+        return Track(progress_bar(fixes, total=count, unit="fix", disable=not progress))
     fix = next(fixes)
     if fix.error:
         raise ValueError(fix.error)

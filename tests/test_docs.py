@@ -62,7 +62,7 @@ def test_the_committed_tables_are_those_of_the_reference_file(name, sweep):
     assert both["value_x"].to_numpy() == pytest.approx(both["value_y"].to_numpy(), rel=1e-5)
 
 
-def test_what_the_readme_says_of_the_headline_table_is_so():
+def test_what_the_manual_says_of_the_headline_table_is_so():
     rmse = pd.read_csv(ROOT / "figures" / "headline.csv").pivot(
         index="sigma", columns="method", values="value"
     )
@@ -82,7 +82,7 @@ def test_the_reference_file_is_small_and_this_code_gives_its_trials():
 
 
 @pytest.mark.usefixtures("in_a_copy")
-@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/workflow.md", "docs/next-sensor.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/researcher.md", "docs/next-sensor.md"])
 def test_the_python_examples_run(name):
     names = {"__name__": "example"}
     for code in blocks(name, "python"):
@@ -91,7 +91,9 @@ def test_the_python_examples_run(name):
 
 
 @pytest.mark.usefixtures("in_a_copy")
-@pytest.mark.parametrize("name", ["README.md", "docs/measured-data.md", "docs/next-sensor.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/engineer.md", "docs/measured-data.md", "docs/next-sensor.md"]
+)
 def test_the_commands_run(name, capsys):
     lines = re.findall(r"^rmsl (.*)", "".join(blocks(name, "sh")), re.MULTILINE)
     assert {main(shlex.split(line)) for line in lines} == {0}
@@ -103,6 +105,12 @@ def test_the_first_examples_radius_holds_nine_times_in_ten():
     within_radius = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))["within_radius"]
     held = [each for seed in range(300, 330) for each in within_radius(seed)]
     assert 72 <= sum(held) <= 88  # of 90; an honest radius falls outside this once in 500 times
+
+
+def test_the_index_leads_to_every_figure_and_table():
+    linked = set(re.findall(r"\]\((\w+\.\w+)\)", (ROOT / "figures" / "README.md").read_text("utf-8")))
+    files = {path.name for kind in ("png", "md") for path in ROOT.glob(f"figures/*.{kind}")}
+    assert linked == files - {"README.md"}
 
 
 def test_the_names_of_the_api_exist():

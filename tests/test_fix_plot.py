@@ -87,6 +87,15 @@ def test_a_circle_is_round_in_degrees_across_the_date_line(fix):
     assert width == pytest.approx(height, rel=0.01)
 
 
+def test_a_saved_map_takes_the_size_of_the_window(fix, tmp_path):
+    save(fix.plot(), tmp_path / "map.html")
+    page = (tmp_path / "map.html").read_text(encoding="utf-8")
+    document = page[page.index('<script type="application/json"') :]
+    assert '<meta name="viewport"' in page
+    assert '"sizing_mode":"stretch_both"' in document
+    assert not re.search(r'"frame_width":\d', document)
+
+
 def test_names_stay_text_in_html(fix, tmp_path):
     save(replace(fix, emitter="</script><script>alert(2)</script>").plot(), tmp_path / "map.html")
     page = (tmp_path / "map.html").read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
-"""The notebooks for people run as they are committed, and can be read without running."""
+"""The notebooks run as they are committed, and can be read without running."""
 
+import ast
 import base64
 import json
 import os
@@ -9,11 +10,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
 EXPLORE = sorted((ROOT / "notebooks" / "explore").glob("*.ipynb"))
-each_notebook = pytest.mark.parametrize("path", EXPLORE, ids=lambda path: path.stem)
+PAPER = sorted((ROOT / "notebooks" / "paper").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", EXPLORE + PAPER, ids=lambda path: path.stem)
+TABLES = ("table", "verdict")  # these draw nothing
 
 
 def cells(path):
@@ -30,7 +35,7 @@ def pictures(path):
 
 
 @pytest.mark.slow
-@each_notebook
+@pytest.mark.parametrize("path", EXPLORE, ids=lambda path: path.stem)  # test_workflow.py runs the others
 def test_a_notebook_runs_and_draws(path, tmp_path):
     copy = tmp_path / path.name
     command = [sys.executable, ROOT / "workflow" / "scripts" / "notebook.py", path, copy, "{}"]
@@ -49,7 +54,7 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
 def test_a_notebook_is_stored_with_small_static_outputs(path):
     counts = [cell["execution_count"] for cell in cells(path) if cell["cell_type"] == "code"]
     assert counts == list(range(1, len(counts) + 1)), "run `make pictures`"
-    assert {picture[:4] for picture in pictures(path)} == {b"\x89PNG"}
+    assert {picture[:4] for picture in pictures(path)} == (set() if path.stem in TABLES else {b"\x89PNG"})
     assert path.stat().st_size < 400_000
     for output in outputs(path):
         assert output["output_type"] != "error"
@@ -69,9 +74,42 @@ def test_a_notebooks_links_lead_to_files(path):
     ]
 
 
-def test_only_the_exploring_notebooks_hold_outputs():
-    assert [path for path in sorted(ROOT.glob("notebooks/*/*.ipynb")) if outputs(path)] == EXPLORE
-    assert len(EXPLORE) == 7
+@each_notebook
+def test_a_notebook_imports_no_private_name(path):
+    code = "\n".join("".join(cell["source"]) for cell in cells(path) if cell["cell_type"] == "code")
+    imports = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Import | ast.ImportFrom)]
+    assert imports
+    assert not re.findall(r"\b_\w+", " ".join(map(ast.unparse, imports)))
+
+
+@pytest.mark.slow
+def test_one_line_of_a_papers_notebook_chooses_what_its_table_holds(tmp_path):
+    chosen = {"methods": ["ml", "bayes"], "sigmas": [2, 10], "figures": str(tmp_path)}
+    script, path = ROOT / "workflow" / "scripts" / "notebook.py", ROOT / "notebooks" / "paper" / "table.ipynb"
+    command = [sys.executable, script, path, tmp_path / path.name, json.dumps(chosen)]
+    subprocess.run(command, cwd=path.parent, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+    ours, committed = (
+        pd.read_csv(folder / "table1.csv").set_index(["method", "sigma", "quantity"]).value
+        for folder in (tmp_path, ROOT / "figures")
+    )
+    assert len(ours.xs("rmse", level="quantity")) == 4 * 2  # with the two published rows
+    pd.testing.assert_series_equal(ours, committed.loc[ours.index])
+
+
+@pytest.mark.slow
+def test_a_progress_bar_in_a_notebook_writes_nothing_red(tmp_path):
+    code = """
+import rmsl
+log = rmsl.read_readings("data/examples/log.csv", sensors="data/examples/log_sensors.csv")
+fixes = rmsl.locate(log, n_sources=1, progress=True)
+"""
+    cell = nbformat.v4.new_code_cell(code)
+    notebook = nbformat.v4.new_notebook(cells=[cell], metadata={"language_info": {"name": "python"}})
+    nbformat.write(notebook, path := tmp_path / "bar.ipynb")
+    command = [sys.executable, ROOT / "workflow" / "scripts" / "notebook.py", path, path, "{}"]
+    subprocess.run(command, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+    assert {output["name"] for output in outputs(path)} == {"stdout"}
+    assert "100%" in "".join("".join(output["text"]) for output in outputs(path))
 
 
 @pytest.mark.slow

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from rmsl.study.tables import rmse_table
 
 from rmsl import study
 from rmsl.paper._published import read_published
-from workflow.machinery import outline
+from workflow.machinery import outline, settings
 
 ROOT = Path(__file__).parent.parent
 SCRIPTS = ROOT / "workflow" / "scripts"
@@ -61,6 +62,12 @@ def test_a_damaged_part_of_the_interpretations_is_computed_again(tmp_path):
         target.replace("readings.nc", "receipts/readings.nc.json")
     )
     assert (project.folder / target).read_bytes() == whole
+
+
+def test_the_released_key_of_the_config_still_sizes_the_interpretations():
+    config = yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text("utf-8"))
+    config["side_trials"]["readings"] = 7
+    assert settings.checked(config)["side_trials"]["interpretations"] == 7
 
 
 def notebook(path, source):

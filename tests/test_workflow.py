@@ -109,7 +109,12 @@ def test_everything_is_drawn_exported_verified_and_redrawn(tmp_path):
     methods = ["ml", "ml-repaired", "mmse", "bayes", EXAMPLE]
     side = dict.fromkeys(["count_unknown", "all_given", "robustness_unknown", "placement", "timing"], 2)
     project = Project(tmp_path, methods=methods, side_trials=side)
-    project.run("all", "reference")
+    output = project.run("all", "reference", cores=1)
+    ready = re.findall(r"^Ready: (.*), in ", output, re.MULTILINE)
+    assert set(ready[:5]) == {"Figures 1 to 3", "Table I", "Figure 4", "Table II", "Figure 5"}
+    assert (
+        output.index("Ready: Table I,") < re.search(r"^(limit|ablation)-\w+: ", output, re.MULTILINE).start()
+    )
     figures, reference = project.file("*/figures"), project.file("*/reference.nc")
     assert {path.name for path in project.folder.glob("[fd]*/*")} == GIVEN
     for number in range(1, 6):
@@ -258,7 +263,7 @@ def test_a_bad_config_is_an_error(tmp_path, config, message):
 
 def test_the_released_targets_exist(tmp_path):
     released = "all report fig1 fig2 fig3 fig4 fig5 table1 table2 verdict ablation complexity limit density"
-    released += " coverage robustness unknowns reference verify field field_fetch"
+    released += " coverage robustness unknowns reference verify field field_fetch readings fig4_all fig5_all"
     assert set(released.split()) <= set(Project(tmp_path).run("--list-target-rules").split())
 
 
@@ -282,4 +287,4 @@ def test_the_field_target_takes_every_site_that_can_be_had(tmp_path, monkeypatch
 
 def test_the_manual_shows_the_example_that_is_run():
     example = (ROOT / "workflow" / "examples" / "loudest.py").read_text(encoding="utf-8")
-    assert example in (ROOT / "docs" / "workflow.md").read_text(encoding="utf-8")
+    assert example in (ROOT / "docs" / "researcher.md").read_text(encoding="utf-8")

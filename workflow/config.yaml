@@ -6,27 +6,28 @@ sigmas: [2, 4, 6, 8, 10]  # dB: Table I and Figure 4
 sensors: [60, 90, 120, 150, 180]  # M: Table II and Figure 5
 
 # Fields of rmsl.Setting that differ from the paper's. Each sweep holds the other's at this value.
-setting: {}
+setting: {}  # such as {alpha: 3, n_sources: 2}
 grid: [11, 11]  # points along x and y; N is their product
 solver: fast  # or cvxpy, or plain
 
 # Scenes in each cell of the side studies. With fewer than 5000 trials they shrink in proportion.
+# Beside each: what it must tell apart, and about how wide its 95% interval is. Four times as many halve that.
 side_trials:
-  ablation: 2000
-  limit: 400
-  limit_doubled: 150
-  robustness: 500
-  robustness_unknown: 100
-  count_unknown: 60
-  model_unknown: 300
-  nothing_given: 300
-  all_given: 60
-  timing: 12
-  interpretations: 400
-  placement: 80
+  ablation: 2000  # errors that differ by 10%; ±5% of a paired ratio
+  limit: 400  # bayes at the limit, or 5% above it; ±1–4% of a paired ratio
+  limit_doubled: 150  # whether longer chains gain 1%; ±1%
+  robustness: 500  # a wrong model that costs a quarter; ±6–11% of an error
+  robustness_unknown: 100  # one that costs a half; ±15%
+  count_unknown: 60  # for each of five counts: 95% or 90% right; ±2 points
+  model_unknown: 300  # an error a fifth above that with the model given; ±9%
+  nothing_given: 300  # 85% or 75% of the counts right; ±4 points
+  all_given: 60  # whether eight sources are found at all; ±30% of an error
+  timing: 12  # an exponent of 1 or 2 from the paper's 3; ±0.2
+  interpretations: 400  # errors that differ by a factor of up to two; ±12–15%
+  placement: 80  # layouts whose errors differ by a third; ±15%
 
 source: trials  # or reference, to draw from the reference file and compute no trial
-reference: null  # the file that source=reference and verify read, if not data/reference.nc
+reference: null  # the file that source=reference and verify read, if not data/reference.nc; readings.nc lies beside it
 verify_trials: 20  # in each cell
 seconds_per_job: 100  # a rough aim; it changes no result
 

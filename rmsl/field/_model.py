@@ -10,11 +10,11 @@ Arrays have a row for each of M readings, and a column for each of N cases that 
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from rmsl.field._constants import TUNED
 from rmsl.field._frame import Frame
@@ -26,6 +26,7 @@ WILD_SPAN_DB = 80.0
 SURPRISE = 4.0
 """A reading tells its neighbours of no more than so many standard deviations."""
 ALPHA_RANGE = (1.0, 6.0)
+_NEAREST = 3  # sensors, whose distance is the spacing
 _SHOW_A_RANGE = 3  # fewer readings do not show how far a source is heard
 
 
@@ -188,11 +189,14 @@ def log_gain_prior(gain_db: Array) -> Array:
     return -2 * np.log1p((gain_db / TUNED.gain_spread_db) ** 2 / 3)
 
 
-def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bool = False) -> Array:
+def log_place_prior(
+    signals: Signals, priors: Priors, places: Array, of: Literal["one", "several", "path"] = "one"
+) -> Array:
     """(N,) up to a constant. Far from the sensors a source would have to be strong, which is rare.
 
-    So the prior is a bell over the sensors that heard. One source is most likely under a smaller bell, over
-    the loudest of them. A source is likelier too where a survey went.
+    So the prior is a bell over the sensors that heard. A source is most likely near the loudest of them: one
+    source amid them all, and each of several beside any. A path needs no such help. A source is likelier too
+    where a survey went.
     """
     total, heard = np.zeros(len(places)), ~signals.below
     if heard.any() and not priors.confined:
@@ -200,10 +204,14 @@ def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bo
         enough = (signals.missed == 0).sum() >= _SHOW_A_RANGE
         least_m = priors.frame.length_m * (TUNED.place_core if enough else 1)
         total = _log_bell(sensors, np.ones(len(sensors)), least_m, places)
-        if not several:
-            weights = np.exp(-np.searchsorted(np.sort(weakness), weakness) / TUNED.place_loudest)
-            near = _log_bell(sensors, weights, least_m, places)
+        rank = np.searchsorted(np.sort(weakness), weakness)
+        if of == "one":
+            near = _log_bell(sensors, np.exp(-rank / TUNED.place_loudest), least_m, places)
             total = np.logaddexp(total, near + math.log(TUNED.place_loudest_odds))
+        elif of == "several":
+            width_m = TUNED.several_width * max(_spacing_m(signals.sensors), least_m)
+            near = _log_bumps(sensors, rank / TUNED.several_loudest, width_m, places)
+            total = np.logaddexp(total, near + math.log(TUNED.several_odds))
     if (maps := signals.maps) is not None:
         visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
         total += TUNED.survey_habit * np.log(visits + TUNED.survey_elsewhere)
@@ -211,13 +219,24 @@ def log_place_prior(signals: Signals, priors: Priors, places: Array, several: bo
 
 
 def _log_bell(sensors: Array, weights: Array, least_m: float, places: Array) -> Array:
-    """The density of Student's t in the plane, around the sensors' weighted mean and as wide as they are."""
+    """2π times the density of Student's t around the sensors' weighted mean, and as wide as they are."""
     middle = np.average(sensors, axis=0, weights=weights)
     scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
     width_m2 = TUNED.place_width**2 * scatter_m2 + least_m**2
-    return -TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2) - np.log(
-        width_m2
-    )
+    falling = TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2)
+    return np.log((TUNED.place_decay - 2) / width_m2) - falling
+
+
+def _log_bumps(sensors: Array, rarity: Array, width_m: float, places: Array) -> Array:
+    """2π times that of a normal around one of the sensors, each of which has the odds exp(−rarity)."""
+    sensors, rarity = sensors[rarity < 5], rarity[rarity < 5]  # the rest hold under 1% together
+    logs = -((distances(places, sensors) / width_m) ** 2) / 2 - rarity
+    return logsumexp(logs, axis=1) - logsumexp(-rarity) - 2 * math.log(width_m)
+
+
+def _spacing_m(sensors: Array) -> float:
+    apart = np.sort(distances(sensors, sensors), axis=1)[:, 1 : 1 + _NEAREST]
+    return float(np.median(apart.mean(axis=1))) if apart.size else 0.0
 
 
 def log_source_rate(signals: Signals, kind: Surroundings) -> float:

@@ -192,5 +192,5 @@ def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], A
     among = np.where(real[:, :, None] & real[:, None], apart[near[:, :, None], near[:, None]], np.inf)
     joint = np.where(np.eye(near.shape[1], dtype=bool), 1, shadowing_correlation(among))
     cross = shadowing_correlation(to_near)
-    weights = np.linalg.solve(joint, cross[..., None])[..., 0]
+    weights: Any = np.linalg.solve(joint, cross[..., None])[..., 0]
     return near, weights, (1 - (weights * cross).sum(axis=1)) ** -0.5

@@ -19,6 +19,7 @@ from rmsl.plots._name_tags import NameTags
 from rmsl.plots._outlines import joined
 from rmsl.plots._projection import Projection
 from rmsl.plots._scale_bar import live_scale_bar, printed_scale_bar
+from rmsl.plots._window import MAP_TAG
 from rmsl.plots.style import GREY, use_backends
 
 _FRAME_PX, _FRAME_INCHES = 640, 5.5  # the longer side
@@ -174,7 +175,10 @@ class Canvas:
             metres = self.metres(np.array(positions))
             placed = NameTags(names, (metres - middle) / (2 * half.max()), half / (2 * half.max()))
             drawn = self._projection.drawn(metres)
-            layers = [*layers, placed.labels(drawn, self._projection.axes, x[1] - x[0])]
+            layers = [
+                *layers,
+                placed.labels(drawn, self._projection.axes, x[1] - x[0], _FRAME_PX * half[0] / half.max()),
+            ]
             if not placed.fits.all():
                 printed_title += f" ({placed.fits.sum()} names fit)"
                 title += " (zoom in for more names)"
@@ -220,6 +224,7 @@ def _zoom_evenly(plot: Any, _: Any) -> None:
     """A map that was stretched one way would belie its scale bar."""
     plot.state.select(BoxZoomTool).update(match_aspect=True)
     plot.state.select(WheelZoomTool).update(zoom_on_axis=False)
+    plot.state.tags = [MAP_TAG]
 
 
 def bar_beside(plot: Any, _: Any) -> None:

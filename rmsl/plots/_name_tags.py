@@ -24,7 +24,7 @@ _CORNERS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 
 # Zooming parts the points, while the names keep their size and their corner.
 _SHOW_WHAT_FITS = """
-const zoom = fullWidth / (x.end - x.start), shown = []
+const zoom = fullWidth / (x.end - x.start) * figure.inner_width / fullPx, shown = []
 const name = tags.map(([text, atX, atY, u, v, offsetU, offsetV, halfU, halfV]) => {
     if (atX < x.start || atX > x.end || atY < y.start || atY > y.end) return null
     u = u * zoom + offsetU
@@ -64,10 +64,10 @@ class NameTags:
             best = np.lexsort([covers, collides, sticks_out])[0]
             centres[i], self._corners[i], self.fits[i] = places[best], _CORNERS[best], not collides[best]
 
-    def labels(self, drawn: tuple[Array, Array], axes: Any, width: float) -> Any:
-        """The HoloViews element, from the points as plotted, their dimensions and the map's plotted width."""
+    def labels(self, drawn: tuple[Array, Array], axes: Any, width: float, width_px: float) -> Any:
+        """The HoloViews element, from the points as plotted, their dimensions and the map's width."""
         labels = hv.Labels((*drawn, self._texts), axes, "name")
-        hook = partial(self._place_live, drawn=drawn, width=width)
+        hook = partial(self._place_live, drawn=drawn, width=width, width_px=width_px)
         labels.opts(backend="bokeh", text_color="black", text_font_size=f"{_FONT_PX}px", hooks=[hook])
         return labels.opts(backend="matplotlib", color="black", size=_FONT_PT, hooks=[self._place_printed])
 
@@ -85,7 +85,9 @@ class NameTags:
                 zorder=50,
             )
 
-    def _place_live(self, plot: Any, _: Any, *, drawn: tuple[Array, Array], width: float) -> None:
+    def _place_live(
+        self, plot: Any, _: Any, *, drawn: tuple[Array, Array], width: float, width_px: float
+    ) -> None:
         source, (right, up) = plot.handles["source"], self._corners.T
         source.data.update(
             name=[text if fits else None for text, fits in zip(self._texts, self.fits, strict=True)],
@@ -110,6 +112,8 @@ class NameTags:
             "x": plot.state.x_range,
             "y": plot.state.y_range,
             "fullWidth": width,
+            "fullPx": width_px,
+            "figure": plot.state,
             "margin": self._margin,
         }
         on_each_move(plot.state, CustomJS(args=names, code=_SHOW_WHAT_FITS))

@@ -28,6 +28,7 @@ METHOD_COLOURS = {
     "limit": GREEN,
 }
 
+_VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
 _PRINT = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -109,11 +110,18 @@ def _save_page(plot: Any, path: Path) -> None:
     from bokeh.models import Plot
     from bokeh.resources import INLINE
 
+    from rmsl.plots._window import MAP_TAG, fill_window
+
     page = hv.render(plot, backend="bokeh")
     for figure in page.select({"type": Plot}):
         figure.sizing_mode = None  # HoloViews sets "fixed", and bokeh then wants more than the frame's size
+    is_map = MAP_TAG in page.tags
+    if is_map:
+        fill_window(page)
     # Panel asks for a script that only its own server has, and that no plot here needs.
     html = re.sub(
         r'<script[^>]* src="static/extensions/panel/[^>]*></script>', "", file_html(page, INLINE, path.stem)
     )
+    if is_map:  # or a phone would lay the page out for a desktop, and shrink it
+        html = html.replace("<title>", f"{_VIEWPORT}<title>", 1)
     path.write_text(html, encoding="utf-8")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from rmsl.field._progress import progress_bar
 from rmsl.methods import Estimator, resolve
 from rmsl.methods._answers import as_estimate
 from rmsl.model import Scene, Setting, simulate
@@ -70,7 +70,7 @@ def run(
 
     for target, estimator in estimators.items():
         warm_up(estimator, next(one.case for one in runs.values() if one.method == target))
-    progress = tqdm(total=len(runs) * trials, unit="trial", delay=3, leave=False, mininterval=1)
+    progress = progress_bar(total=len(runs) * trials, unit="trial", delay=3, leave=False)
 
     def records(one: Run) -> np.ndarray:
         parts = []

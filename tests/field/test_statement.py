@@ -23,6 +23,7 @@ from rmsl.field._model import (
     WILD_SPAN_DB,
     SurveyMaps,
     given_neighbours,
+    log_place_prior,
     log_reading_chances,
     log_sigma_prior,
     path_loss,
@@ -33,7 +34,7 @@ from rmsl.field._weighing import as_priors, as_signals, share_shadowing
 from rmsl.field.locating._one_source import first_cells, fit_places, sum_over_cells
 from rmsl.field.locating._several import for_sampler, sample_sources
 from rmsl.methods.bayes import _draw
-from rmsl.model import NEPERS_PER_DB, distances
+from rmsl.model import NEPERS_PER_DB, distances, grid_points
 
 ROOT = Path(__file__).parents[2]
 
@@ -241,3 +242,14 @@ def test_the_table_of_constants_is_short_and_each_is_used_and_has_a_start():
     assert len(table) <= 50
     assert [name for name in table.name if f"TUNED.{name}" not in code] == []
     assert set(table.name) == set(plan["constants"])
+
+
+@pytest.mark.parametrize(("of", "odds"), [("one", "place_loudest_odds"), ("several", "several_odds")])
+def test_the_prior_favours_the_loudest_sensors_by_the_odds_that_it_states(of, odds):
+    scene = rmsl.simulate(rmsl.Setting(n_sensors=40), seed=1)
+    options = Options()
+    snapshot = check_snapshot(scene.sensors, scene.rss_dbm, options)
+    signals = as_signals(snapshot, options)
+    priors, places = as_priors(snapshot, signals, options), grid_points(((-5000, 7000),) * 2, (300, 300))
+    whole, wide = (np.exp(log_place_prior(signals, priors, places, each)).sum() for each in (of, "path"))
+    assert whole / wide == pytest.approx(1 + getattr(TUNED, odds), rel=0.01)

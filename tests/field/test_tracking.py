@@ -1,11 +1,15 @@
 """`rmsl.track` as a user calls it, on simulated logs."""
 
+from contextlib import nullcontext
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import rmsl
+from rmsl.field.tracking import _following
 from rmsl.field.tracking._following import track_each
 from rmsl.field.tracking._timing import in_time_order
 from workflow.machinery.journeys import score_track, simulate_log
@@ -28,6 +32,21 @@ def as_table(readings, **columns):
 def short():
     readings, truth = simulate_log("touring", 1, 60, **CLEAR)
     return readings.isel(time=slice(8)), truth[:8]
+
+
+@pytest.mark.parametrize("n_sources", [1, None])
+def test_the_progress_rises_steadily_to_its_total(short, n_sources, monkeypatch):
+    steps, bar = [], SimpleNamespace(n=0)
+
+    def update(step):
+        steps.append(step)
+        bar.n += step
+
+    bar.update = update
+    monkeypatch.setattr(_following, "progress_bar", lambda **looks: nullcontext(bar))
+    rmsl.track(short[0], n_sources=n_sources, progress=True)
+    assert 0 < min(steps) <= max(steps) < 15
+    assert bar.n == pytest.approx(100)
 
 
 @pytest.mark.parametrize("causal", [False, True])

@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rmsl
@@ -83,3 +84,36 @@ def test_the_released_scenes_are_those_of_a_new_study():
     np.testing.assert_array_equal(
         new["true_positions"], study.open_results(HERE / "study_v1.nc")["true_positions"]
     )
+
+
+def test_the_released_tables_and_figures_still_reduce_a_whole_study():
+    from rmsl.plots import study as plots
+    from rmsl.study import published, tables
+
+    root = HERE.parents[1]
+    names = ("sigma", "sensors", "ablation", "limit", "robustness", "unknowns", "timing")
+    sigma, sensors, ablation, limit, wrong, unknowns, timing = (
+        study.open_results(root / "data" / "reference.nc", name) for name in names
+    )
+    printed = published.read_published(root / "data" / "published.csv")
+    made = {
+        "table1": tables.rmse_table(sigma, printed),
+        "headline": tables.headline_table(sigma, limit, printed),
+        "limit": tables.paired_table(limit, "limit"),
+        "coverage": tables.coverage_table(sigma, sensors),
+        "robustness": tables.robustness_table(wrong),
+        "complexity": tables.complexity_table(timing),
+    }
+    for name, table in made.items():
+        committed = pd.read_csv(root / "figures" / f"{name}.csv")["value"]
+        np.testing.assert_allclose(np.sort(table.data["value"]), np.sort(committed), rtol=1e-5, err_msg=name)
+    drawn = [
+        plots.error_curves(sigma.isel(trial=slice(50)), printed),
+        plots.ablation(ablation, printed),
+        plots.limit(limit, printed),
+        plots.radius_coverage(sigma, sensors),
+        plots.robustness(wrong),
+        plots.counting(unknowns),
+        plots.complexity(timing),
+    ]
+    assert [len(layout) for layout in drawn] == [10, 1, 2, 2, 2, 1, 4]

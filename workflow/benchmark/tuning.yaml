@@ -17,10 +17,12 @@ constants:
   place_loudest: {start: 3.5, try: [2.3, 5], tasks: [one]}
   place_loudest_odds: {start: 6, try: [2, 20], tasks: [one]}
   place_width: {start: 2.4, try: [1.9, 3], tasks: [one]}
-  place_core: {start: 0.05, try: [0.02, 0.15], tasks: [one]}
+  place_core: {start: 0.05, try: [0.02, 0.25], tasks: [one]}
   place_decay: {start: 20, try: [14, 28], tasks: [one]}
-  several_prior: {start: 0.5, try: [0.2, 1], tasks: [several]}
-  source_rate: {start: 2.5}  # this and ideal_chance are set by counting in the paper's scene
+  several_loudest: {start: 6, try: [4, 9], tasks: [several]}
+  several_odds: {start: 2}
+  several_width: {start: 1, try: [0.7, 1.4], tasks: [several]}
+  source_rate: {start: 1.4}  # this, several_odds and ideal_chance are set by counting in the paper's scene
   source_price: {start: 0.05, try: [0.03, 0.08], tasks: [counted]}
   power_likeness: {start: 1, try: [3], tasks: [several]}
   temperature: {start: 1, try: [0.7, 1.5], tasks: [one]}
@@ -45,7 +47,7 @@ constants:
 
 mechanisms:
   The prior on a place: {without: {place_width: 1000}, tasks: [one, several]}
-  Its preference for the loudest sensors: {without: {place_loudest_odds: 0.000000001}, tasks: [one]}
+  Its preference for the loudest sensors: {without: {place_loudest_odds: 0.000000001, several_odds: 0.000000001}, tasks: [one, several]}
   The temperature: {without: {temperature_readings: 1000000}, tasks: [one]}
   Shadowing that neighbours share: {without: {smooth_share: 0}, tasks: [one, counted]}
   The ideal kind of site: {without: {ideal_chance: 0}, tasks: [one, counted]}

@@ -25,8 +25,9 @@ def work(steps, taken):
             notebook, copy, parameters, receipt, files, title = steps[index]
             execute(kernel, notebook, copy, parameters)
             receipts.write(receipt, [copy, *files])
-            readable = ", ".join(Path(file).name for file in files if file.endswith((".png", ".md")))
-            print(f"Ready: {title}. See {Path(readable and files[0]).parent}/{readable}", flush=True)
+            if readable := [Path(file) for file in files if file.endswith((".png", ".md"))]:
+                names = ", ".join(path.name for path in readable)
+                print(f"Ready: {title}, in {readable[0].parent}/ as {names}", flush=True)
 
 
 if __name__ == "__main__":

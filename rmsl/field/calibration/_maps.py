@@ -103,7 +103,7 @@ def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> Maps:
             maps[n] += _step(pull, mass, shrinkage)
     # One set's held-out readings are few. Where most maps clearly help, the others probably do too.
     gains = [
-        some.misfit(0.0 * some.node) - some.misfit(some.held_out(stack))
+        some.misfit(np.zeros(some.node.shape)) - some.misfit(some.held_out(stack))
         for some, stack in zip(sets, maps, strict=True)
     ]
     if (helps := np.greater(gains, _CLEAR_NATS)).sum() <= len(sets) / 2:

@@ -75,7 +75,7 @@ def for_sampler(
         likeness=float(TUNED.power_likeness),
         power_doubt_db=float(TUNED.survey_power_db),
     )
-    log_density = TUNED.several_prior * log_place_prior(signals, priors, nodes, several=True)
+    log_density = log_place_prior(signals, priors, nodes, "several")
     return levels, SamplerPriors(
         region=frame.box,
         counts=counts,

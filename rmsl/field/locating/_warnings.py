@@ -113,7 +113,7 @@ def _reading_warnings(
     some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
     kind = priors.surroundings[0]  # it shares no shadowing
     terms = np.array(
-        [log_reading_chances(signals, kind, draws.sources[n], draws.alpha[n], sigma_db) for n in some]
+        [log_reading_chances(signals, kind, draws.sources[n], float(draws.alpha[n]), sigma_db) for n in some]
     )
     wild = signals.wild_chance * np.where(heard, 1 / WILD_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
     suspects = np.flatnonzero(wild[: len(snapshot.kept)] > 0.5)

@@ -3,7 +3,6 @@
 import copy
 import math
 import os
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from rmsl.field._inputs import Options
+from rmsl.field._progress import progress_bar
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.locating._each import blank_fix, in_metres, in_parallel, labelled, locate_one, settle
 from rmsl.field.tracking._filtering import Follower
@@ -114,18 +114,19 @@ def _from_the_whole(
     rows = rows_by_emitter(snapshots)
     tasks: list[Any] = [([snapshots[n] for n in own], [seconds[n] for n in own], *how) for own in rows]
     alone = len(tasks) == 1
-    looks = (
-        {"bar_format": "{desc}: pass {n} [{elapsed}]"} if alone else {"total": len(tasks), "unit": "emitter"}
-    )
+    percent = {"total": 100, "bar_format": "{l_bar}{bar}| [{elapsed}<{remaining}]"}
+    looks = percent if alone else {"total": len(tasks), "unit": "emitter"}
     found: dict[int, Fix] = {}
     with _bar(progress, **looks) as bar:
         if alone:
-            runs: Iterable[list[Fix]] = [_one_emitter(*tasks[0], tick=bar.update)]
+            runs: Iterable[list[Fix]] = [
+                _one_emitter(*tasks[0], done=lambda share: bar.update(100 * share - bar.n))
+            ]
         else:
             runs = in_parallel(_one_emitter, tasks, jobs, len(tasks))
         for own, fixes in zip(rows, runs, strict=True):
             found |= zip(own, fixes, strict=True)
-            bar.update(not alone)
+            bar.update(100 - bar.n if alone else 1)
     yield from (found[n] for n in range(len(snapshots)))
 
 
@@ -137,7 +138,7 @@ def _one_emitter(
     frame: LocalFrame | None,
     given: GivenSpeed,
     *,
-    tick: Callable[[], object] = lambda: None,
+    done: Callable[[float], object] = lambda _: None,
 ) -> list[Fix]:
     if len(snapshots) == 1:
         fix = locate_one(snapshots[0], options, calibration, frame)
@@ -147,7 +148,7 @@ def _one_emitter(
     if all(blank.error for blank in blanks):
         return list(blanks)
     try:
-        fixes = smooth(run, reader.options, given, _generator(options), tick).fixes()
+        fixes = smooth(run, reader.options, given, _generator(options), done).fixes()
     except ValueError as error:
         return [replace(blank, error=blank.error or str(error)) for blank in blanks]
     return [
@@ -157,10 +158,7 @@ def _one_emitter(
 
 
 def _bar(shown: bool, *items: Any, **looks: Any) -> tqdm:
-    interval_s = 0.1 if sys.stderr.isatty() else 10  # a file keeps every line
-    return tqdm(
-        *items, desc="Tracking", delay=_PATIENCE_S, mininterval=interval_s, disable=not shown, **looks
-    )
+    return progress_bar(*items, desc="Tracking", delay=_PATIENCE_S, disable=not shown, **looks)
 
 
 def rows_by_emitter(snapshots: Sequence[xr.Dataset]) -> list[list[int]]:

@@ -139,7 +139,9 @@ class Log:
         )
         # With nothing learnt of the sensors, one source needs all the help that the prior gives to `locate`.
         unaided = known is None and area.floors is None and area.options.n_sources == 1
-        prior = log_place_prior(signals, area.priors, frame.outward(area.grid.cells), several=not unaided)
+        prior = log_place_prior(
+            signals, area.priors, frame.outward(area.grid.cells), "one" if unaided else "path"
+        )
         self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior)
 
         row, rise_m = 0 if known is None else known.map_rows + 1, rises_m(snapshot, known)

@@ -20,6 +20,7 @@ from rmsl.model import Array
 
 _CHAINS = 4
 _SWEEPS, _SETTLING = 5, 3
+_COUNTING = 50  # sweeps, roughly: it depends on what is found
 _RESTARTS = 2  # of the chains, while they learn the gains
 _DENSE, _DENSE_SHARE = 5, 0.5  # readings in a snapshot, and their share of the sensors
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
@@ -51,15 +52,32 @@ class Smoothed:
             yield self.fix(t, numbering) if has_readings else None
 
 
+@dataclass
+class _Sweeps:
+    """Counts sweeps as a share of the work. If more are needed than were expected, the share slows down."""
+
+    done: Callable[[float], object]
+    share: float = 0.0
+    left: int = 0
+
+    def __call__(self) -> None:
+        self.share += (1 - self.share) / max(self.left + 1, _SWEEPS)
+        self.left -= 1
+        self.done(self.share)
+
+
 def smooth(
     run: Sequence[TimedSnapshot],
     options: Options,
     given: GivenSpeed,
     rng: Generator,
-    tick: Callable[[], object] = lambda: None,
+    done: Callable[[float], object] = lambda _: None,
     chains: int = _CHAINS,
 ) -> Smoothed:
-    area, chances = TrackingArea.of(run, options), None
+    """`done` is told the share of the work that is over, after each sweep."""
+    area, chances, tick = TrackingArea.of(run, options), None, _Sweeps(done)
+    last_sweeps = chains * (_SWEEPS * (1 + _RESTARTS) + _SETTLING)
+    tick.left = 2 * _SWEEPS + _COUNTING * (options.n_sources is None) + last_sweeps
     chain = Chain(Log(run, area), given, rng, tick)
     state = chain.explore(chain.scattered(np.ones((len(run), options.n_sources or 1), bool)), _SWEEPS)
     if (why_no_gains := _why_no_gains(area, state)) is None:
@@ -68,6 +86,7 @@ def smooth(
     if options.n_sources is None:
         state, chances = count_sources(chain, state)
 
+    tick.left = last_sweeps - chains * _SWEEPS * _RESTARTS * bool(why_no_gains)
     states = [state, *(chain.scattered(state.on) for _ in range(chains - 1))]
     for restart in range(1 if why_no_gains else 1 + _RESTARTS):
         if restart:
