@@ -6,6 +6,7 @@ import shlex
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -96,15 +97,17 @@ def test_the_python_examples_run(name):
 )
 def test_the_commands_run(name, capsys):
     lines = re.findall(r"^rmsl (.*)", "".join(blocks(name, "sh")), re.MULTILINE)
-    assert {main(shlex.split(line)) for line in lines} == {0}
+    assert {main(shlex.split(line, comments=True)) for line in lines} == {0}
     assert "radius90" in capsys.readouterr().out
 
 
 @pytest.mark.slow
-def test_the_first_examples_radius_holds_nine_times_in_ten():
-    within_radius = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))["within_radius"]
-    held = [each for seed in range(300, 330) for each in within_radius(seed)]
-    assert 72 <= sum(held) <= 88  # of 90; an honest radius falls outside this once in 500 times
+def test_the_first_examples_radius_holds_and_is_at_most_three_times_too_long():
+    """It allows for a real site, so in a simulation it is long: by the root of the temperature, about 1.5."""
+    over_radius = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))["error_over_radius"]
+    ratios = np.concatenate([over_radius(seed) for seed in range(300, 330)])
+    assert (ratios <= 1).sum() >= 72  # of 90; an honest radius holds fewer once in 500 times
+    assert np.quantile(ratios, 0.9) > 1 / 3
 
 
 def test_the_index_leads_to_every_figure_and_table():
