@@ -9,7 +9,7 @@ from rmsl.study.trials import Case
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "examples"
 
-print("Loading rmsl's kernels. The first time, compiling them takes about a minute.", flush=True)
+print("Loading rmsl's kernels. The first time, compiling them takes a few minutes.", flush=True)
 scene = rmsl.simulate(rmsl.Setting(n_sensors=12))
 rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=3, method="ml")
 rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=3, sigma_db=6, alpha=2.5, power_range=(33, 36))

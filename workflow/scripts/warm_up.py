@@ -9,7 +9,7 @@ from workflow.machinery.own_code import unfollowed
 from workflow.machinery.plan import Plan
 
 plan = Plan(json.loads(sys.argv[1]))
-print("Loading the methods. The first time, compiling them takes about a minute.", flush=True)
+print("Loading the methods. The first time, compiling them takes a minute or two.", flush=True)
 for method in plan.methods:
     before = set(sys.modules)
     try:

@@ -24,17 +24,14 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
     nothing = chain.terms(state.channel, np.full_like(state.paths, -1))
     state, gained = _with_on(state, _stretches(chain, state.evidence - nothing)[:, None]), [np.inf, -np.inf]
     while state.count < MOST_TRACKED:
-        more = chain.explore(chain.scattered(np.column_stack([state.on, state.on.any(axis=1)])), _SWEEPS)
-        fewer = chain.explore(chain.scattered(state.on, more.channel), _SWEEPS // 2, learning=False)
-        gains = more.evidence - fewer.evidence
-        # A source that is kept on throughout bends the gains, and then seems needed. So ask for more, too.
-        clear = gains + _price(chain) - max(np.quantile(gains, 0.9) / 2, _price(chain))
-        patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
-        tried = [chain.explore(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
-        if not tried:
+        # One more source is tried throughout, and then only where the fit is worse than usual.
+        on, usual = state.on.any(axis=1), np.median(state.evidence[chain.log.has_readings])
+        poor = on & _stretches(chain, usual - state.evidence)
+        attempts = [_with_one_more(chain, state, where) for where in (on, poor)[: 1 + int(poor.any())]]
+        if not (tried := [each for own, _ in attempts for each in own]):
             break
         # More sources may only have found a better channel, which fewer can use too.
-        state = max(state, chain.explore(fewer, _SWEEPS), key=lambda each: _worth(chain, each).sum())
+        state = max(state, *(fewer for _, fewer in attempts), key=lambda each: _worth(chain, each).sum())
         more = max(tried, key=lambda each: _worth(chain, each).sum())
         weights = chain.weights(more).max(axis=1)
         gained[1] = weights @ (_worth(chain, more) - _worth(chain, state)) - TUNED.track_switch
@@ -42,6 +39,20 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
             break
         state, gained = more, [gained[1], -np.inf]
     return state, softmax(np.array([-gained[0], 0, gained[1]]) / chain.log.area.temperature)
+
+
+def _with_one_more(
+    chain: Chain, state: ChainState, where: NDArray[np.bool_]
+) -> tuple[list[ChainState], ChainState]:
+    """Fits with one more source, where it is needed; and a fit without it, from the channel that it found."""
+    more = chain.explore(chain.scattered(np.column_stack([state.on, where])), _SWEEPS)
+    fewer = chain.explore(chain.scattered(state.on, more.channel), _SWEEPS // 2, learning=False)
+    gains = more.evidence - fewer.evidence
+    # A source that is kept on throughout bends the gains, and then seems needed. So ask for more, too.
+    clear = gains + _price(chain) - max(np.quantile(gains, 0.9) / 2, _price(chain))
+    patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
+    tried = [chain.explore(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
+    return tried, chain.explore(fewer, _SWEEPS) if tried else state
 
 
 def _price(chain: Chain) -> float:
