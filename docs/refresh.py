@@ -8,9 +8,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
-import yaml
 
-from rmsl.field._constants import TABLE
 from rmsl.paper._key import METHOD_KEY
 from rmsl.study import open_results
 
@@ -70,18 +68,6 @@ def field_summary() -> str:
     return "\n".join(lines)
 
 
-def constants() -> str:
-    plan = yaml.safe_load((ROOT / "workflow" / "benchmark" / "tuning.yaml").read_text("utf-8"))["constants"]
-    how = {name: "tuned" if "try" in entry else "set" for name, entry in plan.items()}
-    rows = [
-        f"| `{row.name}` | {row.value:g} | {row.unit} | {row.meaning} | {how[row.name]} |"
-        for row in pd.read_csv(TABLE, keep_default_na=False).itertuples()
-    ]
-    return "\n".join(
-        ["| Constant | Value | Unit | Meaning | How |", "| --- | --- | --- | --- | --- |", *rows]
-    )
-
-
 def million_trials() -> str:
     results = open_results(ROOT / "data" / "reference.nc")
     seconds = results["seconds"].astype(float).mean("trial")
@@ -122,7 +108,6 @@ WRITERS = {
         method_key,
         simulated_summary,
         field_summary,
-        constants,
         million_trials,
         trial_minutes,
     )
