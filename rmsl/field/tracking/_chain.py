@@ -22,7 +22,6 @@ from rmsl.field.tracking._motion import GivenSpeed, Motion, fixed_steps, varianc
 from rmsl.model import Array
 
 _FEW, _MANY = 4, 16  # paths that are drawn at once, to explore and to settle
-_STARTS = 3  # loud sensors for each source, at which paths start
 _THIN = 2e-3  # so at most 500 cells are weighed in a step
 _MEMORY = 2**23  # chances that are held at once
 
@@ -58,16 +57,11 @@ class Chain:
         self.motion = Motion(self.grid, log.gaps_s, log.area.usual_gap_s, given)
 
     def scattered(self, on: NDArray[np.bool_], channel: Channel | None = None) -> ChainState:
-        """Places at random loud sensors. From anywhere else, one path would settle between two sources.
-
-        A channel of another chain gives its sensors, and its mean level to all sources.
-        """
+        """Random places. A channel of another chain gives its sensors, and its mean level to all sources."""
         if channel is None:
             channel = Channel.first(self.log.area, on.shape[1])
         channel = replace(channel, levels_db=np.full(on.shape[1], channel.levels_db.mean()), swings_db=0.0)
-        loudest = self.log.loudest[:, : _STARTS * on.shape[1]]
-        paths = np.take_along_axis(loudest, self.rng.integers(loudest.shape[1], size=on.shape), axis=1)
-        paths = np.where(on, paths, -1)
+        paths = np.where(on, self.rng.integers(len(self.grid.cells), size=on.shape), -1)
         return ChainState(
             channel, on, paths, self.grid.cells[paths], np.full(on.shape, np.nan), np.full(len(on), np.nan)
         )

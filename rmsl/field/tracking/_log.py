@@ -24,11 +24,10 @@ from rmsl.field._weighing import (
 )
 from rmsl.field.locating._warnings import layout_warnings
 from rmsl.field.tracking._motion import Grid
-from rmsl.model import NEPERS_PER_DB, Array, distances, grid_points
+from rmsl.model import NEPERS_PER_DB, Array, grid_points
 
 _ALONG, _ALONG_RANGE = 10, (48, 96)  # cells along the grid, for each root of the sensors
 _SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
-_LOUDEST = 12
 _FEWEST_FOR_FLOOR = 20
 _PACKED = ("level_db", "below", "missed", "alpha_factor", "sigma_factor")
 
@@ -109,7 +108,6 @@ class Log:
         data: The readings, before any gain that is learnt is taken out.
         column, row, snapshot: For each reading, its receiver, its map, and which snapshot it is in.
         log_prior: (T, N) on the place of a source.
-        loudest: (T, n) the cells of each snapshot's loudest sensors, in order.
     """
 
     def __init__(self, run: Sequence[TimedSnapshot], area: TrackingArea) -> None:
@@ -117,7 +115,6 @@ class Log:
         self.gaps_s = np.array([each.gap_s for each in run])
         self.has_readings = np.array([each.snapshot is not None for each in run])
         self.log_prior = np.zeros((len(run), len(area.grid.cells)), np.float32)
-        self.loudest = np.zeros((len(run), _LOUDEST), np.int64)
         parts = [self._weighed(t) for t in np.flatnonzero(self.has_readings).tolist()]
         sizes = np.zeros(len(run), np.int64)
         sizes[self.has_readings] = [len(part["weight"]) for part in parts]
@@ -132,7 +129,7 @@ class Log:
         return len(self.run)
 
     def _weighed(self, t: int) -> dict[str, np.ndarray]:
-        """Snapshot t's fields of `SensorLevels` and of this class. It also fills those rows of its arrays."""
+        """Snapshot t's fields of `SensorLevels` and of this class. It also fills that row of the prior."""
         snapshot, known, area = self.run[t].snapshot, self.run[t].known, self.area
         assert snapshot is not None
         floors = np.array([(area.floors or {}).get(name, (math.nan, 0.0)) for name in snapshot.receivers])
@@ -146,8 +143,6 @@ class Log:
             signals, area.priors, frame.outward(area.grid.cells), "one" if unaided else "path"
         )
         self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior)
-        order = np.resize(np.lexsort([-signals.level_db, signals.below])[:_LOUDEST], _LOUDEST)
-        self.loudest[t] = distances(frame.inward(signals.sensors[order]), area.grid.cells).argmin(axis=1)
 
         row, rise_m = 0 if known is None else known.map_rows + 1, rises_m(snapshot, known)
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]
