@@ -24,9 +24,10 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
     nothing = chain.terms(state.channel, np.full_like(state.paths, -1))
     state, gained = _with_on(state, _stretches(chain, state.evidence - nothing)[:, None]), [np.inf, -np.inf]
     while state.count < MOST_TRACKED:
-        # One more source is tried throughout, and then only where the fit is worse than usual.
+        # One more source is tried throughout. Unknown gains bend to that, so without a calibration it is
+        # also tried only where the fit is worse than usual.
         on, usual = state.on.any(axis=1), np.median(state.evidence[chain.log.has_readings])
-        poor = on & _stretches(chain, usual - state.evidence)
+        poor = on & _stretches(chain, usual - state.evidence) & (chain.log.area.known is None)
         attempts = [_with_one_more(chain, state, where) for where in (on, poor)[: 1 + int(poor.any())]]
         if not (tried := [each for own, _ in attempts for each in own]):
             break
