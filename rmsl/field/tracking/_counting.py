@@ -38,7 +38,7 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
         gained[1] = weights @ (_worth(chain, more) - _worth(chain, state)) - TUNED.track_switch
         if gained[1] < 0:
             break
-        state, gained = more, [gained[1], -np.inf]
+        state, gained = more if chain.log.area.known else _unhidden(chain, more), [gained[1], -np.inf]
     return state, softmax(np.array([-gained[0], 0, gained[1]]) / chain.log.area.temperature)
 
 
@@ -54,6 +54,16 @@ def _with_one_more(
     patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
     tried = [chain.explore(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
     return tried, chain.explore(fewer, _SWEEPS) if tried else state
+
+
+def _unhidden(chain: Chain, state: ChainState) -> ChainState:
+    """A source that is on too long hides where no sensor hears it. Switch it off there."""
+    for k in range(state.count):
+        without = np.where(np.arange(state.count) == k, -1, state.paths)
+        on = state.on.copy()
+        on[:, k] &= _stretches(chain, chain.fit(state) - chain.terms(state.channel, without))
+        state = _with_on(state, on) if on[:, k].any() else state
+    return state
 
 
 def _price(chain: Chain) -> float:
