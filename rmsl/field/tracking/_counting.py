@@ -26,7 +26,7 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
     while state.count < MOST_TRACKED:
         # One more source is tried throughout. Unknown gains bend to that, so without a calibration it is
         # also tried only where the fit is worse than usual.
-        on, usual = state.on.any(axis=1), np.median(state.evidence[chain.log.has_readings])
+        on, usual = state.on.sum(axis=1) > 0, np.median(state.evidence[chain.log.has_readings])
         poor = on & _stretches(chain, usual - state.evidence) & (chain.log.area.known is None)
         attempts = [_with_one_more(chain, state, where) for where in (on, poor)[: 1 + int(poor.any())]]
         if not (tried := [each for own, _ in attempts for each in own]):
