@@ -1,6 +1,7 @@
 """`rmsl.track` as a user calls it, on simulated logs."""
 
 from contextlib import nullcontext
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -240,3 +241,10 @@ def test_a_log_that_cannot_show_the_gains_changes_nothing(journey, heard, cause)
     fix = rmsl.locate(first, n_sources=1, calibration=calibration)
     assert same([fix], [rmsl.locate(first, n_sources=1)])
     assert "did not determine the gains" in fix.warnings[0]
+
+
+@pytest.mark.slow
+def test_in_the_example_the_second_source_is_off_until_it_comes_on():
+    track = rmsl.track(rmsl.read_readings(Path(__file__).parents[2] / "data" / "examples" / "moving.csv"))
+    counts = np.array([fix.n_sources for fix in track])
+    assert (counts != np.where(np.arange(100) < 40, 1, 2)).sum() <= 1
