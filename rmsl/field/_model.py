@@ -235,7 +235,9 @@ def _log_bumps(sensors: Array, rarity: Array, width_m: float, places: Array) -> 
 
 
 def _spacing_m(sensors: Array) -> float:
-    apart = np.sort(distances(sensors, sensors), axis=1)[:, 1 : 1 + _NEAREST]
+    from scipy.spatial import KDTree  # all pairs would not fit in memory
+
+    apart = KDTree(sensors).query(sensors, range(1, min(1 + _NEAREST, len(sensors)) + 1))[0][:, 1:]
     return float(np.median(apart.mean(axis=1))) if apart.size else 0.0
 
 
