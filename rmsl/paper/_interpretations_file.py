@@ -12,6 +12,7 @@ from rmsl._files import replacing
 from rmsl.model import region_size_m
 from rmsl.paper._interpretations import CHOICES, SHAPE, scene_errors
 from rmsl.study._runs import package_versions
+from rmsl.study.results import _load_checked
 from rmsl.study.trials import Case, trial_scene
 
 FORMAT, FORMAT_VERSION = "rmsl-readings", 1
@@ -87,16 +88,8 @@ def save_interpretations(interpretations: xr.Dataset, path: str | Path) -> None:
 
 def open_interpretations(path: str | Path) -> xr.Dataset:
     """Load what `save_interpretations` wrote. A damaged, altered or foreign file is a ValueError."""
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    try:
-        interpretations = xr.load_dataset(path, engine="netcdf4", mask_and_scale=False)
-    except (OSError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged, or is not a netCDF file") from error
-    if interpretations.attrs.get("format") != FORMAT:
-        raise ValueError(f"{path} does not hold the interpretations of the paper")
-    if (found := interpretations.attrs.get("format_version")) != FORMAT_VERSION:
-        raise ValueError(f"{path} has format version {found}; this rmsl reads version {FORMAT_VERSION}")
+    holding = "the interpretations of the paper"
+    interpretations = _load_checked(Path(path), FORMAT, FORMAT_VERSION, holding, mask_and_scale=False)
     if _checksum(interpretations) != interpretations.attrs.get("checksum"):
         raise ValueError(f"the numbers in {path} are not those that were written")
     return interpretations

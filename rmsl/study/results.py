@@ -161,17 +161,24 @@ def open_results(path: str | Path, study: str | None = None) -> xr.Dataset:
     raise ValueError(f"{path} has no study {study!r}; it has {', '.join([*sweeps, *groups]) or 'no others'}")
 
 
-def _read_group(path: Path, group: str | None = None) -> xr.Dataset:
+def _load_checked(path: Path, kind: str, version: int, holding: str, **how: Any) -> xr.Dataset:
+    """A netCDF file of one format and version. `holding` says what that is, for the error."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
     try:
-        results = xr.load_dataset(path, engine="netcdf4", group=group, decode_timedelta=False)
+        stored = xr.load_dataset(path, engine="netcdf4", **how)
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged, or is not a netCDF file") from error
-    if results.attrs.get("format") != FORMAT:
-        raise ValueError(f"{path} does not hold the results of an rmsl study")
-    if (found := results.attrs.get("format_version")) != FORMAT_VERSION:
-        raise ValueError(f"{path} has format version {found}; this rmsl reads version {FORMAT_VERSION}")
+    if stored.attrs.get("format") != kind:
+        raise ValueError(f"{path} does not hold {holding}")
+    if (found := stored.attrs.get("format_version")) != version:
+        raise ValueError(f"{path} has format version {found}; this rmsl reads version {version}")
+    return stored
+
+
+def _read_group(path: Path, group: str | None = None) -> xr.Dataset:
+    holding = "the results of an rmsl study"
+    results = _load_checked(path, FORMAT, FORMAT_VERSION, holding, group=group, decode_timedelta=False)
     message = results["message"]
     if "texts" in message.attrs:
         texts = np.array(json.loads(message.attrs.pop("texts")), object)
