@@ -1,19 +1,16 @@
-"""Compilation with numba: the on-disk cache, and an exp and a log that vectorise."""
+"""Compilation with numba, and an exp and a log that vectorise."""
 
 import math
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from rmsl._kernels.fingerprints import fingerprint
+from rmsl._kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -26,25 +23,10 @@ LANES = 16
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and keep the result on disk.
-
-    numba notices an edit only to a kernel's own file, and not to the files of what it calls, so each
-    version of the sources has its own folder. With nowhere to write, every process compiles anew.
-    """
-    root = os.environ.get("RMSL_CACHE_DIR") or platformdirs.user_cache_dir("rmsl")
-    folder = Path(root, fingerprint(function.__module__))
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        # Where numba cannot write the folder it picks another, which knows nothing of the fingerprint.
-        cached = numba.njit(cache=True, **_OPTIONS)(function)
-        if Path(cached.stats.cache_path).is_relative_to(folder):
-            return cast(_Function, cached)
-    except RuntimeError:  # it could write nowhere
-        pass
-    finally:
-        config.CACHE_DIR = previous
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    """Compile a function that Python calls, and keep the result on disk."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
 
 
 def compiled(function: _Function) -> _Function:

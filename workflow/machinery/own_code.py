@@ -1,7 +1,6 @@
 """What a user's estimator is made of, found from its import statements without running it."""
 
 import ast
-import hashlib
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
-from rmsl._kernels.fingerprints import fingerprint
+from rmsl._kernels.fingerprints import file_digest, fingerprint
 from rmsl.methods import METHODS
 
 # rmsl loads these by name, so no import statement leads to them.
@@ -28,8 +27,7 @@ class OwnCode:
 
     def hashes(self) -> dict[str, str]:
         """By the modules' names, so that the project can move."""
-        own = {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in self.files.items()}
-        return self.versions | own
+        return self.versions | {name: file_digest(path) for name, path in self.files.items()}
 
 
 def own_code(module: str) -> OwnCode:
@@ -60,7 +58,8 @@ def unfollowed(module: str, loaded: set[str]) -> list[str]:
     return sorted(
         name
         for name in loaded - set(known)
-        if (file := getattr(sys.modules[name], "__file__", None))
+        if sys.modules[name] is not sys.modules["__main__"]  # multiprocessing gives the script a second name
+        and (file := getattr(sys.modules[name], "__file__", None))
         and Path(file).is_file()
         and name.partition(".")[0] not in {"rmsl", *sys.stdlib_module_names}
         and not _is_installed(Path(file))
