@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rmsl._threads import one_thread
+
 Array = NDArray[np.float64]
 Region = tuple[tuple[float, float], tuple[float, float]]
 
@@ -116,7 +118,9 @@ def region_size_m(region: Region) -> float:
 def grid_points(region: Region, shape: tuple[int, int]) -> Array:
     """An nx × ny grid that includes the edges, (nx·ny, 2), with y running fastest."""
     x, y = (np.linspace(low, high, n) for (low, high), n in zip(region, shape, strict=True))
-    return np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])
+    points = np.empty((len(x), len(y), 2))
+    points[..., 0], points[..., 1] = x[:, None], y
+    return points.reshape(-1, 2)
 
 
 def distances(a: Array, b: Array) -> Array:
@@ -141,12 +145,13 @@ def simulate(setting: Setting | None = None, *, seed: int | np.random.Generator 
     shadowing = rng.standard_normal((setting.n_sensors, setting.n_sources))
     if setting.correlation_m > 0:
         correlation = np.exp(-distances(sensors, sensors) / setting.correlation_m)
-        shadowing = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sensors))) @ shadowing
+        with one_thread():
+            shadowing = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sensors))) @ shadowing
     received = setting.c0 * powers_mw * path_gains(sensors, sources, setting.alpha)
     rss_mw = (received * 10 ** (setting.sigma_db * shadowing / 10)).sum(axis=1)
     rss_mw += setting.noise_mw * rng.exponential(size=len(sensors))
 
     wild = rng.random(len(sensors)) < setting.wild_fraction
-    offset_db = rng.uniform(*_WILD_OFFSET_DB, wild.sum()) * rng.choice([-1, 1], wild.sum())
-    rss_mw[wild] *= 10 ** (offset_db / 10)
+    if count := wild.sum():
+        rss_mw[wild] *= 10 ** (rng.uniform(*_WILD_OFFSET_DB, count) * rng.choice([-1, 1], count) / 10)
     return Scene(sensors, sources, powers_mw, rss_mw)

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from rmsl._interrupts import interruptible
 from rmsl.cli._messages import say
 from rmsl.cli._parser import build_parser
 
@@ -18,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with interruptible(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}")
             args.run(args)
     except BrokenPipeError:

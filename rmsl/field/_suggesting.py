@@ -5,6 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rmsl._threads import one_thread
 from rmsl.field._constants import TUNED
 from rmsl.field._frame import Frame, strays
 from rmsl.field._inputs import as_numbers, to_db
@@ -18,6 +19,7 @@ _DRAWS, _SENSORS, _ALONG = 120, 200, 13  # samples and readings that are used, a
 _UNKNOWN_LEVEL = 100.0  # the variance of a level that all readings share, over σ²
 
 
+@one_thread()
 def suggest(fix: Fix, n: int = 1, candidates: ArrayLike | None = None) -> Array:
     """Where to take the next readings.
 

@@ -80,9 +80,11 @@ def as_signals(
     silent = np.arange(len(sensors)) >= heard
     shared: dict[str, Any] = {"sensors": sensors, "below": np.append(below, silent[heard:])}
     if known is None:
+        if silent.any():
+            level_db = np.append(level_db, np.full(silent.sum(), silence_bound_db(level_db)))
         return Signals(
             **shared,
-            level_db=np.append(level_db, np.full(silent.sum(), silence_bound_db(level_db))),
+            level_db=level_db,
             missed=TUNED.missed * silent,
             alpha_factor=np.ones(len(sensors)),
             sigma_factor=np.ones(len(sensors)),
@@ -104,18 +106,21 @@ def as_priors(
     snapshot: Snapshot, signals: Signals, options: Options, known: CalibratedSensors | None = None
 ) -> Priors:
     """What the user gives stands in for what a calibration holds, and that for the tuned constants."""
-    layout = layout_frame(snapshot.sensors, known)
+    frame = (
+        layout_frame(snapshot.sensors, known) if options.region is None else Frame.of_region(options.region)
+    )
     alpha = options.alpha if known is None else known.mean_alpha
     sigma_db = known.usual_sigma_db if known is not None and options.sigma_db is None else options.sigma_db
     kinds: tuple[Surroundings, ...]
     if known is not None:
         kinds = (_independent(rises_m(snapshot, known), 1.0, real=True),)
     elif options.leaves_model_open and options.method == "bayes":
+        layout = frame if options.region is None else layout_frame(snapshot.sensors, known)
         kinds = _unsurveyed(snapshot, signals, layout.length_m)
     else:  # the paper's model was given, or is to be estimated for one of its methods
         kinds = (_independent(np.zeros(len(signals.sensors)), 1.0, real=False),)
     return Priors(
-        frame=layout if options.region is None else Frame.of_region(options.region),
+        frame=frame,
         confined=options.region is not None,
         surroundings=kinds,
         alpha=alpha or TUNED.alpha,

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._files import replacing
+from rmsl._interrupts import interruptible
 from rmsl.model import region_size_m
 from rmsl.paper._interpretations import CHOICES, SHAPE, scene_errors
 from rmsl.study._runs import package_versions
@@ -34,7 +35,8 @@ def run_interpretations(
         own = case.at(sigma_db=cells[i][0], n_sensors=cells[i][1])
         scene = trial_scene(own.setting, trials[j], seed=seed)
         try:
-            errors[i, j] = scene_errors(own.problem(scene), scene.sources)
+            with interruptible():
+                errors[i, j] = scene_errors(own.problem(scene), scene.sources)
         except (ValueError, RuntimeError):
             errors[i, j] = np.linalg.norm(scene.sources - np.mean(own.setting.region, axis=1), axis=1)
             failed[i, j] = 1

@@ -1,6 +1,6 @@
 """One trial: draw its scene, run an estimator on it, and match the answer to the truth.
 
-Stored trials are keyed by this file's fingerprint, so an edit here recomputes them all.
+Stored trials are keyed by this file's fingerprint, so an edit to its code recomputes them all.
 """
 
 import hashlib
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from rmsl._interrupts import interruptible
 from rmsl.methods import Estimator
 from rmsl.methods._answers import as_estimate, check_count
 from rmsl.model import Array, Scene, Setting, distances, simulate
@@ -118,6 +119,7 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
 
     A trial fails if the estimator raises, or gives anything but K finite positions. It keeps the
     message, and is scored as if every source had been placed at the centre of the region.
+    An interrupt is no failure: it raises KeyboardInterrupt.
     """
     indices, n_sources = list(trials), case.setting.n_sources
     centre = as_estimate(np.tile(np.mean(case.setting.region, axis=1), (n_sources, 1)))
@@ -127,12 +129,13 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
         scene = simulate(case.setting, seed=scene_rng)
         problem = case.problem(scene)
         record["n_found"] = -1
-        started = time.process_time()
         try:
-            try:
-                answer = estimator(problem, estimator_rng)
-            finally:
-                record["seconds"] = time.process_time() - started
+            with interruptible():
+                started = time.process_time()
+                try:
+                    answer = estimator(problem, estimator_rng)
+                finally:
+                    record["seconds"] = time.process_time() - started
             estimate = as_estimate(answer)
             record["n_found"] = len(estimate.positions)
             check_count(estimate, n_sources)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rmsl._threads import one_thread
 from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibration
 from rmsl.field._dataset import check_readings, choose_emitters
 from rmsl.field._inputs import name_sensors
@@ -19,6 +20,7 @@ from rmsl.field.reading._read import read_readings
 MAX_SENSORS = 2000
 
 
+@one_thread()
 def calibrate(
     readings: xr.Dataset | pd.DataFrame | str | os.PathLike[str], output: str | os.PathLike[str] | None = None
 ) -> xr.Dataset:

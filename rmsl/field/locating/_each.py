@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rmsl._threads import one_thread
 from rmsl.field._calibration_file import fewest_readings, look_up, open_calibration
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
@@ -137,6 +138,7 @@ def _floors_into(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Op
     return readings.assign(noise_floor=floors), replace(options, noise_floor=None)
 
 
+@one_thread()
 def locate_one(
     readings: xr.Dataset, options: Options, calibration: xr.Dataset | None, frame: LocalFrame | None
 ) -> Fix:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from rmsl._threads import one_thread
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, from_db
 from rmsl.field._model import Priors, Signals, temperature
 from rmsl.field._places import merge_places
@@ -29,6 +30,7 @@ def solve(sensors: ArrayLike, rss: ArrayLike, **options: Any) -> Fix:
     return solve_snapshot(check_snapshot(sensors, rss, checked), checked)
 
 
+@one_thread()
 def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors | None = None) -> Fix:
     """`known` is what a calibration holds of its sensors."""
     if known is None and options.n_sources == 1:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rmsl._kernels.paths import reading_terms
+from rmsl._threads import one_thread
 from rmsl.field._constants import TUNED
 from rmsl.field._inputs import Options
 from rmsl.field.tracking._chain import draw_paths
@@ -34,6 +35,7 @@ class Follower:
         self.filter: _Filter | None = None
         self.skipped_s, self.since_smoothing = 0.0, 0
 
+    @one_thread()
     def follow(self, timed: TimedSnapshot) -> Fix | None:
         """The next snapshot's fix, or None if it has no readings."""
         self.skipped_s += timed.gap_s

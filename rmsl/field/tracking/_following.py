@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from rmsl._threads import one_thread
 from rmsl.field._inputs import Options
 from rmsl.field._progress import progress_bar
 from rmsl.field.coordinates import LocalFrame
@@ -64,6 +65,7 @@ class SnapshotReader:
         self.given, self.calibration, self.frame = options, calibration, frame
         self.options, self.before_s = options, math.nan
 
+    @one_thread()
     def read(self, readings: xr.Dataset, seconds: float) -> tuple[TimedSnapshot, Fix]:
         """The snapshot, and a fix with no sources, whose `error` says why that is empty."""
         blank, gap_s = blank_fix(readings, self.given), float(np.nan_to_num(seconds - self.before_s))
@@ -130,6 +132,7 @@ def _from_the_whole(
     yield from (found[n] for n in range(len(snapshots)))
 
 
+@one_thread()
 def _one_emitter(
     snapshots: Sequence[xr.Dataset],
     seconds: Sequence[float],
