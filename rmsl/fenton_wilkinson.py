@@ -30,14 +30,26 @@ def moments(gains: Array, sigma_db: float) -> tuple[Array, Array]:
     return log_beta + np.log(total) - variance / 2, variance
 
 
-def objective(problem: Problem, positions: Array, powers_mw: Array) -> tuple[float, Array]:
-    """Σ_m ln σ_m² + (ln r_m − μ_m)² / σ_m², and its gradient by each source's (u, v, P), as (K, 3)."""
+def objective(
+    problem: Problem, positions: Array, powers_mw: Array, *, least_squares: bool = False
+) -> tuple[float, Array]:
+    """Σ_m ln σ_m² + (ln r_m − μ_m)² / σ_m², and its gradient by each source's (u, v, P), as (K, 3).
+
+    With `least_squares` it is the criterion of the paper's baseline, Σ_m (ln r_m − μ_m)² / σ², in which σ is
+    the shadowing in nepers.
+    """
     positions, powers_mw = np.asarray(positions, dtype=float), np.asarray(powers_mw, dtype=float)
     sigma_db = max(problem.sigma_db, MIN_SIGMA_DB)
     gains = powers_mw * path_gains(problem.sensors, positions, problem.alpha)
     mu, variance = moments(gains, sigma_db)
     residual = np.log(problem.rss_mw) - mu
-    value = np.sum(np.log(variance) + residual**2 / variance)
+    if least_squares:
+        constant = (NEPERS_PER_DB * sigma_db) ** 2
+        value = np.sum(residual**2) / constant
+        by_mu, by_variance = -2 * residual / constant, np.zeros_like(residual)
+    else:
+        value = np.sum(np.log(variance) + residual**2 / variance)
+        by_mu, by_variance = -2 * residual / variance, 1 / variance - (residual / variance) ** 2
 
     # The chain rule, first to the log gains ln g_mk, through the shares w = g / Σg.
     shares = gains / gains.sum(axis=1, keepdims=True)
@@ -45,7 +57,6 @@ def objective(problem: Problem, positions: Array, powers_mw: Array) -> tuple[flo
     excess = math.expm1((NEPERS_PER_DB * sigma_db) ** 2)  # β² − 1
     variance_by_gain = 2 * excess * shares * (shares - concentration) / (1 + excess * concentration)
     mu_by_gain = shares - variance_by_gain / 2
-    by_mu, by_variance = -2 * residual / variance, 1 / variance - (residual / variance) ** 2
     by_gain = by_mu[:, None] * mu_by_gain + by_variance[:, None] * variance_by_gain
 
     # Then through ln g_mk = ln P_k − α ln d_mk.

@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from scipy.optimize import lsq_linear, minimize
+from scipy.optimize import least_squares, lsq_linear, minimize
 
 from rmsl._kernels.objective import fast_objective
-from rmsl.fenton_wilkinson import objective
-from rmsl.methods import METHODS, resolve
+from rmsl.fenton_wilkinson import moments, objective
+from rmsl.methods import METHODS, _equal_starts, mle, mmse, resolve
 from rmsl.methods._qp import solve_qp
 from rmsl.methods.gradient_projection import MAX_ITERATIONS, gradient_projection
 from rmsl.methods.srwac import PENALTY, sr_wac_steps
 from rmsl.model import grid_points, path_gains
+from workflow.machinery.plan import EQUAL_STARTS
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -104,6 +105,44 @@ def test_gradient_projection_agrees_with_scipy_near_a_minimum(draw, seed):
     descent = gradient_projection(problem, near[:, :2], near[:, 2])
     assert descent.value == pytest.approx(best.fun, abs=1e-3)
     np.testing.assert_allclose(descent.path[-1, :, :2], best.x.reshape(3, 3)[:, :2] * 100, atol=0.5)
+
+
+@pytest.mark.parametrize("start", ["sr-wac", "selection"])
+def test_both_least_squares_searches_end_where_scipy_gains_little(draw, start):
+    """Neither loses from equal starts for want of steps. That of mmse omits a small part of the slope."""
+
+    def residuals(x, problem):
+        sources = x.reshape(3, 3)
+        gains = sources[:, 2] * path_gains(problem.sensors, sources[:, :2], problem.alpha)
+        return np.log(problem.rss_mw) - moments(gains, problem.sigma_db)[0]
+
+    bounds = np.tile([[0, 0, 2000], [2000, 2000, 4000]], 3)
+    for search, slack in (("projection", 1e-4), ("offsets", 0.01)):
+        gained = []
+        for problem in (draw(seed, sigma_db=4)[1] for seed in range(9)):
+            end = resolve(f"{start}+{search}")(problem, None)
+            x = np.clip(np.column_stack([end.positions, end.powers_mw]).ravel(), *bounds)
+            best = least_squares(residuals, x, bounds=bounds, args=[problem], max_nfev=20)
+            gained.append(1 - 2 * best.cost / np.sum(residuals(x, problem) ** 2))
+        assert np.median(gained) < slack
+
+
+def test_the_equal_starts_are_those_of_the_two_methods(draw, monkeypatch):
+    starts = {}
+
+    def noted(problem, start, *_):
+        starts[name] = start.positions
+        return start
+
+    for module, search in [(mle, "refine"), (mmse, "_offset")] + [
+        (_equal_starts, each) for each in ("refine", "_offset", "_projection")
+    ]:
+        monkeypatch.setattr(module, search, noted)
+    for name in ("ml", "mmse", *EQUAL_STARTS):
+        resolve(name)(draw(0)[1], None)
+    assert not np.allclose(starts["ml"], starts["mmse"])
+    for name in EQUAL_STARTS:
+        np.testing.assert_array_equal(starts[name], starts["ml" if name.startswith("sr-wac") else "mmse"])
 
 
 @pytest.mark.slow

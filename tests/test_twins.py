@@ -16,20 +16,22 @@ from rmsl._kernels.quadrature import fast_logpdf
 from rmsl.fenton_wilkinson import objective
 from rmsl.lognormal_sum import exact_logpdf
 from rmsl.methods import _clustering
-from rmsl.methods.gradient_projection import _Rules, gradient_projection
+from rmsl.methods.gradient_projection import _descend, _Rules, _scaled_units, gradient_projection
 from rmsl.methods.srwac import sr_wac_steps
 from rmsl.model import NEPERS_PER_DB, grid_points, region_size_m
 
 
+@pytest.mark.parametrize("least_squares", [False, True])
 @given(
     seed=st.integers(0, 9999), count=st.integers(1, 6), sensors=st.integers(1, 70), sigma_db=st.floats(0, 12)
 )
-def test_the_objective_and_its_gradient(draw, seed, count, sensors, sigma_db):
+def test_the_objective_and_its_gradient(draw, least_squares, seed, count, sensors, sigma_db):
     scene, problem = draw(seed, n_sources=count, n_sensors=sensors, sigma_db=sigma_db)
     positions = scene.sources + np.random.default_rng(seed).normal(0, 30, (count, 2))
     positions[0] = scene.sensors[0] if seed % 4 == 0 else positions[0]
     (plain, slope), (fast, fast_slope) = (
-        f(problem, positions, scene.powers_mw) for f in (objective, fast_objective)
+        f(problem, positions, scene.powers_mw, least_squares=least_squares)
+        for f in (objective, fast_objective)
     )
     assert fast == pytest.approx(plain, rel=1e-9, abs=1e-9)
     np.testing.assert_allclose(fast_slope, slope, rtol=1e-7, atol=1e-9 * np.abs(slope).max())
@@ -125,13 +127,16 @@ def test_the_first_step_is_the_longest_feasible_one_halved_until_armijo_accepts(
     assert max(halvings) > 0
 
 
+@pytest.mark.parametrize("least_squares", [False, True])
 @pytest.mark.parametrize("sigma_db", [2, 6, 10])
-def test_the_shortcuts_of_the_search_change_no_step(draw, monkeypatch, sigma_db):
+def test_the_shortcuts_of_the_search_change_no_step(draw, monkeypatch, sigma_db, least_squares):
     def paths():
         problems = [draw(seed, sigma_db=sigma_db)[1] for seed in range(25)]
         starts = map(sr_wac_steps, problems)
         return [
-            gradient_projection(p, s.positions, s.powers_mw).path[:1000]
+            _descend(
+                p, s.positions, s.powers_mw, _scaled_units(p), _Rules(iterations=999), least_squares
+            ).path
             for p, s in zip(problems, starts, strict=True)
         ]
 

@@ -18,20 +18,15 @@ def active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Arra
     free, n_free = np.empty(room, np.int64), 0
     skip = np.zeros(n_columns, np.int64)  # 1: free; 2: made no progress when it was last freed
     gram, factor, step = np.empty((room, room)), np.empty((room, room)), np.empty(room)
-    tolerance = np.zeros(n_columns)
-    for n in range(n_columns):
-        for m in range(n_rows):
-            tolerance[n] += 1e-12 * abs(columns[n, m] * target[m])
-
-    def descent(n: int) -> float:
-        return np.dot(columns[n], residual) - cost[n]
+    products, sizes = np.empty(n_columns), np.dot(np.abs(columns), np.abs(target))
 
     for _ in range(20 * n_columns + 100):
         entering, best = -1, 0.0
+        np.dot(columns, residual, products)
         for n in range(n_columns):
             if skip[n] == 0:
-                gain = descent(n) * (1 if s[n] == 0 else -1)
-                if gain > tolerance[n] and gain > best:
+                gain = (products[n] - cost[n]) * (1 if s[n] == 0 else -1)
+                if gain > 1e-12 * sizes[n] and gain > best:
                     entering, best = n, gain
         if entering < 0 or n_free == room:
             break
@@ -44,7 +39,7 @@ def active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Arra
         while n_free:
             cholesky(gram, factor, stale, n_free)
             for i in range(n_free):
-                step[i] = descent(free[i])
+                step[i] = np.dot(columns[free[i]], residual) - cost[free[i]]
             cholesky_solve(factor, step, n_free)
             length, blocking = 1.0, -1
             for i in range(n_free):

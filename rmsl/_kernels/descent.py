@@ -37,13 +37,20 @@ class _Line(NamedTuple):
 
 
 def fast_steps(
-    problem: Problem, origin: Array, units: Array, top: Array, x: Array, rules: Any, shortcuts: bool = True
+    problem: Problem,
+    origin: Array,
+    units: Array,
+    top: Array,
+    x: Array,
+    rules: Any,
+    least_squares: bool,
+    shortcuts: bool = True,
 ) -> tuple[Array, float]:
     index, weight = padding(len(problem.sensors), lanes=32)
     rows = [*(problem.sensors[index] - origin[:2]).T, np.log(problem.rss_mw[index]), *[weight] * 4]
     sources, singles = np.empty((len(x) // 3, 3)), np.array(rows, dtype=np.float32)
     line = _Line(x.copy(), np.zeros(len(x)), origin.copy(), units, sources, singles)
-    return _iterate(pack_problem(problem), line, top, tuple(rules), shortcuts)
+    return _iterate(pack_problem(problem, least_squares), line, top, tuple(rules), shortcuts)
 
 
 @kernel
@@ -196,6 +203,10 @@ def _rough(readings: Readings, line: _Line, alpha: float) -> float:
         square[m] = fast_log(_ONE + excess * square[m] / (total[m] * total[m]))
     for m in range(len(x)):
         total[m] = log_beta + fast_log(total[m]) - _HALF * square[m]
-    for m in range(len(x)):
-        level[m] = fast_log(square[m]) + total[m] * total[m] / square[m]
+    if readings.least_squares:
+        for m in range(len(x)):
+            level[m] = _HALF * total[m] * total[m] / log_beta
+    else:
+        for m in range(len(x)):
+            level[m] = fast_log(square[m]) + total[m] * total[m] / square[m]
     return float(np.dot(weight, level))

@@ -24,19 +24,24 @@ class Readings(NamedTuple):
     log_beta: float
     weight: Array
     n_sensors: int
+    least_squares: bool
 
 
-def pack_problem(problem: Problem) -> Readings:
+def pack_problem(problem: Problem, least_squares: bool = False) -> Readings:
     index, weight = padding(len(problem.sensors), lanes=8)
     x, y = np.ascontiguousarray(problem.sensors[index].T)
     log_beta = (NEPERS_PER_DB * max(problem.sigma_db, MIN_SIGMA_DB)) ** 2 / 2
     log_rss = np.log(problem.rss_mw[index])
-    return Readings(x, y, log_rss, float(problem.alpha), log_beta, weight, len(problem.sensors))
+    return Readings(
+        x, y, log_rss, float(problem.alpha), log_beta, weight, len(problem.sensors), least_squares
+    )
 
 
-def fast_objective(problem: Problem, positions: Array, powers_mw: Array) -> tuple[float, Array]:
+def fast_objective(
+    problem: Problem, positions: Array, powers_mw: Array, *, least_squares: bool = False
+) -> tuple[float, Array]:
     sources = np.column_stack([positions, np.log(powers_mw)]).astype(float)
-    value, gradient = _objective(pack_problem(problem), sources)
+    value, gradient = _objective(pack_problem(problem, least_squares), sources)
     gradient[:, 2] /= powers_mw
     return value, gradient
 
@@ -73,7 +78,7 @@ def workspace(n_sensors: int, n_sources: int) -> Workspace:
 @compiled
 def evaluate(readings: Readings, sources: Array, work: Workspace) -> float:
     """The objective for `sources`, (K, 3) rows of (u, v, ln P)."""
-    x, y, log_rss, alpha, log_beta, weight, _ = readings
+    x, y, log_rss, alpha, log_beta, weight, _, least_squares = readings
     gains, slopes, total, concentration, variance, residual, _, _, terms = work
     for k in range(len(sources)):
         u, v, log_power = sources[k, 0], sources[k, 1], sources[k, 2]
@@ -94,8 +99,12 @@ def evaluate(readings: Readings, sources: Array, work: Workspace) -> float:
         variance[m] = fast_log(1 + excess * concentration[m])
     for m in range(len(x)):
         residual[m] = -(log_beta + fast_log(total[m]) - variance[m] / 2)
-    for m in range(len(x)):
-        terms[0, m] = fast_log(variance[m]) + residual[m] * residual[m] / variance[m]
+    if least_squares:
+        for m in range(len(x)):
+            terms[0, m] = residual[m] * residual[m] / (2 * log_beta)
+    else:
+        for m in range(len(x)):
+            terms[0, m] = fast_log(variance[m]) + residual[m] * residual[m] / variance[m]
     return np.dot(weight, terms[0])
 
 
@@ -116,12 +125,15 @@ def differentiate(readings: Readings, sources: Array, work: Workspace, gradient:
     """Fill `gradient` (K, 3), by (u, v, ln P), at the point last evaluated."""
     x, y, excess = readings.x, readings.y, math.expm1(2 * readings.log_beta)
     gains, slopes, _, _, variance, residual, linear, square, terms = work
-    for m in range(len(x)):
-        precision = 1 / variance[m]
-        pull = residual[m] * precision
-        _chain(
-            work, m, excess, -2 * pull * readings.weight[m], (precision - pull * pull) * readings.weight[m]
-        )
+    weight = readings.weight
+    if readings.least_squares:
+        for m in range(len(x)):
+            _chain(work, m, excess, -residual[m] / readings.log_beta * weight[m], 0.0)
+    else:
+        for m in range(len(x)):
+            precision = 1 / variance[m]
+            score = residual[m] * precision
+            _chain(work, m, excess, -2 * score * weight[m], (precision - score * score) * weight[m])
     for k in range(len(sources)):
         u, v = sources[k, 0], sources[k, 1]
         for m in range(len(x)):

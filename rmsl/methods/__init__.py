@@ -27,6 +27,11 @@ _STUDY_ONLY = {
     "ml-threshold": "rmsl.methods.ablation:ml_threshold",
     "sr-wac-repaired": "rmsl.methods.ablation:sr_wac_repaired",
     "ml-random": "rmsl.methods.ablation:ml_random",
+    "sr-wac+projection": "rmsl.methods._equal_starts:sr_wac_then_projection",
+    "sr-wac+offsets": "rmsl.methods._equal_starts:sr_wac_then_offsets",
+    "selection+ml": "rmsl.methods._equal_starts:selection_then_ml",
+    "selection+projection": "rmsl.methods._equal_starts:selection_then_projection",
+    "selection+offsets": "rmsl.methods._equal_starts:selection_then_offsets",
     "limit": "rmsl.methods._limit:limit",
     "limit-doubled": "rmsl.methods._limit:limit_doubled",
 }

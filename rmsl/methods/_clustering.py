@@ -18,7 +18,7 @@ def cluster(points: Array, weights: Array, n_clusters: int, *, weighted: bool = 
     """A cluster number for each of at least `n_clusters` distinct points.
 
     The paper does not say how k-means starts. Here the first centre is the heaviest point, and each
-    next one has the largest weight × squared distance to those chosen: k-means++ without chance.
+    next one has the largest weight × squared distance to those chosen: a deterministic k-means++.
     """
     if len(points) == n_clusters:
         return np.arange(n_clusters)
@@ -28,11 +28,12 @@ def cluster(points: Array, weights: Array, n_clusters: int, *, weighted: bool = 
     while len(seeds) < n_clusters:
         seeds.append(int((weights * squared[seeds].min(axis=0)).argmax()))
 
-    # Most often the first assignment is the last, and scikit-learn's overhead can be spared.
+    # scikit-learn's overhead is ten times the work, so it decides only ties and empty clusters.
     labels = _clearly_nearest(points, points[seeds])
-    if labels is not None:
+    while labels is not None and np.bincount(labels, minlength=n_clusters).all():
         centres = weighted_centres(points, weights if weighted else np.ones(len(points)), labels, n_clusters)
-        if np.array_equal(_clearly_nearest(points, centres), labels):  # type: ignore[arg-type]
+        labels, before = _clearly_nearest(points, centres), labels
+        if labels is not None and (labels == before).all():
             return labels
     means = KMeans(n_clusters, init=points[seeds], n_init=1, tol=0, random_state=0)
     with config_context(assume_finite=True, skip_parameter_validation=True), _threads().limit(limits=1):

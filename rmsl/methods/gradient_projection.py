@@ -44,12 +44,23 @@ def gradient_projection(problem: Problem, positions: Array, powers_mw: Array) ->
 
     If `problem.solver` is "plain" this runs `_steps`, below, and otherwise its compiled twin.
     """
+    return _descend(problem, positions, powers_mw, _scaled_units(problem), _Rules())
+
+
+def _scaled_units(problem: Problem) -> Array:
+    """The units of (u, v, P) in which `ml` searches."""
     spacing = region_size_m(problem.region) / math.sqrt(len(problem.sensors))
-    units = np.array([spacing, spacing, problem.power_range_mw[1]])
-    return _descend(problem, positions, powers_mw, units, _Rules())
+    return np.array([spacing, spacing, problem.power_range_mw[1]])
 
 
-def _descend(problem: Problem, positions: Array, powers_mw: Array, units: Array, rules: _Rules) -> Descent:
+def _descend(
+    problem: Problem,
+    positions: Array,
+    powers_mw: Array,
+    units: Array,
+    rules: _Rules,
+    least_squares: bool = False,
+) -> Descent:
     """Each row of (u, v, P) is `origin + units · x`, and x lies between 0 and `top`."""
     if np.shape(positions) != (np.size(powers_mw), 2) or not np.size(powers_mw):
         raise ValueError(f"a start needs (K, 2) positions and K powers, got {positions} and {powers_mw}")
@@ -62,7 +73,7 @@ def _descend(problem: Problem, positions: Array, powers_mw: Array, units: Array,
 
     def f(x: Array) -> tuple[float, Array]:
         sources = origin + units * x.reshape(-1, 3)
-        value, gradient = objective(problem, sources[:, :2], sources[:, 2])
+        value, gradient = objective(problem, sources[:, :2], sources[:, 2], least_squares=least_squares)
         return value, (gradient * units).ravel()
 
     if problem.solver == "plain":
@@ -71,7 +82,7 @@ def _descend(problem: Problem, positions: Array, powers_mw: Array, units: Array,
     else:
         from rmsl._kernels.descent import fast_steps
 
-        path, value = fast_steps(problem, origin, units, top, x, rules)
+        path, value = fast_steps(problem, origin, units, top, x, rules, least_squares)
     sources = np.clip(origin + units * path.reshape(len(path), -1, 3), origin, limit)
     return Descent(sources, value, converged=len(path) <= rules.iterations)
 

@@ -22,25 +22,33 @@ from rmsl.problem import Estimate, Problem
 _SELECTION_STEPS = 3
 _OFFSET_STEPS = 12
 _SUM_WEIGHT = 10.0  # of the row that holds Σs = K
+_PATCH = grid_points(((-1, 1), (-1, 1)), (5, 5))  # the finer grid, in spacings of the coarse one
 
 
 def mmse(problem: Problem, rng: np.random.Generator) -> Estimate:
     """Least squares on the log readings, by relaxed grid selection."""
+    return _offset(problem, _start(problem), _spacing(problem) / 2, _OFFSET_STEPS)
+
+
+def _spacing(problem: Problem) -> Array:
+    return np.ptp(problem.region, axis=1) / (np.array(problem.grid) - 1)
+
+
+def _start(problem: Problem) -> Estimate:
+    """Steps 1 to 4. Every source has the middle of the range of powers."""
     problem._needs_sources(on_grid=True)
-    low, high = np.transpose(problem.region)
-    spacing = (high - low) / (np.array(problem.grid) - 1)
     coarse = grid_points(problem.region, problem.grid)
     # Until there is an estimate, take the log-normal's offset for sources that are heard equally well.
     bias = moments(np.full(problem.n_sources, 1 / problem.n_sources), problem.sigma_db)[0] / 2
     positions = _select(problem, coarse, np.full(len(problem.sensors), bias))
 
     gains = path_gains(problem.sensors, positions, problem.alpha)
-    patch = grid_points(((-1, 1), (-1, 1)), (5, 5)) * spacing
-    fine = np.unique(np.clip((positions[:, None] + patch).reshape(-1, 2), low, high), axis=0)
+    around = np.clip(positions[:, None] + _PATCH * _spacing(problem), *np.transpose(problem.region))
+    fine = (
+        np.unique(around.view(complex)).view(float).reshape(-1, 2)
+    )  # as x + iy, points sort ten times faster
     positions = _select(problem, fine, moments(gains, problem.sigma_db)[0] - np.log(gains.sum(axis=1)))
-
-    sources = _offset(problem, positions, spacing / 2)
-    return Estimate(positions=sources[:, :2], powers_mw=np.exp(sources[:, 2]))
+    return Estimate(positions=positions, powers_mw=np.full(len(positions), np.mean(problem.power_range_mw)))
 
 
 def _select(problem: Problem, grid: Array, bias: Array) -> Array:
@@ -50,10 +58,11 @@ def _select(problem: Problem, grid: Array, bias: Array) -> Array:
     wanted = np.log(problem.rss_mw) - bias
     selectors = np.full(len(grid), n_sources / len(grid))
     lengths = np.array([1.0, 0.9, 0.7, 0.4, 0.1, 0.0])
+    matrix = np.full((len(wanted) + 1, len(grid)), _SUM_WEIGHT)
+    target = np.full(len(matrix), _SUM_WEIGHT * n_sources)
     for _ in range(_SELECTION_STEPS):
         level = dictionary @ selectors
-        matrix = np.vstack([dictionary / level[:, None], np.full(len(grid), _SUM_WEIGHT)])
-        target = np.append(wanted - np.log(level) + 1, _SUM_WEIGHT * n_sources)
+        matrix[:-1], target[:-1] = dictionary / level[:, None], wanted - np.log(level) + 1
         step = solve_qp(matrix, target, solver=problem.solver) - selectors
         levels = np.maximum(level + lengths[:, None] * (dictionary @ step), 1e-300)
         selectors = selectors + lengths[((wanted - np.log(levels)) ** 2).sum(axis=1).argmin()] * step
@@ -64,34 +73,35 @@ def _select(problem: Problem, grid: Array, bias: Array) -> Array:
     return weighted_centres(grid[chosen], selectors[chosen], labels, n_sources)
 
 
-def _offset(problem: Problem, positions: Array, reach: Array) -> Array:
-    """Step 5, giving (K, 3) rows of (u, v, ln P). The bounds halve whenever a step does not help."""
+def _offset(problem: Problem, start: Estimate, reach: Array, steps: int) -> Estimate:
+    """Step 5, on rows of (u, v, ln P). The bounds start at `reach` metres, and halve if a step fails."""
+    assert start.powers_mw is not None
     low, high = np.transpose([*problem.region, np.log(problem.power_range_mw)])
-    sources = np.column_stack([positions, np.full(len(positions), np.log(np.mean(problem.power_range_mw)))])
-    reach = np.append(reach, 1.0)
+    sources = np.column_stack([start.positions, np.log(start.powers_mw)])
+    reach, log_rss = np.append(reach, 1.0), np.log(problem.rss_mw)
 
-    def fit(sources: Array) -> tuple[Array, Array]:
-        gains = np.exp(sources[:, 2]) * path_gains(problem.sensors, sources[:, :2], problem.alpha)
-        return gains, np.log(problem.rss_mw) - moments(gains, problem.sigma_db)[0]
+    def linearise(sources: Array) -> tuple[Array, Array]:
+        """The residuals, (M,), and the derivatives of ln Σg, (M, 3K)."""
+        towards = problem.sensors.T - sources[:, :2, None]  # with the sensors last, NumPy is faster
+        squared = np.maximum(towards[:, 0] ** 2 + towards[:, 1] ** 2, MIN_DISTANCE_M**2)
+        gains = np.exp(sources[:, 2:]) * squared ** (-problem.alpha / 2)
+        jacobian = np.empty((len(sources), 3, len(log_rss)))
+        jacobian[:, 2] = shares = gains / gains.sum(axis=0)
+        jacobian[:, :2] = towards * (problem.alpha * shares / squared)[:, None]
+        return log_rss - moments(gains.T, problem.sigma_db)[0], jacobian.reshape(sources.size, -1).T
 
-    gains, residual = fit(sources)
-    for _ in range(_OFFSET_STEPS):
-        towards = problem.sensors[:, None] - sources[:, :2]
-        jacobian = np.ones((*gains.shape, 3))
-        squared = np.maximum((towards**2).sum(axis=2, keepdims=True), MIN_DISTANCE_M**2)
-        jacobian[..., :2] = problem.alpha * towards / squared
-        jacobian *= (gains / gains.sum(axis=1, keepdims=True))[..., None]
-        matrix = jacobian.reshape(len(gains), -1)
+    residual, matrix = linearise(sources)
+    for _ in range(steps):
         first = np.maximum(low - sources, -reach).ravel()
         width = np.minimum(high - sources, reach).ravel() - first
         share = solve_qp(matrix * width, residual - matrix @ first, solver=problem.solver)
         moved = sources + (first + share * width).reshape(-1, 3)
-        new_gains, new_residual = fit(moved)
+        new_residual, new_matrix = linearise(moved)
         progress = residual @ residual - new_residual @ new_residual
         if progress < 0:
             reach = reach / 2
             continue
-        sources, gains, residual = moved, new_gains, new_residual
+        sources, residual, matrix = moved, new_residual, new_matrix
         if progress <= 1e-4 * (residual @ residual):
             break
-    return sources
+    return Estimate(positions=sources[:, :2], powers_mw=np.exp(sources[:, 2]))

@@ -3,7 +3,6 @@
 An interpretation takes one option of each choice in `CHOICES`. The first options together are `ml`.
 """
 
-import math
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,9 +10,9 @@ import numpy as np
 
 from rmsl.methods._clustering import Indices, cluster, weighted_centres
 from rmsl.methods._qp import solve_qp
-from rmsl.methods.gradient_projection import _descend, _Rules
+from rmsl.methods.gradient_projection import _descend, _Rules, _scaled_units
 from rmsl.methods.srwac import PENALTY
-from rmsl.model import Array, grid_points, path_gains, region_size_m
+from rmsl.model import Array, grid_points, path_gains
 from rmsl.problem import Problem
 from rmsl.study.trials import match
 
@@ -129,17 +128,11 @@ def start_from(
     return weighted_centres(points, shares, labels, count), peaks * problem.power_range_mw[1]
 
 
-def scaled_units(problem: Problem) -> Array:
-    """The units of (u, v, P) in which `ml` searches."""
-    spacing = region_size_m(problem.region) / math.sqrt(len(problem.sensors))
-    return np.array([spacing, spacing, problem.power_range_mw[1]])
-
-
 def _ends(problem: Problem, positions: Array, powers_mw: Array) -> list[list[Array]]:
     """Where the search ends, for each option of its units and then of its stopping rule."""
     raw = _Rules(zero=_Rules().zero / problem.power_range_mw[1], iterations=_RAW_ITERATIONS)
     ends = []
-    for units, rules in ((scaled_units(problem), _Rules()), (np.ones(3), raw)):
+    for units, rules in ((_scaled_units(problem), _Rules()), (np.ones(3), raw)):
         path = _descend(problem, positions, powers_mw, units, rules).path[..., :2]
         moves = np.linalg.norm(np.diff(path, axis=0), axis=2).max(axis=1)
         small = np.flatnonzero(moves < _SMALL_STEP_M)

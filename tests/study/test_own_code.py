@@ -53,6 +53,16 @@ def test_an_edit_to_any_imported_file_changes_the_key(folder, name):
     assert "mine" not in sys.modules
 
 
+def test_rewording_changes_no_key_but_a_string_in_use_does(folder):
+    def key(source):
+        (folder / "late.py").write_text(source)
+        return store.code_key.__wrapped__("mine.method:locate")
+
+    plain = key("def f():\n    return 'a'")
+    assert key('"""Module."""\n\n\ndef f( ):  # why\n    """What."""\n    return "a"\n') == plain
+    assert key("def f():\n    return 'b'") != plain
+
+
 @pytest.mark.usefixtures("folder")
 def test_installed_packages_count_by_version_and_rmsl_by_what_it_loads():
     versions = own_code("mine.method").versions

@@ -85,16 +85,18 @@ def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch)
     monkeypatch.setattr(store, "fingerprint", sources.fingerprint.__wrapped__)
     methods = ["ml", "sr-wac", "mmse", "rmsl.study.unknowns:nothing_given"]
 
-    def stale_after_editing(name):
+    def stale_after_editing(name, text="EDITED = True\n"):
         before = [store.code_key.__wrapped__(method) for method in methods]
         with (tmp_path / "rmsl" / name).open("a") as file:
-            file.write("EDITED = True\n")
+            file.write(text)
         return [m for m, key in zip(methods, before, strict=True) if store.code_key.__wrapped__(m) != key]
 
     assert stale_after_editing("methods/mmse.py") == ["mmse"]
     assert stale_after_editing("methods/gradient_projection.py") == ["ml"]
     assert stale_after_editing("plots/style.py") == stale_after_editing("study/metrics.py") == []
-    assert stale_after_editing("model.py") == methods
+    assert stale_after_editing("model.py") == stale_after_editing("methods/__init__.py") == methods
+    assert stale_after_editing("__init__.py") == methods
+    assert stale_after_editing("model.py", '\n\n# A comment.\n"""A docstring."""\n') == []
 
 
 @pytest.mark.parametrize("name", ["correlation_m", "noise_mw", "wild_fraction"])
