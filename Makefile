@@ -4,10 +4,13 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper quick report field field-quick verify lab pictures test check lint kernels bench decisions tracks tune docs pins
+.PHONY: paper reproduce quick report field field-quick verify lab pictures test check lint kernels bench decisions tracks tune docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES) --quiet rules
+
+reproduce: $(READY)
+	$(BIN)/snakemake reproduce --cores $(CORES) --quiet rules
 
 quick: $(READY)
 	$(BIN)/snakemake --cores $(CORES) --quiet rules --config trials=50

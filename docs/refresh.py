@@ -35,7 +35,7 @@ def simulated_summary() -> str:
         "ml (as printed)": "The same, run here (`ml`)",
         "ml-repaired": "With two repairs of ours (`ml-repaired`)",
         "bayes (ours)": "Our estimator, the default (`bayes`)",
-        "limit": "The least possible",
+        "limit (estimated)": "The least possible, as we estimate it",
     }
     rows = [["Method", *(f"σ = {sigma} dB" for sigma in sigmas)], ["---"] * (len(sigmas) + 1)]
     for method, title in methods.items():

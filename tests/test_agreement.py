@@ -36,6 +36,14 @@ def test_one_changed_cell_is_named(sweep, tmp_path):
     assert "error at method = mmse, sigma = 8.0" in text
 
 
+def test_one_failed_trial_that_the_committed_run_lacks_is_a_difference(sweep, tmp_path):
+    changed = sweep.copy(deep=True)
+    changed.status.loc[{"method": "ml", "sigma": 2, "trial": 7}] = 2
+    text = said(tmp_path, changed)
+    assert text.startswith("This run differs")
+    assert "failed trials at method = ml, sigma = 2.0, M = 150: 1, against 0" in text
+
+
 def test_other_scenes_are_not_compared(sweep, tmp_path):
     assert "not compared" in said(tmp_path, sweep.assign_attrs(seed="1"))
     other = study.run("sr-wac", trials=3, seed=2105, setting=Setting(alpha=3))

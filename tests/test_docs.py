@@ -72,7 +72,7 @@ def test_what_the_manual_says_of_the_headline_table_is_so():
     assert printed[10] < 0.95 < printed[8] < 1.03
     assert (rmse["ml-repaired"] <= rmse["Published ML"]).all()
     assert (rmse["bayes (ours)"] < 0.5 * rmse["ml (as printed)"]).all()
-    assert (rmse["bayes (ours)"] <= 1.05 * rmse["limit"]).all()
+    assert (rmse["bayes (ours)"] <= 1.05 * rmse["limit (estimated)"]).all()
 
 
 def test_the_reference_file_is_small_and_this_code_gives_its_trials():

@@ -14,6 +14,8 @@ import nbformat
 import pandas as pd
 import pytest
 
+from rmsl.plots import style
+
 ROOT = Path(__file__).parent.parent
 EXPLORE = sorted((ROOT / "notebooks" / "explore").glob("*.ipynb"))
 PAPER = sorted((ROOT / "notebooks" / "paper").glob("*.ipynb"))
@@ -80,6 +82,72 @@ def test_a_notebook_imports_no_private_name(path):
     imports = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Import | ast.ImportFrom)]
     assert imports
     assert not re.findall(r"\b_\w+", " ".join(map(ast.unparse, imports)))
+
+
+def examples(path):
+    """Each value that a comment in the parameters' cell offers, with its parameter."""
+    (cell,) = (cell for cell in cells(path) if "parameters" in cell["metadata"].get("tags", []))
+    for name, comment in re.findall(r"^(\w+) = .*?  # (.*)", "".join(cell["source"]), re.MULTILINE):
+        for text in re.findall(r'\{.*\}|\[.*?\]|"[^"]*"|(?<=such as )\d+', comment):
+            yield name, ast.literal_eval(text)
+
+
+@pytest.fixture
+def run_here(tmp_path, monkeypatch):
+    """Run a notebook's cells in this process. Its figures are built but not rendered, which is slow."""
+    monkeypatch.chdir(PAPER[0].parent)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr(
+        style, "save", lambda _, *paths: [Path(path).write_bytes(bytes(20)) for path in paths]
+    )
+
+    def run(name, **chosen):
+        names = {}
+        for cell in cells(Path(f"{name}.ipynb")):
+            if cell["cell_type"] == "code":
+                exec("".join(cell["source"]), names)
+            if "parameters" in cell["metadata"].get("tags", []):
+                names |= chosen | {"figures": str(tmp_path)}
+        return names
+
+    return run
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("notebook", "name", "value"), [(path.stem, *each) for path in PAPER for each in examples(path)], ids=str
+)
+def test_each_example_value_of_a_papers_notebook_runs(run_here, tmp_path, notebook, name, value):
+    run_here(notebook, **{name: value})
+    assert list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_the_choices_reach_the_figure_and_the_names_of_the_files(run_here, tmp_path):
+    names = run_here("curves", sensors=[60], methods=["bayes"])
+    assert {one.opts.get(backend="bokeh").kwargs["title"][4:] for one in names["panels"]} == {"bayes (ours)"}
+    run_here("table", study="sensors")
+    assert {path.stem for path in tmp_path.iterdir()} == {"fig5", "fig5_all", "table2"}
+
+
+@pytest.mark.parametrize(
+    ("notebook", "chosen", "message"),
+    [
+        ("table", {"sigmas": [3]}, r'has sigma = 2, 4, 6, 8, 10\. .*snakemake table1 .*"sigmas=\[3\]"'),
+        ("table", {"study": "sigma", "sensors": [60]}, r'has M = 150\. .*"setting=\{n_sensors: 60\}"'),
+        ("curves", {"sensors": [70]}, r'has M = 60, 90, .*snakemake table2 .*"sensors=\[70\]"'),
+        ("verdict", {"methods": ["mine:locate"]}, r"has method = 'ml', .*methods=\[mine:locate\]"),
+        ("limit", {"sigmas": [3]}, "snakemake limit "),
+        ("ablation", {"baseline": "bayes"}, "no method = 'bayes'. It has method = 'sr-wac'"),
+        ("interpretations", {"sigma": 3}, r"\(2.0, 150\).*snakemake interpretations"),
+        ("measured", {"sensors": [70]}, "has M = 60, 90"),
+        ("field", {"tasks": ["two"]}, "has task = 'one'"),
+    ],
+)
+@pytest.mark.slow
+def test_a_value_that_was_not_run_names_those_that_were(run_here, notebook, chosen, message):
+    with pytest.raises(ValueError, match=message):
+        run_here(notebook, **chosen)
 
 
 @pytest.mark.slow

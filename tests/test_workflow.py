@@ -34,8 +34,11 @@ def locate(problem, rng):
         calls.write(".")
         if Path("hang").exists() and calls.tell() > 560:
             Path("hanging").touch()
-            while Path("hang").exists():
-                time.sleep(0.05)
+            try:
+                while Path("hang").exists():
+                    time.sleep(0.05)
+            except KeyboardInterrupt:
+                raise SystemError("as from a kernel") from None
     if rng.random() < 0.3:
         raise RuntimeError("no <luck> today")
     return problem.sensors[:3] + rng.normal(size=(3, 2))
@@ -110,6 +113,7 @@ def test_everything_is_drawn_exported_verified_and_redrawn(tmp_path):
     side = dict.fromkeys(["count_unknown", "all_given", "robustness_unknown", "placement", "timing"], 2)
     project = Project(tmp_path, methods=methods, side_trials=side)
     output = project.run("all", "reference", cores=1)
+    assert "Warning" not in output
     ready = re.findall(r"^Ready: (.*), in ", output, re.MULTILINE)
     assert set(ready[:5]) == {"Figures 1 to 3", "Table I", "Figure 4", "Table II", "Figure 5"}
     assert (
@@ -153,6 +157,45 @@ def test_everything_is_drawn_exported_verified_and_redrawn(tmp_path):
     assert "FAIL sweeps, ml:" in project.run("verify", reference=str(sweeps), fails=True)
 
 
+def test_reproduce_draws_the_paper_apart_and_its_trials_serve_the_full_run(tmp_path):
+    project = Project(tmp_path, methods=["ml", "ml-repaired", "mmse"], sigmas=[2, 6], sensors=[60, 150])
+    for name in ("reference.nc", "readings.nc"):
+        (project.folder / "data" / name).symlink_to(ROOT / "data" / name)
+    output = project.run("reproduce")
+    assert computed(output) == 2 * 3 * 6
+    assert not (project.folder / "figures").exists()
+    ending = r"^This run \w+ .* the committed one.*\n(?:  .*\n)+The report is (.*)"
+    page = (project.folder / re.search(ending, output, re.MULTILINE)[1]).read_text(encoding="utf-8")
+    shown = re.findall(r'<figure class="rmsl" id="(\w+)', page)
+    assert shown == [
+        "summary",
+        "fig1",
+        "fig2",
+        "fig3",
+        "table1",
+        "fig4",
+        "table2",
+        "fig5",
+        "verdict",
+        "claims",
+    ]
+    assert "baseline (committed run)" in page
+    claims = pd.read_csv(project.file("*/reproduce/claims.csv")).groupby("claim")["from"].first()
+    assert claims["The error grows with σ"] == "this run"
+    assert (
+        claims["The cost is at most O(N³)"]
+        == claims["SR-WAC leads ML to a better minimum"]
+        == "committed run"
+    )
+
+    again = project.run("reproduce")
+    assert planned(again) == {"reproduce"}
+    assert re.search(ending, again, re.MULTILINE)
+    rest = project.run(project.sigma_file())
+    assert "paper-" not in rest
+    assert computed(rest) == 2 * 6
+
+
 def test_only_what_changed_is_made_again(tmp_path):
     project = Project(tmp_path, methods=["own:locate", EXAMPLE], trials=20)
 
@@ -171,6 +214,9 @@ def test_only_what_changed_is_made_again(tmp_path):
     assert failures > 0
     assert f"| {failures} of 20 |" in text
 
+    for name in ("rmsl/model.py", "rmsl/study/results.py", "rmsl/paper/_publish.py", "helper.py"):
+        edit(name, "\n# Reworded.\n")
+    assert "Nothing to be done" in table1("--dry-run")
     edit("rmsl/paper/_publish.py")
     assert planned(table1("--dry-run")) == {"table1", "draw_table1"}
     edit("helper.py")
@@ -194,7 +240,8 @@ def test_only_what_changed_is_made_again(tmp_path):
     assert "broken" in (project.folder / copy).read_text(encoding="utf-8")
 
 
-def test_a_killed_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+def test_a_killed_or_interrupted_run_resumes_with_the_same_numbers(tmp_path, monkeypatch, sent, status):
     project = Project(tmp_path, trials=1200, seconds_per_job=20)
     target = project.sigma_file()
     (project.folder / "hang").touch()
@@ -202,8 +249,9 @@ def test_a_killed_run_resumes_with_the_same_numbers(tmp_path, monkeypatch):
     try:
         project.wait_until_hanging(process)
     finally:
-        os.killpg(process.pid, signal.SIGKILL)
+        os.killpg(process.pid, sent)
     process.communicate()
+    assert process.returncode == status
     (project.folder / "hang").unlink()
 
     assert computed(project.run(target, cores=8)) <= 700
@@ -259,6 +307,10 @@ def test_a_bad_config_is_an_error(tmp_path, config, message):
     output = Project(tmp_path).run("--dry-run", fails=True, **config)
     assert message in output
     assert "Traceback" not in output
+
+
+def test_a_conda_environment_for_each_rule_is_refused(tmp_path):
+    assert "--sdm conda is not supported" in Project(tmp_path).run("--sdm", "conda", "--dry-run", fails=True)
 
 
 def test_the_released_targets_exist(tmp_path):

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper._published import published_series
+from rmsl.paper._published import COUNTERPARTS, published_series
 from rmsl.plots._looks import looks, method_lines
 from rmsl.plots.charts import COLUMN_IN, Look, band, dots, line, log_axis, panel, series, sheet
-from rmsl.plots.style import BLUE, GREY, ORANGE, PURPLE
+from rmsl.plots.style import BLUE, GREY, METHOD_COLOURS, ORANGE, PURPLE
 from rmsl.study._labels import fixed, point, swept
 
 PUBLISHED = {
@@ -36,8 +36,9 @@ def curves_figure(metrics: Mapping[str, xr.Dataset], printed: pd.DataFrame) -> A
             parts = method_lines(metrics[quantity].sel({dim: x}), "d", drawn)
             for name, look in PUBLISHED.items():
                 if x in (values := published_series(printed, name, quantity, dim)):
-                    parts.append(dots(look, [0.1], [values[x]]))
-                    quoted[name] = look
+                    # In the colour of its own method, so that it is no match for another's curve.
+                    quoted[name] = replace(look, colour=METHOD_COLOURS[COUNTERPARTS[name][0]])
+                    parts.append(dots(quoted[name], [0.1], [values[x]]))
             ticks = [(y, f"{y:g}" if index == 0 else "") for y in (0, 0.25, 0.5, 0.75, 1)]
             axes = {
                 "logx": True,
@@ -78,7 +79,9 @@ def limit_figure(rmse: xr.Dataset, ratios: xr.Dataset, printed: pd.DataFrame) ->
     margin = Look("5% above the limit", GREY, "dashed", width=0.7)
     parts = [line(look, sigmas, np.full(len(sigmas), y)) for look, y in ((drawn["limit"], 1), (margin, 1.05))]
     parts += method_lines(ratios, "sigma", {"bayes": drawn["bayes"], "limit-doubled": doubled})
-    right = panel(parts, "(b) Paired ratio to the limit", _SIGMA, "RMSE / limit", xticks=sigmas, padding=0.06)
+    right = panel(
+        parts, "(b) Paired ratio to the estimated limit", _SIGMA, "RMSE / limit", xticks=sigmas, padding=0.06
+    )
     fewer = int(ratios["trials"].sel({"method": "limit-doubled"}).max())
     return sheet(
         [left, right], [*legend, doubled, margin], _note(rmse, f"a point ({fewer} with doubled chains)")

@@ -7,7 +7,7 @@ METHOD_KEY = {
     "mmse": "The least-squares baseline that the paper compares with, rebuilt without its original text",
     "ml-global": "Ours: the paper's likelihood, with a search of the whole region",
     "bayes": "Ours, and the default: it weighs all positions by their probability, and gives a 90% radius",
-    "limit": "The least error that any method can have on average, given the true model",
+    "limit": "An estimate of the least error that any method can have on average, given the true model",
 }
 
 TERM_KEY = {
@@ -15,6 +15,6 @@ TERM_KEY = {
     "σ, α": "The shadowing, which is the random loss on each path in dB; and the path-loss exponent",
     "Relative error": "The distance from a source to its estimate, over the side of the region",
     "Relative RMSE": "A scene's root-mean-square relative error, averaged over the scenes (trials)",
-    "MEF, CDF": "The chance that a scene's worst error exceeds d; and that its mean error is at most d",
+    "MEF, CDF": "The probability that a scene's worst error exceeds d; and that its mean error is at most d",
     "radius90": "The distance from an estimate within which its source should lie nine times in ten",
 }

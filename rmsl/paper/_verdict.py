@@ -1,6 +1,6 @@
 """Which of the paper's numbers and claims hold."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,11 @@ import xarray as xr
 
 from rmsl.paper._complexity import exponents, size_ranges, typical_ms
 from rmsl.paper._published import COUNTERPARTS, comparable, published_series
+from rmsl.paper._starts import by_start_and_search
 from rmsl.paper._tables import Table, tidy
 from rmsl.study._labels import along, interval, label, methods, plus_minus, point
 from rmsl.study._runs import PAPER_TRIALS
-from rmsl.study.metrics import Z95, cdf, compare, mef, relative_rmse
+from rmsl.study.metrics import Z95, cdf, compare, mef, ratio, relative_rmse
 
 RULE = (
     "A number is reproduced if ours differs from it by at most 1.96 standard errors of the difference, and "
@@ -23,6 +24,8 @@ METRICS = {"rmse": relative_rmse, "mef": mef, "cdf": cdf}
 QUANTITIES = {"rmse": "relative RMSE", "mef": "P(worst error > 10%)", "cdf": "P(mean error ≤ 10%)"}
 
 Studies = Mapping[str, xr.Dataset]
+Claims = Iterator[tuple[str, str, str, str]]
+"""For each claim its words, the method that it was tested on, the evidence, and whether it holds."""
 
 
 def judge(quantity: str, published: float, ours: xr.Dataset) -> str:
@@ -114,10 +117,25 @@ def second_table_at_2db(studies: Studies, published: pd.DataFrame) -> Table:
     return Table.of(rows, *data)
 
 
-def claims_table(studies: Studies, published: pd.DataFrame) -> Table:
-    """The paper's statements in words, each tested on our trials."""
-    found = [*_accuracy_claims(studies), *_cost_claims(studies["timing"]), *_table_claims(studies, published)]
-    rows = [dict(zip(("Claim", "Tested on", "Evidence", "Holds"), row, strict=True)) for row in found]
+def claims_table(studies: Studies, published: pd.DataFrame, committed: Collection[str] = ()) -> Table:
+    """The paper's statements in words, each tested on our trials, unless its study is not among `studies`.
+
+    `committed` names those that this run did not compute. A further column then says where each row is from.
+    """
+    tests = [
+        ("sigma", lambda: _accuracy_claims(studies)),
+        ("ablation", lambda: _ablation_claims(studies["ablation"])),
+        ("timing", lambda: _cost_claims(studies["timing"])),
+        ("sigma", lambda: _table_claims(published)),
+        ("sensors_2db", lambda: _guess_claims(studies, published)),
+    ]
+    rows = [
+        dict(zip(("Claim", "Tested on", "Evidence", "Holds"), row, strict=True))
+        | ({"From": "committed run" if study in committed else "this run"} if committed else {})
+        for study, test in tests
+        if study in studies
+        for row in test()
+    ]
     return Table.of(rows, pd.DataFrame(rows).rename(columns=str.lower))
 
 
@@ -132,11 +150,17 @@ def _difference(value: np.ndarray, variance: np.ndarray) -> str:
     return _positive(value - Z95 * np.sqrt(variance), value + Z95 * np.sqrt(variance))
 
 
+def _is_less(ratios: xr.Dataset | pd.DataFrame, rival: str) -> tuple[str, str]:
+    """The evidence that all of some paired ratios of errors are below 1, and the answer."""
+    evidence = f"{_span(ratios['value'], '.2f')} times the RMSE {rival}, paired"
+    return evidence, _positive(1 - ratios["high"], 1 - ratios["low"])
+
+
 def _span(values: xr.DataArray, spec: str) -> str:
     return f"{float(values.min()):{spec}} to {float(values.max()):{spec}}"
 
 
-def _accuracy_claims(studies: Studies) -> Iterator[tuple[str, str, str, str]]:
+def _accuracy_claims(studies: Studies) -> Claims:
     by_sigma, by_count = along(studies["sigma"]), along(studies["sensors"])
     ran = methods(by_sigma)
     proposed = [method for method in COUNTERPARTS["ML"] if method in ran]
@@ -160,14 +184,8 @@ def _accuracy_claims(studies: Studies) -> Iterator[tuple[str, str, str, str]]:
 
     for method in proposed if baseline else ():
         ratios = [compare(one, "mmse").sel({"method": method}).to_dataframe() for one in (by_sigma, by_count)]
-        ratio = pd.concat(ratios, ignore_index=True)
-        evidence = f"{_span(ratio['value'], '.2f')} times the RMSE of the mmse reconstruction, paired"
-        yield (
-            "ML beats MMSE in every cell",
-            label(method),
-            evidence,
-            _positive(1 - ratio["high"], 1 - ratio["low"]),
-        )
+        rival = "of the mmse reconstruction, which has its own start"
+        yield "ML beats MMSE in every cell", label(method), *_is_less(pd.concat(ratios), rival)
 
     for method in proposed if baseline and {4.0, 10.0} <= set(by_sigma["sigma"].values) else ():
         near = cdf(by_sigma)
@@ -187,14 +205,33 @@ def _accuracy_claims(studies: Studies) -> Iterator[tuple[str, str, str, str]]:
             claim, holds = "ML stays below 10% at every M", _positive(0.1 - rmse["high"], 0.1 - rmse["low"])
         yield claim, label(method), f"relative RMSE {_span(rmse['value'], '.1%')}", holds
 
+
+def _ablation_claims(ablation: xr.Dataset) -> Claims:
     for method in COUNTERPARTS["ML"]:
-        start = compare(studies["ablation"], "ml-random").sel({"method": method})
-        evidence = f"{_span(start['value'], '.2f')} times the RMSE from one random start, paired"
-        holds = _positive(1 - start["high"], 1 - start["low"])
-        yield "SR-WAC leads ML to a better minimum", label(method), evidence, holds
+        ratios = compare(ablation, "ml-random").sel({"method": method})
+        yield "SR-WAC leads ML to a better minimum", label(method), *_is_less(ratios, "from one random start")
+    if (errors := by_start_and_search(ablation)) is None:
+        return
+    ml = errors.sel(search="ml", drop=True)
+    questions = {
+        "From the same start, ML beats MMSE": (
+            ratio(ml, errors.sel(search="offsets")),
+            "of the last step of mmse, from SR-WAC and from mmse's start",
+        ),
+        "With the same search too, the likelihood beats least squares": (
+            ratio(ml, errors.sel(search="projection")),
+            "of least squares by gradient projection, from those two starts",
+        ),
+        "SR-WAC is a better start than that of MMSE": (
+            ratio(ml.sel(start="sr-wac", drop=True), ml.sel(start="selection")),
+            "of ML from the start that we designed for mmse",
+        ),
+    }
+    for question, (ratios, rival) in questions.items():
+        yield f"Our question: {question}", label("ml"), *_is_less(ratios, rival)
 
 
-def _cost_claims(timing: xr.Dataset) -> Iterator[tuple[str, str, str, str]]:
+def _cost_claims(timing: xr.Dataset) -> Claims:
     if "ml" not in methods(timing):
         return
     slope = exponents(timing).sel({"method": "ml", "axis": "N = M"})
@@ -210,7 +247,7 @@ def _cost_claims(timing: xr.Dataset) -> Iterator[tuple[str, str, str, str]]:
         yield "ML costs less than MMSE", label("ml"), evidence, holds
 
 
-def _table_claims(studies: Studies, published: pd.DataFrame) -> Iterator[tuple[str, str, str, str]]:
+def _table_claims(published: pd.DataFrame) -> Claims:
     rmse = published[published["quantity"] == "rmse"]
     for (method, sigma, count), twice in rmse.groupby(["method", "sigma", "M"]):
         if len(twice) > 1:
@@ -219,8 +256,12 @@ def _table_claims(studies: Studies, published: pd.DataFrame) -> Iterator[tuple[s
             close = twice["value"].max() < 1.1 * twice["value"].min()
             yield claim, f"Published {method}", evidence, "yes" if close else "no"
 
+
+def _guess_claims(studies: Studies, published: pd.DataFrame) -> Claims:
     data = second_table_at_2db(studies, published).data
     for method, rows in data.groupby("method", sort=False) if len(data) else ():
+        if rows["sigma"].nunique() < 2:
+            continue
         stated, guessed = (rows[rows["sigma"] == sigma]["factor"].iloc[0] for sigma in (6, 2))
         evidence = f"off Table II by a factor of {guessed:.2f} at 2 dB, and of {stated:.2f} at 6 dB"
         holds = "no" if guessed >= stated else "yes" if guessed < 1.1 else "undecided"

@@ -10,7 +10,7 @@ _LABELS = {
     "ml-global": "ml-global (ours)",
     "bayes": "bayes (ours)",
     "model unknown": "bayes, told no σ, α or power (ours)",
-    "limit": "limit",
+    "limit": "limit (estimated)",
 }
 
 

@@ -18,6 +18,8 @@ from rmsl.paper._interpretations_file import (
     save_interpretations,
 )
 from rmsl.paper._published import read_published
+from rmsl.study import open_results
+from rmsl.study.metrics import ratio
 from rmsl.study.trials import Case
 from workflow.machinery.interpretations_reference import verify_interpretations
 
@@ -112,14 +114,19 @@ def test_the_committed_interpretations_are_of_the_reference_files_scenes(committ
     assert (abs(apart) < 0.51).mean() > 0.85  # the share that `verify` asks
 
 
+def wording():
+    cells = json.loads((ROOT / "notebooks" / "paper" / "verdict.ipynb").read_text("utf-8"))["cells"]
+    (cell,) = (cell for cell in cells if "wording" in cell["metadata"].get("tags", []))
+    exec("".join(cell["source"]), names := {"paper": paper, "ratio": ratio})
+    return names
+
+
 def sentences(found=None, verdicts=("reproduced", "worse"), holds=("yes", "no")):
     numbers = {"method": "ml (as printed)", "quantity": "rmse", "value": [0.1, 0.3], "published": 0.1}
     said = ["The sun rises", "ML beats MMSE in every cell"]
     claims = {"claim": said, "tested on": "ml (as printed)", "holds": holds}
     frames = pd.DataFrame(numbers | {"trials": 5000, "verdict": verdicts}), pd.DataFrame(claims)
-    cells = json.loads((ROOT / "notebooks" / "paper" / "verdict.ipynb").read_text("utf-8"))["cells"]
-    (cell,) = (cell for cell in cells if "wording" in cell["metadata"].get("tags", []))
-    exec("".join(cell["source"]), names := {"paper": paper})
+    names = wording()
     return names["what_holds"](*frames), names["what_does_not"](*frames), names["why"](found)
 
 
@@ -133,6 +140,20 @@ def test_the_first_two_sentences_follow_the_tables():
     assert "the sun rises and it beats" in holds
     assert "misses none" in fails
     assert "beat" not in fails
+
+
+def test_the_verdict_on_the_start_and_the_search_follows_the_equal_starts():
+    ablation = open_results(ROOT / "data" / "reference.nc", "ablation")
+    errors, on_the_parts = paper.by_start_and_search(ablation), wording()["on_the_parts"]
+    found = on_the_parts(errors)
+    assert found[True].startswith("The likelihood search")
+    assert found[False].startswith("The start")
+    swapped = on_the_parts(
+        errors.assign_coords(start=errors.start[::-1].values, search=errors.search[::-1].values)
+    )
+    assert swapped[True].startswith("The start")
+    assert swapped[False].startswith("The likelihood search")
+    assert paper.by_start_and_search(ablation.sel({"method": ["ml"]})) is None
 
 
 @pytest.mark.slow

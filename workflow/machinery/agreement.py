@@ -12,6 +12,7 @@ from rmsl.paper._differences import Differences
 from rmsl.paper._interpretations_file import open_interpretations
 from rmsl.study.metrics import coverage, relative_rmse, share
 from rmsl.study.results import open_results
+from rmsl.study.trials import FAILED
 from workflow.machinery.interpretations import beside
 
 _TITLES = {"sigma": "Table I", "sensors": "Table II", "readings": "interpretations"}
@@ -36,7 +37,7 @@ class Comparison(NamedTuple):
         if len(errors):
             lines[0] += f"; no error moved by more than {(errors.now / errors.value - 1).abs().max():.1%}"
         lines += [
-            f"    {row.quantity} at {row.cell}: {row.now:.4f}, against {row.low:.4f} to {row.high:.4f}"
+            f"    {row.quantity} at {row.cell}: {row.now:.4g}, against {row.low:.4g} to {row.high:.4g}"
             for row in self.outside.head(_LISTED).itertuples()
         ]
         return "\n".join(lines)
@@ -83,7 +84,12 @@ def _study(reference: Path, new: xr.Dataset, name: str) -> list[pd.DataFrame]:
         _beside("error", *map(relative_rmse, (old, new))),
         _beside("coverage", *map(coverage, (old, new))),
     ]
-    if "K" in old.dims:
+    # A failure is no matter of rounding, so no interval excuses one that the committed run lacks.
+    then, now = ((one.status == FAILED).sum("trial") for one in (old, new))
+    if "K" not in old.dims:  # there a wrong count is a failure, and the share of right ones is compared
+        exact = xr.Dataset({"value": then, "low": then, "high": then}).where(now > then)
+        frames.append(_beside("failed trials", exact, now.to_dataset(name="value")))
+    else:
         frames.append(_beside("right count", *(share(one.n_found == one.K, one) for one in (old, new))))
     return frames
 

@@ -48,7 +48,11 @@ PARTS = [
                 "Every interpretation of the paper",
                 "readings_choices.md readings.png readings_numbers.png readings.md readings_together.md",
             ),
-            Section("ablation", "What each part of the algorithm is worth", "ablation.png ablation.md"),
+            Section(
+                "ablation",
+                "What each part of the algorithm is worth",
+                "ablation_starts.md ablation.png ablation.md",
+            ),
         ],
     ),
     Part(
@@ -62,7 +66,7 @@ PARTS = [
                 "measured.md measured.png measured_curves.png measured_claims.md",
             ),
             Section("placement", "Where to place sensors", "placement.png placement.md placement_lille.md"),
-            Section("limit", "The accuracy limit", "headline.md limit.png limit.md"),
+            Section("limit", "The estimated accuracy limit", "headline.md limit.png limit.md"),
             Section("fig4_all", "All methods against shadowing", "fig4_all.png"),
             Section("fig5_all", "All methods against sensor density", "fig5_all.png"),
             Section("density", "The paper's approximation of the density", "density.png"),
@@ -72,6 +76,18 @@ PARTS = [
         ],
     ),
 ]
+
+REPRODUCTION = [
+    PARTS[0],
+    Part(
+        "differences",
+        "Does it hold?",
+        "Each published number stands beside ours, all from this run. The claims follow. Those that need a "
+        "further study are marked as taken from the committed run.",
+        [Section("verdict", "Every number and claim", "verdict.md claims.md")],
+    ),
+]
+"""The report of `snakemake reproduce`."""
 
 
 def place_of(file: str) -> tuple[int, Part, Section]:

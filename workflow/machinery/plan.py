@@ -11,6 +11,14 @@ from workflow.machinery.store import Block, blocks, digest, run_key
 
 SWEEPS = ("sigma", "sensors", "sensors_2db")
 OURS = ("ml-global", "bayes")
+REPRODUCED = ("reproduce/sigma", "reproduce/sensors")
+EQUAL_STARTS = (
+    "sr-wac+projection",
+    "sr-wac+offsets",
+    "selection+ml",
+    "selection+projection",
+    "selection+offsets",
+)
 
 _ABLATION = ("sr-wac", "ml-random", "ml", "ml-threshold", "ml-rows", "sr-wac-repaired", "ml-repaired")
 _UNKNOWNS = "rmsl.study.unknowns"
@@ -37,6 +45,9 @@ class Study:
     def key(self) -> str:
         return digest([[labels, run_key(run), run.trials] for labels, run in self.runs.items()])
 
+    def only(self, methods: list[str]) -> "Study":
+        return replace(self, runs={labels: run for labels, run in self.runs.items() if labels[0] in methods})
+
 
 class Plan:
     """What to compute for a checked config; workflow/config.yaml explains its keys."""
@@ -48,7 +59,8 @@ class Plan:
         self.sigmas = sorted(map(float, config["sigmas"]))
         counts, setting = sorted(config["sensors"]), self.case.setting
         papers = [method for method in self.methods if method not in OURS] or self.methods
-        ablated = [*_ABLATION, *(method for method in self.methods if method == "ml-global")]
+        ablated = [*_ABLATION, *(method for method in self.methods if method == "ml-global"), *EQUAL_STARTS]
+        self.as_printed = [method for method in papers if method != "ml-repaired"] or papers
 
         self.studies = {
             "sigma": self._sweep(self.methods, self.sigmas, [setting.n_sensors], config["trials"]),
@@ -67,20 +79,28 @@ class Plan:
             if name not in self.left_out:
                 self.studies[name] = study()
         self.studies |= {"robustness": self._robustness(), "timing": self._timing()}
+        # The files that a run can gather. Those of `reproduce` are the two sweeps without our methods.
+        self.datasets = self.studies | {
+            name: self.studies[name.partition("/")[2]].only(self.as_printed) for name in REPRODUCED
+        }
 
     @cached_property
     def jobs(self) -> dict[str, list[Block]]:
         """The blocks of each job, under a name that changes with them. No block is in two jobs.
 
         A job's blocks serve the same sweeps, or one side study, so a target runs only what it needs.
+        The names of the jobs that `reproduce` needs begin with "paper".
         Timings are not stored, and so are in no job.
         """
         groups: dict[str, list[Block]] = {}
         taken: dict[str, int] = {}
         swept = {name: {run_key(run) for run in self.studies[name].runs.values()} for name in SWEEPS}
+        reproduced = {run_key(run) for name in REPRODUCED for run in self.datasets[name].runs.values()}
         for name, study in self.studies.items():
             for run in study.runs.values() if name != "timing" else ():
                 group = "-".join(sweep for sweep in SWEEPS if run_key(run) in swept[sweep]) or name
+                if run_key(run) in reproduced:
+                    group = f"paper-{group}"
                 for block in blocks(run):
                     if taken.get(block.key, 0) < block.size:
                         taken[block.key] = block.size
@@ -101,7 +121,7 @@ class Plan:
 
     def jobs_of(self, study: str) -> list[str]:
         """The jobs that compute a study's trials."""
-        keys = {block.key for run in self.studies[study].runs.values() for block in blocks(run)}
+        keys = {block.key for run in self.datasets[study].runs.values() for block in blocks(run)}
         return [name for name, part in self.jobs.items() if any(block.key in keys for block in part)]
 
     def _run(self, method: str, case: Case, trials: int) -> Run:

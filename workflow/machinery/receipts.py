@@ -26,10 +26,11 @@ def write(receipt: str, paths: Iterable[str], key: str | None = None) -> None:
 
 
 def drop_stale(folder: Path, keys: Mapping[str, str]) -> None:
-    for receipt in Path(folder).glob("*.json"):
+    for receipt in Path(folder).rglob("*.json"):
+        name = receipt.relative_to(folder).with_suffix("").as_posix()
         try:
             stored = json.loads(receipt.read_text(encoding="utf-8"))
-            good = stored == _describe(stored["files"], keys.get(receipt.stem))
+            good = stored == _describe(stored["files"], keys.get(name))
         except (OSError, ValueError, KeyError, TypeError):
             good = False
         if not good:

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -18,10 +19,11 @@ from workflow.machinery import lean_imports
 from workflow.machinery import receipts
 from workflow.machinery import settings
 
-from rmsl._kernels.fingerprints import source_files
+from rmsl._kernels.fingerprints import fingerprint
 from workflow.machinery.lock import RunLock
 from workflow.machinery.own_code import own_code
-from workflow.machinery.plan import Plan
+from workflow.machinery.plan import REPRODUCED, Plan
+from workflow.machinery.store import digest
 
 try:
     CONFIG = settings.checked(config)
@@ -30,6 +32,9 @@ try:
     JOBS = {} if REDRAW else PLAN.jobs
 except ValueError as error:
     sys.exit(f"Invalid config: {error}")
+
+if "conda" in map(str, workflow.deployment_settings.deployment_method):
+    sys.exit("--sdm conda is not supported. Run `conda env create --file environment.yml`, activate rmsl, and leave it out.")
 
 NAME = settings.run_name(CONFIG)
 RUN = Path("results", NAME)
@@ -61,27 +66,39 @@ def receipt(name):
 
 
 def dataset(study):
-    if study not in PLAN.studies:
+    if study not in PLAN.datasets:
         raise WorkflowError(f"This config has no {study} study: {PLAN.left_out[study]}.")
     return [str(REFERENCE)] if REDRAW else [str(RUN / f"{study}.nc"), receipt(f"{study}.nc")]
 
 
 def code(*modules):
-    return sorted({str(path) for module in modules for path in source_files(module)})
+    """A parameter that changes with the code of these modules, but not with its comments or file times."""
+    return lambda _: digest([fingerprint(module) for module in modules])
 
 
 def field_code(job):
-    """The files of a job's site and methods, so that it runs again when one changes."""
+    """`code` for a job's site and methods, so that it runs again when one changes."""
     homes = [method.partition(":")[0] for method in FIELD_JOBS[job.name] if ":" in method]
-    own = [path for home in homes for path in own_code(home).files.values()]
+    own = [own_code(home).hashes() for home in homes]
     modules = {"rmsl": ["rmsl._api", "rmsl.methods.mle", "rmsl.field.calibration._fit"], "peers": [f"workflow.benchmark.peers.{name}" for name in FIELD_JOBS["peers"]]}
-    return own + code(f"workflow.benchmark.sites.{job.site}", "workflow.benchmark.scorer", *modules.get(job.name, []))
+    return digest([own, code(f"workflow.benchmark.sites.{job.site}", "workflow.benchmark.scorer", *modules.get(job.name, []))(job)])
 
 
 def exported_studies(_):
     if REDRAW:
         raise WorkflowError("The reference is made from trials: leave out source=reference.")
     return [path for study in PLAN.studies for path in dataset(study)]
+
+
+def reproduced_studies(_):
+    if REDRAW:
+        raise WorkflowError("reproduce computes its trials: leave out source=reference, or ask for the target report.")
+    return [path for name in REPRODUCED for path in dataset(name)]
+
+
+def warmed(methods):
+    """The mark that the kernels of the "paper" methods are compiled, or those of the "others" too."""
+    return ancient(RUN / f"warm-{methods}")
 
 
 def tidy():
@@ -91,9 +108,10 @@ def tidy():
     if not LOCK.acquire():
         logger.warning(f"Another run is writing to {RUN}/, so what is left to do may change.")
         return False
-    keys = {} if REDRAW else {f"{name}.nc": study.key for name, study in PLAN.studies.items()}
+    keys = {} if REDRAW else {f"{name}.nc": study.key for name, study in PLAN.datasets.items()}
     receipts.drop_stale(RUN / "receipts", keys)
-    (RUN / "warm").unlink(missing_ok=True)  # left by a run that was killed
+    for mark in RUN.glob("warm*"):  # left by a run that was killed
+        mark.unlink()
     LOCK.release()
     return True
 
@@ -104,6 +122,23 @@ def claim_run():
         sys.exit(f"Refused: another run of this config is writing to {RUN}/. Start this one when that has ended.")
 
 
+def note_interrupts():
+    """Snakemake ends with status 1 after Ctrl-C, as after an error. `exit_if_interrupted` tells them apart."""
+
+    def note(*arguments):
+        INTERRUPTS.append(arguments)
+        signal.default_int_handler(*arguments)
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, note)
+
+
+def exit_if_interrupted():
+    if INTERRUPTS:
+        print("Interrupted. Finished trials are kept, and the same command goes on from there.", flush=True)
+        sys.exit(130)
+
+
 def say_whether_it_agrees():
     """At the end of a run that has trials. A dataset that is stale has no receipt, and is left out."""
     current = [name for name in [*PLAN.studies, "readings"] if Path(receipt(f"{name}.nc")).is_file()]
@@ -111,5 +146,6 @@ def say_whether_it_agrees():
         subprocess.run(script("agreement.py", REFERENCE, RUN, *current)(None, None), shell=True)
 
 
+INTERRUPTS = []
 LOCK = RunLock(RUN)
 TIDY = workflow.is_main_process and tidy()

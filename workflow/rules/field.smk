@@ -19,8 +19,6 @@ FIELD_JOBS |= {method.replace(":", "-"): [method] for method in CONFIG["field_me
 
 rule field_fetch_site:
     """Download one site's measurements, or check the copy that the environment names."""
-    input:
-        lambda job: code(f"workflow.benchmark.sites.{job.site}"),
     output:
         FIELD / "{site}.sha256",
     log:
@@ -31,6 +29,7 @@ rule field_fetch_site:
     params:
         script=script("field.py", "fetch"),
         copies=[os.environ.get(name) for name in ("RMSL_DATA_DIR", "RMSL_POWDER_DIR")],
+        code=lambda job: fingerprint(f"workflow.benchmark.sites.{job.site}"),
     shell:
         "{params.script} {output:q} {wildcards.site} 2>&1 | tee {log:q}"
 
@@ -46,7 +45,6 @@ rule field_score:
     """Score rmsl, the peers, or a user's estimator at one site."""
     input:
         FIELD / "{site}.sha256",
-        field_code,
         ROOT / "data" / "constants_left_out.csv",
     output:
         FIELD_SCORES / "{site}.{name}.pickle",
@@ -58,6 +56,7 @@ rule field_score:
         script=script("field.py", "score"),
         methods=lambda job: json.dumps(FIELD_JOBS[job.name]),
         share=FIELD_SHARE,
+        code=field_code,
     shell:
         "{params.script} {output:q} {wildcards.site} {params.share} {params.methods:q} 2>&1 | tee {log:q}"
 
@@ -82,7 +81,6 @@ rule lille_experiment:
     """Run the paper's experiment on Lille's measured links, or choose among its nodes. It downloads them."""
     input:
         FIELD / "lille.sha256",
-        lambda job: code(f"workflow.benchmark.{job.experiment}", "rmsl._api", "rmsl.methods.mle", "rmsl.methods.mmse"),
     output:
         RUN / "{experiment}.nc",
     log:
@@ -94,6 +92,7 @@ rule lille_experiment:
     params:
         script=script("field.py", "experiment"),
         scenes=lambda job: max(round(LILLE_SCENES[job.experiment] * min(FIELD_SHARE, 1)), 2),
+        code=lambda job: code(f"workflow.benchmark.{job.experiment}", "rmsl._api", "rmsl.methods.mle", "rmsl.methods.mmse")(job),
     shell:
         "{params.script} {output:q} {wildcards.experiment} {params.scenes} 2>&1 | tee {log:q}"
 
@@ -101,8 +100,6 @@ rule lille_experiment:
 rule field:
     """The benchmark on real measurements. It downloads the data, unless source=reference."""
     input:
-        notebook_code(FIELD_NOTEBOOK),
-        code("workflow.benchmark.summary"),
         notebook=FIELD_NOTEBOOK,
         scores=FIELD_DATASET,
     output:
@@ -116,6 +113,7 @@ rule field:
     params:
         script=script("notebook.py"),
         parameters=lambda _: json.dumps({"scores": str(FIELD_DATASET), "figures": str(FIGURES)}),
+        code=code("workflow.benchmark.summary", *imported_by(FIELD_NOTEBOOK)),
     shell:
         "{params.script} {input.notebook:q} {log:q} {params.parameters:q}"
 

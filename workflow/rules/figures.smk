@@ -9,13 +9,14 @@ report: "../report/workflow.rst"
 
 
 for name, members in DRAWINGS.items():
+    steps = {member: STEPS[member] for member in members}
 
     rule:
         name: f"draw_{name}"
         input:
             only_for_the_report if name == "together" else [],
             data_of(*members),
-            [sources_of(member) for member in members],
+            sources_of(steps),
         output:
             [captioned(path) for member in members for path in STEPS[member]["files"]],
             [receipt(member) for member in members],
@@ -27,7 +28,8 @@ for name, members in DRAWINGS.items():
         threads: min(len(members), 4)  # more kernels would cost more to start than they save
         params:
             script=script("draw.py"),
-            jobs=lambda _, text=notebook_jobs(members): text,
+            jobs=notebook_jobs(steps),
+            code=code_of(steps),
         shell:
             "{params.script} {threads} {params.jobs:q}"
 
@@ -55,10 +57,8 @@ for name, member in TARGETS.items():
 rule bind_report:
     """Put what the notebooks drew into one page."""
     input:
-        code("workflow.machinery.outline", "rmsl.paper._key"),
         sorted(outline.CAPTIONS.glob("*.rst")),
         [receipt(name) for name in REPORTED],
-        SCRIPTS / "report.py",
     output:
         page=report(str(FIGURES / "report.html"), caption="../report/report.rst", category="1. Verdict"),
         receipt=receipt("report"),
@@ -70,6 +70,7 @@ rule bind_report:
     params:
         script=script("report.py", CONFIG_JSON),
         notebooks=[executed(name) for name in REPORTED],
+        code=code("workflow.scripts.report"),
     shell:
         "{params.script} {output:q} {params.notebooks:q} 2>&1 | tee {log:q}"
 

@@ -7,7 +7,7 @@ ruleorder: interpretations_trials > trials
 rule interpretations_trials:
     """Compute one part of the interpretations into the store. The output only marks it as done."""
     input:
-        ancient(rules.warm_up.output[0]),
+        warmed("paper"),
     output:
         touch(DONE / "interpretations" / "{part}"),
     log:

@@ -14,42 +14,32 @@ RESULTS = {"results": str(REFERENCE if REDRAW else RUN)}
 COMPARED = RESULTS | {"published": str(PUBLISHED)}
 
 
-def step(purpose, notebook, parameters, studies=(), figures=(), tables=(), texts=()):
+def step(purpose, notebook, parameters, studies=(), figures=(), tables=(), texts=(), folder=FIGURES):
     files = [f"{name}.{kind}" for name in figures for kind in ("png", "pdf", "html")]
     files += [f"{name}.{kind}" for name in tables for kind in ("csv", "md", "tex")]
     return {
         "purpose": purpose,
         "notebook": ROOT / "notebooks" / "paper" / f"{notebook}.ipynb",
-        "parameters": parameters | {"figures": str(FIGURES)},
+        "parameters": parameters | {"figures": str(folder)},
         "studies": studies,
-        "files": [FIGURES / name for name in [*files, *(f"{name}.md" for name in texts)]],
+        "files": [folder / name for name in [*files, *(f"{name}.md" for name in texts)]],
     }
 
 
-def sweep_steps(study, table, figure, along):
-    parameters = COMPARED | {"study": study}
-    return {
-        table: step(f"Relative RMSE against {along}", "table", parameters | {"name": table}, [study], tables=[table]),
-        figure: step(
-            f"MEF and CDF against {along}: in the paper's form, and for all methods",
-            "curves",
-            parameters | {"name": figure},
-            [study],
-            [figure, f"{figure}_all"],
-        ),
-    }
+def papers_own_steps(compared, folder):
+    """Figures 1 to 5 and Tables I and II, from the results that `compared` names."""
+    steps = {}
+    for study, table, figure, along in ("sigma", "table1", "fig4", "shadowing"), ("sensors", "table2", "fig5", "sensor density"):
+        parameters, curves = compared | {"study": study}, f"MEF and CDF against {along}: for the paper's methods, and for all"
+        steps[table] = step(f"Relative RMSE against {along}", "table", parameters, [study], tables=[table], folder=folder)
+        steps[figure] = step(curves, "curves", parameters, [study], [figure, f"{figure}_all"], folder=folder)
+    scene, purpose = {"seed": CONFIG["seed"], "case": PLAN.case.to_dict()}, "One scene, its sparse recovery and its clusters"
+    return steps | {"scene": step(purpose, "scene", scene, figures=["fig1", "fig2", "fig3"], folder=folder)}
 
 
 # The last are quick, so that those drawn together end at the same time.
 STEPS = {
-    **sweep_steps("sigma", "table1", "fig4", "shadowing"),
-    **sweep_steps("sensors", "table2", "fig5", "sensor density"),
-    "scene": step(
-        "One scene, its sparse recovery and its clusters",
-        "scene",
-        {"seed": CONFIG["seed"], "case": PLAN.case.to_dict()},
-        figures=["fig1", "fig2", "fig3"],
-    ),
+    **papers_own_steps(COMPARED, FIGURES),
     "interpretations": step(
         "Every interpretation of the paper, against its numbers",
         "interpretations",
@@ -86,7 +76,7 @@ STEPS = {
         "Each method against the accuracy limit", "limit", COMPARED, ["sigma", "limit"], ["limit"], ["headline", "limit"]
     ),
     "density": step("Fenton-Wilkinson against the exact density", "density", {}, figures=["density"]),
-    "ablation": step("What each part of Algorithm 1 is worth", "ablation", COMPARED, ["ablation"], ["ablation"], ["ablation"]),
+    "ablation": step("What each part of Algorithm 1 is worth", "ablation", COMPARED, ["ablation"], ["ablation"], ["ablation", "ablation_starts"]),
     "coverage": step("How often radius90 holds the source", "coverage", RESULTS, ["sigma", "sensors"], ["coverage"], ["coverage"]),
     "unknowns": step("bayes with parts of the model kept from it", "unknowns", RESULTS, ["unknowns"], ["unknowns"], ["unknowns"]),
 }
@@ -117,31 +107,37 @@ def data_of(*names):
     return lambda _: [path for study in studies for path in (interpretations_data() if study == "interpretations" else dataset(study))]
 
 
-def notebook_code(notebook):
-    imported = re.findall(r"from (rmsl[\w.]*) import ([\w, ]*)", notebook.read_text(encoding="utf-8"))
+def imported_by(*notebooks):
+    """The modules of rmsl that some notebooks use. Those of `rmsl.paper` load by name."""
+    text = "".join(notebook.read_text(encoding="utf-8") for notebook in notebooks)
+    imported = re.findall(r"from (rmsl[\w.]*) import ([\w, ]*)", text)
     inner = [f"{package}.{name}" for package, names in imported for name in re.findall(r"\w+", names)]
     shared = [f"rmsl.paper.{path.stem}" for path in ROOT.glob("rmsl/paper/*.py")]
-    return code("rmsl.study.results", *shared, *(package for package, _ in imported), *inner)
+    return sorted({"rmsl.study.results", *shared, *(package for package, _ in imported), *inner})
 
 
-def sources_of(name):
-    """A step's notebook, and the code and the other data that it reads."""
-    this = STEPS[name]
-    data = [path for path in (PUBLISHED, MEASURED, CHOOSING, PLACEMENT) if str(path) in this["parameters"].values()]
-    return [this["notebook"], *notebook_code(this["notebook"]), *data]
+def sources_of(steps):
+    """The notebooks of some steps, and the data that they read beside the trials."""
+    given = [value for step in steps.values() for value in step["parameters"].values()]
+    data = [path for path in (PUBLISHED, MEASURED, CHOOSING, PLACEMENT) if str(path) in given]
+    return [*(step["notebook"] for step in steps.values()), *data]
+
+
+def code_of(steps):
+    return code(*imported_by(*(step["notebook"] for step in steps.values())))
 
 
 def executed(name):
     return RUN / "notebooks" / f"{name}.ipynb"
 
 
-def notebook_jobs(names):
+def notebook_jobs(steps):
     """What draw.py takes: for each step, its notebook, copy, parameters, receipt, files and title."""
     jobs = [
-        (step["notebook"], executed(name), step["parameters"], receipt(name), step["files"], PAPERS_OWN.get(name, name))
-        for name, step in zip(names, map(STEPS.get, names))
+        (step["notebook"], executed(name), step["parameters"], receipt(name), step["files"], PAPERS_OWN.get(Path(name).name, Path(name).name))
+        for name, step in steps.items()
     ]
-    return json.dumps(jobs, default=str)
+    return lambda _: json.dumps(jobs, default=str)
 
 
 def captioned(path):

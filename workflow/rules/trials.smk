@@ -6,24 +6,28 @@ URGENCY = {} if REDRAW else dict.fromkeys(PLAN.jobs_of("sensors"), TABLE_2) | di
 
 
 rule warm_up:
-    """Compile the kernels once, so that the jobs that follow only load them."""
+    """Compile the kernels of the paper's methods or of the others, so that later jobs only load them."""
+    input:
+        lambda wildcards: warmed("paper") if wildcards.methods == "others" else [],
     output:
-        temp(touch(RUN / "warm")),
+        temp(touch(RUN / "warm-{methods}")),
     log:
-        RUN / "logs" / "warm_up.log",
+        RUN / "logs" / "warm_up-{methods}.log",
+    wildcard_constraints:
+        methods="paper|others",
     priority: FIRST
     conda:
         CONDA
     params:
         script=script("warm_up.py", CONFIG_JSON),
     shell:
-        "{params.script} 2>&1 | tee {log:q}"
+        "{params.script} {wildcards.methods} 2>&1 | tee {log:q}"
 
 
 rule trials:
     """Compute what the store lacks of one job's trials."""
     input:
-        ancient(rules.warm_up.output[0]),
+        lambda wildcards: warmed("paper" if wildcards.job.startswith("paper") else "others"),
     output:
         # Only a mark. Its name is a hash of the blocks that the job put in the store.
         touch(DONE / "{job}"),
@@ -42,28 +46,26 @@ rule collect:
     """Gather a study's trials from the store into a netCDF file."""
     input:
         lambda wildcards: [ancient(DONE / job) for job in PLAN.jobs_of(wildcards.study)],
-        code("rmsl.study.results"),
     output:
         data=RUN / "{study}.nc",
         receipt=receipt("{study}.nc"),
     log:
         RUN / "logs" / "{study}.log",
     wildcard_constraints:
-        study="|".join(name for name in PLAN.studies if name != "timing"),
+        study="|".join(name for name in PLAN.datasets if name != "timing"),
     priority: FIRST
     conda:
         CONDA
     params:
         script=script("collect.py", CONFIG_JSON),
         store=STORE,
+        code=code("rmsl.study.results"),
     shell:
-        "{params.script} {output:q} {params.store:q} 2>&1 | tee {log:q}"
+        "{params.script} {wildcards.study} {output:q} {params.store:q} 2>&1 | tee {log:q}"
 
 
 rule timing:
     """Time each method against N, M and K. It takes every core, so that it runs alone."""
-    input:
-        code("rmsl.study.results"),
     output:
         data=RUN / "timing.nc",
         receipt=receipt("timing.nc"),
@@ -73,7 +75,8 @@ rule timing:
     conda:
         CONDA
     params:
-        script=script("collect.py", CONFIG_JSON),
+        script=script("collect.py", CONFIG_JSON, "timing"),
+        code=code("rmsl.study.results"),
     shell:
         "{params.script} {output:q} 2>&1 | tee {log:q}"
 
@@ -81,8 +84,7 @@ rule timing:
 rule placement_trials:
     """Locate with sensors at random, on a grid, and where rmsl.suggest places them."""
     input:
-        ancient(rules.warm_up.output[0]),
-        code("workflow.machinery.placement", "rmsl._api", "rmsl.field._suggesting"),
+        warmed("others"),
     output:
         RUN / "placement.nc",
     log:
@@ -94,5 +96,6 @@ rule placement_trials:
         script=script("placement.py"),
         scenes=PLAN.side("placement"),
         seed=CONFIG["seed"],
+        code=code("workflow.machinery.placement", "rmsl._api", "rmsl.field._suggesting"),
     shell:
         "{params.script} {output:q} {params.scenes} {params.seed} {threads} 2>&1 | tee {log:q}"

@@ -8,5 +8,5 @@ from workflow.machinery.agreement import report
 reference, run, *studies = sys.argv[1:]
 try:
     print(report(Path(reference), Path(run), studies))
-except ValueError as error:
+except (FileNotFoundError, ValueError) as error:
     print(f"This run could not be compared with the committed one: {error}")

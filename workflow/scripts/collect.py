@@ -1,4 +1,4 @@
-"""Gather a study into netCDF: collect.py CONFIG OUTPUT RECEIPT [STORE]
+"""Gather a study into netCDF: collect.py CONFIG DATASET OUTPUT RECEIPT [STORE]
 
 Without a store every trial is run here and now, as timings must be.
 """
@@ -26,10 +26,10 @@ def timed(run):
     return run_trials(loaded(run.method), run.case, range(run.trials), run.seed)
 
 
-config, output, receipt, *folder = sys.argv[1:]
-name = Path(output).stem
+config, dataset, output, receipt, *folder = sys.argv[1:]
+name = Path(dataset).name
 plan = Plan(json.loads(config))
-study = plan.studies[name]
+study = plan.datasets[dataset]
 records = Store(*folder).records if folder else timed
 results = assemble(study.dims, study.runs, records, study=name, config=config)
 save_results(results, output)

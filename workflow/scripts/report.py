@@ -1,15 +1,19 @@
-"""Bind the executed notebooks' figures and tables into one page: report.py CONFIG PAGE RECEIPT NOTEBOOK..."""
+"""Bind the executed notebooks' figures and tables into one page: report.py CONFIG PAGE RECEIPT NOTEBOOK...
 
+With `--reproduction FILE` it is the page of `snakemake reproduce`, and quotes that file on the agreement.
+"""
+
+import argparse
 import json
 import re
 import shlex
-import sys
 from html import escape
 from pathlib import Path
 
 from workflow.machinery import lean_imports  # noqa: F401
 
 # isort: split
+from rmsl.methods._units import PAPER_METHODS
 from rmsl.paper._key import METHOD_KEY, TERM_KEY
 from workflow.machinery import outline, receipts, settings
 
@@ -68,7 +72,8 @@ def with_sentence(file):
 
 def section_html(section):
     files = section.files.split()
-    command = f"$ snakemake {section.target} --cores 8{options}\n# notebook parameters: {drawn[files[0]][1]}"
+    target = "reproduce" if arguments.reproduction else section.target
+    command = f"$ snakemake {target} --cores 8{options}\n# notebook parameters: {drawn[files[0]][1]}"
     return (
         f'<h3 id="to-{section.target}">{escape(section.title)}</h3>{"".join(map(with_sentence, files))}'
         f"<details><summary>The command that draws this</summary><pre>{escape(command)}</pre></details>"
@@ -80,31 +85,48 @@ def key_html(key):
     return f"<dl>{''.join(entries)}</dl>"
 
 
-text, page, receipt, *notebooks = sys.argv[1:]
-config = json.loads(text)
+parser = argparse.ArgumentParser()
+parser.add_argument("config", type=json.loads)
+parser.add_argument("page")
+parser.add_argument("receipt")
+parser.add_argument("notebooks", nargs="+")
+parser.add_argument("--reproduction", type=Path)
+arguments = parser.parse_args()
+config = arguments.config
 changed = [shlex.quote(f"{key}={flow(value)}") for key, value in settings.changes(config).items()]
 options = f" --config {' '.join(changed)}" if changed else ""
-drawn = {file: shown for path in notebooks for file, shown in drawn_by(Path(path)).items()}
+drawn = {file: shown for path in arguments.notebooks for file, shown in drawn_by(Path(path)).items()}
 listing = "\n".join(f"{key}: {flow(value)}" for key, value in config.items())
 
+parts, methods, origin = outline.PARTS, METHOD_KEY, "All others were computed here."
+if arguments.reproduction:
+    parts, methods = outline.REPRODUCTION, {name: METHOD_KEY[name] for name in PAPER_METHODS}
+    origin = (
+        "What is marked “committed run” was read from the results that are stored with the project, which "
+        "<code>make paper</code> computes. All else was computed by this run."
+        f"</p><pre>{escape(arguments.reproduction.read_text(encoding='utf-8'))}</pre><p>"
+    )
+elif config["source"] == "reference":
+    origin = "All others are drawn from the stored trials of the committed run."
+
 contents, body = "", ""
-for part in outline.PARTS:
+for part in parts:
     sections = [section for section in part.sections if section.files.split()[0] in drawn]
     links = "".join(f'<li><a href="#to-{one.target}">{escape(one.title)}</a></li>' for one in sections)
     contents += f'<div><a href="#{part.anchor}"><b>{escape(part.title)}</b></a><ul>{links}</ul></div>'
     body += f'<h2 id="{part.anchor}">{escape(part.title)}</h2><p>{escape(part.introduction)}</p>'
     body += "".join(map(section_html, sections))
 
-Path(page).write_text(
+Path(arguments.page).write_text(
     f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>rmsl: reproduction report</title><link rel="icon" href="data:,"><style>{STYLE}</style>
 <h1>Reproduction report</h1>
 <p>An independent implementation of Chu, Guo, You, Zhao, Peng and Wang, <i>Multiple Sources Localization with
 Sparse Recovery under Log-normal Shadow Fading</i> (arXiv 2105.15097), which finds several transmitters on one
-channel from signal strength. Numbers marked as published are the paper's. All others were computed here.</p>
+channel from signal strength. Numbers marked as published are the paper's. {origin}</p>
 <h2 id="verdict">Verdict</h2>{drawn["summary.md"][0]}
-<h3 id="key">The methods</h3>{key_html(METHOD_KEY)}
+<h3 id="key">The methods</h3>{key_html(methods)}
 <h3>The terms</h3>{key_html(TERM_KEY)}
 <h3>Contents</h3><nav>{contents}</nav>
 {body}
@@ -113,4 +135,4 @@ channel from signal strength. Numbers marked as published are the paper's. All o
 """,
     encoding="utf-8",
 )
-receipts.write(receipt, [page])
+receipts.write(arguments.receipt, [arguments.page])

@@ -1,4 +1,4 @@
-"""Run each method once: warm_up.py CONFIG"""
+"""Run each of the paper's methods once, or each of the others: warm_up.py CONFIG paper|others"""
 
 import json
 import sys
@@ -9,8 +9,10 @@ from workflow.machinery.own_code import unfollowed
 from workflow.machinery.plan import Plan
 
 plan = Plan(json.loads(sys.argv[1]))
-print("Loading the methods. The first time, compiling them takes a minute or two.", flush=True)
-for method in plan.methods:
+others = [method for method in plan.methods if method not in plan.as_printed]
+methods = {"paper": plan.as_printed, "others": others}[sys.argv[2]]
+for method in methods:
+    print(f"Loading {method}. The first time, compiling can take a minute.", flush=True)
     before = set(sys.modules)
     try:
         warm_up(resolve(method), plan.case)

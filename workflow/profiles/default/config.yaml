@@ -3,3 +3,4 @@ rerun-incomplete: true
 # A killed run would leave Snakemake's lock behind. workflow/machinery/lock.py takes its place.
 nolock: true
 scheduler: greedy
+cores: all
