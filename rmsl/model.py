@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 
 Array = NDArray[np.float64]
 Region = tuple[tuple[float, float], tuple[float, float]]

@@ -249,7 +249,7 @@ def test_a_killed_or_interrupted_run_resumes_with_the_same_numbers(tmp_path, mon
     try:
         project.wait_until_hanging(process)
     finally:
-        os.killpg(process.pid, sent)
+        (os.killpg if sent == signal.SIGKILL else os.kill)(process.pid, sent)  # it passes an interrupt on
     process.communicate()
     assert process.returncode == status
     (project.folder / "hang").unlink()

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rmsl._interrupts import interruptible
+from rmsl._runtime.interrupts import interruptible
 from rmsl.cli._messages import say
 from rmsl.cli._parser import build_parser
 

@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 from rmsl.field._constants import TUNED
 from rmsl.field._frame import Frame, strays
 from rmsl.field._inputs import as_numbers, to_db

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._files import replacing
-from rmsl._interrupts import interruptible
+from rmsl._runtime.interrupts import interruptible
 from rmsl.model import region_size_m
 from rmsl.paper._interpretations import CHOICES, SHAPE, scene_errors
 from rmsl.study._runs import package_versions

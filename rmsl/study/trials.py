@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rmsl._interrupts import interruptible
+from rmsl._runtime.interrupts import interruptible
 from rmsl.methods import Estimator
 from rmsl.methods._answers import as_estimate, check_count
 from rmsl.model import Array, Scene, Setting, distances, simulate

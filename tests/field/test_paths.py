@@ -116,7 +116,7 @@ def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(second_sourc
 def test_weighing_only_some_cells_leaves_the_filter_right_on_average(second_source, monkeypatch):
     draw, (_, forward, _) = second_source
     monkeypatch.setattr(_chain, "_THIN", 0.03)
-    ends = np.array([draw(1, seed)[2].sum(axis=0) for seed in range(400)])
+    ends = np.array([draw(1, seed)[2].sum(axis=0) for seed in range(1600)])
     exact = forward[-1].reshape(-1, SIZE).sum(axis=0)
     # Scaling the chances to a sum of one leaves a bias of second order in the noise.
     assert np.abs(ends.mean(axis=0) - exact).sum() < np.abs(ends - exact).sum(axis=1).mean() / 4

@@ -83,7 +83,7 @@ def test_a_source_that_appears_gets_a_new_id(causal):
     else:
         assert scores.count_right.min() >= 0.9
     assert all(track[10].ids == (1,) and max(track[-1].ids) > 1 for track in tracks)
-    kept = (scores.switches == 0) & [sorted(track[-1].ids) == [1, 2] for track in tracks]
+    kept = (scores.switches == 0) & np.array([sorted(track[-1].ids) == [1, 2] for track in tracks])
     assert kept.sum() >= (1 if causal else 3)
     assert tracks[0].to_dataframe().id.dtype.kind == "i"
 

@@ -6,8 +6,10 @@ import shlex
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 from snakemake.exceptions import WorkflowError
 
 ROOT = Path(workflow.basedir).parent
@@ -123,10 +125,13 @@ def claim_run():
 
 
 def note_interrupts():
-    """Snakemake ends with status 1 after Ctrl-C, as after an error. `exit_if_interrupted` tells them apart."""
+    """Pass an interrupt on to the jobs, which Snakemake would wait for, and note it for the exit status."""
 
     def note(*arguments):
         INTERRUPTS.append(arguments)
+        for job in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                job.send_signal(signal.SIGINT)
         signal.default_int_handler(*arguments)
 
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:

@@ -107,7 +107,7 @@ if arguments.reproduction:
         f"</p><pre>{escape(arguments.reproduction.read_text(encoding='utf-8'))}</pre><p>"
     )
 elif config["source"] == "reference":
-    origin = "All others are drawn from the stored trials of the committed run."
+    origin = "All others are drawn from the stored trials of a reference file."
 
 contents, body = "", ""
 for part in parts:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibration
 from rmsl.field._dataset import check_readings, choose_emitters
 from rmsl.field._inputs import name_sensors

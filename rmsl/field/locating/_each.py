@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 from rmsl.field._calibration_file import fewest_readings, look_up, open_calibration
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, from_db
 from rmsl.field._model import Priors, Signals, temperature
 from rmsl.field._places import merge_places

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rmsl._kernels.paths import reading_terms
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 from rmsl.field._constants import TUNED
 from rmsl.field._inputs import Options
 from rmsl.field.tracking._chain import draw_paths

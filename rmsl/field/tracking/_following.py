@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from rmsl._threads import one_thread
+from rmsl._runtime.threads import one_thread
 from rmsl.field._inputs import Options
 from rmsl.field._progress import progress_bar
 from rmsl.field.coordinates import LocalFrame

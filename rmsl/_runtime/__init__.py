@@ -1,0 +1,1 @@
+"""Control of the running process: its interrupts and its threads."""
