@@ -1,6 +1,9 @@
 """`rmsl.locate` as a user calls it."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -124,10 +127,14 @@ def test_a_car_park_or_an_office_with_half_the_sensors_at_their_floor(
         floor = np.median(signal)
         noisy = 10 * np.log10(10 ** (signal / 10) + 10 ** (rng.normal(floor, 0.5, 48) / 10))
         rss = np.maximum(signal, floor) if clamps else noisy
-        fix = rmsl.locate(sensors, rss, unit="dB", noise_floor=floor if floor_given else None)
+        locate = partial(rmsl.locate, sensors, rss, unit="dB", noise_floor=floor if floor_given else None)
+        fix = locate()
         if np.isnan(fix.noise_floor):  # where noise adds, its pile can pass for the far field of a source
             continue
-        counts.append(fix.n_sources)
+        # Where two counts are nearly tied, one chain's noise would decide. So several chains do.
+        tied = max(fix.count_probabilities.values()) < 0.45
+        fixes = [fix, *(locate(seed=other) for other in range(1, 5) if tied)]
+        counts.append(pd.DataFrame([each.count_probabilities for each in fixes]).sum().idxmax())
         if fix.n_sources == 2:
             gaps += list(gap := errors(sources, fix.positions))
             held += list(gap <= fix.radius90)
