@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +72,10 @@ class Project:
         command = [self.python, "-m", "snakemake", *arguments, "--cores", str(cores), "--config", *pairs]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         environment = os.environ | {"PATH": os.defpath} | ({"PYTHONPATH": ""} if package_copy else {})
-        return subprocess.Popen(command, cwd=self.folder, env=environment, start_new_session=True, **pipes)
+        hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
+        return subprocess.Popen(
+            command, cwd=self.folder, env=environment, start_new_session=True, preexec_fn=hear, **pipes
+        )
 
     def run(self, *arguments, fails=False, **options):
         process = self.start(*arguments, **options)
@@ -250,7 +254,7 @@ def test_a_killed_or_interrupted_run_resumes_with_the_same_numbers(tmp_path, mon
         project.wait_until_hanging(process)
     finally:
         (os.killpg if sent == signal.SIGKILL else os.kill)(process.pid, sent)  # it passes an interrupt on
-    process.communicate()
+    process.communicate(timeout=120)
     assert process.returncode == status
     (project.folder / "hang").unlink()
 

@@ -38,6 +38,7 @@ properties:
     additionalProperties: false
     properties:
       ablation: {$ref: "#/$defs/several"}
+      equal_starts: {$ref: "#/$defs/several"}
       limit: {$ref: "#/$defs/several"}
       limit_doubled: {$ref: "#/$defs/several"}
       robustness: {$ref: "#/$defs/several"}

@@ -14,6 +14,7 @@ solver: fast  # or cvxpy, or plain
 # Beside each: what it must tell apart, and about how wide its 95% interval is. Four times as many halve that.
 side_trials:
   ablation: 2000  # errors that differ by 10%; ±5% of a paired ratio
+  equal_starts: 1000  # searches whose errors from one start differ by 5%; ±2–7% of a paired ratio
   limit: 400  # bayes at the limit, or 5% above it; ±1–4% of a paired ratio
   limit_doubled: 150  # whether longer chains gain 1%; ±1%
   robustness: 500  # a wrong model that costs a quarter; ±6–11% of an error

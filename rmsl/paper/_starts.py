@@ -26,10 +26,10 @@ EQUAL_STARTS = {
 
 
 def by_start_and_search(ablation: xr.Dataset) -> xr.DataArray | None:
-    """Each trial's relative RMSE over `start`, `search` and σ; None if the study lacks one of the six."""
+    """Each trial's relative RMSE over `start`, `search` and σ, where all six ran. None if one is absent."""
     if not set(_METHODS.values.flat) <= set(methods(ablation)):
         return None
-    return trial_rmse(along(ablation)).sel({"method": _METHODS}).drop_vars("method")
+    return trial_rmse(along(ablation)).sel({"method": _METHODS}).drop_vars("method").dropna("trial")
 
 
 def starts_table(rmse: xr.Dataset, to_ml: xr.Dataset, between_starts: xr.Dataset) -> Table:

@@ -126,14 +126,16 @@ def claims_table(studies: Studies, published: pd.DataFrame, committed: Collectio
         ("sigma", lambda: _accuracy_claims(studies)),
         ("ablation", lambda: _ablation_claims(studies["ablation"])),
         ("timing", lambda: _cost_claims(studies["timing"])),
-        ("sigma", lambda: _table_claims(published)),
+        ("published", lambda: _table_claims(published)),
         ("sensors_2db", lambda: _guess_claims(studies, published)),
     ]
+    origins = dict.fromkeys(studies, "this run") | dict.fromkeys(committed, "committed run")
+    origins["published"] = "the paper"
     rows = [
         dict(zip(("Claim", "Tested on", "Evidence", "Holds"), row, strict=True))
-        | ({"From": "committed run" if study in committed else "this run"} if committed else {})
+        | ({"From": origins[study]} if committed else {})
         for study, test in tests
-        if study in studies
+        if study in origins
         for row in test()
     ]
     return Table.of(rows, pd.DataFrame(rows).rename(columns=str.lower))

@@ -59,14 +59,13 @@ class Plan:
         self.sigmas = sorted(map(float, config["sigmas"]))
         counts, setting = sorted(config["sensors"]), self.case.setting
         papers = [method for method in self.methods if method not in OURS] or self.methods
-        ablated = [*_ABLATION, *(method for method in self.methods if method == "ml-global"), *EQUAL_STARTS]
         self.as_printed = [method for method in papers if method != "ml-repaired"] or papers
 
         self.studies = {
             "sigma": self._sweep(self.methods, self.sigmas, [setting.n_sensors], config["trials"]),
             "sensors": self._sweep(self.methods, [setting.sigma_db], counts, config["trials"]),
             "sensors_2db": self._sweep(papers, [2.0], counts, config["trials"]),
-            "ablation": self._sweep(ablated, self.sigmas, [setting.n_sensors], self.side("ablation")),
+            "ablation": self._ablation(),
         }
         self.left_out: dict[str, str] = {}  # studies, with the reason
         if "bayes" not in self.methods:
@@ -142,6 +141,13 @@ class Plan:
             for count in counts
         }
         return Study(("method", "sigma", "M"), runs)
+
+    def _ablation(self) -> Study:
+        parts = [*_ABLATION, *(method for method in self.methods if method == "ml-global")]
+        count, trials = [self.case.setting.n_sensors], self.side("ablation")
+        study = self._sweep(parts, self.sigmas, count, trials)
+        starts = self._sweep([*EQUAL_STARTS], self.sigmas, count, min(self.side("equal_starts"), trials))
+        return replace(study, runs=study.runs | starts.runs)
 
     def _limit(self) -> Study:
         count = [self.case.setting.n_sensors]
