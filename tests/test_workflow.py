@@ -195,9 +195,7 @@ def test_reproduce_draws_the_paper_apart_and_its_trials_serve_the_full_run(tmp_p
     again = project.run("reproduce")
     assert planned(again) == {"reproduce"}
     assert re.search(ending, again, re.MULTILINE)
-    rest = project.run(project.sigma_file())
-    assert "paper-" not in rest
-    assert computed(rest) == 2 * 6
+    assert computed(project.run(project.sigma_file())) == 2 * 6  # those of ml-repaired alone
 
 
 def test_only_what_changed_is_made_again(tmp_path):

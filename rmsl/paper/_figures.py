@@ -34,10 +34,15 @@ def curves_figure(metrics: Mapping[str, xr.Dataset], printed: pd.DataFrame) -> A
     for letter, (quantity, ylabel) in zip("ab", CURVE_LABELS.items(), strict=True):
         for index, x in enumerate(first[dim].values):
             parts = method_lines(metrics[quantity].sel({dim: x}), "d", drawn)
-            for name, look in PUBLISHED.items():
+            for name, width in ("MMSE", 0.7), ("ML", 1.6):  # in this order, where their lines overlap
                 if x in (values := published_series(printed, name, quantity, dim)):
-                    # In the colour of its own method, so that it is no match for another's curve.
-                    quoted[name] = replace(look, colour=METHOD_COLOURS[COUNTERPARTS[name][0]])
+                    # Coloured as its own method and joined to it, so that it is no match for another's curve.
+                    method = COUNTERPARTS[name][0]
+                    quoted[name] = replace(PUBLISHED[name], colour=METHOD_COLOURS[method], width=width)
+                    if method in drawn:
+                        curve = metrics[quantity]["value"].sel({dim: x, "method": method})
+                        ends = [values[x], np.interp(0.1, curve["d"], curve)]
+                        parts.append(line(quoted[name], [0.1, 0.1], ends))
                     parts.append(dots(quoted[name], [0.1], [values[x]]))
             ticks = [(y, f"{y:g}" if index == 0 else "") for y in (0, 0.25, 0.5, 0.75, 1)]
             axes = {
