@@ -1,5 +1,7 @@
 """The quadratic program behind BPDN and the MMSE baseline."""
 
+import math
+
 import numpy as np
 
 from rmsl.model import Array
@@ -12,14 +14,15 @@ def solve_qp(matrix: Array, target: Array, *, penalty: float = 0.0, solver: str 
     """
     lengths = np.sqrt(np.einsum("mn,mn->n", matrix, matrix))
     lengths[lengths == 0] = 1.0
-    size = float(np.linalg.norm(target)) or 1.0
+    size = math.sqrt(target @ target) or 1.0
     columns = np.ascontiguousarray((matrix / lengths).T)
     upper = lengths / size
     if solver == "fast":
         from rmsl._kernels.active_set import active_set as solve
     else:
         solve = _cvxpy
-    return np.clip(solve(columns, target / size, penalty / (lengths * size), upper) / upper, 0, 1)
+    s = solve(columns, target / size, penalty / (lengths * size), upper) / upper
+    return np.minimum(np.maximum(s, 0), 1)  # np.clip costs more than a small program does
 
 
 def _cvxpy(columns: Array, target: Array, cost: Array, upper: Array) -> Array:

@@ -5,7 +5,7 @@ AGREEMENT = REPRODUCTION / "agreement.txt"
 COMMITTED = {"side_studies": REFERENCE, "interpretations": beside(REFERENCE)}
 
 compared = COMPARED | {"results": str(REPRODUCTION)}
-steps = papers_own_steps(compared, REPRODUCTION) | {
+steps = papers_own_steps(compared, REPRODUCTION, with_all_methods=False) | {
     "verdict": step(
         "The verdict on this run's numbers",
         "verdict",

@@ -26,20 +26,21 @@ def step(purpose, notebook, parameters, studies=(), figures=(), tables=(), texts
     }
 
 
-def papers_own_steps(compared, folder):
+def papers_own_steps(compared, folder, with_all_methods):
     """Figures 1 to 5 and Tables I and II, from the results that `compared` names."""
     steps = {}
     for study, table, figure, along in ("sigma", "table1", "fig4", "shadowing"), ("sensors", "table2", "fig5", "sensor density"):
         parameters, curves = compared | {"study": study}, f"MEF and CDF against {along}: for the paper's methods, and for all"
         steps[table] = step(f"Relative RMSE against {along}", "table", parameters, [study], tables=[table], folder=folder)
-        steps[figure] = step(curves, "curves", parameters, [study], [figure, f"{figure}_all"], folder=folder)
+        figures = [figure, f"{figure}_all"] if with_all_methods else [figure]
+        steps[figure] = step(curves, "curves", parameters | {"with_all_methods": with_all_methods}, [study], figures, folder=folder)
     scene, purpose = {"seed": CONFIG["seed"], "case": PLAN.case.to_dict()}, "One scene, its sparse recovery and its clusters"
     return steps | {"scene": step(purpose, "scene", scene, figures=["fig1", "fig2", "fig3"], folder=folder)}
 
 
 # The last are quick, so that those drawn together end at the same time.
 STEPS = {
-    **papers_own_steps(COMPARED, FIGURES),
+    **papers_own_steps(COMPARED, FIGURES, with_all_methods=True),
     "interpretations": step(
         "Every interpretation of the paper, against its numbers",
         "interpretations",
