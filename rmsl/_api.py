@@ -174,8 +174,8 @@ def _is_a(value: object, module: str, kind: str) -> bool:
 def _locate_dataset(
     readings: xr.Dataset, progress: bool, emitter: str | Iterable[str] | None, **options: Any
 ) -> Fix | Track:
+    from rmsl._runtime.progress import progress_bar
     from rmsl.field._dataset import choose_emitters
-    from rmsl.field._progress import progress_bar
     from rmsl.field.locating._each import count_fixes, locate_each
 
     readings = choose_emitters(readings, emitter)

@@ -1,12 +1,14 @@
 """The signal model (paper, Section II): scenes, path loss and shadowing."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rmsl._layouts import as_layout, as_separation, source_offsets, unit_sensors
 from rmsl._runtime.threads import one_thread
 
 Array = NDArray[np.float64]
@@ -25,8 +27,8 @@ class Setting:
 
     Attributes:
         sigma_db: Standard deviation of the shadowing on each sensor-source path.
-        n_sensors: M. Sensors and sources are uniform over the region.
-        n_sources: K.
+        n_sensors: M. With a layout of given positions, it is their number.
+        n_sources: K. They are uniform over the region.
         alpha: Path-loss exponent.
         region: ((x_min, x_max), (y_min, y_max)) in metres.
         power_range_mw: Transmitted powers are uniform on this range.
@@ -35,6 +37,8 @@ class Setting:
             an exponential distribution, as that of complex Gaussian noise, so readings stay positive.
         correlation_m: Distance at which two sensors' shadowing has correlation 1/e; the paper takes 0.
         wild_fraction: Chance that a reading is 20 to 40 dB too high or too low; the paper takes 0.
+        separation_m: If given, the first two sources are exactly this far apart, and no others are closer.
+        layout: Of the sensors: "random", which is uniform as in the paper; "grid"; or (M, 2) positions.
     """
 
     sigma_db: float = 6.0
@@ -47,6 +51,8 @@ class Setting:
     noise_mw: float = 0.0
     correlation_m: float = 0.0
     wild_fraction: float = 0.0
+    separation_m: float | None = None
+    layout: Any = "random"
 
     def __post_init__(self) -> None:
         # Each field is stored in one spelling, since a study's scenes are seeded from the setting.
@@ -55,7 +61,13 @@ class Setting:
             "n_sources": _whole(self.n_sources, "n_sources", least=0),
             "region": as_region(self.region),
             "power_range_mw": _power_range(self.power_range_mw),
+            "separation_m": as_separation(self.separation_m, as_region(self.region)),
+            "layout": (layout := as_layout(self.layout)),
         }
+        if not isinstance(layout, str):
+            if self.n_sensors not in (len(layout), Setting.n_sensors):
+                raise ValueError(f"n_sensors is {self.n_sensors}, but layout has {len(layout)} positions")
+            spelled["n_sensors"] = len(layout)
         for name in ("sigma_db", "alpha", "c0", "noise_mw", "correlation_m", "wild_fraction"):
             value, positive = getattr(self, name), name in ("alpha", "c0")
             if not 0 <= value < math.inf or (positive and value == 0):
@@ -135,22 +147,30 @@ def path_gains(sensors: Array, sources: Array, alpha: float) -> Array:
 
 def simulate(setting: Setting | None = None, *, seed: int | np.random.Generator = 0) -> Scene:
     """Draw a scene: r_m = Σ_k c₀ P_k d_mk^(−α) 10^(n_mk / 10) + ε_m, with n_mk ~ N(0, σ²)."""
-    setting = setting or Setting()
-    rng = np.random.default_rng(seed)
-    low, high = np.transpose(setting.region)
-    sources = rng.uniform(low, high, (setting.n_sources, 2))
-    powers_mw = rng.uniform(*setting.power_range_mw, setting.n_sources)
-    sensors = rng.uniform(low, high, (setting.n_sensors, 2))
+    setting, rng = setting or Setting(), np.random.default_rng(seed)
+    return _draw_scene(setting, lambda _: rng, rng.standard_normal)
 
-    shadowing = rng.standard_normal((setting.n_sensors, setting.n_sources))
+
+def _draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], normals: Callable) -> Scene:
+    """`stream` gives the generator for each part of the scene, and `normals((M, K))` the shadowing's."""
+    low, high = np.transpose(setting.region)
+    sides, layout = high - low, setting.layout
+    sources = low + source_offsets(setting.n_sources, setting.separation_m, sides, stream("sources"))
+    powers_mw = stream("powers").uniform(*setting.power_range_mw, setting.n_sources)
+    if isinstance(layout, str):
+        layout = low + sides * unit_sensors(layout, setting.n_sensors, sides, stream("sensors"))
+    sensors = np.asarray(layout)
+
+    shadowing = normals((setting.n_sensors, setting.n_sources))
     if setting.correlation_m > 0:
         correlation = np.exp(-distances(sensors, sensors) / setting.correlation_m)
         with one_thread():
             shadowing = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sensors))) @ shadowing
     received = setting.c0 * powers_mw * path_gains(sensors, sources, setting.alpha)
     rss_mw = (received * 10 ** (setting.sigma_db * shadowing / 10)).sum(axis=1)
-    rss_mw += setting.noise_mw * rng.exponential(size=len(sensors))
+    rss_mw += setting.noise_mw * stream("noise").exponential(size=len(sensors))
 
+    rng = stream("outliers")
     wild = rng.random(len(sensors)) < setting.wild_fraction
     if count := wild.sum():
         rss_mw[wild] *= 10 ** (rng.uniform(*_WILD_OFFSET_DB, count) * rng.choice([-1, 1], count) / 10)

@@ -18,7 +18,7 @@ class Problem:
     Attributes:
         sensors: (M, 2) positions in metres.
         rss_mw: (M,) positive readings.
-        n_sources: K.
+        n_sources: K, or None if the estimator is to count the sources.
         sigma_db: Standard deviation of the shadowing.
         alpha: Path-loss exponent.
         region: ((x_min, x_max), (y_min, y_max)) in metres.
@@ -30,7 +30,7 @@ class Problem:
 
     sensors: Array
     rss_mw: Array
-    n_sources: int
+    n_sources: int | None
     sigma_db: float
     alpha: float
     region: Region
@@ -57,7 +57,7 @@ class Problem:
         checked = {
             "sensors": sensors,
             "rss_mw": rss_mw,
-            "n_sources": _whole(self.n_sources, "n_sources", least=0),
+            "n_sources": None if self.n_sources is None else _whole(self.n_sources, "n_sources", least=0),
             "region": as_region(self.region),
             "power_range_mw": _power_range(self.power_range_mw),
             "grid": tuple(_whole(n, "each side of grid", least=1) for n in self.grid),
@@ -65,11 +65,15 @@ class Problem:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _needs_sources(self, *, on_grid: bool = False) -> None:
+    def _needs_sources(self, *, on_grid: bool = False) -> int:
+        """K, for a method that must be told it."""
+        if self.n_sources is None:
+            raise ValueError("n_sources is None, but this method must be told the number of sources")
         if not self.n_sources:
             raise ValueError("n_sources is 0, so this method has nothing to locate")
         if on_grid and math.prod(self.grid) < self.n_sources:
             raise ValueError(f"grid={self.grid} has fewer points than the {self.n_sources} sources")
+        return self.n_sources
 
 
 def _finite(values: Array, name: str) -> Array:

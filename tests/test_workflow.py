@@ -286,6 +286,41 @@ def test_a_run_is_not_disturbed_by_a_dry_run_or_by_a_second_run(tmp_path):
     assert computed(output) == 1200
 
 
+QUESTION = """
+title: Is <b> louder?
+methods: {=mine: "own:locate", loudest: "workflow.examples.loudest:locate"}
+over: {noise_mw: [0, 1e-3], layout: [random, grid]}
+trials: 30
+bound: true
+"""
+
+
+def test_a_question_is_one_file(tmp_path):
+    project = Project(tmp_path)
+    project.config = {"seconds_per_job": 0.1}
+    (project.folder / "workflow" / "studies" / "broken.yaml").write_text("over: [")
+    (file := project.folder / "workflow" / "studies" / "my-noise.yaml").write_text(QUESTION)
+    output = project.run("my-noise")
+    assert computed(output) == 2 * 4 * 30
+    assert re.search(r"^trials +3$|of 7 steps", output, re.MULTILINE)  # 240 trials of 1 ms make three jobs
+    assert re.search(r"my-noise: =mine failed in \d+ of 120 trials", output)
+
+    results = study.open_results(project.file("full/studies/my-noise.nc")).sel({"method": ["loudest"]})
+    over = {"noise_mw": [0, 1e-3], "layout": ["random", "grid"]}
+    direct = study.run({"loudest": EXAMPLE}, over=over, trials=30, seed=2105)
+    xr.testing.assert_equal(results["error_m"], direct["error_m"])
+    figures = project.folder / "figures" / "studies"
+    assert (figures / "my-noise.png").read_bytes().startswith(b"\x89PNG")
+    table = pd.read_csv(figures / "my-noise.csv").query("quantity == 'rmse'").set_index("method")["value"]
+    assert table["loudest"].tolist() == pytest.approx(study.relative_rmse(direct)["value"].values.ravel())
+    assert "'=mine" in table
+
+    file.write_text(QUESTION.replace("louder", "better"))
+    assert planned(project.run("my-noise", "--dry-run")) == {"draw_study"}
+    file.write_text(QUESTION.replace("30", "35"))
+    assert computed(project.run("results/full/studies/my-noise.nc")) == 2 * 4 * 5
+
+
 def test_a_checked_out_figure_does_not_stand_in_for_its_trials(tmp_path):
     project = Project(tmp_path)
     project.config = {"seed": 2105}

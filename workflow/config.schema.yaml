@@ -5,18 +5,10 @@ $defs:
   positive: {type: number, exclusiveMinimum: 0}
   not_negative: {type: number, minimum: 0}
   pair: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
-type: object
-additionalProperties: false
-properties:
-  seed: {type: integer, minimum: 0}
-  trials: {$ref: "#/$defs/several"}
-  methods:
-    type: array
-    minItems: 1
-    uniqueItems: true
-    items: {type: string, pattern: "^([\\w-]+|\\w[\\w.]*:\\w+)$"}
-  sigmas: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/not_negative"}}
-  sensors: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+  function: {type: string, pattern: "^\\w[\\w.]*:\\w+$"}
+  method: {type: string, pattern: "^([\\w+-]+|\\w[\\w.]*:\\w+)$"}
+  grid: {type: array, items: {$ref: "#/$defs/several"}, minItems: 2, maxItems: 2}
+  solver: {enum: [fast, cvxpy, plain]}
   setting:
     type: object
     additionalProperties: false
@@ -31,8 +23,45 @@ properties:
       noise_mw: {$ref: "#/$defs/not_negative"}
       correlation_m: {$ref: "#/$defs/not_negative"}
       wild_fraction: {$ref: "#/$defs/not_negative"}
-  grid: {type: array, items: {$ref: "#/$defs/several"}, minItems: 2, maxItems: 2}
-  solver: {enum: [fast, cvxpy, plain]}
+      separation_m: {$ref: "#/$defs/not_negative"}
+      layout: {type: [string, array], items: {$ref: "#/$defs/pair"}}
+  study:  # a file in workflow/studies
+    type: object
+    additionalProperties: false
+    required: [over]
+    properties:
+      title: {type: string}
+      shows: {type: string}
+      methods:
+        type: [array, object]
+        uniqueItems: true
+        items: {$ref: "#/$defs/method"}
+        additionalProperties: {$ref: "#/$defs/method"}
+      over: {type: object, minProperties: 1}
+      setting: {$ref: "#/$defs/setting"}
+      grid: {$ref: "#/$defs/grid"}
+      solver: {$ref: "#/$defs/solver"}
+      trials: {$ref: "#/$defs/several"}
+      seed: {type: integer, minimum: 0}
+      count_known: {type: boolean}
+      generator: {$ref: "#/$defs/function"}
+      cutoff_m: {$ref: "#/$defs/positive"}
+      bound: {type: boolean}
+type: object
+additionalProperties: false
+properties:
+  seed: {type: integer, minimum: 0}
+  trials: {$ref: "#/$defs/several"}
+  methods:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: {$ref: "#/$defs/method"}
+  sigmas: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/not_negative"}}
+  sensors: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+  setting: {$ref: "#/$defs/setting"}
+  grid: {$ref: "#/$defs/grid"}
+  solver: {$ref: "#/$defs/solver"}
   side_trials:
     type: object
     additionalProperties: false
@@ -56,5 +85,5 @@ properties:
   verify_trials: {$ref: "#/$defs/several"}
   seconds_per_job: {$ref: "#/$defs/positive"}
   field_sites: {type: array, uniqueItems: true, items: {type: string}}
-  field_methods: {type: array, uniqueItems: true, items: {type: string, pattern: "^\\w[\\w.]*:\\w+$"}}
+  field_methods: {type: array, uniqueItems: true, items: {$ref: "#/$defs/function"}}
   field_snapshots: {$ref: "#/$defs/several"}

@@ -19,8 +19,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from rmsl._files import replacing
 from rmsl._kernels.fingerprints import fingerprint
+from rmsl._runtime.files import replacing
 
 
 class KernelCache(NullCache):

@@ -1,1 +1,1 @@
-"""Control of the running process: its interrupts and its threads."""
+"""Control of the running process: its interrupts, threads, clocks, progress bars and files."""

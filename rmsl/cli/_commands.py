@@ -157,8 +157,8 @@ def _check_output_options(args: Namespace) -> None:
         raise ValueError("--regions needs --format geojson")
     kind = Path(args.plot or "").suffix.lower()
     if args.plot is not None:
-        if kind not in (".png", ".pdf", ".html"):
-            raise ValueError(f"--plot needs a name that ends in .png, .pdf or .html, got {args.plot!r}")
+        if kind not in (".png", ".pdf", ".svg", ".html"):
+            raise ValueError(f"--plot needs a name that ends in .png, .pdf, .svg or .html, got {args.plot!r}")
         _check_writable(
             args.plot, [*args.files, args.sensors, args.calibration, vars(args).get("candidates")]
         )

@@ -109,7 +109,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=FORMATS, default="table", help="of standard output (default table)")
     add("--regions", action="store_true", help="add each 90%% region to GeoJSON as a polygon; KML has them")
-    add("--plot", metavar="PICTURE", help="draw a map to a .png, .pdf or .html file")
+    add("--plot", metavar="PICTURE", help="draw a map to a .png, .pdf, .svg or .html file")
     add(
         "--tiles",
         action="store_true",

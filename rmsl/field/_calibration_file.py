@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl._files import replacing
+from rmsl._runtime.files import replacing
 from rmsl.field._inputs import MIN_SENSORS, Snapshot, Unheard, name_sensors
 from rmsl.field._model import SurveyMaps
 from rmsl.field._weighing import CalibratedSensors

@@ -13,6 +13,9 @@ __all__ = ["METHODS", "Estimate", "Problem", "resolve"]
 Estimator = Callable[[Problem, np.random.Generator], Any]
 """It gives an `Estimate`, or (K, 2) positions."""
 
+MOST_COUNTED = 12
+"""The largest number of sources that `bayes` tries when it is not given."""
+
 METHODS = {
     "ml": "rmsl.methods.mle:ml",
     "sr-wac": "rmsl.methods.srwac:sr_wac",
@@ -26,6 +29,7 @@ _STUDY_ONLY = {
     "ml-rows": "rmsl.methods.ablation:ml_rows",
     "ml-threshold": "rmsl.methods.ablation:ml_threshold",
     "sr-wac-repaired": "rmsl.methods.ablation:sr_wac_repaired",
+    "ml-rescaled": "rmsl.methods.ablation:ml_rescaled",
     "ml-random": "rmsl.methods.ablation:ml_random",
     "sr-wac+projection": "rmsl.methods._equal_starts:sr_wac_then_projection",
     "sr-wac+offsets": "rmsl.methods._equal_starts:sr_wac_then_offsets",
@@ -44,7 +48,7 @@ def home(name: str) -> str:
         raise ValueError(
             f"unknown method {name!r}: choose from {', '.join(METHODS)}, or give module:function"
         )
-    return target
+    return target.partition("#")[0]  # a study adds a hash of the code that it ran
 
 
 def resolve(name: str) -> Estimator:

@@ -12,6 +12,8 @@ def as_estimate(answer: Any) -> Estimate:
     """Check an `Estimate` or an array of positions. Powers and radii that it lacks become NaN."""
     estimate = answer if isinstance(answer, Estimate) else Estimate(positions=answer)
     positions = np.asarray(estimate.positions, dtype=float)
+    if positions.shape == (0,):  # an empty list
+        positions = positions.reshape(0, 2)
     if positions.ndim != 2 or positions.shape[1] != 2:
         raise ValueError(f"positions must have shape (K, 2), got {positions.shape}")
     if not (np.abs(positions) < 1e30).all():

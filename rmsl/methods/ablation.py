@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rmsl.methods.mle import refine
+from rmsl.methods._units import in_paper_units
+from rmsl.methods.mle import ml, refine
 from rmsl.methods.srwac import sr_wac_steps
 from rmsl.problem import Estimate, Problem
 
@@ -26,7 +27,12 @@ def sr_wac_repaired(problem: Problem, rng: np.random.Generator) -> Estimate:
     return sr_wac_steps(problem, repair_rows=True, repair_threshold=True).estimate()
 
 
+def ml_rescaled(problem: Problem, rng: np.random.Generator) -> Estimate:
+    """`ml` as `rmsl.locate` runs it: in units that suit its λ, whatever the region, the powers and α."""
+    return in_paper_units(ml, problem, rng)
+
+
 def ml_random(problem: Problem, rng: np.random.Generator) -> Estimate:
     low, high = np.transpose([*problem.region, problem.power_range_mw])
-    start = rng.uniform(low, high, (problem.n_sources, 3))
+    start = rng.uniform(low, high, (problem._needs_sources(), 3))
     return refine(problem, Estimate(positions=start[:, :2], powers_mw=start[:, 2]))

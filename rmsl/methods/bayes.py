@@ -25,6 +25,7 @@ from rmsl._kernels.sampler import Schedule, sample
 from rmsl._kernels.summary import point_estimate
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
 from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
+from rmsl.methods import MOST_COUNTED
 from rmsl.methods.search import best_minima
 from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
 from rmsl.problem import Estimate, Problem
@@ -125,8 +126,13 @@ def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> P
 
 
 def bayes(problem: Problem, rng: Generator) -> Estimate:
-    """The posterior estimate when the whole model is given."""
-    positions, radii, matched = point_estimate(draw_given_model(problem, rng).sources)
+    """The posterior estimate when the model is given. If `n_sources` is None, for the likeliest count."""
+    if problem.n_sources is None:
+        most = int(np.clip(len(problem.sensors) // 3, 2, MOST_COUNTED))  # a source has three parameters
+        posterior = infer(*_stated(problem, (1, most), TRUSTED_WILD_CHANCE), rng)
+        positions, radii, matched = posterior.positions, posterior.radius90_m, posterior.samples
+    else:
+        positions, radii, matched = point_estimate(draw_given_model(problem, rng).sources)
     return Estimate(
         positions=positions, powers_mw=10 ** (matched[..., 2].mean(axis=0) / 10), radius90_m=radii
     )
@@ -136,27 +142,35 @@ def draw_given_model(
     problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = TRUSTED_WILD_CHANCE
 ) -> Draws:
     """Short chains from the best minima of the F-W objective. `effort` multiplies their length."""
-    low_db, high_db = 10 * np.log10(problem.power_range_mw)
-    knowledge = SamplerPriors(
-        region=problem.region,
-        counts=(problem.n_sources, problem.n_sources),
-        sigma_db=problem.sigma_db,
-        alpha=problem.alpha,
-        power_range_db=(low_db, high_db),
-    )
-    evidence = SensorLevels(
-        sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=wild_chance
-    )
+    count = problem._needs_sources()
+    evidence, knowledge = _stated(problem, (count, count), wild_chance)
     # At low σ the chains cannot cross between valleys, so the search must work harder.
     moves = round(np.clip(64 / max(problem.sigma_db, 1), 8, 40))
     starts = best_minima(problem, rng, moves * min(effort, 3), _START_TOLERANCE)
     starts[..., 2] /= NEPERS_PER_DB
     n_chains = 3 if effort == 1 else 5
     # Fewer sensors make a step cheaper and the posterior harder, and more sources need longer.
-    length = max(problem.n_sources / 3, 1) ** 1.5 * np.clip(150 / len(problem.sensors), 1, 4)
+    length = max(count / 3, 1) ** 1.5 * np.clip(150 / len(problem.sensors), 1, 4)
     steps = np.ceil(length * np.array([12, 5, *[3] * (n_chains - 2)])).astype(np.int64)
-    betas = _ladder(problem.n_sources, n_chains)
+    betas = _ladder(count, n_chains)
     return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 20 * effort, 400, effort), rng)
+
+
+def _stated(
+    problem: Problem, counts: tuple[int, int], outlier_probability: float
+) -> tuple[SensorLevels, SamplerPriors]:
+    """A problem as the sampler takes it."""
+    low_db, high_db = 10 * np.log10(problem.power_range_mw)
+    levels = SensorLevels(
+        sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=outlier_probability
+    )
+    return levels, SamplerPriors(
+        region=problem.region,
+        counts=counts,
+        sigma_db=problem.sigma_db,
+        alpha=problem.alpha,
+        power_range_db=(low_db, high_db),
+    )
 
 
 def _draw_open_model(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> Draws:

@@ -36,10 +36,10 @@ def _spacing(problem: Problem) -> Array:
 
 def _start(problem: Problem) -> Estimate:
     """Steps 1 to 4. Every source has the middle of the range of powers."""
-    problem._needs_sources(on_grid=True)
+    n_sources = problem._needs_sources(on_grid=True)
     coarse = grid_points(problem.region, problem.grid)
     # Until there is an estimate, take the log-normal's offset for sources that are heard equally well.
-    bias = moments(np.full(problem.n_sources, 1 / problem.n_sources), problem.sigma_db)[0] / 2
+    bias = moments(np.full(n_sources, 1 / n_sources), problem.sigma_db)[0] / 2
     positions = _select(problem, coarse, np.full(len(problem.sensors), bias))
 
     gains = path_gains(problem.sensors, positions, problem.alpha)
@@ -53,7 +53,7 @@ def _start(problem: Problem) -> Estimate:
 
 def _select(problem: Problem, grid: Array, bias: Array) -> Array:
     """Steps 2 and 3, with μ_m = ln(Φs)_m + bias_m."""
-    n_sources = problem.n_sources
+    n_sources = problem._needs_sources()
     dictionary = np.mean(problem.power_range_mw) * path_gains(problem.sensors, grid, problem.alpha)
     wanted = np.log(problem.rss_mw) - bias
     selectors = np.full(len(grid), n_sources / len(grid))

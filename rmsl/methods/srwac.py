@@ -57,8 +57,7 @@ def sr_wac_steps(problem: Problem, repair_rows: bool = False, repair_threshold: 
         repair_rows: Weigh the rows of BPDN; see `bpdn`.
         repair_threshold: Use the threshold std(s*), which does not cut weaker sources off.
     """
-    problem._needs_sources(on_grid=True)
-    n_sources, grid = problem.n_sources, grid_points(problem.region, problem.grid)
+    n_sources, grid = problem._needs_sources(on_grid=True), grid_points(problem.region, problem.grid)
     weights = bpdn(problem, grid, repair_rows)
     spread = float(weights.std(ddof=1))
     threshold = spread if repair_threshold else float(weights.max()) - spread

@@ -21,6 +21,7 @@ _HOMES = {
     "rmsl.paper._interpretations_file": ["open_interpretations"],
     "rmsl.paper._publish": ["publish_figure", "publish_sentences", "publish_table"],
     "rmsl.paper._published": ["comparable", "published_series", "read_published"],
+    "rmsl.paper._question": ["question_table"],
     "rmsl.paper._selection": ["select"],
     "rmsl.paper._starts": ["EQUAL_STARTS", "by_start_and_search", "starts_table"],
     "rmsl.paper._tables": [

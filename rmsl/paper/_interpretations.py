@@ -89,7 +89,7 @@ def scene_errors(problem: Problem, sources: Array) -> Array:
         dictionary = problem.power_range_mw[1] * path_gains(problem.sensors, grid, problem.alpha)
         weights = solve_qp(dictionary, problem.rss_mw, penalty=_PENALTIES[unit])
         for k, rule in enumerate(CHOICES["threshold"].options):
-            if len(chosen := passing(weights, problem.n_sources, rule)):
+            if len(chosen := passing(weights, problem._needs_sources(), rule)):
                 points, shares = grid[chosen], weights[chosen]
                 if (key := points.tobytes() + shares.tobytes()) not in scored:
                     ends = _ends(problem, *start_from(problem, points, shares))
@@ -122,7 +122,7 @@ def start_from(
     problem: Problem, points: Array, shares: Array, labels: Indices | None = None
 ) -> tuple[Array, Array]:
     """SR-WAC's positions and powers from some candidates, clustered as `ml` does unless `labels` is given."""
-    count = problem.n_sources
+    count = problem._needs_sources()
     labels = cluster(points, shares, count) if labels is None else labels
     peaks = np.array([shares[labels == k].max() for k in range(count)])
     return weighted_centres(points, shares, labels, count), peaks * problem.power_range_mw[1]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl._files import replacing
+from rmsl._runtime.files import replacing
 from rmsl._runtime.interrupts import interruptible
 from rmsl.model import region_size_m
 from rmsl.paper._interpretations import CHOICES, SHAPE, scene_errors

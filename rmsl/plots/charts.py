@@ -181,6 +181,9 @@ def sheet(
                 axis.set_zorder(-1)  # the grid goes under the data
             if index == 0 and not axes.figure.legends:
                 _print_legend(axes.figure, legend, note, width_in)
+            ticks = axes.get_xticklabels() if axes.get_xscale() == "linear" else []
+            for text in [axes.title, axes.xaxis.label, *ticks, *axes.figure.legends[0].texts]:
+                text.set_parse_math(False)  # a label with two dollar signs stays text
 
         return hook
 

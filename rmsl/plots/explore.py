@@ -13,18 +13,16 @@ from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
 from rmsl.plots._canvas import bar_beside
-from rmsl.plots._looks import looks, method_lines
 from rmsl.plots._outlines import credible_regions, joined, radius_circles
-from rmsl.plots.charts import log_axis, panel, sheet, styled
+from rmsl.plots._sweeps import error_plot
+from rmsl.plots.charts import styled
 from rmsl.plots.style import GREY, VERMILION, YELLOW, use_backends
 from rmsl.problem import Estimate, Problem
-from rmsl.study.metrics import relative_rmse
 
 __all__ = ["bound_map", "error_plot", "landscape", "scene_map", "worth_map"]
 
 _AXES = [("x", "x (m)"), ("y", "y (m)")]
 _FRAME_PX, _FRAME_INCHES = 440, 4.2
-_CHART_INCHES = 5.5
 _SURFACE_POINTS = 64
 _PRINTED_MARKERS = {
     "circle": "o",
@@ -157,25 +155,6 @@ def worth_map(fix: Fix, region: Region) -> Any:
     layers = [image, _marks(fix.sensors, "sensor", "triangle", "white", 8)]
     layers += [_lines(credible_regions(fix.samples), "90% region", VERMILION)]
     return _map([*layers, _marks(suggest(fix), "best place", "square", YELLOW, 10)], region)
-
-
-def error_plot(results: xr.Dataset) -> Any:
-    """Each method's relative RMSE, with 95% bands, along whichever of σ and M has several values."""
-    if "method" not in results.dims:
-        results = results.expand_dims("method")
-    varied = [dim for dim in ("sigma", "M") if results.sizes.get(dim, 1) > 1]
-    if len(varied) != 1:
-        raise ValueError("exactly one of sigma and M must have several values: select one of the other")
-    dim, drawn = varied[0], looks(results)
-    rmse = relative_rmse(results.squeeze([d for d in ("sigma", "M") if d != dim and d in results.dims]))
-    xlabel, axis = (
-        "Sensors M" if dim == "M" else "Shadowing σ (dB)",
-        log_axis("y", rmse["value"], rmse["high"]),
-    )
-    axis |= {"xticks": rmse[dim].values, "logx": dim == "M"}
-    axes = panel(method_lines(rmse, dim, drawn), "", xlabel, "Relative RMSE", **axis)
-    note = f"{int(rmse['trials'].max())} trials a point; bands are 95% intervals"
-    return sheet([axes], list(drawn.values()), note, width_in=_CHART_INCHES)
 
 
 def _marks(points: Array, label: str, marker: str, fill: str, size: int) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import holoviews as hv
 import matplotlib as mpl
 
-FORMATS = ("png", "pdf", "html")
+FORMATS = ("png", "pdf", "svg", "html")
 
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 BLUE, SKY, GREEN, ORANGE = "#0072B2", "#56B4E9", "#009E73", "#E69F00"
@@ -41,6 +41,7 @@ _PRINT = {
     "grid.color": "#dddddd",
     "axes.axisbelow": True,
     "pdf.fonttype": 42,  # journals reject the default, Type 3
+    "svg.hashsalt": "rmsl",  # or the names within a file are random
 }
 
 
@@ -62,14 +63,16 @@ def use_backends() -> None:
 
 
 def save(plot: Any, *paths: str | Path) -> None:
-    """Write a HoloViews object as .png or .pdf (matplotlib), or as .html that works offline (bokeh).
+    """Write a HoloViews object as .png, .pdf or .svg (matplotlib), or as .html that works offline (bokeh).
 
-    The same plot gives the same PNG and PDF bytes every time.
+    The same plot gives the same PNG, PDF and SVG bytes every time.
     """
     files = {Path(path): Path(path).suffix.lower().lstrip(".") for path in paths}
     for path, kind in files.items():
         if kind not in FORMATS:
-            raise ValueError(f"cannot write {path.name}: a figure's name must end in .png, .pdf or .html")
+            raise ValueError(
+                f"cannot write {path.name}: a figure's name must end in .png, .pdf, .svg or .html"
+            )
         if kind != "html" and plot.traverse(specs=[hv.Tiles]):
             raise ValueError(f"cannot write {path.name}: a map with tiles can only be saved as .html")
     use_backends()
@@ -82,7 +85,7 @@ def save(plot: Any, *paths: str | Path) -> None:
         with _one_font_warning(path), mpl.rc_context(_PRINT):  # type: ignore[arg-type]
             figure = figure or hv.renderer("matplotlib").get_plot(plot).state  # hv.render draws twice
             figure.patch.set_alpha(1)
-            metadata = {"CreationDate": None} if kind == "pdf" else {}
+            metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
             figure.savefig(
                 path, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata
             )

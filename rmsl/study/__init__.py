@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from rmsl._names import lazy
 
 if TYPE_CHECKING:
-    from rmsl.study.bounds import cramer_rao, cramer_rao_map
-    from rmsl.study.metrics import cdf, compare, coverage, mef, relative_rmse
+    from rmsl.study._exchange import scenes, score
+    from rmsl.study.bounds import cramer_rao, cramer_rao_map, cramer_rao_rmse
+    from rmsl.study.metrics import cdf, compare, coverage, gospa, mef, relative_rmse
     from rmsl.study.results import open_results, save_results
     from rmsl.study.sweep import replay, run
     from rmsl.study.trials import trial_scene
@@ -17,12 +18,16 @@ __all__ = [
     "coverage",
     "cramer_rao",
     "cramer_rao_map",
+    "cramer_rao_rmse",
+    "gospa",
     "mef",
     "open_results",
     "relative_rmse",
     "replay",
     "run",
     "save_results",
+    "scenes",
+    "score",
     "trial_scene",
 ]
 
@@ -30,8 +35,9 @@ __all__ = [
 __getattr__ = lazy(
     __name__,
     {
-        "rmsl.study.bounds": ["cramer_rao", "cramer_rao_map"],
-        "rmsl.study.metrics": ["cdf", "compare", "coverage", "mef", "relative_rmse"],
+        "rmsl.study._exchange": ["scenes", "score"],
+        "rmsl.study.bounds": ["cramer_rao", "cramer_rao_map", "cramer_rao_rmse"],
+        "rmsl.study.metrics": ["cdf", "compare", "coverage", "gospa", "mef", "relative_rmse"],
         "rmsl.study.results": ["open_results", "save_results"],
         "rmsl.study.sweep": ["replay", "run"],
         "rmsl.study.trials": ["trial_scene"],

@@ -1,16 +1,37 @@
 """How methods and numbers are named in tables and figures."""
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 _LABELS = {
     "ml": "ml (as printed)",
+    "ml-rescaled": "ml-rescaled (as printed, in its own units)",
     "sr-wac": "sr-wac (as printed)",
     "mmse": "mmse (reconstruction)",
     "ml-global": "ml-global (ours)",
     "bayes": "bayes (ours)",
     "model unknown": "bayes, told no σ, α or power (ours)",
     "limit": "limit (estimated)",
+}
+# dimension: (title, symbol, unit)
+_AXES = {
+    **dict.fromkeys(["sigma", "sigma_db"], ("Shadowing σ", "σ", "dB")),
+    **dict.fromkeys(["M", "n_sensors"], ("Sensors M", "M", "")),
+    "n_sources": ("Sources K", "K", ""),
+    "alpha": ("Path-loss exponent α", "α", ""),
+    "assumed_alpha": ("α that the method is told", "assumed α", ""),
+    "assumed_sigma_db": ("σ that the method is told", "assumed σ", "dB"),
+    "separation_m": ("Separation of the closest sources", "separation", "m"),
+    "correlation_m": ("Correlation distance", "correlation distance", "m"),
+    "noise_mw": ("Receiver noise", "noise", "mW"),
+    "wild_fraction": ("Share of outliers", "share of outliers", ""),
+    "power_range_mw": ("Range of powers", "powers", "mW"),
+    "region": ("Region", "region", "m"),
+    "layout": ("Layout of the sensors", "layout", ""),
+    "grid": ("Grid points along a side", "grid", ""),
 }
 
 
@@ -36,8 +57,15 @@ def along(results: xr.Dataset) -> xr.Dataset:
     return results.squeeze(held) if held in results.dims else results
 
 
-def point(dim: str, value: float) -> str:
-    return f"σ = {value:g} dB" if dim == "sigma" else f"{dim} = {value:g}"
+def axis_title(dim: str) -> str:
+    title, _, unit = _AXES.get(dim, (dim, dim, ""))
+    return f"{title} ({unit})" if unit else title
+
+
+def point(dim: str, value: Any) -> str:
+    """One value of a swept dimension, such as "σ = 6 dB"."""
+    _, symbol, unit = _AXES.get(dim, (dim, dim, ""))
+    return f"{symbol} = {value:g} {unit}".rstrip() if isinstance(value, Real) else f"{symbol} = {value}"
 
 
 def fixed(results: xr.Dataset) -> str:
@@ -46,10 +74,10 @@ def fixed(results: xr.Dataset) -> str:
     return point(dim, results[dim].item())
 
 
-def plus_minus(cell: xr.Dataset) -> str:
+def plus_minus(cell: xr.Dataset, decimals: int = 4) -> str:
     """A mean and the half-width of its interval."""
     value, high = float(cell["value"]), float(cell["high"])
-    return "–" if np.isnan(value) else f"{value:.4f} ± {high - value:.4f}"
+    return "–" if np.isnan(value) else f"{value:.{decimals}f} ± {high - value:.{decimals}f}"
 
 
 def interval(cell: xr.Dataset, spec: str = ".3f") -> str:

@@ -1,34 +1,94 @@
-"""What names a set of trials."""
+"""What names a set of trials, and how they are computed."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 
-from rmsl.model import Setting
-from rmsl.study.trials import Case
+from rmsl.methods import home
+from rmsl.model import Setting, region_size_m
+from rmsl.study._callables import callable_named
+from rmsl.study._records import FAILED, Outcome
+from rmsl.study.trials import Case, _run_trial
 
 PAPER_TRIALS = 5000
-_BEYOND_THE_LIMIT = {
+_BEYOND_THE_MODEL = {
     "correlation_m": "correlated shadowing",
     "noise_mw": "receiver noise",
-    "wild_fraction": "wild readings",
+    "wild_fraction": "outliers",
 }
+_COUNTING_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
 class Run:
-    """Trials 0 to `trials` − 1 of one method, a registered name or "module:function", on one case."""
+    """Trials 0 to `trials` − 1 of one method on one case.
+
+    The method is a registered name, "module:function", or a name from `_callables.name_of`.
+    """
 
     method: str
     case: Case
     trials: int
     seed: int
 
+    def outcomes(self, trials: range) -> Iterator[Outcome]:
+        estimator = callable_named(self.method)
+        return (_run_trial(estimator, self.case, trial, self.seed) for trial in trials)
 
-def why_no_limit(setting: Setting) -> str:
-    """Why `limit` would not be the least possible error in this setting; empty if it is."""
-    lacking = " or ".join(what for name, what in _BEYOND_THE_LIMIT.items() if getattr(setting, name))
-    return lacking and f"the likelihood of limit has no {lacking}, so in this setting it is not the limit"
+
+def prepare(run: Run, label: str = "") -> None:
+    """Run the method once, so that no trial's time includes compiling, and refuse one that cannot count.
+
+    Such a method fails on every scene that is tried, but not once it is told the count.
+    """
+    trying = replace(run, seed=0).outcomes(range(_COUNTING_ATTEMPTS))
+    first = next(trying)
+    if run.case.count_known or first["status"] != FAILED or any(one["status"] != FAILED for one in trying):
+        return
+    told = replace(run, seed=0, case=replace(run.case, count_known=True))
+    if any(one["status"] != FAILED for one in told.outcomes(range(_COUNTING_ATTEMPTS))):
+        raise ValueError(
+            f"{label or run.method} cannot count the sources, which count_known=False asks of it. "
+            f"With problem.n_sources = None it fails with {first['message'].decode(errors='ignore')}"
+        )
+
+
+def beyond_the_model(case: Case) -> list[str]:
+    """What the scenes have that the paper's likelihood lacks."""
+    found = [what for name, what in _BEYOND_THE_MODEL.items() if getattr(case.setting, name)]
+    return found + ["a generator of your own"] * bool(case.generator)
+
+
+def why_no_limit(case: Case) -> str:
+    """Why `limit` would not be the least possible error in this case; empty if it is."""
+    lacking = beyond_the_model(case) + ["a fixed separation"] * (case.setting.separation_m is not None)
+    told = (case.assumed_alpha, case.setting.alpha), (case.assumed_sigma_db, case.setting.sigma_db)
+    lacking += ["being told a wrong model"] * any(assumed not in (None, true) for assumed, true in told)
+    what = " or ".join(lacking)
+    return what and f"limit does not allow for {what}, so in this setting it is not the limit"
+
+
+def check_limit(run: Run) -> None:
+    is_limit = "#" not in run.method and home(run.method).startswith("rmsl.methods._limit:")
+    if is_limit and (reason := why_no_limit(run.case)):
+        raise ValueError(f"{reason}: use bayes")
+
+
+def unit_notes(runs: Collection[Run]) -> list[str]:
+    """A sentence if a sweep takes the paper's algorithm out of the units that its λ suits."""
+
+    def units(setting: Setting) -> tuple[float, float, float]:
+        return setting.alpha, region_size_m(setting.region), setting.c0 * setting.power_range_mw[1]
+
+    swept = [run for run in runs if run.case.common_numbers and run.method in ("ml", "sr-wac")]
+    unfair = any(units(run.case.setting) != units(Setting()) for run in swept)
+    if not unfair or any(run.method == "ml-rescaled" for run in runs):
+        return []
+    return [
+        "The λ of ml and sr-wac suits the paper's α, region and powers, and can ruin them at others. "
+        "For a fair comparison add ml-rescaled, which changes the units first."
+    ]
 
 
 @cache

@@ -12,9 +12,23 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from rmsl.fenton_wilkinson import moments
-from rmsl.model import MIN_DISTANCE_M, Array, Region, as_region, grid_points, path_gains
+from rmsl.model import (
+    MIN_DISTANCE_M,
+    Array,
+    Region,
+    Scene,
+    Setting,
+    as_region,
+    grid_points,
+    path_gains,
+    region_size_m,
+)
+from rmsl.study._records import OK
+from rmsl.study.metrics import mean
+from rmsl.study.results import Recipe
 
 _STEP = 1e-4  # in ln g, for central differences of the moments
+_SAME_PLACE_M = 1.0  # more than a dataset's single precision loses
 
 
 def cramer_rao(
@@ -69,6 +83,49 @@ def cramer_rao_map(
     bound = [cramer_rao(sensors, place[None], sigma_db=sigma_db, alpha=alpha)[0] for place in places]
     coords = {"y": places[: shape[1], 1], "x": places[:: shape[1], 0]}
     return xr.DataArray(np.reshape(bound, shape).T, coords=coords, dims=("y", "x"), name="bound_m")
+
+
+def cramer_rao_rmse(results: xr.Dataset) -> xr.Dataset:
+    """`relative_rmse` with each error replaced by its Cramér-Rao bound, on a study's own scenes.
+
+    The bound has no finite mean, since sources can coincide. So each source's is cut at the RMS error of
+    answering with the region's centre.
+    """
+    if not {"recipe", "status"} <= set(results):
+        raise ValueError("the bound needs the variables recipe and status, which this dataset leaves out")
+    if "method" not in results.dims:
+        results = results.expand_dims("method")
+    ran = (results["status"] >= OK).any("method").transpose(..., "trial")
+    bounds = xr.full_like(ran, np.nan, float).drop_attrs()
+    for cell in np.ndindex(ran.shape[:-1]):
+        own = results.isel(dict(zip(ran.dims, cell, strict=False))).isel(trial=ran.values[cell])
+        if own.sizes["trial"]:
+            bounds.values[cell][ran.values[cell]] = _bounds_of_cell(own)
+    return mean(bounds)
+
+
+def _bounds_of_cell(results: xr.Dataset) -> list[float]:
+    """A dataset keeps no sensors, so the scenes are drawn again."""
+    recipe = next(text for text in results["recipe"].values.flat if isinstance(text, str) and text)
+    case, seed = Recipe.from_json(recipe).case, int(results.attrs["seed"])
+    scenes = [case.scene(trial, seed) for trial in results["trial"].values.tolist()]
+    if "true_positions" in results:
+        stored = results["true_positions"].transpose("trial", ..., "source", "xy").values
+        for scene, sources in zip(scenes, stored, strict=True):
+            if (abs(sources[..., : len(scene.sources), :] - scene.sources) > _SAME_PLACE_M).any():
+                raise ValueError(f"seed {seed} does not give these scenes: were studies of two seeds joined?")
+    return [_relative_bound(scene, case.setting) for scene in scenes]
+
+
+def _relative_bound(scene: Scene, setting: Setting) -> float:
+    if not len(scene.sources):
+        return np.nan
+    if not setting.sigma_db:
+        return 0.0
+    model = {"sigma_db": setting.sigma_db, "alpha": setting.alpha}
+    each = cramer_rao(scene.sensors, scene.sources, scene.powers_mw, **model)
+    from_centre_m = np.hypot(*np.ptp(setting.region, axis=1)) / np.sqrt(12)
+    return np.sqrt(np.mean(np.minimum(each, from_centre_m) ** 2)) / region_size_m(setting.region)
 
 
 def _points(values: ArrayLike, name: str) -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,13 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl._files import replacing
 from rmsl._names import VERSION
+from rmsl._runtime.files import replacing
 from rmsl.model import region_size_m
 from rmsl.study._runs import Run, package_versions
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN, OK, Case
 
-FORMAT, FORMAT_VERSION = "rmsl-study", 1
+FORMAT, FORMAT_VERSION = "rmsl-study", 2
 
 # name: (type, value where no trial was run, dimensions after `trial`, meaning)
 _VARIABLES: dict[str, tuple[Any, Any, tuple[str, ...], str]] = {
@@ -26,7 +27,13 @@ _VARIABLES: dict[str, tuple[Any, Any, tuple[str, ...], str]] = {
     "powers_mw": ("f4", np.nan, ("source",), "estimated levels at 1 m"),
     "true_positions": ("f4", np.nan, ("source", "xy"), "sources in metres"),
     "true_powers_mw": ("f4", np.nan, ("source",), "transmitted powers"),
-    "seconds": ("f4", np.nan, (), "processor time inside the estimator"),
+    "found_positions": ("f4", np.nan, ("found", "xy"), "the whole answer, where the count is unknown"),
+    "seconds": (
+        "f4",
+        np.nan,
+        (),
+        "processor time with that of subprocesses, or the time waited",
+    ),
     "status": ("i1", NOT_RUN, (), f"{NOT_RUN} not run, {OK} fine, {FALLBACK} fallback, {FAILED} failed"),
     "n_found": ("i2", -1, (), "number of positions given; -1 if there was no answer"),
     "message": (object, "", (), "why the trial failed"),
@@ -62,8 +69,14 @@ def assemble(
         "source": max(run.case.setting.n_sources for run in runs.values()),
         "xy": 2,
     }
+    held = {}
+    if not all(run.case.count_known for run in runs.values()):  # the longest answer sets a size
+        held = {run: records(run) for run in runs.values()}
+        sizes["found"] = max(1, *(own["found_positions"].shape[1] for own in held.values()))
     variables = {}
     for name, (dtype, blank, extra, meaning) in _VARIABLES.items():
+        if not set(extra) <= set(sizes):
+            continue
         own = (*dims[name.startswith("true_") :], "trial", *extra)  # all methods share the truth
         blanks = np.full([sizes[dim] for dim in own], blank, dtype)
         variables[name] = xr.Variable(own, blanks, {"long_name": meaning})
@@ -72,7 +85,7 @@ def assemble(
     for key, run in runs.items():
         cell = tuple(values.index(label) for values, label in zip(labels, key, strict=True))
         recipes[cell] = Recipe(run.method, run.case).to_json()
-        found = records(run)
+        found = held[run] if held else records(run)
         for name, variable in variables.items():
             values = found[name]
             if name == "message":
@@ -80,20 +93,48 @@ def assemble(
             where: tuple = (*cell[name.startswith("true_") :], *map(slice, values.shape))
             variable.values[where] = values
 
-    first = next(iter(runs.values()))
-    provenance = {
+    sides = {region_size_m(run.case.setting.region) for run in runs.values()}
+    provenance: dict[str, Any] = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "seed": str(first.seed),
-        "region_size_m": region_size_m(first.case.setting.region),
+        "seed": str(next(iter(runs.values())).seed),
+        **({"region_size_m": sides.pop()} if len(sides) == 1 else {}),
         "versions": json.dumps({"rmsl": VERSION, **package_versions()}),
     }
-    coords = dict(zip(dims, labels, strict=True)) | {
-        "trial": np.arange(sizes["trial"]),
-        "source": np.arange(sizes["source"]),
+    coords: dict[str, Any] = {
+        **dict(zip(dims, labels, strict=True)),
+        **{dim: np.arange(sizes[dim]) for dim in ("trial", "source", "found") if dim in sizes},
         "xy": ["x", "y"],
     }
     return xr.Dataset(variables | {"recipe": xr.Variable(dims, recipes)}, coords, provenance | attrs)
+
+
+def _per_cell(results: xr.Dataset, value: Callable[[Case], float]) -> xr.DataArray:
+    """A number from the case of each cell, which stays right when studies are joined; NaN where none ran."""
+    recipes = results["recipe"]
+    texts, where = np.unique(recipes.values.astype(str), return_inverse=True)
+    values = [value(Recipe.from_json(text).case) if text.startswith("{") else np.nan for text in texts]
+    return xr.DataArray(np.array(values, float)[where].reshape(recipes.shape), recipes.coords, recipes.dims)
+
+
+def _failure_notes(results: xr.Dataset) -> list[str]:
+    """A sentence for each method that failed in some trial."""
+    notes = []
+    for method in results["method"].values:
+        own = results.sel({"method": method})
+        if len(messages := own["message"].values[own["status"].values == FAILED]):
+            ran = int((own["status"] != NOT_RUN).sum())
+            scored = "as finding no source" if "found" in results.dims else "at the centre of the region"
+            notes.append(
+                f"{method} failed in {len(messages)} of {ran} trials, which are scored {scored}. "
+                f"The first failed with {messages[0]}"
+            )
+    return notes
+
+
+def _warn_of_failures(results: xr.Dataset) -> None:
+    for note in _failure_notes(results):
+        warnings.warn(note, stacklevel=3)
 
 
 def checksum(results: xr.Dataset) -> str:
@@ -162,7 +203,7 @@ def open_results(path: str | Path, study: str | None = None) -> xr.Dataset:
 
 
 def _load_checked(path: Path, kind: str, version: int, holding: str, **how: Any) -> xr.Dataset:
-    """A netCDF file of one format and version. `holding` says what that is, for the error."""
+    """A netCDF file of one format, up to a version. `holding` says what that is, for the error."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
     try:
@@ -171,8 +212,8 @@ def _load_checked(path: Path, kind: str, version: int, holding: str, **how: Any)
         raise ValueError(f"{path} is damaged, or is not a netCDF file") from error
     if stored.attrs.get("format") != kind:
         raise ValueError(f"{path} does not hold {holding}")
-    if (found := stored.attrs.get("format_version")) != version:
-        raise ValueError(f"{path} has format version {found}; this rmsl reads version {version}")
+    if (found := stored.attrs.get("format_version")) not in range(1, version + 1):
+        raise ValueError(f"{path} has format version {found}; this rmsl reads up to version {version}")
     return stored
 
 

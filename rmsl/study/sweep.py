@@ -1,92 +1,122 @@
 """A study from Python, without the workflow."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from rmsl.field._progress import progress_bar
 from rmsl.methods import Estimator, resolve
 from rmsl.methods._answers import as_estimate
-from rmsl.model import Scene, Setting, simulate
+from rmsl.model import Scene, Setting
 from rmsl.problem import Estimate, Problem
-from rmsl.study._runs import Run, why_no_limit
-from rmsl.study.results import Recipe, assemble
-from rmsl.study.trials import Case, run_trials, warm_up
+from rmsl.study._callables import callable_named, keeping_names, name_of, title_of
+from rmsl.study._design import design_of
+from rmsl.study._runs import check_limit, unit_notes
+from rmsl.study._scheduling import compute_runs
+from rmsl.study._store import Store
+from rmsl.study.results import Recipe, _warn_of_failures, assemble
+from rmsl.study.trials import Case
 
-_LIMIT = "rmsl.methods._limit"
+SceneGenerator = Callable[[Setting, np.random.Generator], Scene]
+SCORED = "#"  # and then its label: the method, in a recipe, of answers that `score` was given
 
 
 def run(
-    methods: str | Estimator | Iterable[str | Estimator],
+    methods: str | Estimator | Iterable[str | Estimator] | Mapping[str, str | Estimator],
     *,
     sigma: float | Iterable[float] | None = None,
     M: int | Iterable[int] | None = None,
     trials: int = 200,
     seed: int = 0,
     setting: Setting | None = None,
+    over: Mapping[str, Any] | None = None,
+    count_known: bool = True,
+    generator: SceneGenerator | str | None = None,
+    jobs: int = 1,
+    store: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """Run every method on the same scenes, at every pair of σ and M.
+    """Run every method on the same scenes, in every cell: each combination of the swept values.
 
     Args:
-        methods: Registered names, "module:function" strings, or functions `f(problem, rng)` that return
-            (K, 2) positions or an `Estimate`. A function is labelled by its name.
+        methods: A list, or a mapping from labels. Each is a registered name, a "module:function" string,
+            or any callable `f(problem, rng)` that returns (K, 2) positions or an `Estimate`.
         sigma, M: Shadowing in dB, and numbers of sensors. The defaults are those of `setting`.
-        trials: Scenes for each pair. Trial i is the same whatever this number is.
+        trials: Scenes in each cell. Trial i is the same whatever this number is.
         seed: With the workflow's seed, the trials are the workflow's.
         setting: The rest of the scenes' distribution. The default is the paper's.
+        over: What to sweep, each with a list of values or a mapping from labels to values: any field of
+            `Setting`; "grid"; or "assumed_alpha" and "assumed_sigma_db", which the estimators are told in
+            place of the truth. With `over`, trial i has the same random numbers in every cell.
+        count_known: If False, `problem.n_sources` is None and an answer may have any length. Score it
+            with `gospa`. A method that cannot count is refused before the run.
+        generator: `f(setting, rng)`, which returns an `rmsl.model.Scene` in place of `simulate`. A scene
+            may have any number of sensors, and up to `setting.n_sources` sources.
+        jobs: How many processes share the trials, or -1 for every core. The answers are the same.
+        store: A folder that keeps each trial. Only those that it lacks for this code are computed.
 
     Returns:
-        `error_m` over (method, sigma, M, trial, source), with the truth, the estimates, `seconds`,
-        `status` and `message`. A trial in which the estimator raises, or gives anything but K finite
-        positions, has status 2 and is scored as an answer at the centre of the region.
+        `error_m` over (method, the swept names, trial, source), with the truth, the estimates, `seconds`,
+        `status` and `message`. Without `over`, the swept names are sigma and M. A trial in which the
+        estimator raises, or gives anything but K finite positions, has status 2 and is scored as an answer
+        at the centre of the region. A warning then gives the first message.
         Select with `.sel({"method": "ml"})`: xarray keeps the keyword `method=` for itself.
     """
-    case = Case(setting or Setting())
-    sigmas = np.atleast_1d(case.setting.sigma_db if sigma is None else _listed(sigma)).astype(float).tolist()
-    counts = np.atleast_1d(case.setting.n_sensors if M is None else _listed(M)).tolist()
-    for name, value, least in [("trials", trials, 1), ("seed", seed, 0), *(("M", m, 1) for m in counts)]:
-        if not isinstance(value, int | np.integer) or value < least:
-            raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
+    from joblib import cpu_count
 
-    estimators: dict[str, Estimator] = {}
-    runs: dict[tuple, Run] = {}
-    for method in [methods] if isinstance(methods, str) or callable(methods) else methods:
-        label = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
-        target = method if isinstance(method, str) else f"{method.__module__}:{label}"
-        if any(label == key[0] for key in runs):
-            raise ValueError(f"two methods are called {label!r}: give each function its own name")
-        estimators[target] = resolve(method) if isinstance(method, str) else method
-        if getattr(estimators[target], "__module__", "") == _LIMIT and (reason := why_no_limit(case.setting)):
-            raise ValueError(f"{reason}: use bayes")
-        for s in sigmas:
-            for m in counts:
-                runs[label, s, m] = Run(target, case.at(sigma_db=s, n_sensors=m), trials, seed)
-    if not runs:
-        raise ValueError("methods, sigma and M must each hold at least one value")
+    if not isinstance(jobs, int | np.integer) or not (jobs >= 1 or jobs == -1):
+        raise ValueError(f"jobs must be a whole number, at least 1, or -1 for every core; got {jobs!r}")
+    if store is not None and Path(store).is_file():
+        raise ValueError(f"store must name a folder, and {store} is a file")
+    case = _base_case(setting, count_known, generator, warn=store is not None)
+    design = design_of(case, sigma, M, over)
+    names = {label: _name(one, f"method {label!r}", store is not None) for label, one in _labelled(methods)}
+    runs = design.runs(names, trials, seed)
+    for one in runs.values():
+        check_limit(one)
+    for note in unit_notes(runs.values()):
+        warnings.warn(note, stacklevel=2)
 
-    for target, estimator in estimators.items():
-        warm_up(estimator, next(one.case for one in runs.values() if one.method == target))
-    progress = progress_bar(total=len(runs) * trials, unit="trial", delay=3, leave=False)
-
-    def records(one: Run) -> np.ndarray:
-        parts = []
-        for start in range(0, trials, 20):
-            parts.append(
-                run_trials(estimators[one.method], one.case, range(trials)[start : start + 20], seed)
-            )
-            progress.update(len(parts[-1]))
-        return np.concatenate(parts)
-
-    with progress, threadpool_limits(1):
-        return assemble(("method", "sigma", "M"), runs, records)
+    labels = {one: key[0] for key, one in runs.items()}
+    with keeping_names([*names.values(), case.generator]):
+        opened = None if store is None else Store(Path(store).absolute())
+        records = compute_runs(labels, cpu_count() if jobs == -1 else int(jobs), opened)
+    results = assemble(("method", *design.dims), runs, records.__getitem__)
+    _warn_of_failures(results)
+    return results
 
 
-def _listed(values: Any) -> list:
-    return list(values) if isinstance(values, Iterable) else [values]
+def _base_case(setting: Setting | None, count_known: bool, generator: Any, *, warn: bool = False) -> Case:
+    """The case that these arguments of `run` describe, before anything is swept."""
+    if not isinstance(setting, Setting | None):
+        raise ValueError(f"setting must be an rmsl.Setting, got {setting!r}")
+    name = None if generator is None else _name(generator, "generator", warn)
+    return Case(setting or Setting(), count_known=bool(count_known), generator=name)
+
+
+def _labelled(methods: Any) -> list[tuple[str, Any]]:
+    if isinstance(methods, Mapping):
+        pairs = [(str(label), method) for label, method in methods.items()]
+    else:
+        listed = [methods] if isinstance(methods, str) or callable(methods) else methods
+        pairs = [(method if isinstance(method, str) else title_of(method), method) for method in listed]
+    labels = [label for label, _ in pairs]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"two methods are called {repeated[0]!r}: give a mapping from labels to methods")
+    return pairs
+
+
+def _name(given: Any, role: str, warn: bool) -> str:
+    function = resolve(given) if isinstance(given, str) else given
+    if not callable(function):
+        raise ValueError(f"{role} must be a name or a callable, got {type(given).__name__}")
+    name = name_of(function, warn=warn)
+    return given if isinstance(given, str) and "#" not in name else name
 
 
 @dataclass(frozen=True)
@@ -98,21 +128,34 @@ class Replay:
     estimate: Estimate
 
 
-def replay(results: xr.Dataset, *, trial: int, **labels: Any) -> Replay:
+def replay(results: xr.Dataset, *, trial: int, estimator: Estimator | None = None, **labels: Any) -> Replay:
     """Run one trial of a study again, as in `replay(results, method="ml", sigma=6, M=150, trial=17)`.
 
     A label may be left out where the dataset has only one. If the estimator raised, it raises again.
+    `estimator` runs in place of the method: a new version of it, or a partial or an object that was made in
+    another Python session. For an answer that `score` was given, the estimate is that answer.
     The method's module is imported by the name that the dataset gives, so replay only files that you trust.
     """
     cell = results["recipe"].sel(labels).squeeze()
     if cell.ndim:
         raise ValueError(f"say which {' and '.join(map(str, cell.dims))} to replay")
-    if not cell.item():
+    if not isinstance(cell.item(), str) or not cell.item():
         raise ValueError(f"the study has no trials at {labels}")
     recipe, seed = Recipe.from_json(cell.item()), int(results.attrs["seed"])
-    scene_rng, estimator_rng = recipe.case._generators(int(trial), seed)
-    scene = simulate(recipe.case.setting, seed=scene_rng)
+    scene = recipe.case.scene(int(trial), seed)
     problem = recipe.case.problem(scene)
-    with threadpool_limits(1):
-        answer = resolve(recipe.method)(problem, estimator_rng)
+    if estimator is None and recipe.method.startswith(SCORED):
+        given = results.get("found_positions", results["positions"]).sel(labels).sel(trial=trial)
+        positions = given.values.reshape(-1, 2)
+        return Replay(scene, problem, as_estimate(positions[~np.isnan(positions[:, 0])]))
+    name = None
+    if estimator is None:
+        try:
+            estimator = callable_named(recipe.method)
+        except ValueError as error:
+            raise ValueError(f"{error}. Pass it as estimator=") from None
+        if "#" in recipe.method and (name := name_of(estimator)) != recipe.method:
+            warnings.warn("The method has changed since the study ran, so its answer may too.", stacklevel=2)
+    with threadpool_limits(1), keeping_names([name]):
+        answer = estimator(problem, recipe.case._rng(int(trial), seed, for_estimator=True))
     return Replay(scene, problem, as_estimate(answer))

@@ -1,11 +1,10 @@
-"""One trial: draw its scene, run an estimator on it, and match the answer to the truth.
+"""One trial: draw its scene, and run an estimator on it.
 
 Stored trials are keyed by this file's fingerprint, so an edit to its code recomputes them all.
 """
 
 import hashlib
 import json
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -13,21 +12,51 @@ from typing import Any
 
 import numpy as np
 
+from rmsl._runtime.clock import Stopwatch
 from rmsl._runtime.interrupts import interruptible
 from rmsl.methods import Estimator
-from rmsl.methods._answers import as_estimate, check_count
-from rmsl.model import Array, Scene, Setting, distances, simulate
+from rmsl.methods._answers import as_estimate
+from rmsl.model import Scene, Setting, simulate
 from rmsl.problem import Problem
+from rmsl.study._callables import callable_named
+from rmsl.study._common_numbers import common_scene
+from rmsl.study._records import (
+    FAILED,
+    FALLBACK,
+    NOT_RUN,
+    OK,
+    Outcome,
+    as_records,
+    match,
+    outcome_of,
+    record_type,
+)
 
-NOT_RUN, OK, FALLBACK, FAILED = -1, 0, 1, 2
-_MESSAGE_BYTES = 240
+__all__ = [
+    "FAILED",
+    "FALLBACK",
+    "NOT_RUN",
+    "OK",
+    "Case",
+    "as_estimate",
+    "generators",
+    "match",
+    "record_type",
+    "run_trials",
+    "trial_scene",
+    "warm_up",
+]
 
 
 @dataclass(frozen=True)
 class Case:
     """The distribution of the scenes, and what an estimator is told beyond it.
 
-    `assumed_alpha`, if given, is told in place of the true path-loss exponent.
+    Attributes:
+        assumed_alpha, assumed_sigma_db: If given, they are told in place of the true values.
+        count_known: Whether the number of sources is told.
+        common_numbers: Whether a trial has the same random numbers in every setting.
+        generator: The name of a function that draws the scenes in place of `simulate`.
     """
 
     setting: Setting = field(default_factory=Setting)
@@ -35,19 +64,26 @@ class Case:
     solver: str = "fast"
     assumed_alpha: float | None = None
     _seeded_as: str | None = field(default=None, repr=False, compare=False)  # see `Recipe.from_json`
+    assumed_sigma_db: float | None = field(default=None, kw_only=True)
+    count_known: bool = field(default=True, kw_only=True)
+    common_numbers: bool = field(default=False, kw_only=True)
+    generator: str | None = field(default=None, kw_only=True)
 
     def at(self, **changes: Any) -> "Case":
         """The same case with some fields of its setting changed."""
+        if not isinstance(changes.get("layout", ""), str):
+            changes = {"n_sensors": Setting.n_sensors} | changes  # the new positions decide
         return replace(self, setting=replace(self.setting, **changes), _seeded_as=None)
 
     def to_dict(self) -> dict[str, Any]:
         setting = json.loads(self._seeded_as) if self._seeded_as else _changes(self.setting)
+        optional = {f.name: getattr(self, f.name) for f in fields(self) if f.kw_only}
         return {
             "setting": setting,
             "grid": self.grid,
             "solver": self.solver,
             "assumed_alpha": self.assumed_alpha,
-        }
+        } | {name: value for name, value in optional.items() if value != getattr(Case, name)}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Case":
@@ -56,11 +92,17 @@ class Case:
     @cached_property
     def _setting_key(self) -> int:
         digest = hashlib.sha256(json.dumps(self.to_dict()["setting"], sort_keys=True).encode()).digest()
-        return int.from_bytes(digest[:8], "big")
+        return 0 if self.common_numbers else int.from_bytes(digest[:8], "big")
 
-    def _generators(self, trial: int, seed: int) -> list[np.random.Generator]:
-        key = (self._setting_key, trial)
-        return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, i))) for i in range(2)]
+    def _rng(self, trial: int, seed: int, *, for_estimator: bool = False) -> np.random.Generator:
+        key = (self._setting_key, trial, int(for_estimator))
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+    def scene(self, trial: int, seed: int) -> Scene:
+        rng = self._rng(trial, seed)
+        if self.generator:
+            return _checked(callable_named(self.generator)(self.setting, rng), self.setting)
+        return common_scene(self.setting, rng) if self.common_numbers else simulate(self.setting, seed=rng)
 
     def problem(self, scene: Scene) -> Problem:
         setting = self.setting
@@ -68,9 +110,9 @@ class Case:
         return Problem(
             sensors=scene.sensors,
             rss_mw=scene.rss_mw,
-            n_sources=setting.n_sources,
-            sigma_db=float(setting.sigma_db),
-            alpha=float(self.assumed_alpha or setting.alpha),
+            n_sources=len(scene.sources) if self.count_known else None,
+            sigma_db=float(setting.sigma_db if self.assumed_sigma_db is None else self.assumed_sigma_db),
+            alpha=float(setting.alpha if self.assumed_alpha is None else self.assumed_alpha),
             region=setting.region,
             power_range_mw=(float(setting.c0 * low), float(setting.c0 * high)),
             grid=self.grid,
@@ -78,14 +120,31 @@ class Case:
         )
 
 
+def _checked(scene: Any, setting: Setting) -> Scene:
+    """A copy of a user's scene, so that an estimator cannot change the arrays of the next."""
+    if not isinstance(scene, Scene):
+        raise ValueError(f"a generator must return an rmsl.model.Scene, got {type(scene).__name__}")
+    arrays = {f.name: np.array(getattr(scene, f.name), dtype=float) for f in fields(Scene)}
+    n_sensors, n_sources = arrays["rss_mw"].size, arrays["powers_mw"].size
+    shapes = [(n_sensors, 2), (n_sources, 2), (n_sources,), (n_sensors,)]
+    for (name, values), shape in zip(arrays.items(), shapes, strict=True):
+        if values.shape != shape or not np.isfinite(values).all():
+            raise ValueError(
+                f"the generator's {name} must be finite and of shape {shape}; its shape is {values.shape}"
+            )
+    if n_sources > setting.n_sources:
+        raise ValueError(f"the generator drew {n_sources} sources: set n_sources to the most that it draws")
+    return Scene(**arrays)
+
+
 def trial_scene(setting: Setting, trial: int, *, seed: int) -> Scene:
-    """The scene that every method is given in one trial. It depends on these three arguments alone."""
-    return simulate(setting, seed=generators(setting, trial, seed)[0])
+    """The scene of one trial of a study without `over`. It depends on these three arguments alone."""
+    return Case(setting).scene(trial, seed)
 
 
 def generators(setting: Setting, trial: int, seed: int) -> list[np.random.Generator]:
     """A trial's two independent random streams: the scene's and the estimator's."""
-    return Case(setting)._generators(trial, seed)
+    return [Case(setting)._rng(trial, seed, for_estimator=whose) for whose in (False, True)]
 
 
 def _changes(setting: Setting) -> dict[str, Any]:
@@ -97,23 +156,6 @@ def _changes(setting: Setting) -> dict[str, Any]:
     }
 
 
-def record_type(n_sources: int) -> np.dtype:
-    """What is kept of a trial. Estimates are in the order of the sources that they were matched to."""
-    per_source = [
-        (name, "<f4", (n_sources,)) for name in ("true_powers_mw", "powers_mw", "radius90_m", "error_m")
-    ]
-    points = [(name, "<f4", (n_sources, 2)) for name in ("true_positions", "positions")]
-    rest = [("seconds", "<f4"), ("status", "i1"), ("n_found", "<i2"), ("message", f"S{_MESSAGE_BYTES}")]
-    return np.dtype([*points, *per_source, *rest])
-
-
-def match(sources: Array, positions: Array) -> np.ndarray:
-    """The order of `positions` that has the least total squared distance to `sources`."""
-    from scipy.optimize import linear_sum_assignment
-
-    return linear_sum_assignment(distances(sources, positions) ** 2)[1]
-
-
 def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: int) -> np.ndarray:
     """A record for each trial.
 
@@ -121,35 +163,23 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
     message, and is scored as if every source had been placed at the centre of the region.
     An interrupt is no failure: it raises KeyboardInterrupt.
     """
-    indices, n_sources = list(trials), case.setting.n_sources
-    centre = as_estimate(np.tile(np.mean(case.setting.region, axis=1), (n_sources, 1)))
-    records = np.zeros(len(indices), record_type(n_sources))
-    for record, trial in zip(records, indices, strict=True):
-        scene_rng, estimator_rng = case._generators(trial, seed)
-        scene = simulate(case.setting, seed=scene_rng)
-        problem = case.problem(scene)
-        record["n_found"] = -1
-        try:
-            with interruptible():
-                started = time.process_time()
-                try:
-                    answer = estimator(problem, estimator_rng)
-                finally:
-                    record["seconds"] = time.process_time() - started
-            estimate = as_estimate(answer)
-            record["n_found"] = len(estimate.positions)
-            check_count(estimate, n_sources)
-            record["status"] = FALLBACK if estimate.fallback else OK
-        except Exception as error:
-            estimate, record["status"] = centre, FAILED
-            record["message"] = f"{type(error).__name__}: {error}".encode(errors="replace")[:_MESSAGE_BYTES]
+    return as_records([_run_trial(estimator, case, trial, seed) for trial in trials], case.setting.n_sources)
 
-        order = match(scene.sources, estimate.positions)
-        for name in ("positions", "powers_mw", "radius90_m"):
-            record[name] = getattr(estimate, name)[order]
-        record["true_positions"], record["true_powers_mw"] = scene.sources, scene.powers_mw
-        record["error_m"] = np.linalg.norm(estimate.positions[order] - scene.sources, axis=1)
-    return records
+
+def _run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcome:
+    scene = case.scene(trial, seed)
+    problem, rng = case.problem(scene), case._rng(trial, seed, for_estimator=True)
+    try:
+        with interruptible():
+            stopwatch = Stopwatch()
+            try:
+                answer = estimator(problem, rng)
+            finally:
+                seconds = stopwatch.seconds()
+    except Exception as error:
+        answer = error
+    outcome = outcome_of(answer, scene.sources, scene.powers_mw, case.setting.region, case.count_known)
+    return outcome | {"seconds": seconds}
 
 
 def warm_up(estimator: Estimator, case: Case) -> None:

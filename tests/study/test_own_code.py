@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from workflow.machinery import store
-from workflow.machinery.own_code import own_code, unfollowed
+from rmsl.study import _store as store
+from rmsl.study._own_code import own_code, unfollowed
 
 FILES = {
     "mine/__init__.py": "",
@@ -61,6 +61,17 @@ def test_rewording_changes_no_key_but_a_string_in_use_does(folder):
     plain = key("def f():\n    return 'a'")
     assert key('"""Module."""\n\n\ndef f( ):  # why\n    """What."""\n    return "a"\n') == plain
     assert key("def f():\n    return 'b'") != plain
+
+
+def test_a_declared_file_or_folder_of_data_changes_the_key(folder):
+    (folder / "mine" / "sibling.py").write_text('DATA_FILES = ["w.npz", "maps"]')
+    (folder / "mine" / "maps").mkdir()
+    keys = []
+    for name, text in [("w.npz", "1"), ("w.npz", "2"), ("maps/a", "1"), ("other", "1")]:
+        (folder / "mine" / name).write_text(text)
+        keys.append(store.code_key.__wrapped__("mine.method:locate"))
+    assert len(set(keys)) == 3
+    assert keys[2] == keys[3]
 
 
 @pytest.mark.usefixtures("folder")

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,11 @@ import yaml
 
 from rmsl import Setting, study
 from rmsl.methods import resolve
+from rmsl.study import _store as store
 from rmsl.study._runs import Run
+from rmsl.study._store import Block, Store, blocks, run_key
 from rmsl.study.trials import Case, run_trials
-from workflow.machinery import store
 from workflow.machinery.plan import Plan
-from workflow.machinery.store import Store, blocks
 
 ROOT = Path(__file__).parents[2]
 CONFIG = yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text(encoding="utf-8"))
@@ -110,13 +111,35 @@ def test_a_setting_that_the_limits_likelihood_lacks_has_no_limit(name):
             study.run(method, trials=1, setting=Setting(**{name: 0.01}))
 
 
-def test_the_full_plan_puts_each_block_in_one_job():
-    plan = Plan(CONFIG)
-    sizes = {block.key: block.size for part in plan.jobs.values() for block in part}
-    assert len(sizes) == sum(map(len, plan.jobs.values()))
+def test_parts_of_a_run_can_be_filled_in_any_order(tmp_path):
+    opened = Store(tmp_path)
+    for start, stop in [(20, 25), (3, 9), (0, 3), (7, 22)]:
+        assert opened.lacks(Block(RUN, 0, 25))
+        opened.fill(Block(RUN, start, stop))
+    assert opened.computed == 25
+    errors, computed = filled(tmp_path)
+    assert computed == 0
+    np.testing.assert_array_equal(errors, filled(tmp_path / "whole")[0])
+
+
+def test_the_full_plan_puts_each_trial_in_one_job():
+    plan, trials = Plan(CONFIG), {}
+    for group in plan.groups.values():
+        for block in chain(*group.jobs(CONFIG["seconds_per_job"], {}).values()):
+            trials.setdefault(run_key(block.run), []).extend(range(block.start, block.stop))
+    assert all(sorted(own) == list(range(len(own))) for own in trials.values())
     for name, one in plan.studies.items():
-        for run in one.runs.values() if name != "timing" else ():
-            assert all(sizes[block.key] >= block.size for block in blocks(run))
+        assert name == "timing" or all(len(trials[run_key(run)]) >= run.trials for run in one.runs.values())
     for name, fixed, value in [("sigma", "n_sensors", 150), ("sensors", "sigma_db", 6)]:
-        needed = [block for job in plan.jobs_of(name) for block in plan.jobs[job]]
+        needed = [block for group in plan.groups_of(name) for block in group.blocks]
         assert {getattr(block.run.case.setting, fixed) for block in needed} == {value}
+
+
+@pytest.mark.parametrize(("trial_s", "count"), [(1e-6, 1), (1, 4), (30, 120), (500, 400)])
+def test_jobs_are_sized_by_the_measured_cost(trial_s, count):
+    own = {"methods": ["workflow.examples.loudest:locate"], "trials": 400, "sigmas": [6]}
+    (group,) = Plan(CONFIG | own).groups_of("sigma")
+    jobs = group.jobs(100, {run_key(group.blocks[0].run): trial_s})
+    sizes = [sum(block.size for block in job) for job in jobs.values()]
+    assert (len(sizes), sum(sizes)) == (count, 400)
+    assert max(sizes) <= 1 + 400 / count

@@ -55,7 +55,8 @@ def test_a_failed_trial_is_kept_and_scored_at_the_centre(answer, message, tmp_pa
     def sometimes(problem, rng):
         return answer() if rng.random() < 0.5 else guess(problem, rng)
 
-    study.save_results(study.run(sometimes, M=10, trials=20), tmp_path / "a.nc")
+    with pytest.warns(UserWarning, match=message):
+        study.save_results(study.run(sometimes, M=10, trials=20), tmp_path / "a.nc")
     results = study.open_results(tmp_path / "a.nc").squeeze()
     failed = results.sel(trial=results["status"] == 2)
     assert 0 < failed.sizes["trial"] < 20
@@ -83,8 +84,8 @@ def test_bad_arguments_are_named(arguments, message):
 
 def test_only_our_files_open(tmp_path):
     results, path = study.run(guess, M=10, trials=2), tmp_path / "a.nc"
-    study.save_results(results.assign_attrs(format_version=2), path)
-    with pytest.raises(ValueError, match="format version 2"):
+    study.save_results(results.assign_attrs(format_version=3), path)
+    with pytest.raises(ValueError, match="format version 3"):
         study.open_results(path)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(ValueError, match="damaged"):

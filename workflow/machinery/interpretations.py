@@ -6,9 +6,9 @@ from pathlib import Path
 
 from rmsl._kernels.fingerprints import fingerprint
 from rmsl.study._runs import package_versions
+from rmsl.study._store import digest
 from rmsl.study.trials import Case
 from workflow.machinery.plan import SWEEPS, Plan
-from workflow.machinery.store import digest
 
 _PART_TRIALS = 50  # in each cell: about half a minute for the paper's 13 cells
 

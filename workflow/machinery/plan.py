@@ -1,17 +1,21 @@
-"""The studies that a workflow config asks for, and their division into jobs."""
+"""The studies that a workflow config asks for, and the groups of trials that they need."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from rmsl.study._design import design_of
 from rmsl.study._runs import PAPER_TRIALS, Run, why_no_limit
+from rmsl.study._store import Block, digest, run_key
 from rmsl.study.trials import Case
-from workflow.machinery.store import Block, blocks, digest, run_key
+from workflow.machinery.jobs import Group, is_users
+from workflow.machinery.questions import read_question
 
 SWEEPS = ("sigma", "sensors", "sensors_2db")
 OURS = ("ml-global", "bayes")
 REPRODUCED = ("reproduce/sigma", "reproduce/sensors")
+QUESTIONS, _QUESTION_GROUP = "studies/", "studies."  # what the names of their datasets and groups begin with
 EQUAL_STARTS = (
     "sr-wac+projection",
     "sr-wac+offsets",
@@ -24,15 +28,6 @@ _ABLATION = ("sr-wac", "ml-random", "ml", "ml-threshold", "ml-rows", "sr-wac-rep
 _UNKNOWNS = "rmsl.study.unknowns"
 _MOST_FOR_LIMIT = 3
 
-# Rough seconds for a trial. They only size the jobs, and the sample that `verify` takes.
-_COST_S = {"limit": 0.12, "limit-doubled": 0.2, "bayes": 0.007, "ml-global": 0.004, "mmse": 0.006}
-
-
-def rough_cost_s(method: str) -> float:
-    if method.startswith(_UNKNOWNS):
-        return 0.25
-    return _COST_S.get(method, 0.02 if ":" in method else 0.003)
-
 
 @dataclass(frozen=True)
 class Study:
@@ -44,6 +39,10 @@ class Study:
     @property
     def key(self) -> str:
         return digest([[labels, run_key(run), run.trials] for labels, run in self.runs.items()])
+
+    def needs(self, blocks: list[Block]) -> bool:
+        trials = {run_key(run): run.trials for run in sorted(self.runs.values(), key=lambda run: run.trials)}
+        return any(block.start < trials.get(run_key(block.run), 0) for block in blocks)
 
     def only(self, methods: list[str]) -> "Study":
         return replace(self, runs={labels: run for labels, run in self.runs.items() if labels[0] in methods})
@@ -72,7 +71,7 @@ class Plan:
             self.left_out = dict.fromkeys(["limit", "unknowns"], "it needs bayes among the methods")
         elif setting.n_sources > _MOST_FOR_LIMIT:
             self.left_out["limit"] = f"it takes too long for more than {_MOST_FOR_LIMIT} sources"
-        elif reason := why_no_limit(setting):
+        elif reason := why_no_limit(self.case):
             self.left_out["limit"] = reason
         for name, study in {"limit": self._limit, "unknowns": self._unknowns}.items():
             if name not in self.left_out:
@@ -83,45 +82,48 @@ class Plan:
             name: self.studies[name.partition("/")[2]].only(self.as_printed) for name in REPRODUCED
         }
 
-    @cached_property
-    def jobs(self) -> dict[str, list[Block]]:
-        """The blocks of each job, under a name that changes with them. No block is in two jobs.
+    def dataset(self, name: str) -> Study:
+        """One of `datasets`, or "studies/NAME" for the question in that file of workflow/studies."""
+        if name in self.datasets:
+            return self.datasets[name]
+        question = read_question(name.removeprefix(QUESTIONS), self.config)
+        return Study(question.dims, question.runs)
 
-        A job's blocks serve the same sweeps, or one side study, so a target runs only what it needs.
-        The names of the jobs that `reproduce` needs begin with "paper".
-        Timings are not stored, and so are in no job.
+    @cached_property
+    def groups(self) -> dict[str, Group]:
+        """The trials of the default target. No trial is in two groups.
+
+        A group serves the same sweeps, or one side study, so a target runs only what it needs. The names of
+        those that `reproduce` needs begin with "paper". Timings are not stored, and so are in no group.
         """
-        groups: dict[str, list[Block]] = {}
+        groups: dict[str, Group] = {}
         taken: dict[str, int] = {}
         swept = {name: {run_key(run) for run in self.studies[name].runs.values()} for name in SWEEPS}
         reproduced = {run_key(run) for name in REPRODUCED for run in self.datasets[name].runs.values()}
-        for name, study in self.studies.items():
-            for run in study.runs.values() if name != "timing" else ():
-                group = "-".join(sweep for sweep in SWEEPS if run_key(run) in swept[sweep]) or name
-                if run_key(run) in reproduced:
-                    group = f"paper-{group}"
-                for block in blocks(run):
-                    if taken.get(block.key, 0) < block.size:
-                        taken[block.key] = block.size
-                        groups.setdefault(group, []).append(block)
+        for study_name, study in self.studies.items():
+            for run in study.runs.values() if study_name != "timing" else ():
+                key, own = run_key(run), is_users(run.method)
+                serves = [sweep for sweep in SWEEPS if key in swept[sweep]] or [study_name]
+                name = "-".join(["paper"] * (key in reproduced) + serves + ["own"] * own)
+                if (start := taken.get(key, 0)) < run.trials:
+                    taken[key] = run.trials
+                    groups.setdefault(name, Group(name, measured=own)).blocks.append(
+                        Block(run, start, run.trials)
+                    )
+        return groups
 
-        jobs = {}
-        for group, members in groups.items():
-            costs = [block.size * rough_cost_s(block.run.method) for block in members]
-            share = sum(costs) / math.ceil(sum(costs) / self.config["seconds_per_job"])
-            parts: dict[int, list[Block]] = {}
-            spent = 0.0
-            for block, cost in zip(members, costs, strict=True):
-                parts.setdefault(int((spent + cost / 2) / share), []).append(block)
-                spent += cost
-            for part in parts.values():
-                jobs[f"{group}-{digest([(block.key, block.size) for block in part])[:12]}"] = part
-        return jobs
+    def group(self, name: str) -> Group | None:
+        if name.startswith(_QUESTION_GROUP):
+            return self.groups_of(QUESTIONS + name.removeprefix(_QUESTION_GROUP))[0]
+        return self.groups.get(name)
 
-    def jobs_of(self, study: str) -> list[str]:
-        """The jobs that compute a study's trials."""
-        keys = {block.key for run in self.datasets[study].runs.values() for block in blocks(run)}
-        return [name for name, part in self.jobs.items() if any(block.key in keys for block in part)]
+    def groups_of(self, dataset: str) -> list[Group]:
+        """The groups that hold a dataset's trials. A question has one to itself."""
+        study = self.dataset(dataset)
+        if dataset in self.datasets:
+            return [group for group in self.groups.values() if study.needs(group.blocks)]
+        blocks = [Block(run, 0, run.trials) for run in dict.fromkeys(study.runs.values())]
+        return [Group(_QUESTION_GROUP + dataset.removeprefix(QUESTIONS), blocks, measured=True)]
 
     def _run(self, method: str, case: Case, trials: int) -> Run:
         return Run(method, case, trials, self.config["seed"])
@@ -132,14 +134,9 @@ class Plan:
         return min(full, trials, max(3, math.ceil(full * trials / PAPER_TRIALS)))
 
     def _sweep(self, methods: list[str], sigmas: list[float], counts: list[int], trials: int) -> Study:
-        runs = {
-            (method, float(sigma), count): self._run(
-                method, self.case.at(sigma_db=sigma, n_sensors=count), trials
-            )
-            for method in methods
-            for sigma in sigmas
-            for count in counts
-        }
+        runs = design_of(self.case, sigmas, counts).runs(
+            {name: name for name in methods}, trials, self.config["seed"]
+        )
         return Study(("method", "sigma", "M"), runs)
 
     def _ablation(self) -> Study:

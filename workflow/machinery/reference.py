@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl._files import replacing
+from rmsl._runtime.files import replacing
 from rmsl.methods import resolve
 from rmsl.study.results import Recipe, checksum, open_results, whole_checksum, write_group
 from rmsl.study.trials import NOT_RUN, run_trials
-from workflow.machinery.plan import SWEEPS, rough_cost_s
+from workflow.machinery.jobs import rough_cost_s
+from workflow.machinery.plan import SWEEPS
 
 TOLERANCE_M = 0.5
 TOLERANCE_OF_RADIUS = 0.5

@@ -9,8 +9,8 @@ import jsonschema
 import yaml
 
 from rmsl.methods import METHODS
+from rmsl.study._store import digest
 from workflow import benchmark
-from workflow.machinery.store import digest
 
 Config = dict[str, Any]
 
@@ -25,11 +25,30 @@ def _load(name: str) -> Any:
 
 def checked(config: Config) -> Config:
     """The config with its values typed. A key or value that the schema does not allow is a ValueError."""
-    typed = {key: value if key == "reference" else _typed(value) for key, value in config.items()}
+    config = {key: value if key == "reference" else typed(value) for key, value in config.items()}
     for key in ("methods", "sigmas", "sensors"):
-        if not isinstance(typed[key], list):
-            typed[key] = [typed[key]]
-    for error in jsonschema.Draft202012Validator(_load("config.schema.yaml")).iter_errors(typed):
+        if not isinstance(config[key], list):
+            config[key] = [config[key]]
+    validate(config, "config")
+    if "readings" in config["side_trials"]:
+        config["side_trials"]["interpretations"] = config["side_trials"].pop("readings")
+    for method in config["methods"]:
+        if ":" not in method and method not in METHODS:
+            raise ValueError(
+                f"unknown method {method!r}: choose from {', '.join(METHODS)}, or give module:function"
+            )
+    for site in config["field_sites"]:
+        if site not in benchmark.names("sites"):
+            raise ValueError(f"unknown site {site!r}: choose from {', '.join(benchmark.names('sites'))}")
+    return config
+
+
+def validate(given: dict[str, Any], kind: str) -> None:
+    """Check a "config" or a "study" against workflow/config.schema.yaml."""
+    schema = _load("config.schema.yaml")
+    if kind == "study":
+        schema = schema["$defs"]["study"] | {"$defs": schema["$defs"]}
+    for error in jsonschema.Draft202012Validator(schema).iter_errors(given):
         where = "".join(f"{part}: " for part in error.path if isinstance(part, str))
         if error.validator == "additionalProperties":
             known = list(error.schema["properties"])
@@ -38,25 +57,14 @@ def checked(config: Config) -> Config:
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
             raise ValueError(f"{where}unknown key {key!r}; {hint}")
         raise ValueError(where + error.message)
-    if "readings" in typed["side_trials"]:
-        typed["side_trials"]["interpretations"] = typed["side_trials"].pop("readings")
-    for method in typed["methods"]:
-        if ":" not in method and method not in METHODS:
-            raise ValueError(
-                f"unknown method {method!r}: choose from {', '.join(METHODS)}, or give module:function"
-            )
-    for site in typed["field_sites"]:
-        if site not in benchmark.names("sites"):
-            raise ValueError(f"unknown site {site!r}: choose from {', '.join(benchmark.names('sites'))}")
-    return typed
 
 
-def _typed(value: Any) -> Any:
-    """Inside a list or a mapping, --config leaves numbers as text."""
+def typed(value: Any) -> Any:
+    """YAML leaves a number such as 1e-9 as text, and --config any number in a list or a mapping."""
     if isinstance(value, dict):
-        return {key: _typed(item) for key, item in value.items()}
+        return {key: typed(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_typed(item) for item in value]
+        return [typed(item) for item in value]
     if not isinstance(value, str | float):
         return value
     try:

@@ -22,16 +22,18 @@ from workflow.machinery import receipts
 from workflow.machinery import settings
 
 from rmsl._kernels.fingerprints import fingerprint
+from rmsl.study._own_code import own_code
+from rmsl.study._store import digest
 from workflow.machinery.lock import RunLock
-from workflow.machinery.own_code import own_code
-from workflow.machinery.plan import REPRODUCED, Plan
-from workflow.machinery.store import digest
+from workflow.machinery.plan import QUESTIONS, REPRODUCED, Plan
+from workflow.machinery.questions import question_files, read_question
 
 try:
     CONFIG = settings.checked(config)
     PLAN = Plan(CONFIG)
     REDRAW = CONFIG["source"] == "reference"
-    JOBS = {} if REDRAW else PLAN.jobs
+    GROUPS = {} if REDRAW else PLAN.groups
+    QUESTION_FILES = question_files()
 except ValueError as error:
     sys.exit(f"Invalid config: {error}")
 
@@ -45,6 +47,9 @@ STORE = Path("results", "store")
 DONE = STORE / "done" / NAME  # Snakemake removes a job's output when it starts, so configs share no mark
 REFERENCE = Path(CONFIG["reference"] or ROOT / "data" / "reference.nc")
 CONFIG_JSON = json.dumps(CONFIG)
+
+# Table I's trials go first, then Table II's, then the side studies'. What only waited for trials follows at once.
+SIDE, TABLE_2, TABLE_1, FIRST = 1, 2, 3, 4
 
 # Scripts run in this interpreter, activated or not, on one thread each, and can import from this folder.
 PYTHON = (
@@ -98,9 +103,52 @@ def reproduced_studies(_):
     return [path for name in REPRODUCED for path in dataset(name)]
 
 
+def question(name):
+    """A file of workflow/studies. It is read only for its own target, so a mistake in it stops no other."""
+    if REDRAW:
+        raise WorkflowError(f"{name} is not in the reference file: leave out source=reference.")
+    try:
+        return read_question(name, CONFIG)
+    except ValueError as error:
+        sys.exit(f"Invalid study: {error}")
+
+
+def question_data(name):
+    question(name)
+    return [str(RUN / f"{QUESTIONS}{name}.nc"), receipt(f"{QUESTIONS}{name}.nc")]
+
+
 def warmed(methods):
     """The mark that the kernels of the "paper" methods are compiled, or those of the "others" too."""
     return ancient(RUN / f"warm-{methods}")
+
+
+def urgency(name):
+    """The priority of a group of trials, or of one of its jobs."""
+    return max({"sigma": TABLE_1, "sensors": TABLE_2}.get(word, SIDE) for word in name.split("-"))
+
+
+def costs_file(group):
+    return DONE / "costs" / f"{group.versioned_name}.json"
+
+
+def before_job(wildcards):
+    group = PLAN.group(wildcards.job.rpartition("-")[0])
+    if group and group.measured:
+        return {"costs": [ancient(costs_file(group))]}
+    return {"costs": [], "kernels": warmed("paper" if wildcards.job.startswith("paper") else "others")}
+
+
+def finished_jobs(wildcards):
+    """The marks of the jobs that compute a dataset's trials. Those of a measured group are known only then."""
+    groups, study = PLAN.groups_of(wildcards.study), PLAN.dataset(wildcards.study)
+    measured_s = {}
+    for group in groups:
+        if group.measured:
+            (costs,) = checkpoints.measure.get(group=group.versioned_name).output
+            measured_s |= json.loads(Path(costs).read_text(encoding="utf-8"))
+    jobs = [job for group in groups for job in group.jobs(CONFIG["seconds_per_job"], measured_s).items()]
+    return [ancient(DONE / name) for name, blocks in jobs if study.needs(blocks)]
 
 
 def tidy():
@@ -111,6 +159,10 @@ def tidy():
         logger.warning(f"Another run is writing to {RUN}/, so what is left to do may change.")
         return False
     keys = {} if REDRAW else {f"{name}.nc": study.key for name, study in PLAN.datasets.items()}
+    for name in (QUESTIONS + name for name in QUESTION_FILES):
+        if Path(receipt(f"{name}.nc")).is_file():
+            with suppress(ValueError):  # its target reports that
+                keys[f"{name}.nc"] = PLAN.dataset(name).key
     receipts.drop_stale(RUN / "receipts", keys)
     for mark in RUN.glob("warm*"):  # left by a run that was killed
         mark.unlink()

@@ -141,6 +141,16 @@ def notebook_jobs(steps):
     return lambda _: json.dumps(jobs, default=str)
 
 
+def question_step(name, parameters=None):
+    results = {"results": str(RUN / f"{QUESTIONS}{name}.nc")}
+    drawn = {"figures": [name], "tables": [name], "folder": FIGURES / QUESTIONS}
+    return {QUESTIONS + name: step("", "study", results | (parameters or {}), **drawn)}
+
+
+def question_files_of(name):
+    return [*question_data(name), *question_step(name)[QUESTIONS + name]["files"], receipt(QUESTIONS + name)]
+
+
 def captioned(path):
     """An output. If it is a picture, `snakemake --report` shows it with its caption."""
     if path.suffix != ".png":

@@ -1,9 +1,5 @@
 """Compute trials into the store, then gather each study into a netCDF file."""
 
-# Table I's trials go first, then Table II's, then the side studies'. What only waited for trials follows at once.
-SIDE, TABLE_2, TABLE_1, FIRST = 1, 2, 3, 4
-URGENCY = {} if REDRAW else dict.fromkeys(PLAN.jobs_of("sensors"), TABLE_2) | dict.fromkeys(PLAN.jobs_of("sigma"), TABLE_1)
-
 
 rule warm_up:
     """Compile the kernels of the paper's methods or of the others, so that later jobs only load them."""
@@ -24,35 +20,52 @@ rule warm_up:
         "{params.script} {wildcards.methods} 2>&1 | tee {log:q}"
 
 
+checkpoint measure:
+    """Time the first trials of a question or of a user's estimator, so that its jobs can be sized."""
+    output:
+        DONE / "costs" / "{group}.json",
+    log:
+        RUN / "logs" / "measure-{group}.log",
+    priority: lambda wildcards: urgency(wildcards.group)
+    conda:
+        CONDA
+    params:
+        script=script("measure.py", CONFIG_JSON, STORE),
+    shell:
+        "{params.script} {output:q} 2>&1 | tee {log:q}"
+
+
 rule trials:
     """Compute what the store lacks of one job's trials."""
     input:
-        lambda wildcards: warmed("paper" if wildcards.job.startswith("paper") else "others"),
+        unpack(before_job),
     output:
         # Only a mark. Its name is a hash of the blocks that the job put in the store.
         touch(DONE / "{job}"),
     log:
         RUN / "logs" / "{job}.log",
-    priority: lambda wildcards: URGENCY.get(wildcards.job, SIDE)
+    wildcard_constraints:
+        job="[^/]+",
+    priority: lambda wildcards: urgency(wildcards.job)
     conda:
         CONDA
     params:
         script=script("trials.py", CONFIG_JSON, STORE),
     shell:
-        "{params.script} {wildcards.job:q} 2>&1 | tee {log:q}"
+        "{params.script} {wildcards.job:q} {input.costs:q} 2>&1 | tee {log:q}"
 
 
 rule collect:
     """Gather a study's trials from the store into a netCDF file."""
     input:
-        lambda wildcards: [ancient(DONE / job) for job in PLAN.jobs_of(wildcards.study)],
+        finished_jobs,
     output:
         data=RUN / "{study}.nc",
         receipt=receipt("{study}.nc"),
     log:
         RUN / "logs" / "{study}.log",
     wildcard_constraints:
-        study="|".join(name for name in PLAN.datasets if name != "timing"),
+        study="|".join([*(name for name in PLAN.datasets if name != "timing"), f"{QUESTIONS}[^/]+"]),
     priority: FIRST
     conda:
         CONDA

@@ -9,11 +9,12 @@ from functools import cache
 from pathlib import Path
 
 from rmsl.methods import resolve
-from rmsl.study.results import assemble, save_results
-from rmsl.study.trials import FAILED, run_trials, warm_up
+from rmsl.study._runs import unit_notes
+from rmsl.study._store import Store
+from rmsl.study.results import _failure_notes, assemble, save_results
+from rmsl.study.trials import run_trials, warm_up
 from workflow.machinery import receipts
 from workflow.machinery.plan import Plan
-from workflow.machinery.store import Store
 
 
 @cache
@@ -29,13 +30,12 @@ def timed(run):
 config, dataset, output, receipt, *folder = sys.argv[1:]
 name = Path(dataset).name
 plan = Plan(json.loads(config))
-study = plan.datasets[dataset]
+study = plan.dataset(dataset)
 records = Store(*folder).records if folder else timed
 results = assemble(study.dims, study.runs, records, study=name, config=config)
 save_results(results, output)
 receipts.write(receipt, [output], study.key)
 
-for method in results["method"].values if name != "unknowns" else ():
-    own = results.sel({"method": method})
-    if len(messages := own["message"].values[own["status"].values == FAILED]):
-        print(f"{name}: {method} failed in {len(messages)} trials, the first with {messages[0]}")
+failures = _failure_notes(results) if dataset != "unknowns" else []  # there a wrong count is a failure
+for note in failures + unit_notes(study.runs.values()):
+    print(f"{name}: {note}")

@@ -1,26 +1,28 @@
-"""Compute what the store lacks of one job's blocks: trials.py CONFIG STORE JOB"""
+"""Compute what the store lacks of one job's blocks: trials.py CONFIG STORE JOB [COSTS]
+
+COSTS is the file that measure.py wrote for the job's group.
+"""
 
 import json
 import sys
-import time
+from pathlib import Path
 
+from rmsl.study._store import Store, run_key
+from workflow.machinery.filling import CHANGED, Progress, prepared
 from workflow.machinery.plan import Plan
-from workflow.machinery.store import Store
 
-config, folder, job = sys.argv[1:]
-blocks, store = Plan(json.loads(config)).jobs.get(job), Store(folder)
-if blocks is None:
-    sys.exit(
-        "The code of a method has changed since this run began. Start it again: finished trials are kept."
-    )
+SLOW_S = 1.0  # a trial that takes longer is not worth repeating to warm up
 
-total, done = sum(block.size for block in blocks), 0
-started = shown = time.monotonic()
+config, folder, job, *costs = sys.argv[1:]
+plan, store = Plan(json.loads(config)), Store(folder)
+group = plan.group(job.rpartition("-")[0])
+if group is None or any(Path(file).stem != group.versioned_name for file in costs):
+    sys.exit(CHANGED)
+measured_s = json.loads(Path(*costs).read_text(encoding="utf-8")) if costs else {}
+blocks = group.jobs(plan.config["seconds_per_job"], measured_s).get(job) or sys.exit(CHANGED)
+
+progress = Progress(job, store)
 for block in blocks:
-    done += len(store.fill(block))
-    if (now := time.monotonic()) > shown + 20 or done == total:
-        print(
-            f"{job}: {done} of {total} trials, {store.computed} of them new, {now - started:.0f} s",
-            flush=True,
-        )
-        shown = now
+    if measured_s.get(run_key(block.run), 0) < SLOW_S and store.lacks(block):
+        prepared(block.run)
+    progress.add(len(store.fill(block)), of=sum(block.size for block in blocks))

@@ -19,9 +19,7 @@ from rmsl.field.locating._one_source import sum_over_cells
 from rmsl.field.locating._told import run_told_method
 from rmsl.field.locating._warnings import fit_warnings, layout_warnings, parked_warnings
 from rmsl.fix import Fix
-
-MOST_COUNTED = 12
-"""The largest number of sources that is tried when it is not given."""
+from rmsl.methods import MOST_COUNTED
 
 
 def solve(sensors: ArrayLike, rss: ArrayLike, **options: Any) -> Fix:

@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from rmsl._runtime.progress import progress_bar
 from rmsl._runtime.threads import one_thread
 from rmsl.field._inputs import Options
-from rmsl.field._progress import progress_bar
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.locating._each import blank_fix, in_metres, in_parallel, labelled, locate_one, settle
 from rmsl.field.tracking._filtering import Follower

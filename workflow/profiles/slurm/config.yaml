@@ -16,6 +16,7 @@ default-resources:
   runtime: 15
 set-resources:
   warm_up: { mem_mb: 1500, runtime: 20 }
+  measure: { mem_mb: 1500, runtime: 30 }
   trials: { mem_mb: 1000, runtime: 30 }
   collect: { mem_mb: 2000, runtime: 15 }
   timing: { mem_mb: 1000, runtime: 20, slurm_extra: "'--exclusive'" }

@@ -1,6 +1,7 @@
 """What a user's estimator is made of, found from its import statements without running it."""
 
 import ast
+import hashlib
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
+from typing import Any
 
 from rmsl._kernels.fingerprints import file_digest, fingerprint
 from rmsl.methods import METHODS
@@ -27,7 +29,11 @@ class OwnCode:
 
     def hashes(self) -> dict[str, str]:
         """By the modules' names, so that the project can move."""
-        return self.versions | {name: file_digest(path) for name, path in self.files.items()}
+        hashes = dict(self.versions)
+        for name, path in self.files.items():
+            data = data_hashes(_declared(path), path.parent)
+            hashes |= {name: file_digest(path)} | {f"{name}/{file}": digest for file, digest in data.items()}
+        return hashes
 
 
 def own_code(module: str) -> OwnCode:
@@ -40,7 +46,7 @@ def own_code(module: str) -> OwnCode:
             continue
         seen.add(name)
         if package == "rmsl":
-            code.versions |= {each: fingerprint(each) for each in (name, *_LOADED_BY_NAME)}
+            code.versions |= versions_of(name)
         elif (spec := _find(name)) and spec.has_location:
             path = Path(str(spec.origin))
             if _is_installed(path) and package != module.partition(".")[0]:
@@ -52,6 +58,60 @@ def own_code(module: str) -> OwnCode:
     return code
 
 
+def is_own(module: str | None) -> bool:
+    """Whether a module is the user's file or notebook, and not Python's, rmsl's or an installed package's."""
+    package = (module or "").partition(".")[0]
+    if package in {"rmsl", *sys.stdlib_module_names} - {"__main__"}:
+        return False
+    file = getattr(sys.modules.get(package), "__file__", None) or getattr(_find(package), "origin", None)
+    return package == "__main__" or not (file and _is_installed(Path(file)))
+
+
+def versions_of(module: str | None) -> dict[str, str]:
+    """What changes when a module of rmsl or of an installed package does."""
+    package = (module or "").partition(".")[0]
+    if module and package == "rmsl":
+        return {each: fingerprint(each) for each in (module, *_LOADED_BY_NAME)}
+    return {} if package in sys.stdlib_module_names else {package: _version(package)}
+
+
+def data_hashes(declared: Any, folder: Path) -> dict[str, str]:
+    """A hash of each file in `DATA_FILES`, or in a folder that it names. Paths start at `folder`."""
+    hashes = {}
+    for entry in [declared] if isinstance(declared, str | Path) else declared:
+        if not (path := folder / entry).exists():
+            raise ValueError(f"DATA_FILES names {entry}, but there is no {path}")
+        for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+            with file.open("rb") as stream:
+                name = Path(entry, file.relative_to(path)).as_posix()
+                hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return hashes
+
+
+def _declared(path: Path) -> Any:
+    """The `DATA_FILES` of a Python file."""
+    for statement in _tree(path).body:
+        match statement:
+            case ast.Assign([ast.Name("DATA_FILES")], value) | ast.AnnAssign(
+                ast.Name("DATA_FILES"), _, value
+            ):
+                try:
+                    return ast.literal_eval(value or "[]")
+                except ValueError:
+                    raise ValueError(
+                        f"{path.name}: DATA_FILES is read without running the file, so write it as a plain "
+                        'list such as ["weights.npz"]. Paths start at the folder of that file'
+                    ) from None
+    return []
+
+
+def _tree(path: Path) -> ast.Module:
+    try:
+        return ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError):  # a compiled module, or an error that importing it will report
+        return ast.Module([], [])
+
+
 def unfollowed(module: str, loaded: set[str]) -> list[str]:
     """Those of the `loaded` modules that are the user's files, and that `own_code(module)` does not find."""
     known = own_code(module).files
@@ -61,8 +121,7 @@ def unfollowed(module: str, loaded: set[str]) -> list[str]:
         if sys.modules[name] is not sys.modules["__main__"]  # multiprocessing gives the script a second name
         and (file := getattr(sys.modules[name], "__file__", None))
         and Path(file).is_file()
-        and name.partition(".")[0] not in {"rmsl", *sys.stdlib_module_names}
-        and not _is_installed(Path(file))
+        and is_own(name)
     )
 
 
@@ -100,11 +159,7 @@ def _version(package: str) -> str:
 
 def _imports(path: Path, parent: str) -> Iterator[str]:
     """The names that a file may import, anywhere in it."""
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (SyntaxError, ValueError):  # a compiled module, or an error that importing it will report
-        return
-    for node in ast.walk(tree):
+    for node in ast.walk(_tree(path)):
         names: list[str] = []
         match node:
             case ast.Import():

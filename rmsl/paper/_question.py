@@ -1,0 +1,45 @@
+"""The table of a question in workflow/studies."""
+
+from itertools import product
+
+import xarray as xr
+
+from rmsl.paper._tables import Table, _failures, _status_rates, tidy
+from rmsl.study._labels import label, plus_minus, point
+
+_GOSPA_PARTS = {"matched_m": "matched", "missed_m": "missed", "false_m": "false"}
+
+
+def question_table(
+    errors: xr.Dataset, ratios: xr.Dataset, results: xr.Dataset, x: str, bound: xr.Dataset | None = None
+) -> Table:
+    """`errors` from `relative_rmse` or `gospa`, with a column for each value of `x`.
+
+    The `ratios` from `compare` go into the CSV file alone.
+    """
+    others = [str(dim) for dim in errors["value"].dims if dim not in ("method", x)]
+    parts = {name: text for name, text in _GOSPA_PARTS.items() if name in errors}
+
+    def cells(metric: xr.Dataset, part: str = "") -> dict[str, str]:
+        along = {point(x, at): metric.sel({x: at}) for at in metric[x].values.tolist()}
+        if part:
+            return {head: f"{float(cell[part]):.1f}" for head, cell in along.items()}
+        return {head: plus_minus(cell, 1 if parts else 4) for head, cell in along.items()}
+
+    rows = []
+    for labels in product(*(errors[dim].values.tolist() for dim in others)):
+        cell = dict(zip(others, labels, strict=True))
+        case = {"Case": ", ".join(point(*pair) for pair in cell.items())} if cell else {}
+        for method in errors["method"].values.tolist():
+            own = cell | {"method": method}
+            failed = {"Failed": _failures(results.sel(own))}
+            rows.append(case | {"Method": label(method)} | cells(errors.sel(own)) | failed)
+            rows += [
+                {"Method": f"of which {text}"} | cells(errors.sel(own), name) for name, text in parts.items()
+            ]
+        if bound is not None:
+            rows.append(case | {"Method": "Cramér-Rao bound"} | cells(bound.sel(cell)))
+
+    data = [tidy(errors, "gospa_m" if parts else "rmse"), tidy(ratios, "ratio"), *_status_rates(results)]
+    data += [tidy(errors.assign(value=errors[name]), name).drop(columns=["low", "high"]) for name in parts]
+    return Table.of(rows, *data, *([] if bound is None else [tidy(bound, "cramer_rao_rmse")]))

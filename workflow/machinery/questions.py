@@ -1,0 +1,92 @@
+"""The questions in workflow/studies: each YAML file is one study. docs/workflow.md lists its keys."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from rmsl.study._design import design_of
+from rmsl.study._runs import Run, check_limit
+from rmsl.study._store import run_key
+from rmsl.study.trials import Case
+from workflow.machinery import settings
+
+FOLDER = Path(__file__).parent.parent / "studies"
+_TEXTS = ("title", "shows")
+_DEFAULT_TRIALS = 200
+
+
+@dataclass(frozen=True)
+class Question:
+    """`drawing` has the parameters of notebooks/paper/study.ipynb that the file decides."""
+
+    dims: tuple[str, ...]
+    runs: dict[tuple, Run]
+    drawing: dict[str, Any]
+
+
+def question_files() -> dict[str, Path]:
+    """By the name of each one's target. Hidden files, such as an editor's, are left out."""
+    files: dict[str, Path] = {}
+    for path in sorted(FOLDER.glob("[!.]*")):
+        if path.suffix.lower() not in (".yaml", ".yml"):
+            continue
+        if not re.fullmatch(r"\w[\w-]*", path.stem):
+            raise ValueError(f"workflow/studies/{path.name}: name it with letters, digits, _ and - alone")
+        if files.setdefault(path.stem, path) != path:
+            raise ValueError(f"workflow/studies has two files for the study {path.stem}")
+    return files
+
+
+def read_question(name: str, config: settings.Config) -> Question:
+    """What the file leaves out is as in the workflow's config. `trials` in that config overrides it."""
+    path = question_files()[name]
+    try:
+        return _question(name, _parsed(path), config)
+    except (ValueError, OSError, yaml.YAMLError) as error:
+        raise ValueError(f"workflow/studies/{path.name}: {error}") from None
+
+
+def _question(name: str, given: dict[str, Any], config: settings.Config) -> Question:
+    if given.get("bound") and ("cutoff_m" in given or not given.get("count_known", True)):
+        raise ValueError("bound is for the RMSE with the count known, and not for GOSPA")
+    stated = config | given | {"setting": config["setting"] | given.get("setting", {})}
+    case = Case.from_dict({key: stated[key] for key in ("setting", "grid", "solver")})
+    case = replace(case, count_known=given.get("count_known", True), generator=given.get("generator"))
+    methods = stated["methods"]
+    labelled = methods if isinstance(methods, dict) else dict(zip(methods, methods, strict=True))
+    overridden = "trials" in settings.changes(config)
+    trials = config["trials"] if overridden else given.get("trials", _DEFAULT_TRIALS)
+    design = design_of(case, over=given["over"])
+    runs = design.runs({str(label): method for label, method in labelled.items()}, trials, stated["seed"])
+    for run in runs.values():
+        check_limit(run)
+        run_key(run)  # it raises if there is no such method
+    drawing = {"title": name, "shows": "", "bound": False, "cutoff_m": None}
+    drawing |= {key: given[key] for key in drawing if key in given}
+    return Question(("method", *design.dims), runs, drawing | {"name": name, "x": design.dims[0]})
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    given = yaml.load(path.read_bytes(), _Loader)
+    if not isinstance(given, dict):
+        raise ValueError("it must hold keys and values, such as `over: {n_sources: [2, 3]}`")
+    typed = {
+        key: str(value or "") if key in _TEXTS else settings.typed(value) for key, value in given.items()
+    }
+    if isinstance(typed.get("methods"), str):
+        typed["methods"] = [typed["methods"]]
+    settings.validate(typed, "study")
+    return typed
+
+
+class _Loader(yaml.SafeLoader):
+    """PyYAML would keep only the last value of a key that is written twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        keys = [key.value for key, _ in node.value]
+        if repeated := [key for key in keys if keys.count(key) > 1]:
+            raise ValueError(f"the key {repeated[0]} is written twice")
+        return super().construct_mapping(node, deep)
