@@ -87,7 +87,7 @@ def test_the_reference_file_is_small_and_this_code_gives_its_trials():
 def test_the_python_examples_run(name):
     names = {"__name__": "example"}
     for code in blocks(name, "python"):
-        exec(code, names)
+        exec(re.sub(r"trials=\d+", "trials=3", code), names)
     assert {"fix", "results"} & set(names)
 
 

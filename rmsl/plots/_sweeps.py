@@ -110,4 +110,5 @@ def _note(results: xr.Dataset, errors: xr.Dataset, bound: bool) -> str:
         return note
     cases = [Recipe.from_json(text).case for text in results["recipe"].values.flat if text]
     ignored = dict.fromkeys(what for case in cases for what in beyond_the_model(case))
-    return f"{note} {_ABOUT_THE_BOUND}" + f" It does not allow for {' or '.join(ignored)}." * bool(ignored)
+    note += f" {_ABOUT_THE_BOUND}"
+    return f"{note} The bound does not allow for {' or '.join(ignored)}." if ignored else note

@@ -132,7 +132,7 @@ def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
 
     def laid_out(values: xr.DataArray) -> xr.DataArray:
         whole = values.expand_dims([dim for dim in (*dims, "trial") if dim not in values.dims])
-        return whole.transpose(*dims, "trial", ..., *["xy"] * ("xy" in whole.dims))
+        return whole.transpose(*dims, "trial", ..., "xy", missing_dims="ignore")
 
     truth, powers = laid_out(scenes["true_positions"]), laid_out(scenes["true_powers_mw"]).values
     recipes = laid_out(scenes["recipe"]).values[..., 0]
@@ -183,10 +183,10 @@ def _positions(answer: Any, label: str, truth: xr.DataArray, count_known: bool) 
         sizes = ", ".join(
             f"{dim}: {size if count_known or dim != 'source' else 'any'}" for dim, size in truth.sizes.items()
         )
-        hint = ". MATLAB stores axes in reverse, so try its transpose" * (
-            positions.shape[::-1] == truth.shape
-        )
-        raise ValueError(f"the positions of {label!r} must have shape ({sizes}), got {positions.shape}{hint}")
+        message = f"the positions of {label!r} must have shape ({sizes}), got {positions.shape}"
+        if positions.shape[::-1] == truth.shape:
+            message += ". MATLAB stores axes in reverse, so try its transpose"
+        raise ValueError(message)
     return xr.DataArray(positions, truth.drop_vars("source", errors="ignore").coords, truth.dims)
 
 

@@ -57,19 +57,26 @@ def prepare(run: Run, label: str = "") -> None:
 def beyond_the_model(case: Case) -> list[str]:
     """What the scenes have that the paper's likelihood lacks."""
     found = [what for name, what in _BEYOND_THE_MODEL.items() if getattr(case.setting, name)]
-    return found + ["a generator of your own"] * bool(case.generator)
+    return [*found, "a generator of your own"] if case.generator else found
 
 
 def why_no_limit(case: Case) -> str:
     """Why `limit` would not be the least possible error in this case; empty if it is."""
-    lacking = beyond_the_model(case) + ["a fixed separation"] * (case.setting.separation_m is not None)
+    lacking = beyond_the_model(case)
+    if case.setting.separation_m is not None:
+        lacking.append("a fixed separation")
     told = (case.assumed_alpha, case.setting.alpha), (case.assumed_sigma_db, case.setting.sigma_db)
-    lacking += ["being told a wrong model"] * any(assumed not in (None, true) for assumed, true in told)
+    if any(assumed not in (None, true) for assumed, true in told):
+        lacking.append("being told a wrong model")
     what = " or ".join(lacking)
     return what and f"limit does not allow for {what}, so in this setting it is not the limit"
 
 
-def check_limit(run: Run) -> None:
+def check_run(run: Run) -> None:
+    """Refuse a run whose trials would mean nothing."""
+    setting = run.case.setting
+    if not (setting.n_sources or setting.noise_mw or run.case.generator):
+        raise ValueError("with n_sources=0 every reading would be 0 mW: give the setting a noise_mw")
     is_limit = "#" not in run.method and home(run.method).startswith("rmsl.methods._limit:")
     if is_limit and (reason := why_no_limit(run.case)):
         raise ValueError(f"{reason}: use bayes")

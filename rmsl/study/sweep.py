@@ -17,7 +17,7 @@ from rmsl.model import Scene, Setting
 from rmsl.problem import Estimate, Problem
 from rmsl.study._callables import callable_named, keeping_names, name_of, title_of
 from rmsl.study._design import design_of
-from rmsl.study._runs import check_limit, unit_notes
+from rmsl.study._runs import check_run, unit_notes
 from rmsl.study._scheduling import compute_runs
 from rmsl.study._store import Store
 from rmsl.study.results import Recipe, _warn_of_failures, assemble
@@ -78,7 +78,7 @@ def run(
     names = {label: _name(one, f"method {label!r}", store is not None) for label, one in _labelled(methods)}
     runs = design.runs(names, trials, seed)
     for one in runs.values():
-        check_limit(one)
+        check_run(one)
     for note in unit_notes(runs.values()):
         warnings.warn(note, stacklevel=2)
 

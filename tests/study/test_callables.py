@@ -104,7 +104,8 @@ def test_an_interrupted_run_resumes(tmp_path):
 def test_a_declared_data_file_renews_the_trials(tmp_path, monkeypatch):
     (tmp_path / "trained.py").write_text(
         "from pathlib import Path\nDATA_FILES = ['weights.txt']\n"
-        "def locate(problem, rng): return [[float(Path(__file__).with_name('weights.txt').read_text()), 0]] * 3"
+        "def locate(problem, rng):\n"
+        "    return [[float(Path(__file__).with_name('weights.txt').read_text()), 0]] * 3"
     )
     monkeypatch.syspath_prepend(tmp_path)
     for x in (1, 2):

@@ -46,7 +46,7 @@ def test_gospa_rewards_neither_guessing_many_nor_keeping_silent():
     scenes = study.scenes(setting=FEW, trials=20, count_known=False)
     truth = scenes["true_positions"].values
     answers = {
-        "honest": truth + [30, 40],
+        "honest": np.add(truth, [30, 40]),
         "many": np.random.default_rng(0).uniform(0, 2000, (20, 200, 2)),
         "silent": np.empty((20, 0, 2)),
         "one": truth[:, :1],
@@ -62,7 +62,13 @@ def test_gospa_rewards_neither_guessing_many_nor_keeping_silent():
 
 
 def test_an_answer_of_any_length_is_kept_whole_in_the_store_and_in_a_file(tmp_path):
-    arguments = {"over": {"n_sources": [0, 2]}, "setting": FEW, "count_known": False, "store": tmp_path / "s"}
+    noisy = Setting(n_sensors=FEW.n_sensors, noise_mw=1e-9)
+    arguments = {
+        "over": {"n_sources": [0, 2]},
+        "setting": noisy,
+        "count_known": False,
+        "store": tmp_path / "s",
+    }
     study.run(any_number, trials=2, **arguments)
     study.save_results(study.run(any_number, trials=30, **arguments), tmp_path / "a.nc")
     results = study.open_results(tmp_path / "a.nc")

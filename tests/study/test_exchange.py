@@ -43,11 +43,11 @@ def test_answers_from_a_file_of_scenes_score_as_a_run_does(arguments, tmp_path):
 def test_a_selection_is_scored_and_replayed_under_its_own_labels():
     scenes = study.scenes(over={"sigma_db": [2, 6]}, trials=9).sel(sigma_db=6, trial=slice(5, None))
     truth = scenes["true_positions"].values
-    results = study.score(scenes, {"exact": truth[:, ::-1], "shifted": truth + [3, 4]})
+    results = study.score(scenes, {"exact": truth[:, ::-1], "shifted": np.add(truth, [3, 4])})
     np.testing.assert_allclose(results["error_m"].mean(["sigma_db", "trial", "source"]), [0, 5], atol=1e-6)
     again = study.replay(results, method="shifted", trial=7)
     np.testing.assert_array_equal(again.scene.rss_mw, scenes["rss_mw"].sel(trial=7))
-    np.testing.assert_allclose(again.estimate.positions, again.scene.sources + [3, 4], rtol=1e-6)
+    np.testing.assert_allclose(again.estimate.positions, np.add(again.scene.sources, [3, 4]), rtol=1e-6)
 
 
 def test_a_missing_answer_is_a_failed_trial():

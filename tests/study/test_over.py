@@ -154,6 +154,7 @@ def test_a_generator_of_ones_own_draws_the_scenes_of_run_replay_and_scenes():
         ({"over": {"grid": [(1, 2, 3)]}}, "grid must"),
         ({"over": {"layout": ["ring"]}}, "layout must"),
         ({"over": {"separation_m": [3000]}}, "shorter side"),
+        ({"over": {"n_sources": [0, 1]}, "count_known": False}, "give the setting a noise_mw"),
         ({"over": ["alpha"]}, "must map"),
         ({"generator": lambda setting, rng: None}, "must return an rmsl.model.Scene"),
         ({"jobs": 0}, "jobs must"),

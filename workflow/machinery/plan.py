@@ -104,7 +104,8 @@ class Plan:
             for run in study.runs.values() if study_name != "timing" else ():
                 key, own = run_key(run), is_users(run.method)
                 serves = [sweep for sweep in SWEEPS if key in swept[sweep]] or [study_name]
-                name = "-".join(["paper"] * (key in reproduced) + serves + ["own"] * own)
+                prefix, suffix = "paper-" if key in reproduced else "", "-own" if own else ""
+                name = prefix + "-".join(serves) + suffix
                 if (start := taken.get(key, 0)) < run.trials:
                     taken[key] = run.trials
                     groups.setdefault(name, Group(name, measured=own)).blocks.append(

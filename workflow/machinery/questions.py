@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from rmsl.study._design import design_of
-from rmsl.study._runs import Run, check_limit
+from rmsl.study._runs import Run, check_run
 from rmsl.study._store import run_key
 from rmsl.study.trials import Case
 from workflow.machinery import settings
@@ -62,10 +62,10 @@ def _question(name: str, given: dict[str, Any], config: settings.Config) -> Ques
     design = design_of(case, over=given["over"])
     runs = design.runs({str(label): method for label, method in labelled.items()}, trials, stated["seed"])
     for run in runs.values():
-        check_limit(run)
+        check_run(run)
         run_key(run)  # it raises if there is no such method
     drawing = {"title": name, "shows": "", "bound": False, "cutoff_m": None}
-    drawing |= {key: given[key] for key in drawing if key in given}
+    drawing |= {key: given[key] for key in drawing if given.get(key)}
     return Question(("method", *design.dims), runs, drawing | {"name": name, "x": design.dims[0]})
 
 
