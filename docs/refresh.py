@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import yaml
 
 from rmsl.paper._key import METHOD_KEY
 from rmsl.study import open_results
@@ -101,6 +102,15 @@ def method_key() -> str:
     return "\n".join(["| Method | What it is |", "| --- | --- |", *rows])
 
 
+def questions() -> str:
+    rows = ["| Target | Question | What it shows |", "| --- | --- | --- |"]
+    for name in ("sources", "separation", "alpha", "grid", "wrong_sigma", "unknown_count"):
+        asked = yaml.safe_load((ROOT / "workflow" / "studies" / f"{name}.yaml").read_bytes())
+        links = f"[figure](studies/{name}.png), [table](studies/{name}.md)"
+        rows.append(f"| `{name}` | {asked['title']}: {links} | {asked['shows']} |")
+    return "\n".join(rows)
+
+
 WRITERS = {
     writer.__name__: writer
     for writer in (
@@ -110,6 +120,7 @@ WRITERS = {
         field_summary,
         million_trials,
         trial_minutes,
+        questions,
     )
 }
 

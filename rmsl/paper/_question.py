@@ -5,7 +5,8 @@ from itertools import product
 import xarray as xr
 
 from rmsl.paper._tables import Table, _failures, _status_rates, tidy
-from rmsl.study._labels import label, plus_minus, point
+from rmsl.study._labels import interval, label, plus_minus, point
+from rmsl.study.metrics import share
 
 _GOSPA_PARTS = {"matched_m": "matched", "missed_m": "missed", "false_m": "false"}
 
@@ -19,12 +20,17 @@ def question_table(
     """
     others = [str(dim) for dim in errors["value"].dims if dim not in ("method", x)]
     parts = {name: text for name, text in _GOSPA_PARTS.items() if name in errors}
+    right = None
+    if "found" in results.dims:
+        right = share(results["n_found"] == results["true_powers_mw"].count("source"), results)
+
+    def along(metric: xr.Dataset) -> dict[str, xr.Dataset]:
+        return {point(x, at): metric.sel({x: at}) for at in metric[x].values.tolist()}
 
     def cells(metric: xr.Dataset, part: str = "") -> dict[str, str]:
-        along = {point(x, at): metric.sel({x: at}) for at in metric[x].values.tolist()}
         if part:
-            return {head: f"{float(cell[part]):.1f}" for head, cell in along.items()}
-        return {head: plus_minus(cell, 1 if parts else 4) for head, cell in along.items()}
+            return {head: f"{float(cell[part]):.1f}" for head, cell in along(metric).items()}
+        return {head: plus_minus(cell, 1 if parts else 4) for head, cell in along(metric).items()}
 
     rows = []
     for labels in product(*(errors[dim].values.tolist() for dim in others)):
@@ -37,9 +43,14 @@ def question_table(
             rows += [
                 {"Method": f"of which {text}"} | cells(errors.sel(own), name) for name, text in parts.items()
             ]
+            if right is not None:
+                shares = {head: interval(one, ".0%") for head, one in along(right.sel(own)).items()}
+                rows.append({"Method": "count right"} | shares)
         if bound is not None:
             rows.append(case | {"Method": "Cramér-Rao bound"} | cells(bound.sel(cell)))
 
     data = [tidy(errors, "gospa_m" if parts else "rmse"), tidy(ratios, "ratio"), *_status_rates(results)]
     data += [tidy(errors.assign(value=errors[name]), name).drop(columns=["low", "high"]) for name in parts]
-    return Table.of(rows, *data, *([] if bound is None else [tidy(bound, "cramer_rao_rmse")]))
+    optional = {"count_right": right, "cramer_rao_rmse": bound}
+    data += [tidy(metric, name) for name, metric in optional.items() if metric is not None]
+    return Table.of(rows, *data)

@@ -21,8 +21,10 @@ _ONE_PANEL_IN = 5.5
 _NOTE_LETTERS_PER_IN = 19
 _BOUND = Look("Cramér-Rao bound", "#444444", "dotted", "x")
 _ABOUT_THE_BOUND = (
-    "The Cramér-Rao bound is for unbiased estimators that are told the true model. One that knows the region "
-    "and the range of powers, as bayes does, is biased by them and can lie below it."
+    "The Cramér-Rao bound is on the mean squared error of an unbiased estimator that is told the true model. "
+    "A method such as bayes can lie below it for two reasons. The relative RMSE takes each trial's root "
+    "before the mean, which lowers it by about a tenth. And a biased estimator, such as one that knows the "
+    "region and the range of powers, can do better, most of all where sources are close."
 )
 
 
@@ -48,7 +50,9 @@ def error_plot(
     curves += [(_BOUND, cramer_rao_rmse(results))] if bound else []
 
     places, axis = _x_axis(x, errors[x].values)
-    axis |= log_axis("y", *(curve[name] for _, curve in curves for name in ("value", "high")))
+    # The lower end of an interval can be near zero, which would squeeze all the curves.
+    lows = [curve["low"].clip(min=curve["value"] / 2) for _, curve in curves]
+    axis |= log_axis("y", *lows, *(curve[name] for _, curve in curves for name in ("value", "high")))
     others = [dim for dim in swept if dim != x]
     ylabel, panels = "GOSPA (m)" if by_gospa else "Relative RMSE", []
     for indexes in product(*(range(swept[dim]) for dim in others)):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmsl import Setting, study
+from rmsl import Setting, paper, study
 
 FEW = Setting(n_sensors=10)
 
@@ -59,6 +59,18 @@ def test_gospa_rewards_neither_guessing_many_nor_keeping_silent():
         assert ratios["value"].sel({"method": "silent"}).item() == pytest.approx(2, rel=1e-4)
     with pytest.raises(ValueError, match="use gospa"):
         study.relative_rmse(results)
+
+
+def test_a_questions_table_gives_the_parts_and_how_often_the_count_is_right():
+    scenes = study.scenes(over={"n_sources": [2, 3]}, setting=FEW, trials=4, count_known=False)
+    answers = scenes["true_positions"].values.copy()
+    answers[1, 0, 2] = np.nan  # one of three sources, in one of four trials
+    results = study.score(scenes, {"mine": answers})
+    table = paper.question_table(study.gospa(results), study.compare(results, "mine"), results, "n_sources")
+    values = table.data.set_index(["quantity", "n_sources"])["value"].sort_index()
+    assert values["count_right"].tolist() == [1, 0.75]
+    assert values["missed_m"].tolist() == [0, 25]
+    assert table.shown.set_index("Method").loc["count right", "K = 3"].startswith("75%")
 
 
 def test_an_answer_of_any_length_is_kept_whole_in_the_store_and_in_a_file(tmp_path):

@@ -36,10 +36,11 @@ def test_a_shipped_question_has_its_committed_table(name):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_config_fills_in_what_a_file_leaves_out(read, encoding):
-    text = "title: σ\r\nover: {sigma_db: 3}\r\nsetting: {noise_mw: 1e-9}\r\ntrials: 7"
+    text = "title: σ\r\nshows: little\r\nover: {sigma_db: 3}\r\nsetting: {noise_mw: 1e-9}\r\ntrials: 7"
     question = read(text, "q.yml", encoding, methods=["mmse"], setting={"alpha": 3}, seed=4)
     ((labels, run),) = question.runs.items()
     assert (labels, run.trials, run.seed, question.drawing["title"]) == (("mmse", 3), 7, 4, "σ")
+    assert question.drawing["shows"] == ""
     assert (run.case.setting.alpha, run.case.setting.noise_mw) == (3, 1e-9)
     assert {run.trials for run in read(text, "q.yml", trials=50).runs.values()} == {50}
 

@@ -66,6 +66,8 @@ def _question(name: str, given: dict[str, Any], config: settings.Config) -> Ques
         run_key(run)  # it raises if there is no such method
     drawing = {"title": name, "shows": "", "bound": False, "cutoff_m": None}
     drawing |= {key: given[key] for key in drawing if given.get(key)}
+    if settings.run_name(config) != "full":
+        drawing["shows"] = ""  # it was written for other trials
     return Question(("method", *design.dims), runs, drawing | {"name": name, "x": design.dims[0]})
 
 
