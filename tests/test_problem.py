@@ -22,7 +22,7 @@ from rmsl.methods.mle import refine
         ("sensors", np.full((4, 2), np.inf)),
         ("n_sources", -1),
         ("n_sources", 1.5),
-        ("n_sources", None),
+        ("n_sources", "three"),
         ("sigma_db", np.nan),
         ("alpha", 0),
         ("region", ((0, 0), (0, 1))),
@@ -69,7 +69,8 @@ def test_locate_and_a_study_refuse_the_same_answers(tmp_path, monkeypatch, answe
     model = {"n_sources": 3, "sigma_db": 6, "alpha": 2.5, "power_range": (33, 36)}
     with pytest.raises(ValueError, match=f"{method}.*{cause}"):
         rmsl.locate(scene.sensors, scene.rss_dbm, method=method, **model)
-    assert cause in study.run(method, trials=1)["message"].item()
+    with pytest.warns(UserWarning, match="failed in 1 of 1"):
+        assert cause in study.run(method, trials=1)["message"].item()
 
 
 @pytest.mark.parametrize(

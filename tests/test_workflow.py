@@ -259,7 +259,8 @@ def test_a_killed_or_interrupted_run_resumes_with_the_same_numbers(tmp_path, mon
     assert computed(project.run(target, cores=8)) <= 700
     monkeypatch.chdir(project.folder)
     monkeypatch.syspath_prepend(project.folder)
-    direct = study.run("own:locate", trials=1200, seed=2105)
+    with pytest.warns(UserWarning, match="no <luck>"):
+        direct = study.run("own:locate", trials=1200, seed=2105)
     np.testing.assert_array_equal(study.open_results(target)["error_m"], direct["error_m"])
 
 
@@ -302,7 +303,7 @@ def test_a_question_is_one_file(tmp_path):
     (file := project.folder / "workflow" / "studies" / "my-noise.yaml").write_text(QUESTION)
     output = project.run("my-noise")
     assert computed(output) == 2 * 4 * 30
-    assert re.search(r"^trials +3$|of 7 steps", output, re.MULTILINE)  # 240 trials of 1 ms make three jobs
+    assert output.count("(Rule: trials)") >= 3  # a trial counts as 1 ms or more
     assert re.search(r"my-noise: =mine failed in \d+ of 120 trials", output)
 
     results = study.open_results(project.file("full/studies/my-noise.nc")).sel({"method": ["loudest"]})

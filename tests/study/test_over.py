@@ -204,7 +204,7 @@ def test_the_figure_has_the_errors_the_bound_and_the_failures_in_a_panel_for_eac
         np.testing.assert_allclose(np.array(drawn(plot, label))[..., 1], values.sortby("n_sources").T)
     assert len(drawn(plot, "broken: 16 of 16 trials failed")) == 2
     note = " ".join(plot.opts.get(backend="bokeh").kwargs["title"].split())
-    assert "as bayes does" in note
+    assert "such as bayes can lie below it" in note
     assert "does not allow for receiver noise" in note
 
     by_layout = error_plot(results.sel(n_sources=1), cutoff_m=100)

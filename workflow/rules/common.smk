@@ -151,6 +151,11 @@ def finished_jobs(wildcards):
     return [ancient(DONE / name) for name, blocks in jobs if study.needs(blocks)]
 
 
+def key_if_measured(wildcards):
+    measured = any(group.measured for group in PLAN.groups_of(wildcards.study))
+    return [RUN / "keys" / f"{wildcards.study}.txt"] if measured else []
+
+
 def tidy():
     """Remove the marks that are no longer true. False, with nothing touched, if this config is running."""
     if not RUN.is_dir():

@@ -55,10 +55,26 @@ rule trials:
         "{params.script} {wildcards.job:q} {input.costs:q} 2>&1 | tee {log:q}"
 
 
+rule key:
+    """Write a hash of a dataset's trials. Until `measure` has run, only this shows that they have changed."""
+    localrule: True
+    output:
+        RUN / "keys" / "{study}.txt",
+    log:
+        RUN / "logs" / "key-{study}.log",
+    conda:
+        CONDA
+    params:
+        key=lambda wildcards: PLAN.dataset(wildcards.study).key,
+    shell:
+        "echo {params.key} > {output:q} 2> {log:q}"
+
+
 rule collect:
     """Gather a study's trials from the store into a netCDF file."""
     input:
         finished_jobs,
+        key_if_measured,
     output:
         data=RUN / "{study}.nc",
         receipt=receipt("{study}.nc"),
