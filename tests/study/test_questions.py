@@ -1,5 +1,7 @@
 """The files in workflow/studies."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -32,6 +34,16 @@ def test_a_shipped_question_has_its_committed_table(name):
     assert table["trials"].tolist() == [run.trials for run in question.runs.values()]
     assert question.drawing["shows"] in (ROOT / "figures" / "studies" / f"{name}.md").read_text("utf-8")
     assert not unit_notes(question.runs.values())
+
+
+def test_a_job_that_reads_a_question_loads_nothing_slow():
+    code = f"""
+import sys
+from workflow.machinery.plan import Plan
+Plan({CONFIG}).dataset("studies/alpha")
+print(*(name for name in ("lark", "numba", "holoviews", "xarray") if name in sys.modules))
+"""
+    assert not subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -5,12 +5,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jsonschema
 import yaml
 
 from rmsl.methods import METHODS
 from rmsl.study._store import digest
 from workflow import benchmark
+from workflow.machinery import lean_imports  # noqa: F401
 
 Config = dict[str, Any]
 
@@ -45,6 +45,8 @@ def checked(config: Config) -> Config:
 
 def validate(given: dict[str, Any], kind: str) -> None:
     """Check a "config" or a "study" against workflow/config.schema.yaml."""
+    import jsonschema  # most jobs check nothing
+
     schema = _load("config.schema.yaml")
     if kind == "study":
         schema = schema["$defs"]["study"] | {"$defs": schema["$defs"]}
