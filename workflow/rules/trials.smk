@@ -62,6 +62,7 @@ rule key:
         RUN / "keys" / "{study}.txt",
     log:
         RUN / "logs" / "key-{study}.log",
+    priority: FIRST
     conda:
         CONDA
     params:
