@@ -4,8 +4,8 @@ from itertools import product
 
 import xarray as xr
 
-from rmsl.paper._tables import Table, _failures, _status_rates, tidy
-from rmsl.study._labels import interval, label, plus_minus, point
+from rmsl.paper._tables import Table, _status_rates, tidy
+from rmsl.study._labels import failures, interval, label, plus_minus, point
 from rmsl.study.metrics import share
 
 _GOSPA_PARTS = {"matched_m": "matched", "missed_m": "missed", "false_m": "false"}
@@ -38,7 +38,7 @@ def question_table(
         case = {"Case": ", ".join(point(*pair) for pair in cell.items())} if cell else {}
         for method in errors["method"].values.tolist():
             own = cell | {"method": method}
-            failed = {"Failed": _failures(results.sel(own))}
+            failed = {"Failed": failures(results.sel(own))}
             rows.append(case | {"Method": label(method)} | cells(errors.sel(own)) | failed)
             rows += [
                 {"Method": f"of which {text}"} | cells(errors.sel(own), name) for name, text in parts.items()

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rmsl.paper._complexity import size_ranges
 from rmsl.paper._published import comparable, published_series
-from rmsl.study._labels import along, interval, label, methods, plus_minus, point, swept
+from rmsl.study._labels import along, failures, interval, label, methods, plus_minus, point, swept
 from rmsl.study.metrics import Z95, compare, coverage, relative_rmse, share
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN
 
@@ -41,10 +41,6 @@ def tidy(metric: xr.Dataset, quantity: str) -> pd.DataFrame:
 def _cells(metric: xr.Dataset, dim: str, text: Callable[[xr.Dataset], str] = plus_minus) -> dict[str, str]:
     labels = metric[dim].values.tolist()
     return {x if isinstance(x, str) else point(dim, x): text(metric.sel({dim: x})) for x in labels}
-
-
-def _failures(results: xr.Dataset) -> str:
-    return f"{int((results['status'] == FAILED).sum())} of {int((results['status'] != NOT_RUN).sum())}"
 
 
 def _status_rates(results: xr.Dataset) -> list[pd.DataFrame]:
@@ -83,7 +79,7 @@ def sweep_table(rmse: xr.Dataset, results: xr.Dataset, published: pd.DataFrame) 
                 "Method": label(method),
                 **_cells(rmse.sel({"method": method}), swept(results)),
                 "Fallback": "–".join(ends) + "%",
-                "Failed": _failures(results.sel({"method": method})),
+                "Failed": failures(results.sel({"method": method})),
             }
         )
     table, dim = Table.of(rows, printed, tidy(rmse, "rmse"), *_status_rates(results)), swept(results)
@@ -132,7 +128,7 @@ def ratio_table(
                 "Method": label(method),
                 **({"What it is": notes.get(method, "")} if notes else {}),
                 **(_cells(rmse.sel({"method": method}), "sigma") if method == baseline else cells),
-                "Failed": _failures(results.sel({"method": method})),
+                "Failed": failures(results.sel({"method": method})),
             }
         )
     return Table.of(rows, tidy(rmse, "rmse"), tidy(ratios, f"ratio to {baseline}"), *_status_rates(results))
@@ -160,7 +156,7 @@ def wrong_model_table(rmse: xr.Dataset, held: xr.Dataset, results: xr.Dataset) -
     for method in methods(results):
         cells, failed = (
             _cells(rmse.sel({"method": method}), "case"),
-            _failures(results.sel({"method": method})),
+            failures(results.sel({"method": method})),
         )
         rows.append({"Method": label(method), "Quantity": "relative RMSE", **cells, "Failed": failed})
         if held["value"].sel({"method": method}).notnull().any():

@@ -10,8 +10,8 @@ import xarray as xr
 
 from rmsl.plots._looks import looks
 from rmsl.plots.charts import PAGE_IN, Look, log_axis, panel, series, sheet
-from rmsl.study._labels import axis_title, point
-from rmsl.study._records import FAILED, NOT_RUN
+from rmsl.study._labels import axis_title, failures, point
+from rmsl.study._records import FAILED
 from rmsl.study._runs import beyond_the_model
 from rmsl.study.bounds import cramer_rao_rmse
 from rmsl.study.metrics import _count_known, gospa, relative_rmse
@@ -88,10 +88,9 @@ def _along(x: str | None, swept: dict[str, int]) -> str:
 def _with_failures(results: xr.Dataset) -> dict[str, Look]:
     drawn = {name: replace(look, marker=look.marker or "circle") for name, look in looks(results).items()}
     for name, look in drawn.items() if "status" in results else ():
-        status = results["status"].sel({"method": name})
-        if failed := int((status == FAILED).sum()):
-            ran = int((status != NOT_RUN).sum())
-            drawn[name] = replace(look, label=f"{look.label}: {failed} of {ran} trials failed")
+        own = results.sel({"method": name})
+        if (own["status"] == FAILED).any():
+            drawn[name] = replace(look, label=f"{look.label}: {failures(own)} trials failed")
     return drawn
 
 

@@ -12,7 +12,7 @@ from rmsl._runtime.progress import progress_bar
 from rmsl.model import Array, Setting
 from rmsl.study._callables import keeping_names
 from rmsl.study._design import design_of
-from rmsl.study._records import as_records, outcome_of
+from rmsl.study._records import as_records, outcome_of, unpadded
 from rmsl.study._runs import Run
 from rmsl.study.results import Recipe, _warn_of_failures, assemble
 from rmsl.study.sweep import SCORED, SceneGenerator, _base_case
@@ -152,15 +152,10 @@ def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
 def _records(case: Case, answers: Array, sources: Array, powers_mw: Array) -> np.ndarray:
     outcomes, region = [], case.setting.region
     for trial in zip(answers, sources, powers_mw, strict=True):
-        answer, true_positions, true_powers_mw = map(_present, trial)
+        answer, true_positions, true_powers_mw = map(unpadded, trial)
         outcome = outcome_of(answer, true_positions, true_powers_mw, region, case.count_known)
         outcomes.append(outcome | {"seconds": np.nan})
     return as_records(outcomes, case.setting.n_sources)
-
-
-def _present(rows: Array) -> Array:
-    """Without the rows that are all NaN."""
-    return rows[~np.isnan(rows).all(axis=tuple(range(1, rows.ndim)))]
 
 
 def _positions(answer: Any, label: str, truth: xr.DataArray, count_known: bool) -> xr.DataArray:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rmsl.study._records import FAILED, NOT_RUN
+
 _LABELS = {
     "ml": "ml (as printed)",
     "ml-rescaled": "ml-rescaled (as printed, in its own units)",
@@ -72,6 +74,11 @@ def fixed(results: xr.Dataset) -> str:
     """What a sweep holds fixed, as text."""
     dim = "sigma" if swept(results) == "M" else "M"
     return point(dim, results[dim].item())
+
+
+def failures(results: xr.Dataset) -> str:
+    """The failed trials and those that ran, as "3 of 200"."""
+    return f"{int((results['status'] == FAILED).sum())} of {int((results['status'] != NOT_RUN).sum())}"
 
 
 def plus_minus(cell: xr.Dataset, decimals: int = 4) -> str:

@@ -83,6 +83,11 @@ def as_records(outcomes: Sequence[Outcome], n_sources: int) -> np.ndarray:
     return records
 
 
+def unpadded(rows: Array) -> Array:
+    """Without the rows that are all NaN."""
+    return rows[~np.isnan(rows).all(axis=tuple(range(1, rows.ndim)))]
+
+
 def concatenated(parts: Sequence[np.ndarray]) -> np.ndarray:
     """Records of one case in a row, with room for the longest answer."""
     records = _blank(sum(map(len, parts)), max((part.dtype for part in parts), key=lambda one: one.itemsize))

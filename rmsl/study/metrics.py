@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from rmsl.model import Array, distances, region_size_m
+from rmsl.study._records import unpadded
 from rmsl.study.results import _per_cell
 from rmsl.study.trials import FAILED, NOT_RUN
 
@@ -100,7 +101,7 @@ def _gospa_parts(sources: Array, answer: Array, cutoff_m: float) -> tuple[float,
 
     if np.isnan(cutoff_m):
         return np.nan, np.nan, np.nan
-    sources, answer = (points[~np.isnan(points[:, 0])].astype(float) for points in (sources, answer))
+    sources, answer = (unpadded(points).astype(float) for points in (sources, answer))
     apart = np.minimum(distances(sources, answer), cutoff_m)
     pairs = apart[linear_sum_assignment(apart)]
     pairs = pairs[pairs < cutoff_m]

@@ -14,6 +14,7 @@ import xarray as xr
 from rmsl._names import VERSION
 from rmsl._runtime.files import replacing
 from rmsl.model import region_size_m
+from rmsl.study._labels import failures
 from rmsl.study._runs import Run, package_versions
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN, OK, Case
 
@@ -123,10 +124,9 @@ def _failure_notes(results: xr.Dataset) -> list[str]:
     for method in results["method"].values:
         own = results.sel({"method": method})
         if len(messages := own["message"].values[own["status"].values == FAILED]):
-            ran = int((own["status"] != NOT_RUN).sum())
             scored = "as finding no source" if "found" in results.dims else "at the centre of the region"
             notes.append(
-                f"{method} failed in {len(messages)} of {ran} trials, which are scored {scored}. "
+                f"{method} failed in {failures(own)} trials, which are scored {scored}. "
                 f"The first failed with {messages[0]}"
             )
     return notes

@@ -17,6 +17,7 @@ from rmsl.model import Scene, Setting
 from rmsl.problem import Estimate, Problem
 from rmsl.study._callables import callable_named, keeping_names, name_of, title_of
 from rmsl.study._design import design_of
+from rmsl.study._records import unpadded
 from rmsl.study._runs import check_run, unit_notes
 from rmsl.study._scheduling import compute_runs
 from rmsl.study._store import Store
@@ -146,8 +147,7 @@ def replay(results: xr.Dataset, *, trial: int, estimator: Estimator | None = Non
     problem = recipe.case.problem(scene)
     if estimator is None and recipe.method.startswith(SCORED):
         given = results.get("found_positions", results["positions"]).sel(labels).sel(trial=trial)
-        positions = given.values.reshape(-1, 2)
-        return Replay(scene, problem, as_estimate(positions[~np.isnan(positions[:, 0])]))
+        return Replay(scene, problem, as_estimate(unpadded(given.values.reshape(-1, 2))))
     name = None
     if estimator is None:
         try:

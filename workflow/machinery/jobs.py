@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from rmsl.study._store import BLOCK_TRIALS, Block, digest, run_key
 
+UNKNOWNS = "rmsl.study.unknowns"  # the module of that side study's methods, as stored recipes name it
+
 # Rough seconds for a trial of our methods. They only size the jobs, and the sample that `verify` takes.
 _COST_S = {"limit": 0.12, "limit-doubled": 0.2, "bayes": 0.007, "ml-global": 0.004, "mmse": 0.006}
 _LEAST_COST_S = 0.001  # drawing a scene and scoring its answer
@@ -16,7 +18,7 @@ def is_users(method: str) -> bool:
 
 
 def rough_cost_s(method: str) -> float:
-    if method.startswith("rmsl.study.unknowns"):
+    if method.startswith(UNKNOWNS):
         return 0.25
     return _COST_S.get(method, 0.02 if ":" in method else 0.003)
 

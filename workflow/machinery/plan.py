@@ -9,7 +9,7 @@ from rmsl.study._design import design_of
 from rmsl.study._runs import PAPER_TRIALS, Run, why_no_limit
 from rmsl.study._store import Block, digest, run_key
 from rmsl.study.trials import Case
-from workflow.machinery.jobs import Group, is_users
+from workflow.machinery.jobs import UNKNOWNS, Group, is_users
 from workflow.machinery.questions import read_question
 
 SWEEPS = ("sigma", "sensors", "sensors_2db")
@@ -25,7 +25,6 @@ EQUAL_STARTS = (
 )
 
 _ABLATION = ("sr-wac", "ml-random", "ml", "ml-threshold", "ml-rows", "sr-wac-repaired", "ml-repaired")
-_UNKNOWNS = "rmsl.study.unknowns"
 _MOST_FOR_LIMIT = 3
 
 
@@ -161,7 +160,7 @@ class Plan:
             ("all given", case.at(n_sources=8, n_sensors=400), "all_given"),
         ]
         runs = {
-            (label, one.setting.n_sources): self._run(f"{_UNKNOWNS}:{name}", one, self.side(name))
+            (label, one.setting.n_sources): self._run(f"{UNKNOWNS}:{name}", one, self.side(name))
             for label, one, name in rows
         }
         return Study(("method", "K"), runs)
@@ -183,7 +182,7 @@ class Plan:
         if "bayes" in self.methods:
             for label, one in cases.items():  # it is told no α, so three of the cases are one
                 runs["model unknown", label] = self._run(
-                    f"{_UNKNOWNS}:model_unknown",
+                    f"{UNKNOWNS}:model_unknown",
                     replace(one, assumed_alpha=None),
                     self.side("robustness_unknown"),
                 )

@@ -21,8 +21,8 @@ if group is None or any(Path(file).stem != group.versioned_name for file in cost
 measured_s = json.loads(Path(*costs).read_text(encoding="utf-8")) if costs else {}
 blocks = group.jobs(plan.config["seconds_per_job"], measured_s).get(job) or sys.exit(CHANGED)
 
-progress = Progress(job, store)
+progress, total = Progress(job, store), sum(block.size for block in blocks)
 for block in blocks:
     if measured_s.get(run_key(block.run), 0) < SLOW_S and store.lacks(block):
         prepared(block.run)
-    progress.add(len(store.fill(block)), of=sum(block.size for block in blocks))
+    progress.add(len(store.fill(block)), of=total)
