@@ -52,14 +52,16 @@ def leaderboard_summary() -> str:
     board = table("leaderboard").set_index(["method", "column"])
     columns = {"σ = 6 dB": ("The paper's scene, 6 dB", ".3f"), "GOSPA": ("Count unknown (m)", ".0f")}
     columns |= {"one": ("Real, one source", ".2f"), "several": ("Real, several", ".2f")}
-    rows = [["Method", *(head for head, _ in columns.values()), "Won, tied, lost"], ["---"] * 6]
+    columns |= {"counted": ("Real, count unknown", ".2f")}
+    heads = ["Method", *(head for head, _ in columns.values()), "Won, tied, lost"]
+    rows = [heads, ["---"] * len(heads)]
     for method in ("bayes", "quasi-em", "omp", "sheng-hu", "sbl", "splot", "peaks", "ml", "centroid"):
         own = board.loc[method].reindex(columns)
         cells = [ranged(own.loc[column], "value", spec) for column, (_, spec) in columns.items()]
         tally = board.loc[method][["win", "tie", "loss"]].sum().astype(int)
         cells.append(", ".join(map(str, tally)) if tally.any() else "")
         if method == "bayes":
-            cells[2:] = "1", "1", ""
+            cells[2:] = "1", "1", "1", ""
         rows.append([label(method), *cells])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
