@@ -20,7 +20,7 @@ report: $(READY)
 
 field: $(READY)
 	$(BIN)/snakemake field field_reference --cores $(CORES)
-	$(BIN)/snakemake measured placement leaderboard --cores $(CORES) --config source=reference
+	$(BIN)/snakemake measured placement leaderboard --cores $(CORES)
 
 field-quick: $(READY)
 	$(BIN)/snakemake field --cores $(CORES) --config field_snapshots=100
