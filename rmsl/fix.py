@@ -63,6 +63,10 @@ class Fix:
     noise_floor: float = field(default=np.nan, repr=False)
     suggested: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the newer fields, which take their defaults."""
+        vars(self).update(vars(Fix()) | state)
+
     @property
     def n_sources(self) -> int:
         return len(self.positions)

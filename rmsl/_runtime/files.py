@@ -1,8 +1,8 @@
-"""Writing a file so that a failure leaves an earlier one whole."""
+"""Writing a file so that neither an input nor, on a failure, an earlier output is lost."""
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,9 +11,31 @@ from pathlib import Path
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that becomes `path` in one step when the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{os.getpid()}-{uuid.uuid4().hex[:8]}.partial")
+    target = path.resolve()  # so a link stays one
+    scratch = target.with_name(f".{path.name[:100]}.{os.getpid()}-{uuid.uuid4().hex[:8]}.partial")
     try:
         yield scratch
-        scratch.replace(path)
+        scratch.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def check_writable(name: str | os.PathLike[str], inputs: Iterable[object]) -> None:
+    """Refuse a path that cannot be written, or that is one of the `inputs` that are paths."""
+    path = Path(name).expanduser()
+    if path.is_dir():
+        raise ValueError(f"cannot write {os.fspath(name)!r}: it is a folder")
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {name}: there is no folder {path.parent}")
+    given = [Path(each).expanduser() for each in inputs if isinstance(each, str | os.PathLike)]
+    if path.exists() and any(each.exists() and each.samefile(path) for each in given):
+        raise ValueError(f"will not write {name}: it is one of the inputs")
+    if not all(os.access(each, os.W_OK) for each in (path, path.parent) if each.exists()):
+        raise ValueError(f"cannot write {name}: permission denied")

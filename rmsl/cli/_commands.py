@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import rmsl
+from rmsl._runtime.files import check_writable
 from rmsl.cli._formats import FORMATS
 from rmsl.cli._messages import Digest, printable, say, warn
 from rmsl.field.reading._options import ReadOptions, listed
@@ -117,7 +117,7 @@ def _model_options(args: Namespace) -> dict[str, Any]:
 def run_calibrate(args: Namespace) -> None:
     from rmsl.field.locating._each import count_fixes
 
-    _check_writable(args.output, [*args.files, args.sensors])
+    check_writable(args.output, [*args.files, args.sensors])
     readings = _read(args)
     _say_what_was_read(readings)
     calibration = rmsl.calibrate(readings, args.output)
@@ -143,7 +143,7 @@ def _read(args: Namespace) -> xr.Dataset:
 
 
 def _reader_options(args: Namespace) -> dict[str, Any]:
-    names = "unit missing window coordinates band sheet encoding decimal date_order"
+    names = "unit negate missing window coordinates band sheet encoding decimal date_order"
     return {name: getattr(args, name) for name in names.split()} | {"columns": dict(args.column)}
 
 
@@ -159,9 +159,7 @@ def _check_output_options(args: Namespace) -> None:
     if args.plot is not None:
         if kind not in (".png", ".pdf", ".svg", ".html"):
             raise ValueError(f"--plot needs a name that ends in .png, .pdf, .svg or .html, got {args.plot!r}")
-        _check_writable(
-            args.plot, [*args.files, args.sensors, args.calibration, vars(args).get("candidates")]
-        )
+        check_writable(args.plot, [*args.files, args.sensors, args.calibration, vars(args).get("candidates")])
     if args.tiles:
         if kind != ".html":
             raise ValueError("tiles go beneath an HTML map only: give --plot a name that ends in .html")
@@ -207,17 +205,3 @@ def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], output
         from rmsl.plots.style import save
 
         save(plot_track(kept, tiles=args.tiles), args.plot)
-
-
-def _check_writable(name: str, inputs: Iterable[str | None]) -> None:
-    """Refuse a path that cannot or must not be written."""
-    path = Path(name)
-    if path.is_dir():
-        raise ValueError(f"cannot write {name!r}: it is a folder")
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write {name}: there is no folder {path.parent}")
-    given = [Path(each).expanduser() for each in inputs if each]
-    if path.exists() and any(each.exists() and each.samefile(path) for each in given):
-        raise ValueError(f"will not write {name}: it is one of the inputs")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise ValueError(f"cannot write {name}: permission denied")

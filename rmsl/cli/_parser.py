@@ -147,6 +147,7 @@ def _add_reader_options(parser: argparse.ArgumentParser) -> None:
         metavar=("LOW", "HIGH"),
         help="the frequencies of an rtl_power sweep to sum, in Hz or such as 433.8M",
     )
+    add("--negate", action="store_true", help="change the sign of each level, as for path losses")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="the code page, such as cp1251")
     add("--decimal", choices=DECIMALS, metavar="MARK", help="the decimal mark: . or ,")

@@ -29,12 +29,12 @@ _SINCE_VERSION = {
 
 def save_calibration(calibration: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write beside `path` and rename, so that a failure leaves an earlier file whole."""
-    path = Path(path).expanduser()
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
     packed = {name: {"zlib": True, "complevel": 1} for name in calibration if "x" in calibration[name].dims}
-    with replacing(path) as scratch:
-        calibration.to_netcdf(scratch, engine="netcdf4", encoding=packed)
+    with replacing(Path(path).expanduser()) as scratch:
+        try:
+            calibration.to_netcdf(scratch, engine="netcdf4", encoding=packed)
+        except RuntimeError as error:  # how netCDF reports a full disk
+            raise OSError(str(error)) from error
 
 
 def open_calibration(source: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from rmsl._runtime.files import write_text
 from rmsl.paper._tables import Table
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -68,9 +69,8 @@ def publish_figure(plot: Any, stem: Path, title: str, caption: str, *, interacti
 
 def publish_sentences(sentences: dict[str, str], stem: Path) -> Shown:
     """Write `stem` as .md: a list of sentences, each after its heading."""
-    stem.parent.mkdir(parents=True, exist_ok=True)
     text = "".join(f"- **{_as_markdown(head)}.** {_as_markdown(body)}\n" for head, body in sentences.items())
-    Path(f"{stem}.md").write_text(text, encoding="utf-8", newline="\n")
+    write_text(Path(f"{stem}.md"), text)
     html = "".join(f"<p><b>{escape(head)}.</b> {escape(body)}</p>" for head, body in sentences.items())
     return Shown(html, f"{stem.name}.md")
 
@@ -79,14 +79,13 @@ def publish_table(table: Table, stem: Path, title: str, caption: str) -> Shown:
     """Write `stem` as .csv (tidy numbers), .md, and .tex (for the booktabs package)."""
     head = [str(name) for name in table.shown.columns] or ["Nothing to compare"]
     body = table.shown.to_numpy().tolist()
-    stem.parent.mkdir(parents=True, exist_ok=True)
     texts = {
         "csv": _csv(table.data),
         "md": _markdown(head, body, title, caption),
         "tex": _latex(head, body, caption),
     }
     for kind, text in texts.items():
-        Path(f"{stem}.{kind}").write_text(text, encoding="utf-8", newline="\n")
+        write_text(Path(f"{stem}.{kind}"), text)
 
     def cell(text: str) -> str:
         return ('<td class="short">' if len(text) < 18 else "<td>") + f"{escape(text)}</td>"

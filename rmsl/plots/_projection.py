@@ -14,6 +14,9 @@ _STREET_MAP_CREDIT = (
     ' (<a href="https://opendatacommons.org/licenses/odbl/">ODbL</a>),'
     ' <a href="https://www.openstreetmap.org/fixthemap">fix the map</a>'
 )
+_TILES_CREDIT = (
+    ', tiles by FOSSGIS e.V. (<a href="https://creativecommons.org/licenses/by-sa/2.0/">CC BY-SA</a>)'
+)
 _MERCATOR_LIMIT_DEGREES = 85.05  # where the square of web tiles ends
 
 
@@ -66,5 +69,6 @@ def tile_provider(tiles: bool | str) -> xyzservices.TileProvider:
     if provider.requires_token():
         raise ValueError(f"the base map {provider.name} needs an API key: choose one that does not")
     if provider.name in (_STREET_MAP, "OpenStreetMap.Mapnik"):
-        return provider(html_attribution=provider.html_attribution + _STREET_MAP_CREDIT)
+        credit = _STREET_MAP_CREDIT + (_TILES_CREDIT if provider.name == _STREET_MAP else "")
+        return provider(html_attribution=provider.html_attribution + credit)
     return provider

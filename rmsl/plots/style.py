@@ -12,6 +12,8 @@ from typing import Any
 import holoviews as hv
 import matplotlib as mpl
 
+from rmsl._runtime.files import replacing, write_text
+
 FORMATS = ("png", "pdf", "svg", "html")
 
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
@@ -78,7 +80,6 @@ def save(plot: Any, *paths: str | Path) -> None:
     use_backends()
     figure = None
     for path, kind in files.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
         if kind == "html":
             _save_page(plot, path)
             continue
@@ -86,9 +87,10 @@ def save(plot: Any, *paths: str | Path) -> None:
             figure = figure or hv.renderer("matplotlib").get_plot(plot).state  # hv.render draws twice
             figure.patch.set_alpha(1)
             metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
-            figure.savefig(
-                path, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata
-            )
+            with replacing(path) as scratch:
+                figure.savefig(
+                    scratch, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata
+                )
     if figure:
         import matplotlib.pyplot as plt
 
@@ -127,4 +129,4 @@ def _save_page(plot: Any, path: Path) -> None:
     )
     if is_map:  # or a phone would lay the page out for a desktop, and shrink it
         html = html.replace("<title>", f"{_VIEWPORT}<title>", 1)
-    path.write_text(html, encoding="utf-8")
+    write_text(path, html)

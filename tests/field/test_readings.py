@@ -322,11 +322,13 @@ def test_a_receiver_that_moves_within_a_snapshot_is_several_sensors(read):
     assert "moved" in readings.attrs["warnings"][0]
 
 
-def test_times_are_ignored_when_each_sensor_is_read_once(read):
+def test_times_are_ignored_when_each_place_is_read_once(read):
     readings = read("t,x,y,rss\n" + "".join(f"{i},{row}\n" for i, row in enumerate(BODY.split())))
     xr.testing.assert_equal(readings.drop_vars(["receiver", "moves"]), read(CLEAN))
     assert readings.moves.all()
-    assert "--window" in readings.attrs["warnings"][0]
+    assert not readings.attrs["warnings"]  # a plain walk
+    named = read("t,sensor,x,y,rss\n" + "".join(f"{i},S{i},{row}\n" for i, row in enumerate(BODY.split())))
+    assert "--window" in named.attrs["warnings"][0]
 
 
 def test_wide_and_long_agree(read):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rmsl._runtime.files import check_writable
 from rmsl._runtime.threads import one_thread
 from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibration
 from rmsl.field._dataset import check_readings, choose_emitters
@@ -41,6 +42,8 @@ def calibrate(
     Returns:
         The calibration, for `locate(..., calibration=)`. docs/measured-data.md lists its variables.
     """
+    if output is not None:
+        check_writable(output, [readings, *(readings if isinstance(readings, list | tuple) else ())])
     if not isinstance(readings, xr.Dataset):
         readings = read_readings(readings)
     surveyed = ("tx_lat" if "lat" in readings else "tx_x") in readings

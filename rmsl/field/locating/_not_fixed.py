@@ -9,8 +9,7 @@ from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import Priors, Signals
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summed_up
-from rmsl.field._weighing import as_priors, as_signals
-from rmsl.field.locating._one_source import fit_places, sum_over_cells
+from rmsl.field.locating._one_source import fit_one_source, fit_places
 from rmsl.fix import Fix
 
 _CLOSE_BY_DBM = -75.0  # a transmitter in the same vehicle is louder than this
@@ -57,6 +56,4 @@ def since_last_move(snapshot: Snapshot, options: Options) -> Snapshot:
 
 
 def _alone(snapshot: Snapshot, options: Options) -> Fix:
-    places = merge_places(snapshot)
-    signals = as_signals(places, options)
-    return summed_up(sum_over_cells(signals, as_priors(places, signals, options)))
+    return summed_up(fit_one_source(merge_places(snapshot), options))

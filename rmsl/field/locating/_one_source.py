@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from rmsl.field._constants import TUNED
+from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import (
     ALPHA_RANGE,
     Priors,
@@ -26,6 +27,7 @@ from rmsl.field._model import (
     temperature,
 )
 from rmsl.field._posterior import SourceDraws
+from rmsl.field._weighing import as_priors, as_signals
 from rmsl.model import Array
 
 _REACH = 3.0  # of the frame's length, from its middle
@@ -37,6 +39,12 @@ _VAGUE_DB = 1000.0  # the scale of the prior on a level that nothing is known of
 _SAMPLES = 1000
 _NINTHS = np.array(list(product((-1, 0, 1), repeat=2)))
 _EVEN = (np.outer(np.arange(_SAMPLES), [0.7548776662466927, 0.5698402909980532]) + 0.5) % 1 - 0.5
+
+
+def fit_one_source(snapshot: Snapshot, options: Options) -> SourceDraws:
+    """With no calibration."""
+    signals = as_signals(snapshot, options)
+    return sum_over_cells(signals, as_priors(snapshot, signals, options))
 
 
 def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:

@@ -14,6 +14,7 @@ from rmsl.field._model import Priors, Signals, temperature
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summed_up
 from rmsl.field._weighing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
+from rmsl.field.locating._misread import misreading_warnings
 from rmsl.field.locating._not_fixed import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
 from rmsl.field.locating._told import Posed, pose, run_told_method
@@ -39,6 +40,8 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         fix = summed_up(draws, widening * (1 if known is None else known.widening))
         if snapshot.carried and known is None and fix.n_sources == 1:
             warnings += travelling_warnings(draws, signals, priors, options.unit)
+        if known is None:
+            warnings += misreading_warnings(fix, places, priors, options)
         fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
         posed = pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0])

@@ -1,6 +1,5 @@
 """What the reader understood of a log, and what became of each of its rows."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.field.reading._headers import AXES, LEVEL_UNITS, meaning, words
-from rmsl.field.reading._options import ROLES, column_option, listed, named_rows, option
+from rmsl.field.reading._headers import LEVEL_UNITS
+from rmsl.field.reading._ignored import ignored_positions
+from rmsl.field.reading._options import ROLES, listed, named_rows, option
 from rmsl.field.reading._records import Records
 from rmsl.field.reading._screening import A_DEFAULT, NAMED_MISSING, NO_LEVEL
 from rmsl.field.reading._sensors import SENSOR_ROLES
@@ -19,11 +19,8 @@ from rmsl.field.reading._tables import TextTable, clean
 
 _MOST_REASONS = 10
 _MOST_SHOWN = 20  # of names, and of the rows that share a reason
-_POSITION_WORDS = {*AXES, "latitude", "longitude", "lng", "long", "easting", "northing", "coordinates"}
-_OTHER_QUANTITIES = re.compile(r"(?i)err|acc|std|sigma|var|dop|vel|speed|gyr|mag|grav")
 _UNITS = {"x": "m", "y": "m", "lat": "degrees", "lon": "degrees", "height": "m", "accuracy": "m"}
 _LABELS = {
-    "wide": "a sensor's column",
     "part": "part of the emitter",
     "spare rss": "rss, for links with no other",
 }
@@ -59,7 +56,7 @@ class Account:
         self.sensor_table = _describe(name, table)
 
     def add_log(self, name: str, table: TextTable) -> None:
-        table.warnings += _ignored_positions(table)
+        table.warnings += ignored_positions(table)
         self.files.append(_describe(name, table))
         self.warnings += table.warnings
         self.rows += self.files[-1]["rows"]
@@ -185,7 +182,7 @@ def issue_lines(bad: pd.DataFrame, word: str) -> list[str]:
 
 def _describe(name: str, table: TextTable) -> dict[str, Any]:
     columns = []
-    for header, (role, unit, _) in zip(table.header, table.found, strict=False):
+    for header, (role, unit, *_) in zip(table.header, table.found, strict=False):
         if role:
             flag = _OVERRIDDEN_BY.get(role, role.replace("tx1_", "tx_").removeprefix("spare "))
             taken_in = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
@@ -196,39 +193,13 @@ def _describe(name: str, table: TextTable) -> dict[str, Any]:
         "name": name,
         "format": table.format,
         "guessed_encoding": table.guessed_encoding,
-        "layout": "wide" if table.columns("wide") else "long",
+        "layout": "wide" if table.columns("wide", "wide emitter") else "long",
         "columns": columns,
         "ignored": [each for each in dict.fromkeys([*table.header, *table.unread]) if each not in taken],
         "rows": len(table.rows) * table.lines_a_row + sum(map(len, table.left_out.values())),
         "lines_a_row": table.lines_a_row,
         "warnings": list(table.warnings),
     }
-
-
-def _ignored_positions(table: TextTable) -> list[str]:
-    """A warning of the ignored columns that look like positions, which may well be the transmitter's."""
-    filled = [
-        table.header[column]
-        for column in table.columns("")
-        if _is_like_a_position(table.header[column])
-        and table.header.count(table.header[column]) == 1
-        and any(re.match(r"\D{0,8}[0.,]*[1-9]", cell) for cell in set(table.cells[:, column]))
-    ]
-    if not (names := [*filled, *filter(_is_like_a_position, table.unread)]):
-        return []
-    axes = ("lat", "lon") if re.search("(?i)lat|lon|lng", names[0]) else ("x", "y")
-    pair = sorted(names[:2], key=lambda name: not re.search("(?i)lat|east|x$", name))
-    roles = axes if len(pair) == 2 else ["position"]
-    advice = " --column ".join(f"tx_{role}={name}" for role, name in zip(roles, pair, strict=True))
-    return [
-        f"{listed(map(repr, names))} may hold positions, and {'are' if names[1:] else 'is'} ignored. "
-        f"For a transmitter's known places, give {column_option(advice)}"
-    ]
-
-
-def _is_like_a_position(name: str) -> bool:
-    named = meaning(name).role.endswith("position") or bool(_POSITION_WORDS & set(words(name[:80])))
-    return named and not _OTHER_QUANTITIES.search(name)
 
 
 def _snapshots(readings: xr.Dataset) -> dict[str, Any]:
@@ -245,15 +216,16 @@ def _counted(names: list[str]) -> str:
 
 
 def _file_lines(title: str, file: dict[str, Any]) -> list[str]:
-    layout = "a column for each sensor" if file["layout"] == "wide" else "a row for each reading"
+    wide = [repr(each["name"]) for each in file["columns"] if each["role"].startswith("wide")]
+    whose = "emitter" if any(each["role"] == "wide emitter" for each in file["columns"]) else "sensor"
+    layout = f"a column for each {whose}" if wide else "a row for each reading"
     lines = [f"{title}: {file['name']}: {file['format']}" + f"; {layout}" * (title == "Log")]
-    wide = [repr(each["name"]) for each in file["columns"] if each["role"] == "wide"]
     for each in file["columns"]:
-        if each["role"] != "wide":
+        if not each["role"].startswith("wide"):
             unit = f" in {each['unit']}" if each["unit"] else ""
             override = f" [{each['option']}]" if each["option"] else ""
             lines.append(f"  {_LABELS.get(each['role'], each['role'])}: {each['name']!r}{unit}{override}")
-    lines += [f"  sensors' columns: {listed(wide, _MOST_SHOWN)}"] * bool(wide)
+    lines += [f"  {whose}s' columns: {listed(wide, _MOST_SHOWN)}"] * bool(wide)
     return lines + [f"  ignored: {listed(map(repr, file['ignored']), 2 * _MOST_SHOWN)}"] * bool(
         file["ignored"]
     )

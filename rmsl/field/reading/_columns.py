@@ -23,18 +23,22 @@ class ColumnReader:
         self.numbers = NumberReader(table, options)
         self.systems: set[bool] = set()
 
-    def long(self) -> pd.DataFrame:
-        table, origin = self.table, self._fill_levels()
-        frame = self._readings(table.roles)
-        frame["is_signal"] = np.array([meaning(name).rank < -1 for name in table.header])[origin]
-        if "unit" in table.roles:
-            stated = pd.Series(table["unit"]).map(unit_named)
-            frame["unit"] = frame.unit.mask(stated.isin(LEVEL_UNITS) & (frame.unit == ""), stated)
+    def long(self, emitters: dict[str, Roles]) -> pd.DataFrame:
+        """A row's one reading, or one for each of the `emitters` that have a column."""
+        table, frame = self.table, self._located(self.table.roles)
         frame["sensor"] = table["sensor"]
         counter = table.name("sensor").lower() == "id" and frame.sensor.is_unique
         if counter and frame[["a", "b"]].dropna().duplicated().mean() >= 0.5:
             frame["sensor"] = ""  # it numbers the rows, not the sensors
             table.ignore("sensor")
+        if emitters:
+            return pd.concat(self._levels(frame, roles).assign(emitter=n) for n, roles in emitters.items())
+        origin = self._fill_levels()
+        frame = self._levels(frame, table.roles)
+        frame["is_signal"] = np.array([meaning(name).rank < -1 for name in table.header])[origin]
+        if "unit" in table.roles:
+            stated = pd.Series(table["unit"]).map(unit_named)
+            frame["unit"] = frame.unit.mask(stated.isin(LEVEL_UNITS) & (frame.unit == ""), stated)
         return frame
 
     def _fill_levels(self) -> np.ndarray:
@@ -59,24 +63,23 @@ class ColumnReader:
         unknown = [repr(name) for name in names if not meaning(name).role]
         if unknown:
             table.warnings.append(f"left out the columns {listed(unknown)}: no sensor there has a position")
-        return pd.concat([self._readings(roles).assign(sensor=name) for name, roles in sensors.items()])
+        return pd.concat(self._levels(self._located(own), own).assign(sensor=n) for n, own in sensors.items())
 
-    def _readings(self, roles: Roles) -> pd.DataFrame:
-        rss, units, issues = self.numbers.read(roles["rss"])
-        name, stated = self.table.header[roles["rss"]], self.found[roles["rss"]].unit
+    def _located(self, roles: Roles) -> pd.DataFrame:
+        frame = self.places(roles)
+        if frame is None:
+            frame = pd.DataFrame({"a": np.full(len(self.table.rows), np.nan), "b": np.nan, "issue": ""})
+        return frame.assign(height=self.heights(roles))
+
+    def _levels(self, frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+        rss, units, issues = self.numbers.read(column := roles["rss"])
+        name, stated = self.table.header[column], self.found[column].unit
         for unit in set(units) - {"", *LEVEL_UNITS}:
             issues[units == unit] = f"{unit!r} under {name!r} is not a unit of level"
         units[units == ""] = stated if stated in LEVEL_UNITS else ""
         rss[(issues != "") | (rss == -np.inf)] = np.nan
-        frame = self.places(roles)
-        if frame is None:
-            frame = pd.DataFrame({"a": np.full(len(rss), np.nan), "b": np.nan, "issue": ""})
-        return frame.assign(
-            height=self.heights(roles),
-            rss=rss,
-            unit=units,
-            issue=frame.issue.mask((issues != "") | np.isnan(rss), issues),
-        )
+        issue = frame.issue.mask((issues != "") | np.isnan(rss), issues)
+        return frame.assign(rss=rss, unit=units, issue=issue)
 
     def values(self, role: str) -> Array:
         """NaN where a cell is no number, or there is no such column."""
@@ -112,9 +115,15 @@ class ColumnReader:
             column = roles[prefix + axis]
             name = self.table.header[column]
             values, units, issues = self.numbers.read(column, thousands=not geographic, angles=geographic)
-            if re.search(r"(°|\bdeg\w*) ?[SW]\b", name):
+            _, of_header, _, note = self.found[column]
+            if note and not (geographic or of_header or stated):
+                raise ValueError(
+                    f"{note!r} in {name!r} is not a known unit: convert the column, or if it is in metres, "
+                    f"give {option('coordinates', 'metres')}"
+                )
+            if of_header in ("°s", "°w"):
                 values = -np.abs(values)
-            units[units == ""] = self.found[column].unit
+            units[units == ""] = of_header
             for unit in sorted(set(units) - {""}):
                 if unit in DEGREES and not geographic:
                     raise ValueError(
@@ -163,7 +172,9 @@ class ColumnReader:
         if len(filled) == 2 and not any(re.search(r"\d[-/]\w+[-/]\d|\d{4} |\d{9}", c) for c in cells[:50]):
             days = pd.Series(table["date"], dtype=object).str.removesuffix(" 00:00:00")
             cells = np.where((days != "") & (cells != ""), days + " " + cells, "")
-        times = read_times(cells, table.rows, header, self.options.date_order)
+        times = read_times(cells, table.rows, [table.name(role) for role in filled], self.options.date_order)
+        if times.dtype.kind in "iuf":
+            table.warn_of_note(table.roles[filled[-1]])
         if table.messages is not None and times.isna().mean() > 0.5 * (times.dtype.kind == "M"):
             table.warnings.append("too many messages have no time, so all are numbered instead")
             table.ignore("time")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rmsl.field.reading._headers import MAC_RANK, meaning, words
 from rmsl.field.reading._identity import ADDRESS
+from rmsl.field.reading._ignored import is_like_a_time
 from rmsl.field.reading._options import ReadOptions, column_option, listed
 from rmsl.field.reading._records import Records
 from rmsl.field.reading._tables import TextTable
@@ -103,20 +104,14 @@ def _steps(good: pd.DataFrame, label: pd.Series) -> tuple[float, float]:
 def _warn_of_unknown_columns(records: Records, table: TextTable) -> None:
     good = records.good
     for column, header in enumerate(table.header):
-        role, unit, _ = meaning(header)
-        unused = table.found[column].role in ("", "sensor") and role in (
-            "",
-            "sensor",
-            "part",
-            "mast",
-            "radio",
-        )
-        if unit or not unused or (not role and _MEASURES.search(header)):
+        role, unit, *_ = meaning(header)
+        may_name = role in ("sensor", "part", "mast", "radio") or not (role or _MEASURES.search(header))
+        if unit or not may_name or table.found[column].role not in ("", "sensor"):
             continue
         codes, values = pd.factorize(table.cells[:, column])
-        if not 2 <= len(values) <= len(table.rows) / 3 or any(
-            re.fullmatch(r"-?\d*[.,]\d+", v) for v in values
-        ):
+        if not 2 <= len(values) <= len(table.rows) / 3 or is_like_a_time(header, max(values)):
+            continue
+        if any(re.fullmatch(r"-?\d*[.,]\d+", value) for value in values):
             continue
         label = pd.Series(codes[good.line], index=good.index)
         if column == table.roles.get("sensor"):

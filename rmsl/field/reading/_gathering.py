@@ -8,7 +8,7 @@ from rmsl.field.reading._account import issue_lines, report_left_out
 from rmsl.field.reading._options import listed, named_rows, option
 from rmsl.field.reading._records import Records
 from rmsl.field.reading._silence import silent_sensors
-from rmsl.field.reading._snapshots import assign_times, is_one_walk, moved
+from rmsl.field.reading._snapshots import assign_times, is_one_walk, leave_out_held_levels, moved
 from rmsl.field.reading._tables import check_size
 from rmsl.field.reading._times import as_labels, time_unit_s
 
@@ -23,6 +23,7 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     if records.good.empty:
         reasons = issue_lines(frame[frame.issue != ""], records.row_word) or records.warnings
         raise ValueError(f"there is no usable reading: {reasons[0] if reasons else 'every level is missing'}")
+    leave_out_held_levels(records)
     _label(frame, _positions_as_text(records, frame[~frame.named]))
     frame["moment"], times = assign_times(records, window)
     emitters = sorted(set(records.good.emitter))
@@ -123,7 +124,7 @@ def _label(frame: pd.DataFrame, labels: pd.Series) -> None:
 def _split_moving(records: Records) -> pd.DataFrame:
     """The good readings, with who `moves`, and a sensor for each place of a receiver within a snapshot."""
     good = records.good.copy()
-    good["moves"] = moved(good, ["sensor"])
+    good["moves"] = moved(records, good, ["sensor"])
     if not good.named.all() and is_one_walk(records):
         good.loc[~good.named, ["moves", "receiver"]] = True, "unnamed receiver"
     if not good[good.named].duplicated(["snapshot", "sensor"]).any():
@@ -137,7 +138,7 @@ def _split_moving(records: Records) -> pd.DataFrame:
         _label(good, _positions_as_text(records, good[moving]))
         good["named"] &= ~moving
         good["moves"] |= moving
-    elif len(rows := good[moved(good, ["snapshot", "sensor"])]):
+    elif len(rows := good[moved(records, good, ["snapshot", "sensor"])]):
         records.warnings.append(
             f"{named_rows(rows.row, records.row_word)}: {listed(rows.sensor)} moved within a snapshot, "
             "so each place counts as a sensor (NAME, NAME #2, …)"

@@ -1,4 +1,4 @@
-"""What a column holds, and in which unit, from its name."""
+"""What a column holds, and in which unit, from its header: a name, and perhaps a note in brackets."""
 
 import re
 import unicodedata
@@ -20,23 +20,32 @@ LEVEL_UNITS = {
     "pw": "pW",
     **dict.fromkeys(["db", "dbfs", "dbuv", "dbμv"], "dB"),
 }
+MILLIWATTS = {"mW": 1.0, "W": 1e3, "uW": 1e-3, "nW": 1e-6, "pW": 1e-9}
 METRES = {
     **dict.fromkeys(["m", "metre", "metres", "meter", "meters"], 1.0),
-    **dict.fromkeys(["ft", "feet"], 0.3048),
+    **dict.fromkeys(["ft", "feet", "foot", "intlft"], 0.3048),
+    **dict.fromkeys(["usft", "ftus", "usfeet", "ussurveyft", "ussurveyfeet", "ussurveyfoot"], 1200 / 3937),
     **dict.fromkeys(["km", "kilometres", "kilometers"], 1000.0),
-    **{"cm": 0.01, "mm": 0.001, "yd": 0.9144, "mi": 1609.344, "miles": 1609.344, "inches": 0.0254},
+    **dict.fromkeys(["in", "inch", "inches"], 0.0254),
+    **{"cm": 0.01, "mm": 0.001, "yd": 0.9144, "yards": 0.9144, "mi": 1609.344, "miles": 1609.344},
 }
-DEGREES = {"°", "deg", "degree", "degrees", "dd"}
+DEGREES = {"°", "deg", "degree", "degrees", "dd", "°s", "°w"}  # the last two count south and west
 SECONDS = {
     **dict.fromkeys(["s", "sec", "seconds"], 1.0),
     **dict.fromkeys(["min", "minutes"], 60.0),
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
     **dict.fromkeys(["us", "μs", "usec", "micros", "microseconds"], 1e-6),
-    **{"ns": 1e-9, "nsec": 1e-9, "nanos": 1e-9, "nanoseconds": 1e-9, "hours": 3600.0},
+    **{"ns": 1e-9, "nsec": 1e-9, "nanos": 1e-9, "nanoseconds": 1e-9},
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
+    **dict.fromkeys(["d", "day", "days"], 86400.0),
 }
 AXES = ("x", "y", "lat", "lon")
 
 _UNITS = {*LEVEL_UNITS, *METRES, *DEGREES, *SECONDS}
+_UNITS_IN_NAMES = _UNITS - {"in", "foot", "h", "hr", "hrs", "hour", "d", "day", "days"}  # or else mere words
+_NOTE = re.compile(r" ?[(\[{]([^()\[\]{}]*)[)\]}]")
+_SOUTH_OR_WEST = re.compile(r"(?i)(°|\bdeg\w* |[(\[]) ?(s|w|south|west)\b")
+_UNKNOWN_NOTE_RANK = 10  # after every column whose whole header is understood
 SENSOR = "sensor|rx|receiver|node|station|basestation|anchor|gateway|hotspot|device|gw|scanner|sniffer|recv"
 SENDER = "(emitter|transmitter|tx|sender|source|src|beacon|tag|target|tracker|collar|enddevice|dev)"
 PLACE = {"pos", "position", "coord", "coords", "coordinate", "coordinates", "location", "loc", "gps", "gnss"}
@@ -56,7 +65,7 @@ _SYNONYMS = {
     "rss": [
         "rss rssi",
         "signal signalstrength signallevel signalpower powerlevel strength rxlev rxlevel rscp sig pegel",
-        "level power pwr amplitude",
+        "level power pwr amplitude asu",
         "reading value measurement pr prx",
     ],
     "time": [
@@ -107,8 +116,11 @@ _EMITTERS = [
     re.compile(rf"{SENDER}(name|addr|address|uuid)?|address|addr|uuid|callsign|cellname|pci|psc"),
     re.compile(r"e?ssid"),
 ]
+_TX_POWER = re.compile(
+    rf"(t|{SENDER}|transmit(ted)?|transmission|output|send)(power|pwr)(level)?|txp|txlevel|p(ower|wr)?tx|ei?rp"
+)
 MAC_RANK = 1
-_NOT_THE_LEVEL = {
+NOT_THE_LEVEL = {
     *("min", "max", "noise", "std", "sd", "var", "threshold", "offset", "tx"),
     *("neighbor", "neighbour", "nbr", "nrx", "n", "secondary", "csi"),  # of another cell or signal
 }
@@ -120,12 +132,14 @@ Roles = dict[str, int]
 class Meaning(NamedTuple):
     """A role such as "rss", "lat" or "tx2_lat" ("" for none), a lower-case unit, and a rank: low is sure.
 
-    A role with "maybe_" counts only in some tables. "part" is a part of a cell's identity.
+    A role with "maybe_" counts only in some tables. "part" is a part of a cell's identity. `note` is the
+    header's note, if that is not understood.
     """
 
     role: str = ""
     unit: str = ""
     rank: int = 0
+    note: str = ""
 
 
 def words(text: str) -> list[str]:
@@ -136,21 +150,38 @@ def words(text: str) -> list[str]:
 
 def unit_named(text: str) -> str:
     """The unit, if the text is nothing else."""
-    unit = unicodedata.normalize("NFKC", text).strip("()[] ").lower()
+    unit = re.sub(r"^in |[()\[\] ._-]", "", unicodedata.normalize("NFKC", text).lower())
     return unit if unit in _UNITS else ""
+
+
+def name_and_note(header: str) -> tuple[str, str]:
+    return _NOTE.sub("", header).strip(), " ".join(_NOTE.findall(header)).strip()
 
 
 @lru_cache(maxsize=4096)
 def meaning(header: str) -> Meaning:
+    """A note may give the unit, or add to the name, as in "Latitude (tx)". Any other leaves the role."""
     if len(header) > 80 or header.lower() in ("w", "min"):  # more likely a width or a minimum than a unit
         return Meaning()
+    name, note = name_and_note(header)
+    bare, signed = _SOUTH_OR_WEST.subn("", header)
+    if signed and (angle := _meaning_of_words(bare)).role.endswith(("lat", "lon")):
+        return angle._replace(unit="°s" if angle.role.endswith("lat") else "°w")
+    found = _meaning_of_words(name, unit) if (unit := unit_named(note)) else _meaning_of_words(header)
+    if found.role or not note or not (plain := _meaning_of_words(name)).role:
+        return found._replace(unit=unit or found.unit)
+    unit = plain.unit or next((word for word in words(note)[:1] if word in _UNITS_IN_NAMES), "")
+    return Meaning(plain.role, unit * (unit not in SECONDS or plain.role == "time"), _UNKNOWN_NOTE_RANK, note)
+
+
+def _meaning_of_words(header: str, unit: str = "") -> Meaning:
     header = re.sub(r"(?i)\b(rssi?|tx|rx)(?=db|mw|lat|lon|[xy]\b)", r"\1 ", header)
     header = re.sub(r"(?i)^(current(?=lat|lon)|(altitude|accuracy)(?=met)|tag(?=rssi))", r"\1 ", header)
     header = re.sub(r"(?i)utm[ _.]?(?:(x|e)|y|n)(?![a-z])", lambda m: " x " if m[1] else " y ", header)
     header = re.sub(r"(?i)\b([eg])[ _]?node[ _]?b", r"\1nb", header)
-    parts = words(re.sub(r"(°|\bdeg\w*) ?[NSEW]\b", r"\1", header))
-    unit = next((part for part in parts if part in _UNITS), "")
-    parts = [part for part in parts if part not in _UNITS]
+    parts = words(re.sub(r"(°|\bdeg\w*) ?[NE]\b", r"\1", header))
+    unit = unit or next((part for part in parts if part in _UNITS_IN_NAMES), "")
+    parts = [part for part in parts if part not in _UNITS_IN_NAMES]
     for rank, pattern in enumerate(_EMITTERS):
         if not unit and pattern.fullmatch("".join(parts)):
             return Meaning("emitter", "", rank)
@@ -161,6 +192,8 @@ def meaning(header: str) -> Meaning:
             else Meaning("sensor", "", bool({"name", "mac", "eui"} & set(parts)))
         )
     core = [part for part in parts if part not in _FILLER.split()]
+    if _TX_POWER.fullmatch("".join(core)) or (core == ["tx"] and unit in LEVEL_UNITS):
+        return Meaning("tx_power", unit)
     if _TRANSMITTER.intersection(core):
         number = "".join(filter(str.isdecimal, core)) or "1"
         rest = "".join(part for part in core if part.isalpha() and part not in _TRANSMITTER)
@@ -177,7 +210,7 @@ def meaning(header: str) -> Meaning:
     role, rank = _ROLES.get("".join(core), ("", 0))
     if not role and len({_ROLES.get(part, ("", 0))[0] for part in core}) == 1:  # "Signal level (RSSI)"
         role, rank = min(_ROLES.get(part, ("", 0)) for part in core)
-    other = any(part in _NOT_THE_LEVEL or part.isdecimal() for part in core)
+    other = any(part in NOT_THE_LEVEL or part.isdecimal() for part in core)
     if not role and not other and {"rss", "rssi", "rsrp"} & set(core):
         role, rank = "maybe_rss", -1 if "rsrp" in core else 4
     if unit in SECONDS and role != "time":  # "rss_min"
@@ -191,14 +224,14 @@ def names_a_level(key: str) -> bool:
 
 def meanings(header: list[str], chosen: Mapping[str, str | None]) -> list[Meaning]:
     """The meaning of each column, given the columns that the user has chosen for some roles."""
-    chosen = {role.replace("tx_", "tx1_"): name for role, name in chosen.items()}
+    chosen = {re.sub("tx_(?!power)", "tx1_", role): name for role, name in chosen.items()}
     by_name = {name.strip().casefold(): role for role, name in chosen.items() if name}
     taken = {*chosen, *["date"] * ("time" in chosen), *["hop_start", "hop_limit"] * ("hops" in chosen)}
     found = []
     for name in header:
         guess = meaning(name)
         if role := by_name.get(name.casefold()):
-            found.append(Meaning(role, guess.unit, -1))
+            found.append(guess._replace(role=role, rank=-1))
         else:
             found.append(Meaning("", guess.unit) if guess.role.removeprefix("maybe_") in taken else guess)
     return found

@@ -13,6 +13,7 @@ from rmsl.field.reading._tables import Cells, TextTable
 ADDRESS = re.compile(r"(?i)[\da-f]{2}([:-][\da-f]{2}){5,7}|[\da-f]{12}|[\da-f]{16}")
 
 _CELLULAR = r"(?i)(gsm|umts|w?cdma|hs.?pa|lte|nr|[2345]g)\b"
+_ECI = re.compile(r"((?:\d+[-_]){,2})(?:.*[-_])?(\d{3,9})")  # the network, perhaps an area, and the cell
 _JITTER_HZ = 3000  # tags and channels lie further apart than this
 _MOST_ANTENNAS = 8
 
@@ -46,7 +47,7 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
         )
         if options.columns.get("mast", True):
             frame["mast"] = _masts(table, frame.emitter, kind, parts)
-    table.ignore("part", *["mast", "radio"] * (not frame.mast.any()))
+    table.ignore("part", *["mast"] * (not frame.mast.any()))
     for column in set(parts) - set(table.columns("mast")):
         table.found[column] = Meaning("part")
     return frame.assign(antenna=table["antenna"])
@@ -57,14 +58,16 @@ def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> p
     radio = pd.Series(table["radio"], dtype=str)
     of_cells = bool(CELL.fullmatch(kind)) or kind in ("pci", "psc", "cgi", "ecgi")
     cells = names.where(names.isin(names[radio.str.match(_CELLULAR)].unique()) | of_cells, "")
+    network = [part for part in parts if table.header[part].lower() in ("mcc", "mnc", "net")]  # and no area
     if (column := table.roles.get("mast")) is not None:
-        stated = _joined(table, [*(part for part in parts if table.found[part].role == "part"), column])
+        stated = _joined(table, [*network, column])
         return stated.mask(stated == "").groupby(names).transform("first").fillna(cells)
     has_rsrp = (table["rss"] != "") & ("rsrp" in words(table.name("rss")))
     lte = radio.str.match("(?i)lte|4g") | (radio == "") & (has_rsrp | bool(re.match("lte|ec", kind)))
-    ends = filter(None, (re.fullmatch(r"(.*[-_])?(\d{3,9})", name) for name in cells[lte].unique()))
-    masts = {m[0]: f"{m[1]} eNodeB {int(m[2]) // 256}" for m in ends if 256 <= int(m[2]) < 2**28}
-    return cells.mask(cells.isin(masts), cells.map(masts))
+    full = _joined(table, [*network, table.roles["emitter"]])
+    ends = map(_ECI.fullmatch, full[lte & (cells != "")].unique())
+    masts = {m[0]: f"{m[1]} eNodeB {int(m[2]) // 256}" for m in ends if m and 256 <= int(m[2]) < 2**28}
+    return cells.mask(full.isin(masts), full.map(masts))
 
 
 def _are_pulses(table: TextTable, channels: pd.Series) -> bool:

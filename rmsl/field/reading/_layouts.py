@@ -6,16 +6,17 @@ from collections.abc import Collection
 import numpy as np
 
 from rmsl.field.reading._columns import ColumnReader
-from rmsl.field.reading._emitters import has_lora_columns, separate_emitters
+from rmsl.field.reading._emitters import separate_emitters
 from rmsl.field.reading._headers import Meaning, Roles, meanings
 from rmsl.field.reading._identity import identify
+from rmsl.field.reading._ignored import warn_of_ignored_columns
 from rmsl.field.reading._options import ReadOptions, column_option, listed, option
-from rmsl.field.reading._qualifiers import correct_for_noise, leave_out_poor_positions, leave_out_relayed
+from rmsl.field.reading._qualifiers import apply_qualifiers
 from rmsl.field.reading._records import Records
-from rmsl.field.reading._roles import choose_roles, promote, settle_names, split_positions
-from rmsl.field.reading._sensors import SENSOR_ROLES, SensorTable, count_axes
+from rmsl.field.reading._roles import choose_roles, join_hemispheres, promote, settle_names, split_positions
+from rmsl.field.reading._sensors import SENSOR_ROLES, SensorTable, count_axes, sensor_from_file_name
 from rmsl.field.reading._tables import TextTable
-from rmsl.field.reading._wide import sensor_columns, unit_in_brackets
+from rmsl.field.reading._wide import emitter_columns, sensor_columns
 
 
 def score_readings(header: list[str], names: Collection[str], options: ReadOptions) -> float:
@@ -27,8 +28,10 @@ def score_readings(header: list[str], names: Collection[str], options: ReadOptio
     return max(score, min(len(sensor_columns(header, names, options)) / 2, 1), 0.1 * ("time" in roles))
 
 
-def _assign_roles(table: TextTable, names: list[str], options: ReadOptions) -> dict[str, Roles]:
-    """Give the table's columns their roles. If it is wide, the columns of each sensor are returned."""
+def _assign_roles(
+    table: TextTable, names: list[str], options: ReadOptions, several: bool
+) -> dict[str, Roles]:
+    """Give the table's columns their roles. If it is wide, those of each sensor or emitter are returned."""
     table.found = found = meanings(table.header, options.columns)
     if table.refusal:
         raise ValueError(table.refusal)
@@ -37,20 +40,28 @@ def _assign_roles(table: TextTable, names: list[str], options: ReadOptions) -> d
         if name and not in_sensor_table and name.strip().casefold() not in map(str.casefold, table.header):
             raise ValueError(f"there is no column {name!r}, only {listed(map(repr, table.header), 12)}")
     split_positions(table)
+    join_hemispheres(table)
     settle_names(table, names, options)
+    placed = count_axes({each.role for each in found} - {"position"}) == 2
+    wide = sensor_columns(table.header, names, options)
+    if names and not (placed or wide or "sensor" in options.columns):
+        sensor_from_file_name(table, names, several)
     present = {each.role for each in found}
-    placed = count_axes(present - {"position"}) == 2 or (names and "sensor" in present)
-    wide = {} if placed and "rss" in present else sensor_columns(table.header, names, options)
+    placed |= bool(names) and "sensor" in present
     if (options.window or "emitter" in present) and not present & {"time", "date"}:
         promote(table, "time")
     if "part" in present:
         promote(table, "accuracy")  # OpenCelliD's "rating"
-    if wide:
+    if wide and not (placed and "rss" in present):
         table.ignore("sensor", "rss", "snr", "x", "y", "lat", "lon", "height", "accuracy")
         for column in (column for columns in wide.values() for column in columns.values()):
-            found[column] = Meaning("wide", unit_in_brackets(table.header[column]) or found[column].unit)
+            found[column] = Meaning("wide", found[column].unit)
         if not table.header[0] and not table.columns("time", "date"):
             found[0] = Meaning("time")  # as pandas writes its index
+    elif wide := emitter_columns(table) if placed and not present & {"rss", "emitter"} else {}:
+        table.ignore("snr", "tx_power")
+        advice = f"To read only one, give {column_option('rss=NAME')}"
+        table.warnings.append(f"the columns {listed(wide)} are taken for an emitter's levels each. {advice}")
     else:
         promote(table, "rss")
         if "snr" in present and not table.cells[:, table.columns("rss")].astype(bool).any():
@@ -69,11 +80,12 @@ def read_records(
     table: TextTable, sensors: SensorTable | None, options: ReadOptions, several: bool
 ) -> Records:
     """`several` says whether other files are read with this one."""
-    wide = _assign_roles(table, list(sensors.places.index) if sensors else [], options)
+    columns = _assign_roles(table, list(sensors.places.index) if sensors else [], options, several)
+    wide = bool(table.columns("wide"))
     reader = ColumnReader(table, options)
     by_row, transmitters = reader.transmitters()
     by_row = by_row.join(identify(table, options)).assign(row=table.rows, line=by_row.index)
-    frame = reader.wide(wide) if wide else reader.long()
+    frame = reader.wide(columns) if wide else reader.long(columns)
     time_header, times, in_utc = reader.times()
     if table.messages is not None and options.columns.get("time", True):
         by_row["message"] = table.messages
@@ -83,7 +95,7 @@ def read_records(
         by_row["time"] = table.rows
     elif wide and not transmitters:
         by_row["time"] = np.arange(len(by_row))
-    frame = frame.join(by_row).assign(unheard=False, correction_db=0.0, part=0).reset_index(drop=True)
+    frame = frame.join(by_row[by_row.columns.difference(frame.columns)]).reset_index(drop=True)
     if sensors:
         reader.systems.add(sensors.geographic)
         table.warnings += sensors.place(frame)
@@ -93,7 +105,7 @@ def read_records(
             + option("coordinates", "lat-lon or lon-lat")
         )
     records = Records(
-        frame=frame,
+        frame=frame.assign(unheard=False, correction_db=0.0, part=0),
         transmitters=transmitters,
         geographic=reader.systems.pop(),
         time_header=time_header,
@@ -101,33 +113,29 @@ def read_records(
         row_word=table.row_word,
         messages=table.messages is not None,
         interval_s=table.interval_s,
-        wide=bool(wide),
+        wide=wide,
         warnings=table.warnings,
     )
-    tx_issue = frame.pop("tx_issue")
+    tx_issue = records.frame.pop("tx_issue")
     records.leave_out(tx_issue != "", tx_issue)
     separate_emitters(records, table, options, several)
-    if "accuracy" in table.roles:
-        leave_out_poor_positions(records, reader)
-    if table.columns("hops", "hop_limit", "hop_start"):
-        leave_out_relayed(records, reader)
-    if "snr" in table.roles and ("snr" in options.columns or has_lora_columns(table)):
-        correct_for_noise(records, reader)
-    else:
-        table.ignore("snr")
+    apply_qualifiers(records, reader)
+    warn_of_ignored_columns(records, table, options)
     return records
 
 
 def _what_is_lacking(table: TextTable, names: Collection[str]) -> str:
-    if sum(bool(re.fullmatch(r"[-+]?[\d.,]+", cell)) for cell in table.header) > len(table.header) / 2:
+    numbers = [cell for cell in table.header if re.fullmatch(r"[-+−]?[\d.,]+( ?dBm?)?", cell)]
+    if len(numbers) > len(table.header) / 2 or any(cell[0] in "-−" for cell in numbers):
         return "the table has no header: add a first row such as x,y,rss_dbm or lat,lon,rssi"
     present = {each.role for each in table.found}
     axes = ("lat", "lon") if present & {"lat", "lon"} and not {"x", "y"} <= present else ("x", "y")
     lacking = [role for role in ("rss", *axes) if role not in present]
     hint = f"Name it with {column_option(f'{lacking[0]}=NAME')}"
     if names:
-        hint += f". No column is named after a sensor of the sensor table ({listed(names)})"
+        hint += f". No column is named after a sensor of the sensor table ({listed(names)}), nor is the file"
     elif len(lacking) > 1:
         hint += f", or, if positions are in a table of sensors, give {option('sensors', 'FILE')}"
     what = " or ".join(lacking).replace("rss", "level")
+    hint += ". For another layout, see 'Reshaping a file' in docs/file-formats.md"
     return f"there is no column for {what} among {listed(map(repr, table.header), 12)}. {hint}"

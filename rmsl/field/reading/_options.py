@@ -11,19 +11,8 @@ DECIMALS = (".", ",")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROLES = (
     *("sensor", "emitter", "channel", "time", "rss", "x", "y", "lat", "lon", "position", "height"),
-    *(
-        "tx_x",
-        "tx_y",
-        "tx_lat",
-        "tx_lon",
-        "tx_position",
-        "zone",
-        "accuracy",
-        "hops",
-        "antenna",
-        "mast",
-        "snr",
-    ),
+    *("tx_x", "tx_y", "tx_lat", "tx_lon", "tx_position", "tx_power"),
+    *("zone", "accuracy", "hops", "antenna", "mast", "snr", "direction"),
 )
 
 
@@ -32,6 +21,7 @@ class ReadOptions:
     """The options of `read_readings`, checked."""
 
     unit: str | None
+    negate: bool
     missing: tuple[float, ...]
     missing_words: frozenset[str]
     window: float | None
@@ -78,9 +68,9 @@ def _as_number(value: object) -> float:
         return math.nan
 
 
-def option(name: str, value: str) -> str:
+def option(name: str, value: str = "") -> str:
     """An option as both kinds of user would type it."""
-    return f"--{name.replace('_', '-')} {value} (`{name}` in Python)"
+    return f"--{name.replace('_', '-')} {value}".rstrip() + f" (`{name}` in Python)"
 
 
 def column_option(value: str) -> str:

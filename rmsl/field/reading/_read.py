@@ -33,6 +33,7 @@ def read_readings(
     *,
     sensors: Readable | None = None,
     unit: str | None = None,
+    negate: bool = False,
     missing: float | str | Iterable[float | str] = (),
     window: float | str | None = None,
     coordinates: str | None = None,
@@ -46,14 +47,15 @@ def read_readings(
     """Read a log or a DataFrame into a dataset for `rmsl.locate` and `rmsl.calibrate`.
 
     A file is CSV, TSV, xlsx, JSON, JSON Lines, GPX, Parquet or rtl_power's sweeps, perhaps gzipped.
-    The table has a row for each reading, or a column for each sensor. Readings of one sensor in one
-    snapshot are combined by their median in decibels. Most files need no option: where one is
+    The table has a row for each reading, or a column for each sensor or emitter. Readings of one sensor in
+    one snapshot are combined by their median in decibels. Most files need no option: where one is
     ambiguous, the error names the option that settles it.
 
     Args:
         path: The readings: a file, a DataFrame, or a list of them that together make one log.
         sensors: A table of sensor names and positions, if the readings have no positions.
         unit: "dBm", "mW" or "dB" (relative). By default the file's own, or dBm for negative levels.
+        negate: Whether to change the sign of each level, for path losses or dBm without their minus.
         missing: Values that stand for no reading. So does a position with one as both coordinates.
         window: Seconds over which readings form one snapshot, or "all" to ignore the times.
         coordinates: What columns x and y hold: "metres", "lat-lon" (x is latitude) or "lon-lat".
@@ -83,6 +85,7 @@ def read_readings(
     """
     options = ReadOptions.of(
         unit=unit,
+        negate=negate,
         missing=missing,
         window=window,
         coordinates=coordinates,
@@ -147,9 +150,9 @@ def _table_in(
         if isinstance(log, pd.DataFrame):
             table = frame_table(log)
         else:
-            source = Source(read_bytes(file := Path(log).expanduser()), file.name, score, options)
+            source = Source(read_bytes(file := Path(log).expanduser()), score, options)
             table = next(filter(None, (adapter(source) for adapter in ADAPTERS)))
-            table.guessed_encoding = source.guessed_encoding
+            table.guessed_encoding, table.file_name = source.guessed_encoding, file.name
             del source
         try:
             if options.band and table.format != SWEEPS:

@@ -16,7 +16,7 @@ class Records:
         frame: A row for each reading: its file's number `part`, its `row` there and `line` in the table,
             `sensor` ("" if unnamed), what `identify` gives, the position `a`, `b`, `height`, `rss` and its
             `unit` as written, its `correction_db`, whether it stands for `unheard`, `issue` (why it is left
-            out, or ""), and perhaps `time` and `message`.
+            out, or ""), and perhaps `time`, `message` and `tx_power_dbm`.
         transmitters: The pairs of columns of `frame` that hold known transmitter places.
         geographic: Whether positions are (lat, lon) rather than (x, y) in metres.
         time_header: The name of the time column, or "" if there is none.
@@ -43,6 +43,11 @@ class Records:
         if mask.any():
             frame = self.frame
             frame["issue"] = frame.issue.mask(mask & (frame.issue == "") & frame.rss.notna(), issue)
+
+    @property
+    def metres_a_unit(self) -> float:
+        """Of the positions; roughly, if they are in degrees."""
+        return 111_000 if self.geographic else 1
 
     @property
     def has_emitters(self) -> bool:

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Collection
+from itertools import product
 
-import numpy as np
 import pandas as pd
 
 from rmsl.field.reading._headers import LEVEL_UNITS, Meaning, words
@@ -16,6 +16,8 @@ _NOT_NAMES = {"gps", "gnss", "network", "fused", "manual", "on", "off", "true", 
 _EITHER_END = {"device", "node"}
 _NO_GUESSING = re.compile(r"rss|sensor|time|date|unit|(tx\d+_)?(x|y|lat|lon)")  # between two equal columns
 _EMPTY_RANK = 20  # after every column that holds something
+_HEMISPHERES = {"lat": {"n", "s", "north", "south"}, "lon": {"e", "w", "east", "west"}}
+_OF_HEMISPHERE = re.compile(r"(?i)hem|lat|lon|lng|n.?s\b|e.?w\b|north|east")
 _NUMBER = r"([-+−]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
 _POSITION = re.compile(
     rf"(?i)^(?:point ?z? ?)?[(\[]? *{_NUMBER}[ ,;/|]+{_NUMBER}(?:[ ,;/|]+{_NUMBER})? *[)\]]?$"
@@ -24,7 +26,7 @@ _POSITION = re.compile(
 
 def split_positions(table: TextTable) -> None:
     """Give a column to each coordinate of cells such as "6, 14", unless the table has such columns."""
-    for column, (role, unit, rank) in enumerate(list(table.found)):
+    for column, (role, unit, rank, note) in enumerate(list(table.found)):
         prefix, name, cells = role.removesuffix("position"), table.header[column], table.cells[:, column]
         if prefix == role or (rank >= 0 and table.columns(prefix + "x", prefix + "lat")):
             continue
@@ -38,9 +40,20 @@ def split_positions(table: TextTable) -> None:
             axes = named if len(set(named)) == len(named) == 2 else ["x", "y"]
             axes += ["height"] * (not prefix and any(parts[:, 2]))
             table.found[column] = Meaning()
-            table.found += [Meaning(prefix + axis, unit, -1) for axis in axes]
-            table.header += [name] * len(axes)
-            table.cells = np.column_stack([table.cells, parts[:, : len(axes)]])
+            for axis, part in zip(axes, parts.T, strict=False):
+                table.append(name, Meaning(prefix + axis, unit, -1, note), part)
+
+
+def join_hemispheres(table: TextTable) -> None:
+    """Put the letter of a column such as NMEA's N/S after its coordinate, where numbers may have one."""
+    for (column, name), (axis, letters) in product(enumerate(table.header), _HEMISPHERES.items()):
+        axes = [c for c, each in enumerate(table.found) if each.role.endswith(axis)]
+        beside = column - 1 in axes or (axes and _OF_HEMISPHERE.search(name))
+        if beside and set() < set(map(str.lower, set(table.cells[:, column]))) - BLANKS <= letters:
+            nearest = min(axes, key=lambda c: abs(c + 0.5 - column))
+            pairs = table.cells[:, [nearest, column]]
+            table.cells[:, nearest] = [f"{a} {b[:1]}".strip() if a[-1:].isdigit() else a for a, b in pairs]
+            table.found[column] = Meaning("hemisphere")
 
 
 def settle_names(table: TextTable, names: Collection[str], options: ReadOptions) -> None:
@@ -74,12 +87,12 @@ def promote(table: TextTable, role: str) -> None:
 def choose_roles(table: TextTable) -> None:
     """The surest column takes each role. The others lose theirs, but a level stays as a spare."""
     ranked: dict[str, list[tuple[int, int]]] = {}
-    for column, (role, unit, rank) in enumerate(table.found):
+    for column, (role, unit, rank, note) in enumerate(table.found):
         if role.startswith("maybe_") or role.endswith("position"):
             table.found[column] = Meaning()
-        elif role not in ("", "wide", "part"):
+        elif role not in ("", "wide", "wide emitter", "part", "hemisphere"):
             empty = all(cell.lower() in BLANKS for cell in table.cells[:, column])
-            sure = role == "rss" and unit in LEVEL_UNITS
+            sure = role == "rss" and unit in LEVEL_UNITS and not note
             ranked.setdefault(role, []).append(
                 (_EMPTY_RANK * empty + (min(rank, 1) if sure else rank), column)
             )
@@ -89,8 +102,10 @@ def choose_roles(table: TextTable) -> None:
         for other_rank, other in others:
             if other_rank == rank and _NO_GUESSING.fullmatch(role):
                 _check_rival(table, role, first, other)
-            spare = role == "rss" and table.found[other].unit in ("", "dbm")
+            spare = role == "rss" and table.found[other].unit in ("", "dbm") and not table.found[other].note
             table.found[other] = Meaning("maybe_rss" if spare else "")
+        if role not in ("time", "date"):  # whose cells may explain a note
+            table.warn_of_note(first)
 
 
 def _check_rival(table: TextTable, role: str, first: int, rival: int) -> None:

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from rmsl.field.reading._headers import LEVEL_UNITS
+from rmsl.field.reading._headers import LEVEL_UNITS, MILLIWATTS
 from rmsl.field.reading._options import ReadOptions, column_option, listed, named_rows, option
 from rmsl.field.reading._records import Records
 
 NAMED_MISSING = "is named as missing"
 A_DEFAULT = "it looks like a default"
+NEGATE = f"If they are path losses, or have lost their minus signs, give {option('negate')}"
 NO_LEVEL = "is a placeholder among such weak levels"
 
-_MILLIWATTS = {"mW": 1.0, "W": 1e3, "uW": 1e-3, "nW": 1e-6, "pW": 1e-9}
 _WEAK_DBM = -20
+_STRONGEST_DBM = 10  # more would harm a receiver
 _DEAF_DBM = -150  # below what any receiver reports
 _GAP_DB = 20  # a code for "not heard" stands at least this far from every real level
 _MOST_DB = 300
@@ -23,12 +24,16 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
     frame = records.frame
     _leave_out_levels(records, frame.rss.isin(options.missing), NAMED_MISSING)
     _leave_out_levels(records, np.isinf(frame.rss), "is not finite")
+    if options.negate:
+        _leave_out_levels(records, frame.rss.isin([127, 255]) & (frame.rss.median() < 90), "is a placeholder")
+        frame["rss"] = 0 - frame.rss
+    _subtract_transmit_powers(records)
     if (good := records.good).empty:
         return options.unit or "dBm"
     stated = frame.unit.map(LEVEL_UNITS)
     units = set(stated[good.index].dropna())
     if options.unit and len(units) == 1 and (written := next(iter(units))) != options.unit:
-        convertible = written in _MILLIWATTS if options.unit == "mW" else written == "dBW"
+        convertible = written in MILLIWATTS if options.unit == "mW" else written == "dBW"
         if not convertible:
             records.warnings.append(f"the file gives levels in {written}; they are read as {options.unit}")
             units = set()
@@ -40,26 +45,42 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
         and not options.unit
         and good.rss[~good.rss.isin([127, 255, _not_heard(good.rss)])].median() > 0
     ):
-        raise ValueError(f"the levels are positive and have no unit: give {option('unit', 'dBm, mW or dB')}")
+        raise ValueError(
+            f"the levels are positive and have no unit: give {option('unit', 'dBm, mW or dB')}. {NEGATE}"
+        )
     stated = stated.fillna(min(units, default=options.unit or "dBm"))
 
-    linear = stated.isin(_MILLIWATTS)
+    linear = stated.isin(MILLIWATTS)
     if (good.rss[linear] < 0).mean() > 0.5:
         raise ValueError(f"the levels are negative, so they cannot be in mW: give {option('unit', 'dBm')}")
     _leave_out_levels(records, linear & (frame.rss <= 0), "is not a positive power")
-    scaled = frame.rss * stated.map(_MILLIWATTS).fillna(1.0).astype(float) + 30 * (stated == "dBW")
+    scaled = frame.rss * stated.map(MILLIWATTS).fillna(1.0).astype(float) + 30 * (stated == "dBW")
     if linear[good.index].all():
-        frame["rss"] = scaled
+        frame["rss"] = scaled * 10 ** (frame.correction_db / 10)
         return "mW"
     if not options.unit and (good.rss >= 0).all() and 0 < good.rss.median() < 0.1:
         raise ValueError(f"the levels look like mW, not decibels: give {option('unit', 'mW or dBm')}")
     _screen_placeholders(records, ~linear)
     if (stated == "dBm").all() and records.good.rss.min() > 20:
-        records.warnings.append("every level is above +20 dBm: have the minus signs been lost?")
+        records.warnings.append(f"every level is above +20 dBm. {NEGATE}")
     frame["rss"] = (
         scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0))) + frame.correction_db
     )
     return "dB" if (stated[good.index] == "dB").all() else "dBm"
+
+
+def _subtract_transmit_powers(records: Records) -> None:
+    """Each level becomes what it would have been at its emitter's median power, so it keeps its unit."""
+    frame = records.frame
+    if "tx_power_dbm" in frame:
+        powers_dbm = frame.tx_power_dbm.where(frame.issue == "")
+        excess_db = (powers_dbm - powers_dbm.groupby(frame.emitter).transform("median")).fillna(0)
+        frame["correction_db"] -= excess_db
+        if excess_db.any():
+            records.warnings.append(
+                f"the logged transmit power changes by {np.ptp(excess_db):.0f} dB, and is subtracted from "
+                f"the levels. If it is not the sender's, give {column_option('tx_power=')}"
+            )
 
 
 def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
@@ -77,6 +98,10 @@ def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
         levels = levels[levels != code]
     _leave_out_levels(records, in_db & _placeholders(frame.rss, levels), "is a placeholder")
     others = records.good.rss[in_db & ~frame.unheard & (frame.rss != -1)]
+    if others.median() < 2 * _WEAK_DBM:
+        wrapped = others > max(_STRONGEST_DBM, others[others < 0].max() + 2 * _GAP_DB)
+        reason = "the level is far above 0 among weak ones, as when a byte wraps past -128"
+        records.leave_out(wrapped.reindex(frame.index, fill_value=False), reason)
     if others.median() < 2 * _WEAK_DBM and others.max() < _WEAK_DBM / 2:
         _leave_out_levels(records, in_db & (frame.rss == -1), NO_LEVEL)
 
@@ -180,8 +205,8 @@ def _screen_degrees(records: Records, owners: dict[str, list[str]], places: pd.D
                 "other order in --coordinates"
             )
         raise ValueError(
-            f"positions such as {lat:g}, {lon:g} are not degrees. If they are metres, give "
-            + column_option("x=NAME --column y=NAME")
+            f"positions such as {lat:g}, {lon:g} are not degrees. Convert NMEA's ddmm.mm to degrees; for "
+            f"metres, give {column_option('x=NAME --column y=NAME')}"
         )
     lat, lon = places.median()
     for owner, (a, b) in owners.items():

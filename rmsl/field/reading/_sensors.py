@@ -1,5 +1,6 @@
 """The table of sensors' positions."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -7,8 +8,8 @@ import pandas as pd
 from rmsl.field.reading._columns import ColumnReader
 from rmsl.field.reading._headers import AXES, Meaning, meanings
 from rmsl.field.reading._options import ReadOptions, column_option, listed, named_rows
-from rmsl.field.reading._roles import choose_roles, split_positions
-from rmsl.field.reading._tables import TextTable
+from rmsl.field.reading._roles import choose_roles, join_hemispheres, split_positions
+from rmsl.field.reading._tables import TextTable, clean
 
 SENSOR_ROLES = ("sensor", "position", "height", "zone", *AXES)
 
@@ -35,6 +36,20 @@ class SensorTable:
         ]
 
 
+def sensor_from_file_name(table: TextTable, names: list[str], several: bool) -> None:
+    """If no column names a sensor of the sensor table, the first that the file's name has is the sensor."""
+    cells = set(table.cells[:, table.columns("sensor", "emitter")].flat)
+    if set(map(str.casefold, cells)) & set(map(str.casefold, names)):
+        return
+    stem = clean(re.sub(r"(?i)(\.[a-z]{3,7})?(\.gz)?$", "", table.file_name, count=1))
+    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    named = re.search(rf"(?i)(?<![^\W_])({either})(?![^\W_])", stem)
+    if named or (stem and several and all(table.found[c].rank > 1 for c in table.columns("sensor"))):
+        for column in table.columns("sensor"):  # so a device or an id is what this sensor heard
+            table.found[column] = Meaning("emitter", "", 4)
+        table.append("the file's name", Meaning("sensor"), [named[0] if named else stem] * len(table.rows))
+
+
 def count_axes(roles: set[str]) -> int:
     return max(len(roles & {"x", "y"}), len(roles & {"lat", "lon"}), 2 * ("position" in roles))
 
@@ -50,6 +65,7 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
     if table.refusal:
         raise ValueError(table.refusal)
     split_positions(table)
+    join_hemispheres(table)
     choose_roles(table)
     reader = ColumnReader(table, options)
     if (named and "sensor" not in table.roles) or (places := reader.places(table.roles)) is None:

@@ -12,17 +12,38 @@ from rmsl.field.reading._times import window_starts
 
 _STILL = 0.01
 """A sensor stands still if it stays within this part of the layout's width, as with a jittering GPS fix."""
+_GPS_WANDER_M = 60.0
+"""So does one whose GPS fixes stay within this, if the layout is over three times as wide."""
 _BURSTS_S = (2.0, 0.2)
 """Fixed receivers stamp one message within about this long of each other. A tag's pulses may come faster."""
 _ADVICE = f"give {option('window', 'SECONDS')} to gather them, or --window all if no source moves"
 
 
-def moved(good: pd.DataFrame, by: list[str]) -> pd.Series:
+def moved(records: Records, good: pd.DataFrame, by: list[str]) -> pd.Series:
     """Whether each reading is by a named sensor that moves within its group."""
     places = good.groupby(by)[["a", "b"]]
     travel = (places.transform("max") - places.transform("min")).max(axis=1)
-    width = (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).max()
-    return good.named & (travel > _STILL * width)
+    still = _STILL * (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).max()
+    layout = np.ptp(good.groupby("sensor")[["a", "b"]].median(), axis=0).max()
+    if records.geographic or layout > 3 * _GPS_WANDER_M:  # a smaller layout in metres is not placed by GPS
+        still = max(still, min(_GPS_WANDER_M / records.metres_a_unit, layout / 3))
+    return good.named & (travel > still)
+
+
+def leave_out_held_levels(records: Records) -> None:
+    """A phone repeats its last scan until the next. Fading changes most levels from one place to another."""
+    good = records.good[~records.good.unheard]
+    good = good.sort_values("time", kind="stable") if "time" in good else good
+    links = good.groupby(["part", "emitter", "sensor", "antenna"])
+    steps = links[["a", "b", "rss"]].diff()
+    onward = (steps[["a", "b"]].abs().sum(axis=1) > 0) & (~good.named | moved(records, good, ["sensor"]))
+    held, above_floor = onward & (steps.rss == 0), good.rss > links.rss.transform("min")
+    # A level that drifts slowly repeats too, but then changes by the least step that the receiver has.
+    changes = steps.rss.abs().where(steps.rss != 0).dropna()
+    jumps = changes > 1.5 * changes.groupby(links.ngroup()).transform("min")
+    if (held & above_floor).sum() > max((onward & above_floor).sum() / 2, 10) and jumps.mean() > 0.4:
+        held = held.reindex(records.frame.index, fill_value=False)
+        records.leave_out(held, "the level is held from an earlier scan, while the receiver moved on")
 
 
 def assign_times(records: Records, window: float | None) -> tuple[np.ndarray, pd.Index | None]:
@@ -64,7 +85,7 @@ def _is_survey(records: Records) -> bool:
     if good.named.mean() > 0.5:
         no_network = good.groupby("emitter").sensor.nunique().max() == 1 and not records.transmitters
         row_numbers = good.sensor.is_unique and not records.messages
-        return no_network or row_numbers or bool(moved(good, ["sensor"]).mean() > 0.5)
+        return no_network or row_numbers or bool(moved(records, good, ["sensor"]).mean() > 0.5)
     # Receivers with no names are fixed if most of an emitter's places report together, time after time.
     heard = good[["emitter", "time", "sensor"]].apply(lambda names: names.factorize()[0]).drop_duplicates()
     heard = heard[heard.groupby("emitter").sensor.transform("nunique") >= 3]
@@ -113,12 +134,12 @@ def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> 
     crowd = by_snapshot.sensor.transform("size").groupby(heard.emitter).median().max()
     if not window and crowd < 3:
         once = len(heard) >= 3 and not heard.duplicated(["emitter", "sensor"]).any()
-        if once or _is_walk(good):
-            cause = "no sensor is read twice" if once else "they follow one moving receiver"
+        if once and good.named.any():
             records.warnings.append(
-                f"the readings have different times, but {cause}, so the times are ignored. "
+                "the readings have different times, but no sensor is read twice, so the times are ignored. "
                 f"To split the file by time, give {option('window', 'SECONDS')}"
             )
+        if once or _is_walk(good):
             return False
         if len(good[["a", "b"]].drop_duplicates()) >= 3 and (by_snapshot.size() < 3).mean() > 0.5:
             problem = f"the readings are not simultaneous (most times have {crowd:.0f} of them): {_ADVICE}"

@@ -35,10 +35,9 @@ _INVISIBLE = "\x00\x1a\u200b\u200e\u200f\ufeff"
 
 @dataclass
 class Source:
-    """What a format's adapter is given: a file's content and name, and a test for the wanted header."""
+    """What a format's adapter is given: a file's content, and a test for the wanted header."""
 
     data: bytes
-    name: str
     score: Score
     options: ReadOptions
     guessed_encoding: bool = False

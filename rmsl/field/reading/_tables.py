@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -20,6 +20,7 @@ MAX_DEPTH = 32  # of JSON and XML; real logs stay under 10
 Row = tuple[int, tuple[str, ...]]  # the garbage collector skips tuples of text, which halves the time
 Cells = NDArray[np.object_]
 
+_IN_PAYLOAD = re.compile(r"(?i)(^|[._])payload[.]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 
 
@@ -39,6 +40,7 @@ class TextTable:
     cells: Cells
     rows: NDArray[np.int64]
     format: str
+    file_name: str = ""
     row_word: str = "row"
     separator: str = ""
     guessed_encoding: bool = False
@@ -48,6 +50,7 @@ class TextTable:
     unread: list[str] = field(default_factory=list)
     messages: NDArray[np.int64] | None = None
     interval_s: float | None = None
+    logs_signals: bool = False  # the format's RSSI is known to be without the noise
     found: list[Meaning] = field(default_factory=list)
     roles: Roles = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -63,6 +66,11 @@ class TextTable:
         self.roles = {other: c for other, c in self.roles.items() if c != column} | {role: column}
         self.found[column] = Meaning(role)
 
+    def append(self, name: str, found: Meaning, cells: Collection[str]) -> None:
+        self.header.append(name)
+        self.found.append(found)
+        self.cells = np.column_stack([self.cells, np.array(cells, dtype=object)])
+
     def columns(self, *roles: str) -> list[int]:
         return [column for column, each in enumerate(self.found) if each.role in roles]
 
@@ -75,6 +83,10 @@ class TextTable:
         self.left_out.setdefault(reason, []).extend(rows)
         if rows and not quietly:
             self.warnings.append(f"{named_rows(rows, self.row_word)}: left out, as {reason}")
+
+    def warn_of_note(self, column: int) -> None:
+        if note := self.found[column].note:
+            self.warnings.append(f"{note!r} in {self.header[column]!r} is not understood, and is ignored")
 
 
 def check_size(cells: int, what: str = "the table has") -> None:
@@ -120,6 +132,11 @@ def table_of_records(
     check_bytes(sum(sum(map(len, cells)) for _, cells in body))
     # "gps.fix.lat" is known by its last part, unless that is in doubt or the whole means something.
     last = {name: name.rpartition(".")[2] for name in names}
+    # A payload tells of its sender, unless the level or the only position is in it.
+    outside = {meaning(last[name]).role for name in names if not _IN_PAYLOAD.search(name)}
+    inside = {meaning(last[name]).role for name in names} - outside
+    if "rss" in outside and not inside & {"lat", "x", "position"}:
+        last |= {name: name for name in names if _IN_PAYLOAD.search(name)}
     counts = Counter(last.values())
     header = [last[name] if counts[last[name]] == 1 and not meaning(name).role else name for name in names]
     return table_of(list(map(clean, header)), body, format, row_word)

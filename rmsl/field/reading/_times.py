@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rmsl.field.reading._headers import SECONDS, meaning
+from rmsl.field.reading._headers import SECONDS, meaning, name_and_note
 from rmsl.field.reading._numbers import BLANKS
-from rmsl.field.reading._options import listed, option
+from rmsl.field.reading._options import DATE_ORDERS, listed, option
 from rmsl.field.reading._tables import Cells
 
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
@@ -19,7 +19,9 @@ _COUNTERS = re.compile("snapshot|scan|sweep|frame|step|index|seq", re.IGNORECASE
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _AFTER_GMT = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?$")
 _IN_UTC = re.compile(r"(?i).*:\d\d([.,]\d+)? ?(z|[-+]\d\d:?(\d\d)?|(utc|gmt).*)|(\d{9,10}(\d{3})*)([.,]\d*)?")
-_ZONE = re.compile(r" (UTC|[A-Z]{2,3}T)\b(?![-+])")
+# A zone follows the time of day, and no day of the month follows it. All else is the date parser's to read.
+_ZONE = re.compile(r"(:\d\d[.\d]*(?: ?[AaPp][Mm])?) (UTC|[A-Z]{2,3}T)\b(?![-+]| \d\d?\b)")
+_FORMAT_CODES = {r"\.[sf]+$": ".%f", "yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "hh": "%H", "ss": "%S"}
 # Zones that are plain beside each other. CST alone may be China's.
 _ZONE_HOURS = (
     {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -30,14 +32,22 @@ _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_DAYS = (36526, 73051)  # 2000 to 2099, as spreadsheets count
 
 
-def read_times(cells: Cells, rows: NDArray[np.int64], header: str, order: str | None) -> pd.Series:
-    """Dates, times of day (as timedeltas), numbers or labels: what most cells are. The rest is missing."""
+def read_times(cells: Cells, rows: NDArray[np.int64], headers: list[str], order: str | None) -> pd.Series:
+    """Dates, times of day (as timedeltas), numbers or labels: what most cells are. The rest is missing.
+
+    The notes in the `headers`, of the date and then of the time, may state a format or an offset from UTC.
+    """
+    header, note = headers[-1], name_and_note(" ".join(headers))[1]
+    noted = "".join(dict.fromkeys(re.findall(r"([dmy])\1", note.lower())))
+    order = order or (noted if noted in DATE_ORDERS else None)
     codes, distinct = pd.factorize(cells)
     text = pd.Series(distinct, dtype=object)
     text = text.mask(text.str.lower().isin(BLANKS), "")
     half = (text != "").sum() / 2
     with warnings.catch_warnings(action="ignore"):  # pandas' remarks on the formats that it tries
-        if text.str.fullmatch(_ISO).all():  # the usual case, and far quicker
+        if (stated := _in_format(text, note)).count() == 2 * half:
+            times = stated
+        elif text.str.fullmatch(_ISO).all():  # the usual case, and far quicker
             times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
             times = times.dt.as_unit("us").dt.tz_localize(None)
         elif (numbers := pd.to_numeric(text.str.replace(",", "."), errors="coerce")).count() >= half:
@@ -49,7 +59,22 @@ def read_times(cells: Cells, rows: NDArray[np.int64], header: str, order: str | 
             times = _dates(_year_first(text, rows[np.unique(codes, return_index=True)[1]], order))
     if times.count() < half:
         times = pd.Series(pd.Categorical(text.mask(text == ""), categories=text[text != ""], ordered=True))
+    elif times.dtype.kind == "M" and (offset := _AFTER_GMT.search(note)):
+        ahead = pd.Timedelta(f"{offset[1]}{offset[2]}h{offset[3] or 0}min")
+        times = times.where(text.str.fullmatch(_IN_UTC), times - ahead)
     return times.take(codes).reset_index(drop=True)
+
+
+def _in_format(text: pd.Series, note: str) -> pd.Series:
+    """By a format such as yyyymmdd or mm:ss. All are missing if the note is no format, or a wrong one."""
+    format = re.sub(r"(?<=hh)(\W?)mm|mm(?=\W?ss)", r"\1%M", note.lower())
+    for field, code in _FORMAT_CODES.items():
+        format = re.sub(f"(?<!%){field}", code, format)
+    if len(set(codes := re.findall("%.", format))) < max(len(codes), 2) or "%" in note:
+        return pd.Series(pd.NaT, text.index)
+    padded = text.mask(text.str.isdecimal(), text.str.zfill(len(note)))  # a spreadsheet drops leading zeros
+    times = pd.to_datetime(padded, format=format, errors="coerce").dt.as_unit("us")
+    return times if "%d" in format else _past_midnight(times - times.dt.normalize())
 
 
 def are_in_utc(cells: Cells, header: str) -> bool:
@@ -112,12 +137,13 @@ def _from_numbers(numbers: pd.Series, header: str) -> pd.Series:
     if 1.99e13 < typical < 2.1e13 and not unit:
         return _dates(numbers.map("{:.0f}".format))
     for per_second in [round(1 / SECONDS[unit], 6)] if unit in SECONDS else (1, 1e3, 1e6, 1e9):
-        if _EPOCH_S[0] < typical / per_second < _EPOCH_S[1]:
+        if per_second >= 1 and _EPOCH_S[0] < typical / per_second < _EPOCH_S[1]:
             seconds = numbers / per_second
             return pd.to_datetime((seconds.where(seconds.between(*_EPOCH_S)) * 1e6).round(), unit="us")
     # Seconds since midnight look like a spreadsheet's days, but do not come in such small steps.
     fine = numbers.sort_values().diff().median() < 0.05 and not unit
-    if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and (fine or "date" in header.lower()):
+    in_days = fine or "date" in header.lower() or SECONDS.get(unit) == SECONDS["days"]
+    if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and in_days:
         days = numbers.where(numbers.between(*_SERIAL_DAYS))
         return pd.Timestamp("1899-12-30") + pd.to_timedelta((days * 86_400_000).round(), unit="ms")
     return numbers
@@ -150,9 +176,9 @@ def _year_first(text: pd.Series, rows: NDArray[np.int64], order: str | None) -> 
 
 def _zones_as_offsets(text: pd.Series) -> pd.Series:
     """Names of zones are ambiguous, so times in one zone stay as written. Several must be told apart."""
-    zones = set(text.str.extract(_ZONE)[0].dropna())
+    zones = set(text.str.extract(_ZONE)[1].dropna())
     if len(zones) < 2:
-        return text.str.replace(_ZONE, "", regex=True)
+        return text.str.replace(_ZONE, r"\1", regex=True)
     if not any(
         zones <= {*family, "UTC", "GMT"} and zones & family.keys() != {"CST"} for family in _ZONE_HOURS
     ):
@@ -160,7 +186,7 @@ def _zones_as_offsets(text: pd.Series) -> pd.Series:
             f"the times are in several zones ({listed(sorted(zones))}): write offsets such as +02:00"
         )
     hours = {"UTC": 0, "GMT": 0} | {zone: h for family in _ZONE_HOURS for zone, h in family.items()}
-    return text.str.replace(_ZONE, lambda match: f" {hours[match[1]]:+03}:00", regex=True)
+    return text.str.replace(_ZONE, lambda match: f"{match[1]} {hours[match[2]]:+03}:00", regex=True)
 
 
 def _dates(text: pd.Series) -> pd.Series:
@@ -173,7 +199,7 @@ def _dates(text: pd.Series) -> pd.Series:
     )
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
     # The lenient parser would make a date of nearly anything, and would swap a 13th month for a day.
-    loose = dates.isna() & text.str.contains(r"\d{4}|\d-[A-Za-z]{3}-\d\d") & (text.str.len() < 60)
+    loose = dates.isna() & text.str.contains(r"\d{4}|\d[- ]?[A-Za-z]{3,9}[- ]?\d\d") & (text.str.len() < 60)
     loose &= ~text.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)")
     if loose.any():
         dates[loose] = pd.to_datetime(text[loose], format="mixed", errors="coerce", utc=True).dt.as_unit("us")

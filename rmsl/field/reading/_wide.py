@@ -1,22 +1,34 @@
-"""Tell which columns of a wide table belong to which sensor."""
+"""Tell which columns of a wide table belong to which sensor, or to which emitter."""
 
 import re
 from collections.abc import Collection
 
-from rmsl.field.reading._headers import AXES, Roles, meaning, meanings, unit_named
+from rmsl.field.reading._headers import (
+    AXES,
+    NOT_THE_LEVEL,
+    Meaning,
+    Roles,
+    meaning,
+    meanings,
+    name_and_note,
+    unit_named,
+    words,
+)
+from rmsl.field.reading._numbers import BLANKS
 from rmsl.field.reading._options import ReadOptions
+from rmsl.field.reading._tables import TextTable
 
-
-def unit_in_brackets(header: str) -> str:
-    return unit_named(match[0]) if (match := re.search(r"[(\[][^()\[\]]*[)\]]$", header)) else ""
+_WEAK_LEVEL = re.compile(r"[-−]([2-9]\d|[12]\d\d)([.,]\d+)?( ?dBm?)?")
+_RSS_AFFIX = re.compile(r"(?i)^rssi?[ _.:-]+|[ _.:-]+rssi?$")
 
 
 def sensor_columns(header: list[str], names: Collection[str], options: ReadOptions) -> dict[str, Roles]:
-    """The columns of a wide table by sensor: NAME, NAME (dBm), NAME_rss, rss_NAME, NAME_x and so on."""
+    """The columns of a wide table by sensor: NAME, NAME (dBm), NAME_rss, rss (NAME), NAME_x and so on."""
     known = {name.casefold() for name in names}
     found: dict[str, Roles] = {}
     for column, (text, whole) in enumerate(zip(header, meanings(header, options.columns), strict=True)):
-        bare = re.sub(r" ?[(\[][^()\[\]]*[)\]]$", "", text) if unit_in_brackets(text) else text
+        bare, note = name_and_note(text)
+        bare = bare if unit_named(note) else f"{bare} {note}" if note.casefold() in known else text
         name, role = text if text.casefold() in known else bare, "rss"
         if name.casefold() not in known:
             splits = [re.fullmatch(r"(?P<name>.+)[ _.:-](?P<role>[^ _.:-]+)", bare)]
@@ -38,3 +50,18 @@ def sensor_columns(header: list[str], names: Collection[str], options: ReadOptio
         if "rss" in roles
         and (name.casefold() in known or {"x", "y"} <= set(roles) or {"lat", "lon"} <= set(roles))
     }
+
+
+def emitter_columns(table: TextTable) -> dict[str, Roles]:
+    """If several columns hold levels and have no other role, each is taken for an emitter's."""
+    found = {}
+    for column in table.columns("", "maybe_rss"):
+        name, note = name_and_note(table.header[column])
+        name = _RSS_AFFIX.sub("", name if unit_named(note) else table.header[column]).strip("()[]")
+        cells = [cell for cell in set(table.cells[:, column]) - {"0", "100"} if cell.lower() not in BLANKS]
+        are_levels = sum(bool(_WEAK_LEVEL.fullmatch(cell)) for cell in cells) > len(cells) / 2
+        if are_levels and name and not NOT_THE_LEVEL.intersection(words(name)) - {"tx", "n"}:
+            found[name + f" #{column + 1}" * (name in found)] = column
+    for column in found.values() if len(found) > 1 else ():
+        table.found[column] = Meaning("wide emitter", table.found[column].unit)
+    return {name: {"rss": column} for name, column in found.items() if len(found) > 1}

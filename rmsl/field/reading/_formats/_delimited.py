@@ -29,7 +29,18 @@ def read_delimited(source: Source) -> TextTable:
                     best, separator = (fit, len(header)), candidate
     check_size(text.count("\n") + (text.count(separator) if separator != " " else len(text.split())))
     format = f"text split at {_SEPARATORS[separator]}"
-    return under_header(list(_text_rows(text, separator)), source.score, format, separator)
+    return under_header(_rejoined(list(_text_rows(text, separator))), source.score, format, separator)
+
+
+def _rejoined(rows: list[Row]) -> list[Row]:
+    """Meshtastic's range test, since 2.7.13, ends each line before its last cell, which starts the next."""
+    header = tuple(filter(None, rows[0][1])) if rows else ()
+    if header[-2:] == ("payload", "rx rssi"):
+        for i, (number, cells) in enumerate(rows[2:], 2):
+            if cells and re.fullmatch(r"-?\d+", cells[0]):
+                rows[i - 1] = rows[i - 1][0], (*rows[i - 1][1][: len(header) - 1], cells[0])
+                rows[i] = number, cells[1:]
+    return rows
 
 
 def _text_rows(text: str, separator: str) -> Iterator[Row]:

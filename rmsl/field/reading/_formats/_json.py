@@ -132,11 +132,13 @@ def _flatten(record: Any, prefix: str = "", depth: int = 0) -> Flat:
     if depth > MAX_DEPTH:
         raise ValueError(_TOO_DEEP)
     if not isinstance(record, dict):
+        for each in record if isinstance(record, list) else ():
+            _flatten(each, "", depth + 1)  # only to say so if it is too deep
         return {}
     if record.get("type") == "Point" and isinstance(record.get("coordinates"), list):  # GeoJSON
         record, prefix = dict(zip(("lon", "lat", "alt"), record["coordinates"], strict=False)), ""
     flat: Flat = {}
-    for key, value in record.items():
+    for key, value in _with_lists_paired(record).items():
         name, kind = f"{prefix}{key}", type(value)
         if kind is str and value.startswith('{"'):  # JSON within JSON, as ChirpStack's objectJSON
             with suppress(ValueError, RecursionError):
@@ -147,6 +149,19 @@ def _flatten(record: Any, prefix: str = "", depth: int = 0) -> Flat:
             flat[name] = str(value) if kind is set or kind is tuple else value  # from a Python literal
         elif any(isinstance(each, dict) for each in value):
             flat[name] = [_flatten(each, "", depth + 1) for each in value]
+        elif value and isinstance(value[0], list):
+            _flatten(value, "", depth + 1)
         elif len(value) in (2, 3):  # it may be a position
             flat[name] = ", ".join(map(str, value))
     return flat
+
+
+def _with_lists_paired(record: dict[Any, Any]) -> dict[Any, Any]:
+    """A list of levels and the other lists of its length become one list of records."""
+    lists = {k: v for k, v in record.items() if type(v) is list and v and not isinstance(v[0], list | dict)}
+    names = {key: str(key) if meaning(str(key)).role else str(key).removesuffix("s") for key in lists}
+    if not (length := next((len(lists[key]) for key in lists if names_a_level(names[key])), 0)):
+        return record
+    paired = [key for key in lists if len(lists[key]) == length and meaning(names[key]).role != "position"]
+    entries = [{names[key]: lists[key][i] for key in paired} for i in range(length)]
+    return {key: value for key, value in record.items() if key not in paired} | {"entries": entries}

@@ -61,6 +61,7 @@ def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collectio
             records.append((number, {**extra, **own, **shared}))
     table = table_of_records(records, "JSON messages", row_word)
     table.messages = pd.factorize(pd.Series(keys))[0]
+    table.logs_signals = usual.endswith("hotspots")  # Helium
     table.leave_out(others, "no receiver reports a message there")
     read = {usual, *(key for name in _OF_MESSAGE for key in _keys(tuple(fields), name))}
     table.unread = [key.rpartition(".")[2] for key in fields if key not in read]
@@ -76,7 +77,7 @@ def _settle_gateways(table: TextTable, asked: Collection[Any]) -> None:
     names[clash] += "@" + owners[clash]
     rivals = []
     for column, name in enumerate(table.header):
-        role, _, rank = meaning(name)
+        role, _, rank, _ = meaning(name)
         if role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0):
             rivals += [column] * (name not in (*_FIELDS, *asked))
     table.unread += [table.header.pop(column) for column in reversed(rivals)]

@@ -1,4 +1,4 @@
-"""The sweeps of rtl_power, which hackrf_sweep and soapy_power write too. The file's name is the sensor's.
+"""The sweeps of rtl_power, which hackrf_sweep and soapy_power write too.
 
 A line is one hop of a sweep: date, time, lowest Hz, highest Hz, Hz a bin, samples, and the dB of each bin.
 """
@@ -11,7 +11,7 @@ import pandas as pd
 
 from rmsl.field.reading._options import named_rows, option
 from rmsl.field.reading._source import Source
-from rmsl.field.reading._tables import Row, TextTable, as_text, clean, table_of
+from rmsl.field.reading._tables import Row, TextTable, as_text, table_of
 from rmsl.model import Array
 
 SWEEPS = "rtl_power sweeps"
@@ -56,18 +56,18 @@ def read_sweeps(source: Source) -> TextTable | None:
     if not sweeps:
         raise ValueError(f"no bin lies between {band[0]:.12g} and {band[1]:.12g} Hz: {covered}")
     whole = max(len(powers) for _, _, powers in sweeps)
-    sensor = clean(re.sub(r"(?i)(\.(csv|txt|log|dat))?(\.gz)?$", "", source.name, count=1))
     body: list[Row] = []
     for numbers, time, powers in sweeps:
         if len(powers) == whole and (power := sum(powers.values())) > 0:
-            body.append((numbers[0], (time, sensor, as_text(10 * math.log10(power)))))
+            body.append((numbers[0], (time, as_text(10 * math.log10(power)))))
         else:
             bad += numbers
-    table = table_of(["time", "sensor", "rss (dB)"], body, SWEEPS)
+    table = table_of(["time", "rss (dB)"], body, SWEEPS)
     table.lines_a_row = whole
     table.leave_out(outside, "the hop is outside the band", quietly=True)
     table.leave_out(bad, "the sweep is not whole there")
-    steps = pd.to_datetime(pd.Series(table.cells[:, 0]), format="ISO8601", errors="coerce").diff().dropna()
+    times = pd.Series(table.cells[:, 0]).drop_duplicates()  # hackrf_sweep stamps a whole USB transfer at once
+    steps = pd.to_datetime(times, format="ISO8601", errors="coerce").diff().dropna()
     table.interval_s = steps.median().total_seconds() if len(steps) else None
     return table
 
@@ -79,10 +79,12 @@ def _hop(line: str) -> tuple[str, Array, Array]:
     cells = match[4].replace('"', "").replace("−", "-").rstrip(match[2] + " ").split(match[2])
     # Windows writes an empty bin as -1.#J, and one that is not a number as -nan(ind).
     numbers = ["-inf" if "#" in cell else cell.replace(",", ".").removesuffix("(ind)") for cell in cells]
-    low, high, step, _, *levels_db = map(float, numbers)
+    low, high, step, samples, *levels_db = map(float, numbers)
     if not (step > 0 and 0.5 < (high - low) / step < len(levels_db) + 0.5):
         raise ValueError(line)
     count = round((high - low) / step)  # rtl_power repeats the last bin
-    # An FFT's first bin is centred on the low edge. A lone bin is the power of the whole hop.
-    centres_hz = low + step * (np.arange(count) + 0.5 * (count == 1))
+    # rtl_power centres its first bin on the low edge, unless one bin has the power of the whole hop.
+    # hackrf_sweep, whose line is a quarter of an FFT over 20 MHz, starts its first bin there.
+    from_edge = count == 1 or (high - low == 5e6 and samples == 4 * count)
+    centres_hz = low + step * (np.arange(count) + (0.5 if from_edge else 0))
     return f"{match[1]} {match[3]}", centres_hz, np.array(levels_db[:count])

@@ -1,0 +1,71 @@
+"""How often the checks for a misread log fire on ordinary ones: `make false-alarms` writes figures/false_alarms.*"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from joblib import Parallel, delayed
+from scipy.stats import binomtest
+
+from rmsl.field.locating._each import locate_each
+from rmsl.paper._publish import publish_table
+from rmsl.paper._tables import Table
+from workflow import benchmark
+from workflow.benchmark.case import as_readings
+
+SEED, SCENES, SHARE = 2105, 300, 0.5
+CHECKS = {
+    "Levels rise": "rise with distance",
+    "Absurd σ": "no radio path",
+    "One reading decides": "alone moves the fix",
+}
+
+
+def simulated(n_sensors: int, seed: int) -> Iterator[xr.Dataset]:
+    """One source, perhaps outside the sensors' 1 km², with σ of 2 to 10 dB and α of 2 to 4."""
+    rng = np.random.default_rng([seed, n_sensors])
+    for _ in range(SCENES):
+        sensors, source = rng.uniform(0, 1000, (n_sensors, 2)), rng.uniform(-100, 1100, (1, 2))
+        loss_db = 10 * rng.uniform(2, 4) * np.log10(np.linalg.norm(sensors - source, axis=1))
+        yield as_readings(rng.normal(-10 - loss_db, rng.uniform(2, 10))[None], sensors, source)
+
+
+def measured(site: str) -> Iterator[xr.Dataset]:
+    for case in benchmark.load("sites", site).CASES:
+        if case.task in ("one", "several"):
+            yield from (fold.readings for fold in case.folds(SHARE))
+
+
+def alarms(logs: int | str, seed: int = SEED) -> pd.DataFrame:
+    """For each fix, whether each check fired. `logs` is a site, or the number of simulated sensors."""
+    at_site = isinstance(logs, str)
+    rows = [
+        {check: any(words in warning for warning in fix.warnings) for check, words in CHECKS.items()}
+        for readings in (measured(logs) if isinstance(logs, str) else simulated(logs, seed))
+        for fix in locate_each(readings, n_sources=readings.sizes["transmitter"])
+    ]
+    title = benchmark.load("sites", str(logs)).TITLE if at_site else f"Simulated, {logs} sensors"
+    return pd.DataFrame(rows).assign(logs=title)
+
+
+def with_interval(fired: pd.Series) -> str:
+    low, high = binomtest(int(fired.sum()), len(fired)).proportion_ci(method="wilson")
+    return f"{100 * fired.mean():.1f} ({100 * low:.1f}–{100 * high:.1f})"
+
+
+if __name__ == "__main__":
+    data = pd.concat(Parallel(-1)(delayed(alarms)(logs) for logs in [5, 12, 50, *benchmark.names("sites")]))
+    groups = [*data.groupby("logs", sort=False), ("All sites", data[~data.logs.str.startswith("Simulated")])]
+    rows = [
+        {"Logs": name, "Fixes": str(len(own))} | {check: with_interval(own[check]) for check in CHECKS}
+        for name, own in groups
+    ]
+    caption = (
+        "The share of fixes with each warning, in %, with Wilson's 95% interval. It takes the fixes as "
+        "independent, which at a site they are not. The count is given, and there is no survey."
+    )
+    counts = data.groupby("logs", sort=False).sum().assign(fixes=data.logs.value_counts()).reset_index()
+    stem = Path(__file__).parents[2] / "figures" / "false_alarms"
+    publish_table(Table.of(rows, counts), stem, "Warnings of a misread log, on ordinary logs", caption)
