@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper reproduce quick report field field-quick leaderboard baselines verify lab pictures test check lint kernels bench decisions tracks tune docs pins
+.PHONY: paper reproduce quick report field field-quick leaderboard baselines verify lab pictures test check lint kernels bench decisions tracks false-alarms tune docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES) --quiet rules
@@ -66,6 +66,9 @@ decisions: $(READY)
 
 tracks: $(READY)
 	$(BIN)/python -m workflow.scripts.tracks
+
+false-alarms: $(READY)
+	$(BIN)/python -m workflow.scripts.false_alarms
 
 tune: kernels
 	$(BIN)/python -m workflow.benchmark.tuning constants

@@ -91,6 +91,12 @@ def test_the_python_examples_run(name):
     assert {"fix", "results"} & set(names)
 
 
+def test_the_recipe_for_reshaping_a_file_runs():
+    (code,) = (code for code in blocks("docs/file-formats.md", "python") if "explode" in code)
+    exec(code, names := {})
+    assert names["readings"].rss.values.tolist() == [[-71, -80, -77], [-70, -82, -75]]
+
+
 @pytest.mark.usefixtures("in_a_copy")
 @pytest.mark.parametrize(
     "name", ["README.md", "docs/engineer.md", "docs/measured-data.md", "docs/next-sensor.md"]

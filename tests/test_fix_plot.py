@@ -1,3 +1,6 @@
+import errno
+import pathlib
+import pickle
 import re
 from dataclasses import replace
 from itertools import combinations
@@ -162,7 +165,9 @@ def test_tiles_are_off_unless_asked_for_and_lie_where_they_should(fix):
     assert not hv.render(fix.plot(), backend="bokeh").select(TileRenderer)
     plot = Track([fix, fix]).plot(tiles=True)
     tiles = hv.render(plot, backend="bokeh").select_one(TileRenderer)
-    assert all(text in tiles.tile_source.attribution for text in ("OpenStreetMap", "ODbL", "org/fixthemap"))
+    assert all(
+        text in tiles.tile_source.attribution for text in ("OpenStreetMap", "ODbL", "fixthemap", "CC BY-SA")
+    )
     expected = Transformer.from_crs(4326, 3857).transform(*fix.positions[0])
     assert layer(plot, "source (later is darker)").array([0, 1])[0] == pytest.approx(expected, abs=0.01)
     other = hv.render(fix.plot(tiles="Esri.WorldImagery"), backend="bokeh").select_one(TileRenderer)
@@ -306,3 +311,25 @@ def test_the_truth_is_drawn_on_request(fix):
     assert len(layer(plot_track(circling(fix, 3), truth=np.ones((7, 2))), "truth")) == 7
     with pytest.raises(ValueError, match=r"truth must be \(n, 2\)"):
         plot_fix(fix, truth=[1, 2])
+
+
+def test_a_pickle_from_before_a_field_was_added_can_be_drawn(fix):
+    old = replace(fix)
+    del vars(old)["suggested"]
+    loaded = pickle.loads(pickle.dumps(old))
+    assert loaded.suggested.shape == (0, 2)
+    assert len(loaded.plot()) == len(fix.plot())
+
+
+@pytest.mark.parametrize("name", ["map.svg", "map.html"])
+def test_a_failed_write_leaves_the_earlier_file_and_names_it(fix, tmp_path, monkeypatch, name):
+    def fill_the_disk(path):
+        path.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / name).write_text("earlier")
+    monkeypatch.setattr(plt.Figure, "savefig", lambda _, path, **__: fill_the_disk(path))
+    monkeypatch.setattr(pathlib.Path, "write_text", lambda path, *_, **__: fill_the_disk(path))
+    with pytest.raises(OSError, match=f"No space left.*{name}'"):
+        save(fix.plot(), tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

@@ -129,3 +129,13 @@ def test_what_cannot_calibrate_or_is_no_calibration_is_refused(stored, tmp_path)
     ]:
         with pytest.raises(ValueError, match=cause):
             rmsl.calibrate(wrong)
+
+
+def test_a_calibration_never_replaces_its_survey(tmp_path):
+    survey = tmp_path / "walk.csv"
+    survey.write_text(text := "sensor,x,y,rssi,tx_x,tx_y\n")
+    (tmp_path / "link").symlink_to(survey)
+    for output in (survey, str(tmp_path / "link")):
+        with pytest.raises(ValueError, match="one of the inputs"):
+            rmsl.calibrate(str(survey), output)
+    assert survey.read_text() == text

@@ -1,4 +1,4 @@
-"""Logs that are easy to misread: each is read rightly, or with a warning or a refusal that names the cause."""
+"""Logs that are easy to misread: each is read rightly, or a warning or a refusal names the cause."""
 
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""How often the checks for a misread log fire on ordinary ones: `make false-alarms` writes figures/false_alarms.*"""
+"""`make false-alarms`: how often the checks for a misread log fire on ordinary logs."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -38,7 +38,7 @@ class SensorTable:
 
 def sensor_from_file_name(table: TextTable, names: list[str], several: bool) -> None:
     """If no column names a sensor of the sensor table, the first that the file's name has is the sensor."""
-    cells = set(table.cells[:, table.columns("sensor", "emitter")].flat)
+    cells = set(table.cells[:, table.columns("sensor", "emitter")].ravel().tolist())
     if set(map(str.casefold, cells)) & set(map(str.casefold, names)):
         return
     stem = clean(re.sub(r"(?i)(\.[a-z]{3,7})?(\.gz)?$", "", table.file_name, count=1))
