@@ -16,16 +16,19 @@ from workflow import benchmark
 from workflow.benchmark.case import as_readings
 
 SEED, SCENES, SHARE = 2105, 300, 0.5
+RISE = "rise with distance"
 CHECKS = {
-    "Levels rise": "rise with distance",
-    "Absurd σ": "no radio path",
-    "One reading decides": "alone moves the fix",
+    "Levels rise": (RISE, 0),
+    "The same, with 200 dB added": (RISE, 200),
+    "Absurd σ": ("no radio path", 0),
+    "One reading decides": ("alone moves the fix", 0),
 }
+"""The words of each warning, and the dB that are added first. Positive levels need less evidence."""
 
 
-def simulated(n_sensors: int, seed: int) -> Iterator[xr.Dataset]:
+def simulated(n_sensors: int) -> Iterator[xr.Dataset]:
     """One source, perhaps outside the sensors' 1 km², with σ of 2 to 10 dB and α of 2 to 4."""
-    rng = np.random.default_rng([seed, n_sensors])
+    rng = np.random.default_rng([SEED, n_sensors])
     for _ in range(SCENES):
         sensors, source = rng.uniform(0, 1000, (n_sensors, 2)), rng.uniform(-100, 1100, (1, 2))
         loss_db = 10 * rng.uniform(2, 4) * np.log10(np.linalg.norm(sensors - source, axis=1))
@@ -38,25 +41,33 @@ def measured(site: str) -> Iterator[xr.Dataset]:
             yield from (fold.readings for fold in case.folds(SHARE))
 
 
-def alarms(logs: int | str, seed: int = SEED) -> pd.DataFrame:
-    """For each fix, whether each check fired. `logs` is a site, or the number of simulated sensors."""
-    at_site = isinstance(logs, str)
-    rows = [
-        {check: any(words in warning for warning in fix.warnings) for check, words in CHECKS.items()}
-        for readings in (measured(logs) if isinstance(logs, str) else simulated(logs, seed))
-        for fix in locate_each(readings, n_sources=readings.sizes["transmitter"])
-    ]
-    title = benchmark.load("sites", str(logs)).TITLE if at_site else f"Simulated, {logs} sensors"
-    return pd.DataFrame(rows).assign(logs=title)
+def fired(readings: xr.Dataset) -> pd.DataFrame:
+    """For each fix, whether each check fired."""
+    warnings, count = {}, readings.sizes["transmitter"]
+    for added_db in {added_db for _, added_db in CHECKS.values()}:
+        shifted = readings.assign(rss=readings.rss + added_db).assign_attrs(unit="dB")
+        warnings[added_db] = [" ".join(fix.warnings) for fix in locate_each(shifted, n_sources=count)]
+    return pd.DataFrame(
+        {name: [words in own for own in warnings[db]] for name, (words, db) in CHECKS.items()}
+    )
 
 
-def with_interval(fired: pd.Series) -> str:
-    low, high = binomtest(int(fired.sum()), len(fired)).proportion_ci(method="wilson")
-    return f"{100 * fired.mean():.1f} ({100 * low:.1f}–{100 * high:.1f})"
+def at_site(site: str) -> pd.DataFrame:
+    return pd.concat(map(fired, measured(site))).assign(logs=benchmark.load("sites", site).TITLE)
+
+
+def in_simulation(n_sensors: int) -> pd.DataFrame:
+    return pd.concat(map(fired, simulated(n_sensors))).assign(logs=f"Simulated, {n_sensors} sensors")
+
+
+def with_interval(alarms: pd.Series) -> str:
+    low, high = binomtest(int(alarms.sum()), len(alarms)).proportion_ci(method="wilson")
+    return f"{100 * alarms.mean():.1f} ({100 * low:.1f}–{100 * high:.1f})"
 
 
 if __name__ == "__main__":
-    data = pd.concat(Parallel(-1)(delayed(alarms)(logs) for logs in [5, 12, 50, *benchmark.names("sites")]))
+    jobs = [*map(delayed(in_simulation), (5, 12, 50)), *map(delayed(at_site), benchmark.names("sites"))]
+    data = pd.concat(Parallel(-1)(jobs))
     groups = [*data.groupby("logs", sort=False), ("All sites", data[~data.logs.str.startswith("Simulated")])]
     rows = [
         {"Logs": name, "Fixes": str(len(own))} | {check: with_interval(own[check]) for check in CHECKS}

@@ -12,10 +12,12 @@ from rmsl.field.locating._one_source import fit_one_source
 from rmsl.fix import Fix
 
 _ABSURD_SIGMA_DB = 20.0  # shadowing is 4 to 12 dB
-# The ln Bayes factor that inverted levels need. Positive ones are suspect from the start.
+# The ln Bayes factor that inverted levels need. Positive ones are suspect from the start, unless there are
+# several sources, whose levels one source fits poorly with either sign.
 _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
 _FAR = 2.0  # times the radius of the fix from the other readings
 _WORTH_A_REFIT = 2.0  # the gain in ln likelihood at another place, once a reading is left out
+_REMOTE = 3.0  # times the median distance from the middle of the sensors
 
 
 def misreading_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: Options) -> Iterator[str]:
@@ -29,21 +31,21 @@ def misreading_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: O
         )
     if len(snapshot.sensors) <= MIN_SENSORS:
         return
-    if options.unit != "mW" and _rise_with_distance(snapshot, options):
+    influential = list(_influence_warnings(fix, snapshot, priors, options)) if fix.n_sources == 1 else []
+    yield from influential  # one loud sensor far away makes the levels rise too
+    if not influential and options.unit != "mW" and _rise_with_distance(snapshot, fix.n_sources, options):
         yield (
             "The levels rise with distance, so do not trust this answer. If they are path losses, or have "
             "lost their minus signs, give --negate (`negate` in read_readings)."
         )
-    elif fix.n_sources == 1:
-        yield from _influence_warnings(fix, snapshot, priors, options)
 
 
-def _rise_with_distance(snapshot: Snapshot, options: Options) -> bool:
-    """Whether one source explains the negated levels far better. A correlation first rules most fits out."""
+def _rise_with_distance(snapshot: Snapshot, count: int, options: Options) -> bool:
+    """Whether one source explains the negated levels far better. For speed, a correlation must agree."""
     levels_db = snapshot.level_db - snapshot.level_db.mean()
     loss = distance_loss(snapshot.sensors, snapshot.sensors)
     loss -= loss.mean(axis=0)
-    correlations = levels_db @ loss / np.linalg.norm(loss, axis=0)
+    correlations = levels_db @ loss / (np.linalg.norm(loss, axis=0) + 1e-9)
     if correlations.max() <= -correlations.min():
         return False
     plain = replace(snapshot, floor_db=None, unheard=None)
@@ -51,24 +53,36 @@ def _rise_with_distance(snapshot: Snapshot, options: Options) -> bool:
     as_read, negated = (
         fit_one_source(replace(plain, level_db=sign * levels_db), options) for sign in (1, -1)
     )
-    needed = _INVERTED_IF_POSITIVE if np.median(snapshot.level_db) > 0 else _INVERTED
+    needed = _INVERTED_IF_POSITIVE if np.median(snapshot.level_db) > 0 and count == 1 else _INVERTED
     return negated.log_evidence - as_read.log_evidence > needed
 
 
 def _influence_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: Options) -> Iterator[str]:
-    """Least squares leaves out each reading in turn, in closed form. One suspect is then refitted."""
-    count, places = len(snapshot.sensors), np.vstack([fix.positions, snapshot.sensors])
+    for suspect in _suspects(fix, snapshot, priors):
+        others = snapshot.only(np.arange(len(snapshot.sensors)) != suspect)
+        if not np.ptp(others.sensors, axis=0).any():
+            continue
+        refit = summed_up(fit_one_source(others, options))
+        moved_m, radius_m = np.linalg.norm(refit.positions - fix.positions), refit.radius90[0]
+        if moved_m > _FAR * radius_m:
+            yield (
+                f"The reading of {snapshot.name(np.array([suspect]))} alone moves the fix by "
+                f"{moved_m:.0f} m, and the others' radius is {radius_m:.0f} m. Check its level and position."
+            )
+
+
+def _suspects(fix: Fix, snapshot: Snapshot, priors: Priors) -> set[int]:
+    """The readings that are worth a fit without them: a remote one, and one that keeps the fix where it is.
+
+    Least squares leaves out each reading in turn, in closed form, and compares the fix with other places.
+    """
+    sensors, count = snapshot.sensors, len(snapshot.sensors)
     nearest_m = 0.02 * priors.frame.length_m  # a sensor's place stands for those around it
-    residuals = snapshot.level_db[:, None] + priors.alpha * distance_loss(snapshot.sensors, places, nearest_m)
+    loss = distance_loss(sensors, np.vstack([fix.positions, sensors]), nearest_m)
+    residuals = snapshot.level_db[:, None] + priors.alpha * loss
     squares = (residuals - residuals.mean(axis=0)) ** 2
     without = squares.sum(axis=0) - squares * count / (count - 1) + priors.sigma_db**2
     gains = (count - 1) / 2 * np.log(without[:, 0] / without.min(axis=1))
-    if gains[suspect := gains.argmax()] < _WORTH_A_REFIT:
-        return
-    other = summed_up(fit_one_source(snapshot.only(np.arange(count) != suspect), options))
-    moved_m = np.linalg.norm(other.positions - fix.positions)
-    if moved_m > _FAR * other.radius90[0]:
-        yield (
-            f"The reading of {snapshot.name(np.array([suspect]))} alone moves the fix by {moved_m:.0f} m, "
-            f"and the others give a radius of {other.radius90[0]:.0f} m. Check its level and its position."
-        )
+    reach_m = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
+    limits = (gains, _WORTH_A_REFIT), (reach_m, _REMOTE * np.median(reach_m))
+    return {int(values.argmax()) for values, limit in limits if values.max() > limit}
