@@ -268,6 +268,11 @@ def test_a_column_for_each_emitter():
     assert "emitter" not in read("fingerprints.csv", columns={"rss": "AP001"}).coords
 
 
+def test_columns_that_a_sensor_table_misnames_are_not_taken_for_emitters():
+    with pytest.raises(ValueError, match="No column is named after a sensor"):
+        read("city_minus200.csv", "stations.csv")
+
+
 @pytest.mark.parametrize("spelling", ["{}", "rssi_{}", "{} RSSI", "{} (dBm)", "RSSI ({})"])
 def test_columns_of_emitters_equal_their_rows(spelling):
     frame = walk(12).rename(columns={"rssi": "oak"}).assign(elm=walk(12, seed=1).rssi.mask(lambda v: v < -90))
@@ -322,6 +327,7 @@ def test_a_logged_transmit_power_is_subtracted():
         ("EIRP [dBW]", [-30, -20, -10]),
         ("Transmit power (W)", [0.1, 1, 10]),
         ("TPWR", [10, 100, 1000]),
+        ("TPWR\uff08mW\uff09", ["10.0", "100.0", "1,000"]),
         ("txPower", ["1 mW", 127, "20 dBm"]),
     ],
 )
@@ -361,9 +367,10 @@ def test_the_snr_is_not_added_to_a_signals_own_level():
 
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_meshtastics_range_test_since_2_7_13(tmp_path, saved_again):
-    path = shutil.copy(CASES / "meshtastic_rangetest.csv", tmp_path)
+    path = shutil.copy(CASES / "meshtastic_rangetest.csv", tmp_path / "log")
     if saved_again:
         pd.read_csv(path, header=None, dtype=str).to_csv(path, sep=";", header=False, index=False)
+        path.write_text("Range test\n" + path.read_text().upper().replace("\n", "\n;;\n"))
     readings = read_readings(path)
     assert readings.rss.count() == 30
     table = readings.to_dataframe().set_index("lat").rss

@@ -120,7 +120,7 @@ _TX_POWER = re.compile(
     rf"(t|{SENDER}|transmit(ted)?|transmission|output|send)(power|pwr)(level)?|txp|txlevel|p(ower|wr)?tx|ei?rp"
 )
 MAC_RANK = 1
-NOT_THE_LEVEL = {
+_NOT_THE_LEVEL = {
     *("min", "max", "noise", "std", "sd", "var", "threshold", "offset", "tx"),
     *("neighbor", "neighbour", "nbr", "nrx", "n", "secondary", "csi"),  # of another cell or signal
 }
@@ -155,6 +155,7 @@ def unit_named(text: str) -> str:
 
 
 def name_and_note(header: str) -> tuple[str, str]:
+    header = unicodedata.normalize("NFKC", header)
     return _NOTE.sub("", header).strip(), " ".join(_NOTE.findall(header)).strip()
 
 
@@ -210,7 +211,7 @@ def _meaning_of_words(header: str, unit: str = "") -> Meaning:
     role, rank = _ROLES.get("".join(core), ("", 0))
     if not role and len({_ROLES.get(part, ("", 0))[0] for part in core}) == 1:  # "Signal level (RSSI)"
         role, rank = min(_ROLES.get(part, ("", 0)) for part in core)
-    other = any(part in NOT_THE_LEVEL or part.isdecimal() for part in core)
+    other = any(part in _NOT_THE_LEVEL or part.isdecimal() for part in core)
     if not role and not other and {"rss", "rssi", "rsrp"} & set(core):
         role, rank = "maybe_rss", -1 if "rsrp" in core else 4
     if unit in SECONDS and role != "time":  # "rss_min"
@@ -220,6 +221,15 @@ def _meaning_of_words(header: str, unit: str = "") -> Meaning:
 
 def names_a_level(key: str) -> bool:
     return meaning(key.rpartition(".")[2]).role in ("rss", "maybe_rss")
+
+
+def emitter_in(header: str) -> str:
+    """The emitter that a column of levels is named after, as in "rssi_AP1", or "" for the likes of noise."""
+    name, note = name_and_note(header)
+    name = re.sub(r"(?i)^rssi?[ _.:-]+|[ _.:-]+rssi?$", "", name if unit_named(note) else header).strip(
+        "()[]"
+    )
+    return "" if _NOT_THE_LEVEL.intersection(words(name)) - {"tx", "n"} else name
 
 
 def meanings(header: list[str], chosen: Mapping[str, str | None]) -> list[Meaning]:

@@ -108,8 +108,8 @@ def _tidy_names(cells: Cells, *, numbers: bool = False) -> pd.Series:
     first: dict[str, str] = {}
     names = []
     for name in distinct:
-        if numbers and re.fullmatch(r"\d{1,3}([.,\s']\d{3}){2,}", name):
-            name = re.sub(r"\D", "", name)
+        if numbers and (grouped := re.fullmatch(r"\d{1,3}([.,\s'])\d{3}(\1\d{3})+([.,]\d+)?", name)):
+            name = name.replace(grouped[1], "")
         if re.fullmatch(r"-?\d+[.,]\d+" if numbers else r"-?\d+[.,]0+", name):
             name = name.replace(",", ".").rstrip("0").rstrip(".")
         if name.lower() in NO_VALUE:

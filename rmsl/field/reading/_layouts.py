@@ -48,6 +48,7 @@ def _assign_roles(
         sensor_from_file_name(table, names, several)
     present = {each.role for each in found}
     placed |= bool(names) and "sensor" in present
+    lacks_levels = placed and not present & {"rss", "emitter"} and (not names or "sensor" in present)
     if (options.window or "emitter" in present) and not present & {"time", "date"}:
         promote(table, "time")
     if "part" in present:
@@ -58,9 +59,9 @@ def _assign_roles(
             found[column] = Meaning("wide", found[column].unit)
         if not table.header[0] and not table.columns("time", "date"):
             found[0] = Meaning("time")  # as pandas writes its index
-    elif wide := emitter_columns(table) if placed and not present & {"rss", "emitter"} else {}:
+    elif wide := emitter_columns(table, options) if lacks_levels else {}:
         table.ignore("snr", "tx_power")
-        advice = f"To read only one, give {column_option('rss=NAME')}"
+        advice = f"For one alone, give {column_option('rss=NAME')}; if they are sensors, give --sensors FILE"
         table.warnings.append(f"the columns {listed(wide)} are taken for an emitter's levels each. {advice}")
     else:
         promote(table, "rss")

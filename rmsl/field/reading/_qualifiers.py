@@ -109,7 +109,7 @@ def _correct_for_noise(records: Records, reader: ColumnReader) -> None:
 
 def _transmit_powers_dbm(reader: ColumnReader) -> Array:
     """NaN where it is unknown, for which Bluetooth writes 127. With no unit, large numbers are mW."""
-    powers, units, _ = reader.numbers.read(column := reader.table.roles["tx_power"])
+    powers, units, _ = reader.numbers.read(column := reader.table.roles["tx_power"], thousands=True)
     powers[np.isin(powers, [127, *reader.options.missing]) | np.isinf(powers)] = np.nan
     units[units == ""] = reader.found[column].unit or ("mw" if (powers > 60).any() else "dbm")
     unit = pd.Series(units).map(LEVEL_UNITS)

@@ -45,14 +45,15 @@ def split_positions(table: TextTable) -> None:
 
 
 def join_hemispheres(table: TextTable) -> None:
-    """Put the letter of a column such as NMEA's N/S after its coordinate, where numbers may have one."""
+    """Give each coordinate the sign that a column such as NMEA's N/S states."""
     for (column, name), (axis, letters) in product(enumerate(table.header), _HEMISPHERES.items()):
         axes = [c for c, each in enumerate(table.found) if each.role.endswith(axis)]
         beside = column - 1 in axes or (axes and _OF_HEMISPHERE.search(name))
         if beside and set() < set(map(str.lower, set(table.cells[:, column]))) - BLANKS <= letters:
             nearest = min(axes, key=lambda c: abs(c + 0.5 - column))
-            pairs = table.cells[:, [nearest, column]]
-            table.cells[:, nearest] = [f"{a} {b[:1]}".strip() if a[-1:].isdigit() else a for a, b in pairs]
+            for row, (angle, letter) in enumerate(table.cells[:, [nearest, column]]):
+                if angle and letter.lower().startswith(("s", "w")):
+                    table.cells[row, nearest] = "-" + angle.lstrip("+-−")
             table.found[column] = Meaning("hemisphere")
 
 

@@ -3,23 +3,12 @@
 import re
 from collections.abc import Collection
 
-from rmsl.field.reading._headers import (
-    AXES,
-    NOT_THE_LEVEL,
-    Meaning,
-    Roles,
-    meaning,
-    meanings,
-    name_and_note,
-    unit_named,
-    words,
-)
-from rmsl.field.reading._numbers import BLANKS
+import pandas as pd
+
+from rmsl.field.reading._headers import AXES, Roles, emitter_in, meaning, meanings, name_and_note, unit_named
+from rmsl.field.reading._numbers import NumberReader
 from rmsl.field.reading._options import ReadOptions
 from rmsl.field.reading._tables import TextTable
-
-_WEAK_LEVEL = re.compile(r"[-−]([2-9]\d|[12]\d\d)([.,]\d+)?( ?dBm?)?")
-_RSS_AFFIX = re.compile(r"(?i)^rssi?[ _.:-]+|[ _.:-]+rssi?$")
 
 
 def sensor_columns(header: list[str], names: Collection[str], options: ReadOptions) -> dict[str, Roles]:
@@ -52,16 +41,14 @@ def sensor_columns(header: list[str], names: Collection[str], options: ReadOptio
     }
 
 
-def emitter_columns(table: TextTable) -> dict[str, Roles]:
+def emitter_columns(table: TextTable, options: ReadOptions) -> dict[str, Roles]:
     """If several columns hold levels and have no other role, each is taken for an emitter's."""
-    found = {}
+    found, numbers = {}, NumberReader(table, options)
     for column in table.columns("", "maybe_rss"):
-        name, note = name_and_note(table.header[column])
-        name = _RSS_AFFIX.sub("", name if unit_named(note) else table.header[column]).strip("()[]")
-        cells = [cell for cell in set(table.cells[:, column]) - {"0", "100"} if cell.lower() not in BLANKS]
-        are_levels = sum(bool(_WEAK_LEVEL.fullmatch(cell)) for cell in cells) > len(cells) / 2
-        if are_levels and name and not NOT_THE_LEVEL.intersection(words(name)) - {"tx", "n"}:
+        values = pd.Series(numbers.read(column).values).dropna().drop_duplicates()
+        are_levels = values[~values.isin([0, 100])].between(-299, -20).mean() > 0.5
+        if are_levels and (name := emitter_in(table.header[column])):
             found[name + f" #{column + 1}" * (name in found)] = column
     for column in found.values() if len(found) > 1 else ():
-        table.found[column] = Meaning("wide emitter", table.found[column].unit)
+        table.found[column] = table.found[column]._replace(role="wide emitter")
     return {name: {"rss": column} for name, column in found.items() if len(found) > 1}

@@ -34,11 +34,12 @@ def read_delimited(source: Source) -> TextTable:
 
 def _rejoined(rows: list[Row]) -> list[Row]:
     """Meshtastic's range test, since 2.7.13, ends each line before its last cell, which starts the next."""
-    header = tuple(filter(None, rows[0][1])) if rows else ()
-    if header[-2:] == ("payload", "rx rssi"):
-        for i, (number, cells) in enumerate(rows[2:], 2):
-            if cells and re.fullmatch(r"-?\d+", cells[0]):
-                rows[i - 1] = rows[i - 1][0], (*rows[i - 1][1][: len(header) - 1], cells[0])
+    top = (list(map(str.lower, cells)) for _, cells in rows[:HEADER_ROWS])
+    if last := next((names.index("rx rssi") for names in top if {"payload", "rx rssi"} <= set(names)), 0):
+        rows = [row for row in rows if any(row[1])]
+        for i, (number, cells) in enumerate(rows[1:], 1):
+            if re.fullmatch(r"-?\d+", cells[0]) and not any(rows[i - 1][1][last : last + 1]):
+                rows[i - 1] = rows[i - 1][0], (*rows[i - 1][1][:last], cells[0])
                 rows[i] = number, cells[1:]
     return rows
 
