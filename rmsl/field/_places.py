@@ -30,7 +30,9 @@ def merge_places(snapshot: Snapshot) -> Snapshot:
     merged = {
         name: middle(getattr(snapshot, name)) for name in ("sensors", "level_db", "floor_db", "heights_m")
     }
-    return replace(snapshot, kept=snapshot.kept[[cell[0] for cell in cells]], **merged)  # type: ignore[arg-type]
+    first = np.isin(np.arange(len(snapshot.sensors)), [min(cell) for cell in cells])
+    kept = snapshot.kept[[cell[0] for cell in cells]]
+    return replace(snapshot.only(first), kept=kept, **merged)  # type: ignore[arg-type]
 
 
 def _cells(sensors: Array, level_db: Array) -> list[Indices]:

@@ -12,7 +12,7 @@ _OTHER_QUANTITIES = re.compile(r"(?i)err|acc|std|sigma|var|dop|vel|speed|gyr|mag
 _TIME_NAME = re.compile(r"(?i)time|date|zeit|stamp|epoch|clock|elapsed")
 _TIME_CELL = re.compile(r"(.*[ T])?\d\d?:\d\d(:\d\d)?([^:].*)?|\d+[-./]\w+[-./]\d+|1\d{9}(\d{3})*([.,]\d+)?")
 _ROUNDED_TIME = re.compile(r"(?i)1[.,]\d{0,6}e\+?(0?9|1[258])|1\d{5}0{4}(000)*")
-_BEARINGS = {"bearing", "azimuth", "az", "heading", "direction", "aoa", "doa", "angle"}
+_BEARINGS = {"bearing", "azimuth", "heading", "direction", "aoa", "doa", "angle"}
 
 
 def is_like_a_time(header: str, cell: str) -> bool:
