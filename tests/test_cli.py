@@ -343,3 +343,11 @@ def test_kml_times_carry_their_zone_where_it_is_known(run, tmp_path, monkeypatch
         tmp_path / "log.csv", index=False
     )
     assert f"<when>{when}</when>" in run("track", tmp_path / "log.csv", "--format", "kml")[1]
+
+
+def test_a_plot_is_written_where_its_path_was_checked(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    status, _, _ = run("locate", EXAMPLES / "snapshot.csv", "--sources", 1, "--plot=~/map.svg")
+    assert status == 0
+    assert (tmp_path / "map.svg").exists()

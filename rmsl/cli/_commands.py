@@ -204,4 +204,4 @@ def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], output
         from rmsl.plots.fix import plot_track
         from rmsl.plots.style import save
 
-        save(plot_track(kept, tiles=args.tiles), args.plot)
+        save(plot_track(kept, tiles=args.tiles), Path(args.plot).expanduser())

@@ -63,6 +63,10 @@ def test_a_note_does_not_drop_the_time(name):
         ("date", ["05 SEPT 24", "06 SEPT 24"], "2024-09-06"),
         ("time", ["FRI 04 OCT 2024 10:00 CEST", "SAT 05 OCT 2024 10:00 CEST"], "2024-10-05T10:00"),
         ("time", ["10:00:00 OCT 05 2024", "10:00:00 OCT 06 2024"], "2024-10-06T10:00"),
+        ("date", ["2024-10-05 CET", "2024-10-06 CET"], "2024-10-06T00:00"),
+        ("date", ["05 OCT 2024 CET", "06 OCT 2024 CET"], "2024-10-06T00:00"),
+        ("time", ["5 Oct 2024 9 AM EST", "5 Oct 2024 10 AM EST"], "2024-10-05T10:00"),
+        ("date", ["2024 05 OCT", "2024 06 OCT"], "2024-10-06T00:00"),
         ("date", ["05 OKT 2024", "06 OKT 2024"], "06 OKT 2024"),  # a label, and not the first of June
     ],
 )
@@ -375,6 +379,13 @@ def test_meshtastics_range_test_since_2_7_13(tmp_path, saved_again):
     assert readings.rss.count() == 30
     table = readings.to_dataframe().set_index("lat").rss
     assert table[[52.0, 52.000855, 51.998675]].tolist() == [-97, -96, -105]
+
+
+@pytest.mark.parametrize(("header", "start"), [("n,time", "{n},10:00:0{n}"), ("time", "{n}")])
+def test_a_blank_level_does_not_shift_a_range_test_that_is_whole(tmp_path, header, start):
+    rows = [f"{start.format(n=n)},52.00{n},5.00{n},seq,{'' if n == 1 else -90 - n}" for n in range(5)]
+    (tmp_path / "log").write_text("\n".join([f"{header},rx lat,rx long,payload,rx rssi", *rows]))
+    assert read_readings(tmp_path / "log").rss.values.tolist() == [[-90, -92, -93, -94]]
 
 
 def test_meshtastics_payload_is_the_senders():

@@ -19,8 +19,10 @@ _COUNTERS = re.compile("snapshot|scan|sweep|frame|step|index|seq", re.IGNORECASE
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _AFTER_GMT = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?$")
 _IN_UTC = re.compile(r"(?i).*:\d\d([.,]\d+)? ?(z|[-+]\d\d:?(\d\d)?|(utc|gmt).*)|(\d{9,10}(\d{3})*)([.,]\d*)?")
-# A zone follows the time of day, and no day of the month follows it. All else is the date parser's to read.
-_ZONE = re.compile(r"(:\d\d[.\d]*(?: ?[AaPp][Mm])?) (UTC|[A-Z]{2,3}T)\b(?![-+]| \d\d?\b)")
+# A zone follows the time of day, or ends the cell. A month such as OCT has its day on one side or the other.
+_ZONE = re.compile(
+    r"(:\d\d[.\d]*(?: ?[AaPp][Mm])?|(?:\S{3}|[AaPp][Mm])(?= \w+$)) (UTC|[A-Z]{2,3}T)\b(?![-+]| \d\d?\b)"
+)
 _FORMAT_CODES = {r"\.[sf]+$": ".%f", "yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "hh": "%H", "ss": "%S"}
 # Zones that are plain beside each other. CST alone may be China's.
 _ZONE_HOURS = (

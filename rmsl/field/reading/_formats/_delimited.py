@@ -35,10 +35,14 @@ def read_delimited(source: Source) -> TextTable:
 def _rejoined(rows: list[Row]) -> list[Row]:
     """Meshtastic's range test, since 2.7.13, ends each line before its last cell, which starts the next."""
     top = (list(map(str.lower, cells)) for _, cells in rows[:HEADER_ROWS])
-    if last := next((names.index("rx rssi") for names in top if {"payload", "rx rssi"} <= set(names)), 0):
+    header = next((names for names in top if {"payload", "rx rssi"} <= set(names)), None)
+    if header and header[0] == "time":
+        last = header.index("rx rssi")
         rows = [row for row in rows if any(row[1])]
         for i, (number, cells) in enumerate(rows[1:], 1):
-            if re.fullmatch(r"-?\d+", cells[0]) and not any(rows[i - 1][1][last : last + 1]):
+            before_a_clock = not any(cells[1:]) or ":" in cells[1]  # or before the end of the file
+            starts_late = before_a_clock and re.fullmatch(r"-?\d+", cells[0])
+            if starts_late and not any(rows[i - 1][1][last : last + 1]):
                 rows[i - 1] = rows[i - 1][0], (*rows[i - 1][1][:last], cells[0])
                 rows[i] = number, cells[1:]
     return rows
