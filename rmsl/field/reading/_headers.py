@@ -172,7 +172,9 @@ def meaning(header: str) -> Meaning:
     if found.role or not note or not (plain := _meaning_of_words(name)).role:
         return found._replace(unit=unit or found.unit)
     unit = plain.unit or next((word for word in words(note)[:1] if word in _UNITS_IN_NAMES), "")
-    return Meaning(plain.role, unit * (unit not in SECONDS or plain.role == "time"), _UNKNOWN_NOTE_RANK, note)
+    if unit in SECONDS and plain.role != "time":  # "RSSI (min)"
+        unit = ""
+    return Meaning(plain.role, unit, _UNKNOWN_NOTE_RANK, note)
 
 
 def _meaning_of_words(header: str, unit: str = "") -> Meaning:

@@ -42,13 +42,14 @@ def _assign_roles(
     split_positions(table)
     join_hemispheres(table)
     settle_names(table, names, options)
-    placed = count_axes({each.role for each in found} - {"position"}) == 2
-    wide = sensor_columns(table.header, names, options)
-    if names and not (placed or wide or "sensor" in options.columns):
+    has_axes = count_axes({each.role for each in found} - {"position"}) == 2
+    wide = {} if has_axes and table.columns("rss") else sensor_columns(table.header, names, options)
+    if names and not (has_axes or wide or "sensor" in options.columns):
         sensor_from_file_name(table, names, several)
     present = {each.role for each in found}
-    placed |= bool(names) and "sensor" in present
-    lacks_levels = placed and not present & {"rss", "emitter"} and (not names or "sensor" in present)
+    placed_by_name = bool(names) and "sensor" in present
+    placed = has_axes or placed_by_name
+    lacks_levels = (placed_by_name if names else has_axes) and not present & {"rss", "emitter"}
     if (options.window or "emitter" in present) and not present & {"time", "date"}:
         promote(table, "time")
     if "part" in present:

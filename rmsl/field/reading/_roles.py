@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from itertools import product
 
 import pandas as pd
 
@@ -46,15 +45,18 @@ def split_positions(table: TextTable) -> None:
 
 def join_hemispheres(table: TextTable) -> None:
     """Give each coordinate the sign that a column such as NMEA's N/S states."""
-    for (column, name), (axis, letters) in product(enumerate(table.header), _HEMISPHERES.items()):
-        axes = [c for c, each in enumerate(table.found) if each.role.endswith(axis)]
-        beside = column - 1 in axes or (axes and _OF_HEMISPHERE.search(name))
-        if beside and set() < set(map(str.lower, set(table.cells[:, column]))) - BLANKS <= letters:
-            nearest = min(axes, key=lambda c: abs(c + 0.5 - column))
-            for row, (angle, letter) in enumerate(table.cells[:, [nearest, column]]):
-                if angle and letter.lower().startswith(("s", "w")):
-                    table.cells[row, nearest] = "-" + angle.lstrip("+-−")
-            table.found[column] = Meaning("hemisphere")
+    for axis, letters in _HEMISPHERES.items():
+        axes = {c for c, each in enumerate(table.found) if each.role.endswith(axis)}
+        for column, name in enumerate(table.header if axes else ()):
+            if column in axes or not (column - 1 in axes or _OF_HEMISPHERE.search(name)):
+                continue
+            written = set(map(str.lower, set(table.cells[:, column]))) - BLANKS
+            if written and written <= letters:
+                nearest = min(sorted(axes), key=lambda c: abs(c + 0.5 - column))
+                for row, (angle, letter) in enumerate(table.cells[:, [nearest, column]]):
+                    if angle and letter.lower().startswith(("s", "w")):
+                        table.cells[row, nearest] = "-" + angle.lstrip("+-−")
+                table.found[column] = Meaning("hemisphere")
 
 
 def settle_names(table: TextTable, names: Collection[str], options: ReadOptions) -> None:

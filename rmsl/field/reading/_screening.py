@@ -102,8 +102,8 @@ def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
         wrapped = others > max(_STRONGEST_DBM, others[others < 0].max() + 2 * _GAP_DB)
         reason = "the level is far above 0 among weak ones, as when a byte wraps past -128"
         records.leave_out(wrapped.reindex(frame.index, fill_value=False), reason)
-    if others.median() < 2 * _WEAK_DBM and others.max() < _WEAK_DBM / 2:
-        _leave_out_levels(records, in_db & (frame.rss == -1), NO_LEVEL)
+        if others.max() < _WEAK_DBM / 2:
+            _leave_out_levels(records, in_db & (frame.rss == -1), NO_LEVEL)
 
 
 def _not_heard(levels: pd.Series) -> float | None:

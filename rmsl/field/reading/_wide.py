@@ -49,6 +49,8 @@ def emitter_columns(table: TextTable, options: ReadOptions) -> dict[str, Roles]:
         are_levels = values[~values.isin([0, 100])].between(-299, -20).mean() > 0.5
         if are_levels and (name := emitter_in(table.header[column])):
             found[name + f" #{column + 1}" * (name in found)] = column
-    for column in found.values() if len(found) > 1 else ():
+    if len(found) < 2:
+        return {}
+    for column in found.values():
         table.found[column] = table.found[column]._replace(role="wide emitter")
-    return {name: {"rss": column} for name, column in found.items() if len(found) > 1}
+    return {name: {"rss": column} for name, column in found.items()}
