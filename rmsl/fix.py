@@ -98,10 +98,10 @@ class Fix:
     def _repr_html_(self) -> str:
         if self.error:
             return _html_list([_failure(self)])
-        chance = self.count_probabilities.get(self.n_sources, 1.0)
+        probability = self.count_probabilities.get(self.n_sources, 1.0)
         count = f"{self.n_sources} source{'s' * (self.n_sources != 1)}"
         if len(self.count_probabilities) > 1:
-            count += f" (probability {chance:.2f})"
+            count += f" (probability {probability:.2f})"
         known = {f"σ = {self.sigma_db:.1f} dB": self.sigma_db, f"α = {self.alpha:.2f}": self.alpha}
         model = ", ".join(text for text, value in known.items() if np.isfinite(value))
         units = f"power in {self.unit} at 1 m, radius90 in metres"

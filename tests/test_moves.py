@@ -12,7 +12,7 @@ import pytest
 
 from rmsl._kernels import moves
 from rmsl._kernels.likelihood import SensorLevels, pack_levels
-from rmsl._kernels.prior import ALPHA, CENTRE, COUNT, FIRST, KIND, SIGMA, SPREAD, Prior
+from rmsl._kernels.prior import ALPHA, CENTRE, COUNT, FIRST, SHADOWING, SIGMA, SPREAD, Prior
 from rmsl.methods.bayes import SamplerPriors, _prior
 
 pytestmark = pytest.mark.slow
@@ -41,9 +41,9 @@ def step(move, data, prior, states, rng):
         if move == 0:
             ratios[n] = moves._walk(state, i, 20.0, 0.5, rng)
         elif move == 1:
-            ratios[n] = moves._part(state, i, 20.0, 0.5, rng)
+            ratios[n] = moves._move_apart(state, i, 20.0, 0.5, rng)
         elif move == 2:
-            ratios[n] = moves._swing(data, prior, state, i, rng)
+            ratios[n] = moves._orbit(data, prior, state, i, rng)
         elif move == 3:
             ratios[n] = moves._redraw(prior, state, i, rng)
         elif move == 4:
@@ -84,8 +84,8 @@ def statistics(states, sensors):
     each = np.dstack([sources, sources**2, np.log(nearest)])
     return np.column_stack(
         [
-            states[:, [COUNT, KIND]],
-            states[:, KIND] * model[:, 0],
+            states[:, [COUNT, SHADOWING]],
+            states[:, SHADOWING] * model[:, 0],
             model,
             model**2,
             (each * real[..., None]).sum(axis=1),
@@ -96,15 +96,17 @@ def statistics(states, sensors):
 @pytest.mark.parametrize("move", MOVES)
 def test_a_move_keeps_its_target_and_would_not_with_a_wrong_ratio(move):
     rng, sensors = np.random.default_rng(0), np.array([[-30.0, 0], [40, 10], [0, 50]])
-    sharpness = np.array([[1.0] * 3, [2.0] * 3])
-    evidence = SensorLevels(sensors=sensors, level_db=np.zeros(3), wild_chance=0.01, sharpness=sharpness)
-    hyper = SamplerPriors.hyper._replace(log_chances=np.zeros(2))
+    inverse_sd = np.array([[1.0] * 3, [2.0] * 3])
+    evidence = SensorLevels(
+        sensors=sensors, level_db=np.zeros(3), outlier_probability=0.01, inverse_sd=inverse_sd
+    )
+    hyper = SamplerPriors.hyper._replace(log_model_priors=np.zeros(2))
     prior: Prior = _prior(
         evidence, SamplerPriors(region=((-250, 250), (-250, 250)), counts=(1, MOST), hyper=hyper), 0.0
     )
     before = np.zeros((DRAWS, FIRST + 3 * MOST))
     before[:, COUNT] = rng.integers(1, MOST + 1, DRAWS)
-    before[:, KIND] = rng.integers(2, size=DRAWS)
+    before[:, SHADOWING] = rng.integers(2, size=DRAWS)
     for column, (mean, width) in MODEL.items():
         before[:, column] = rng.normal(mean, width, DRAWS)
     before[:, [SIGMA, SPREAD]] = np.exp(before[:, [SIGMA, SPREAD]])

@@ -47,7 +47,7 @@ def assert_uniform(ranks):
 @pytest.mark.parametrize("power_range_db", [None, (10.0, 16.0)])
 def test_with_readings_that_say_nothing_the_moves_return_the_prior(power_range_db):
     rng = np.random.default_rng(1)
-    evidence = SensorLevels(sensors=place(rng, 8), level_db=rng.normal(-50, 5, 8), wild_chance=1.0)
+    evidence = SensorLevels(sensors=place(rng, 8), level_db=rng.normal(-50, 5, 8), outlier_probability=1.0)
     density = np.array([[3.0], [1.0]])
     knowledge = SamplerPriors(
         hyper=HYPER, region=REGION, counts=(0, 4), power_range_db=power_range_db, density=density
@@ -99,7 +99,7 @@ def test_simulation_based_calibration_with_count_spread_and_exponent_unknown():
             continue
         sensors = place(rng, 16)
         rss = read(rng, sensors, place(rng, count), rng.uniform(0, 10, count), sigma_db, alpha)
-        evidence = SensorLevels(sensors=sensors, level_db=10 * np.log10(rss), wild_chance=1e-9)
+        evidence = SensorLevels(sensors=sensors, level_db=10 * np.log10(rss), outlier_probability=1e-9)
         knowledge = SamplerPriors(hyper=HYPER, region=REGION, counts=(1, 3), power_range_db=(0, 10))
         draws = _draw(evidence, knowledge, START, schedule(400, 60, (1, 0.5, 0.2)), rng)
         tied = (draws.counts < count).mean() + rng.random() * (draws.counts == count).mean()

@@ -1,6 +1,6 @@
 """The likelihood that the sampler evaluates, in single precision and vectorised over sensors.
 
-It is the twin of `rmsl.field._model.log_reading_chances`, and is handed all that the model assumes.
+It is the twin of `rmsl.field._model.log_reading_likelihoods`, and is handed all that the model assumes.
 """
 
 import math
@@ -29,29 +29,29 @@ Singles = NDArray[np.float32]
 
 _MIN_SQUARED_DISTANCE = np.float32(MIN_DISTANCE_M**2)
 _ROOT_LIMIT = np.float32(20)  # on ln √g, so that g² fits single precision
-_SILENCE = np.float32(math.exp(-20))
+_NO_SIGNAL = np.float32(math.exp(-20))
 _PEAK = np.float32(1 / math.sqrt(2 * math.pi))
 _PROBIT = (np.float32(1.5976), np.float32(0.070566))  # Φ(t) ≈ expit(at + bt³), within 1.5e-4
 
 
 @dataclass(frozen=True, kw_only=True)
 class SensorLevels:
-    """M readings, and H kinds of site. `rmsl.field._model` says what the fields of the same names mean.
+    """M readings, and H shadowing models. `rmsl.field._model` says what the fields of the same names mean.
 
     The defaults are the paper's model.
 
     Attributes:
         map_db: (nx, ny, M) the maps, at the nodes of a grid that spans `map_extent`, (2, 2).
-        rise_m, sharpness: (H, M).
+        rise_m, inverse_sd: (H, M).
         neighbours, weights: (M, J), and (H, M, J).
     """
 
     sensors: Array
     level_db: Array
-    wild_chance: float
-    wild_span_db: float = 80.0
-    below: NDArray[np.bool_] | bool = False
-    missed: Array | float = 0.0
+    outlier_probability: float
+    outlier_span_db: float = 80.0
+    censored: NDArray[np.bool_] | bool = False
+    miss_probability: Array | float = 0.0
     alpha_factor: Array | float = 1.0
     sigma_factor: Array | float = 1.0
     map_db: Array | None = None
@@ -59,8 +59,8 @@ class SensorLevels:
     rise_m: Array | float = 0.0
     neighbours: NDArray[np.intp] | None = None
     weights: Array | None = None
-    sharpness: Array | float = 1.0
-    surprise: float = math.inf
+    inverse_sd: Array | float = 1.0
+    residual_clip_sd: float = math.inf
 
 
 class Packed(NamedTuple):
@@ -69,29 +69,29 @@ class Packed(NamedTuple):
     x: Singles
     y: Singles
     level: Singles
-    at_floor: Singles  # 0, or the chance that it is the signal that put the reading there
+    censoring: Singles  # 0, or for a censored reading, 1 less its miss probability
     weight: Singles
     alpha_factor: Singles
     sigma_factor: Singles
     squared_height: Singles  # (H, M)
-    sharing: "Sharing"
+    conditioning: "Conditioning"
     residual: Singles  # (nx, ny, M), or (0, 0, M)
     extent: Array
     table: Array
-    wild_chance: float
-    wild_density: float
+    outlier_probability: float
+    outlier_density: float
     same_sigma: bool
 
 
-class Sharing(NamedTuple):
-    """How each kind of site shares shadowing between neighbours."""
+class Conditioning(NamedTuple):
+    """How each shadowing model conditions a reading on its neighbours."""
 
     used: NDArray[np.bool_]  # (H,)
     neighbours: NDArray[np.uint32]  # (J, M)
     weights: Singles  # (H, J, M)
-    sharpness: Singles  # (H, M)
-    typical_sharpness: Array  # (H,)
-    surprise: float
+    inverse_sd: Singles  # (H, M)
+    mean_inverse_sd: Array  # (H,)
+    residual_clip_sd: float
 
 
 def pack_levels(levels: SensorLevels, origin: Array, reference_db: float) -> Packed:
@@ -105,41 +105,41 @@ def pack_levels(levels: SensorLevels, origin: Array, reference_db: float) -> Pac
     residual, extent = np.empty((0, 0, len(index)), np.float32), np.zeros((2, 2))
     if levels.map_db is not None and levels.map_extent is not None:
         residual, extent = padded(levels.map_db * NEPERS_PER_DB), levels.map_extent - origin[:, None]
-    sharpness = np.atleast_2d(padded(levels.sharpness))
+    inverse_sd = np.atleast_2d(padded(levels.inverse_sd))
     neighbours: np.ndarray = np.zeros((0, n_sensors))
-    weights = np.zeros((len(sharpness), 0, n_sensors))
+    weights = np.zeros((len(inverse_sd), 0, n_sensors))
     if levels.neighbours is not None and levels.weights is not None:
         neighbours, weights = levels.neighbours.T, levels.weights.swapaxes(1, 2)
-    sharing = Sharing(
-        weights.any(axis=(1, 2)) | (sharpness != 1).any(axis=1),
+    conditioning = Conditioning(
+        weights.any(axis=(1, 2)) | (inverse_sd != 1).any(axis=1),
         padded(neighbours).astype(np.uint32),
         padded(weights),
-        sharpness,
-        np.exp(np.log(sharpness[:, :n_sensors], dtype=float).mean(axis=1)),
-        float(levels.surprise),
+        inverse_sd,
+        np.exp(np.log(inverse_sd[:, :n_sensors], dtype=float).mean(axis=1)),
+        float(levels.residual_clip_sd),
     )
     return Packed(
         padded(levels.sensors[:, 0] - origin[0]),
         padded(levels.sensors[:, 1] - origin[1]),
         padded((levels.level_db - reference_db) * NEPERS_PER_DB),
-        padded(levels.below * (1 - levels.missed)),
+        padded(levels.censored * (1 - levels.miss_probability)),
         weight.astype(np.float32),
         padded(levels.alpha_factor),
         padded(levels.sigma_factor),
         np.atleast_2d(padded(levels.rise_m**2)),
-        sharing,
+        conditioning,
         residual,
         np.ascontiguousarray(extent),
         load_table(),
-        float(levels.wild_chance),
-        levels.wild_chance / (levels.wild_span_db * NEPERS_PER_DB),
+        float(levels.outlier_probability),
+        levels.outlier_probability / (levels.outlier_span_db * NEPERS_PER_DB),
         bool(np.ptp(levels.sigma_factor) == 0),
     )
 
 
 @inlined
 def fill_roots(
-    data: Packed, u: float, v: float, log_power: float, alpha: float, kind: int, roots: Singles
+    data: Packed, u: float, v: float, log_power: float, alpha: float, shadowing: int, roots: Singles
 ) -> None:
     """√(g_m / r_m) for one source, where g_m is its mean power at sensor m."""
     x, y, level, factor = (
@@ -152,7 +152,7 @@ def fill_roots(
     filled = in_lanes(roots)
     for m in range(len(x)):
         dx, dy = x[m] - u, y[m] - v
-        squared = max(dx * dx + dy * dy + above[kind, m], _MIN_SQUARED_DISTANCE)
+        squared = max(dx * dx + dy * dy + above[shadowing, m], _MIN_SQUARED_DISTANCE)
         filled[m] = log_power - level[m] - alpha / 2 * factor[m] * fast_log(squared)
 
     if extent[0, 0] < u < extent[0, 1] and extent[1, 0] < v < extent[1, 1]:
@@ -185,7 +185,7 @@ def log_likelihood(
     roots: Singles,
     rows: NDArray[np.int64],
     sigma_db: float,
-    kind: int,
+    shadowing: int,
     shapes: Singles,
     scratch: tuple[Singles, Singles, Singles],
 ) -> float:
@@ -197,10 +197,10 @@ def log_likelihood(
     if len(data.x) % LANES:
         raise ValueError("the readings are not padded to whole lanes")
     first, second, third = in_lanes(scratch[0]), in_lanes(scratch[1]), in_lanes(scratch[2])
-    at_floor, weight = in_lanes(data.at_floor), in_lanes(data.weight)
+    censoring, weight = in_lanes(data.censoring), in_lanes(data.weight)
     sources, factor, s = in_lanes(roots), in_lanes(data.sigma_factor), NEPERS_PER_DB * sigma_db
     for m in range(len(first)):
-        of_roots, of_gains, of_squares = _SILENCE, _SILENCE**2, _SILENCE**4
+        of_roots, of_gains, of_squares = _NO_SIGNAL, _NO_SIGNAL**2, _NO_SIGNAL**4
         for row in rows:
             gain = sources[row, m] * sources[row, m]
             of_roots, of_gains, of_squares = (
@@ -219,17 +219,17 @@ def log_likelihood(
             first[m], second[m] = standardise(
                 second[m], first[m], third[m], s * factor[m], in_lanes(shapes), m
             )
-    if data.sharing.used[kind]:
-        _condition(data.sharing, kind, scratch[0], scratch[1], scratch[2])
+    if data.conditioning.used[shadowing]:
+        _condition(data.conditioning, shadowing, scratch[0], scratch[1], scratch[2])
     for m in range(len(first)):
         t = first[m]
-        first[m] = fast_exp(-t * if_positive(at_floor[m], _probit_slope(t), 0.5 * t))
+        first[m] = fast_exp(-t * if_positive(censoring[m], _probit_slope(t), 0.5 * t))
 
-    total, tame = 0.0, 1 - data.wild_chance
+    total, inlier = 0.0, 1 - data.outlier_probability
     for m in range(len(first)):
-        below = 1 - at_floor[m] + at_floor[m] * (tame / (1 + first[m]) + data.wild_chance / 2)
-        density = tame * _PEAK * first[m] * second[m] + data.wild_density
-        second[m] = if_positive(at_floor[m], below, density)
+        bound = 1 - censoring[m] + censoring[m] * (inlier / (1 + first[m]) + data.outlier_probability / 2)
+        density = inlier * _PEAK * first[m] * second[m] + data.outlier_density
+        second[m] = if_positive(censoring[m], bound, density)
         first[m] = weight[m] * fast_log(second[m])
     for m in range(len(first)):
         total += lane_sum(first[m])
@@ -237,19 +237,24 @@ def log_likelihood(
 
 
 @inlined
-def _condition(sharing: Sharing, kind: int, t: Singles, slope: Singles, known: Singles) -> None:
+def _condition(
+    conditioning: Conditioning, shadowing: int, t: Singles, slope: Singles, known: Singles
+) -> None:
     """Turn each t and dt/dy into those of its density given its neighbours. `known` is scratch."""
-    weights, sharpness = in_lanes(sharing.weights[kind]), in_lanes(sharing.sharpness[kind])
-    residuals, slopes, told = in_lanes(t), in_lanes(slope), in_lanes(known)
+    weights, inverse_sd = (
+        in_lanes(conditioning.weights[shadowing]),
+        in_lanes(conditioning.inverse_sd[shadowing]),
+    )
+    residuals, slopes, clipped = in_lanes(t), in_lanes(slope), in_lanes(known)
     for m in range(len(residuals)):
-        told[m] = min(max(residuals[m], -sharing.surprise), sharing.surprise)
+        clipped[m] = min(max(residuals[m], -conditioning.residual_clip_sd), conditioning.residual_clip_sd)
     for j in range(len(weights)):
-        neighbours = sharing.neighbours[j]
+        neighbours = conditioning.neighbours[j]
         for m in range(len(residuals)):
             residuals[m] -= weights[j, m] * gather(known, neighbours, m)
     for m in range(len(residuals)):
-        residuals[m] *= sharpness[m]
-        slopes[m] *= sharpness[m]
+        residuals[m] *= inverse_sd[m]
+        slopes[m] *= inverse_sd[m]
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Metropolis-Hastings proposals. Each edits a state, and returns ln q(back) / q(forth) · |Jacobian|."""
+"""Metropolis-Hastings proposals. Each edits a state, and returns ln(q(reverse) / q(forward) · |Jacobian|)."""
 
 import cmath
 import math
@@ -13,7 +13,7 @@ from rmsl._kernels.prior import (
     CENTRE,
     COUNT,
     FIRST,
-    KIND,
+    SHADOWING,
     SIGMA,
     SPREAD,
     Prior,
@@ -30,25 +30,25 @@ def propose(data: Packed, prior: Prior, state: Array, heat: float, rng: Generato
         return _change_count(prior, state, rng)
     if (prior.free_sigma or prior.free_alpha or prior.free_power) and rng.random() < 0.2:
         return _move_model(prior, state, heat, heat / math.sqrt(len(data.x)), rng)
-    if len(prior.hyper.log_chances) > 1 and rng.random() < 0.06:
+    if len(prior.hyper.log_model_priors) > 1 and rng.random() < 0.06:
         return _switch(data, prior, state, rng)
     if count == 0:
         return -math.inf
 
-    i, kind = FIRST + 3 * int(count * rng.random()), rng.random()
+    i, choice = FIRST + 3 * int(count * rng.random()), rng.random()
     size = fast_exp(2.5 * rng.random() - 1.8)
     step = size * min(prior.spacing * noise / state[ALPHA], prior.half_width + prior.half_height)
     power_step = size * (0.4 * noise if prior.free_power else min(0.4 * noise, (prior.high - prior.low) / 2))
-    if kind < 0.6:
+    if choice < 0.6:
         return _walk(state, i, step, power_step, rng)
-    if kind < 0.7:
+    if choice < 0.7:
         state[i + 2] += power_step * rng.standard_normal()
         return 0.0
-    if kind < 0.8:
-        return _swing(data, prior, state, i, rng)
-    if kind < 0.9:
-        return _part(state, i, 2 * step, power_step, rng)
-    if kind < 0.95:
+    if choice < 0.8:
+        return _orbit(data, prior, state, i, rng)
+    if choice < 0.9:
+        return _move_apart(state, i, 2 * step, power_step, rng)
+    if choice < 0.95:
         return _walk(state, i, 3 * size * prior.spacing, 0.0, rng)
     return _redraw(prior, state, i, rng)
 
@@ -60,8 +60,8 @@ def _redraw(prior: Prior, state: Array, i: int, rng: Generator) -> float:
 
 
 @compiled
-def _part(state: Array, i: int, step: float, power_step: float, rng: Generator) -> float:
-    """Two close sources can part or draw together without the readings changing much."""
+def _move_apart(state: Array, i: int, step: float, power_step: float, rng: Generator) -> float:
+    """Move two sources in opposite directions, which hardly changes the readings if they are close."""
     j = FIRST + 3 * int(state[COUNT] * rng.random())
     u, v, log_power = state[i], state[i + 1], state[i + 2]
     _walk(state, i, step, power_step, rng)
@@ -93,7 +93,7 @@ def _walk(state: Array, i: int, step: float, power_step: float, rng: Generator) 
 
 
 @inlined
-def _swing(data: Packed, prior: Prior, state: Array, i: int, rng: Generator) -> float:
+def _orbit(data: Packed, prior: Prior, state: Array, i: int, rng: Generator) -> float:
     """Move around the nearest sensor, and to or from it, keeping the level that it hears."""
     x, y = _nearest_place(data.x, data.y, state[i], state[i + 1])
     turn = 3 * rng.random() * rng.standard_normal()
@@ -121,13 +121,13 @@ def _nearest_place(xs: Singles, ys: Singles, u: float, v: float) -> tuple[float,
 @compiled
 def _move_model(prior: Prior, state: Array, heat: float, precision: float, rng: Generator) -> float:
     """Change σ, α, all powers together, or the distribution of the powers."""
-    kind, step = rng.random(), math.exp(2.5 * rng.random() - 0.5) * rng.standard_normal()
+    choice, step = rng.random(), math.exp(2.5 * rng.random() - 0.5) * rng.standard_normal()
     shift = 0.0
-    if kind < 0.2:
+    if choice < 0.2:
         if not prior.free_sigma:
             return -math.inf
         state[SIGMA] *= math.exp(min(precision, 0.3) * step)
-    elif kind < 0.5:
+    elif choice < 0.5:
         if not prior.free_alpha:
             return -math.inf
         change = precision * NEPERS_PER_DB * state[SIGMA] * step * (1.0 if prior.free_power else 0.1)
@@ -135,35 +135,35 @@ def _move_model(prior: Prior, state: Array, heat: float, precision: float, rng: 
         # Turn the power law about a typical distance, so that the readings there stay as they are.
         pivot = (prior.half_width + prior.half_height) * (0.1 + 0.4 * rng.random())
         shift = change * math.log(pivot) if prior.free_power or rng.random() < 0.5 else 0.0
-    elif kind < 0.65:
+    elif choice < 0.65:
         shift = precision * NEPERS_PER_DB * state[SIGMA] * step
     elif not prior.free_power:
         return -math.inf
-    elif kind < 0.82:
+    elif choice < 0.82:
         state[CENTRE] += state[SPREAD] * step / 2
     else:
         factor = math.exp(step / 3)
         state[SPREAD] *= factor
-        if kind > 0.9:  # the powers spread out or draw in with it
+        if choice > 0.9:  # the powers spread out or draw in with it
             for i in range(FIRST + 2, FIRST + 3 * int(state[COUNT]), 3):
                 state[i] = state[CENTRE] + factor * (state[i] - state[CENTRE])
             return state[COUNT] * math.log(factor)
-    _amplify(state, shift)
+    _shift_powers(state, shift)
     return 0.0
 
 
 @inlined
 def _switch(data: Packed, prior: Prior, state: Array, rng: Generator) -> float:
-    """Take another kind of site, with a σ that leaves neighbours about as alike."""
-    old, new = int(state[KIND]), int(len(prior.hyper.log_chances) * rng.random())
-    state[KIND], sharpness = new, data.sharing.typical_sharpness
+    """Take another shadowing model, and scale σ to keep the conditional variances about the same."""
+    old, new = int(state[SHADOWING]), int(len(prior.hyper.log_model_priors) * rng.random())
+    state[SHADOWING], inverse_sd = new, data.conditioning.mean_inverse_sd
     if prior.free_sigma:
-        state[SIGMA] *= (sharpness[new] / sharpness[old]) ** (0.5 + 0.5 * rng.random())
+        state[SIGMA] *= (inverse_sd[new] / inverse_sd[old]) ** (0.5 + 0.5 * rng.random())
     return 0.0
 
 
 @compiled
-def _amplify(state: Array, shift: float) -> None:
+def _shift_powers(state: Array, shift: float) -> None:
     state[CENTRE] += shift
     for i in range(FIRST + 2, FIRST + 3 * int(state[COUNT]), 3):
         state[i] += shift
@@ -177,7 +177,7 @@ def _change_count(prior: Prior, state: Array, rng: Generator) -> float:
         return -math.inf
     # Where all sources have much the same power, one more of them means less power for each.
     dimming = 1.2 * rng.random() * math.log1p(1 / fewer) if prior.free_power and fewer else 0.0
-    _amplify(state, -dimming if grow else dimming)
+    _shift_powers(state, -dimming if grow else dimming)
     if rng.random() < 0.5:
         return _birth_or_death(prior, state, grow, rng)
     return _split_or_merge(prior, state, grow, rng)

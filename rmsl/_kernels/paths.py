@@ -1,4 +1,4 @@
-"""One source's path over a grid, given the paths of the others: filter forwards, and draw backwards.
+"""One source's path over a grid, given the paths of the others: forward filtering, backward sampling.
 
 The source is in one cell and one layer, which is a speed. Each step changes the layer and then blurs the
 place. The likelihood is that of `rmsl._kernels.likelihood`.
@@ -17,8 +17,8 @@ from rmsl.model import Array
 
 Cells = NDArray[np.int64]
 
-_NOTHING = np.float32(1e-14)  # smaller chances are zero, since subnormal numbers are slow
-_DEEPEST = 25.0  # nats below the best place that one snapshot can put another
+_NOTHING = np.float32(1e-14)  # smaller probabilities are zero, since subnormal numbers are slow
+_LARGEST_LOG_RATIO = 25.0  # the largest log-likelihood ratio of two cells in one snapshot, in nats
 
 
 class PackedLog(NamedTuple):
@@ -27,7 +27,7 @@ class PackedLog(NamedTuple):
     data: Packed
     starts: Cells  # (T + 1,) where each snapshot's readings begin
     cells: Array  # (N, 2)
-    boost: Singles  # (N, rows) the root of what a calibration's maps multiply the power by,
+    map_factor: Singles  # (N, rows) the root of what a calibration's maps multiply the power by,
     row: Cells  # and each reading's row there
     log_powers: Array  # (T, K)
     sigma_db: float
@@ -94,17 +94,17 @@ def _prepare(
         every.x[own],
         every.y[own],
         every.level[own],
-        every.at_floor[own],
+        every.censoring[own],
         every.weight[own],
         every.alpha_factor[own],
         every.sigma_factor[own],
         every.squared_height[0, own].reshape(1, -1),
-        every.sharing,
+        every.conditioning,
         every.residual,
         every.extent,
         every.table,
-        every.wild_chance,
-        every.wild_density,
+        every.outlier_probability,
+        every.outlier_density,
         every.same_sigma,
     )
     roots, rows = np.empty((len(places), len(data.x)), np.float32), np.flatnonzero(places >= 0)
@@ -120,9 +120,9 @@ def _fill_source(
     log: PackedLog, data: Packed, row: Cells, log_power: float, cell: int, roots: Singles
 ) -> None:
     fill_roots(data, log.cells[cell, 0], log.cells[cell, 1], log_power, log.alpha, 0, roots)
-    if log.boost.shape[1]:
+    if log.map_factor.shape[1]:
         for m in range(len(roots)):
-            roots[m] *= log.boost[cell, np.uintp(row[m])]
+            roots[m] *= log.map_factor[cell, np.uintp(row[m])]
 
 
 @kernel
@@ -136,16 +136,16 @@ def filter_forwards(
     thin: float,
     shifts: Array,
     first: int,
-    chances: Singles,
-    foreseen: Array,
+    probabilities: Singles,
+    log_predictive: Array,
 ) -> None:
-    """Fill `chances[1:]`, each (L, N), for source k from snapshot `first` on. `chances[0]` are those before.
+    """Fill `probabilities[1:]`, each (L, N), for source k from snapshot `first` on, given `probabilities[0]`.
 
-    A snapshot's likelihood and `log_prior` (T, N) are raised to its weight. A cell with less than the share
-    `thin` is weighed only now and then, and counts the more when it is: `shifts` (T,), uniform on (0, 1),
-    decide when. `foreseen` (T,) gets ln of each snapshot's weighted likelihood, given those before.
+    A snapshot's likelihood and `log_prior` (T, N) are raised to its weight. Cells with a probability under
+    `thin` are subsampled and weighted up to match: `shifts` (T,), uniform on (0, 1), seed that systematic
+    sample. `log_predictive` (T,) gets ln of each snapshot's weighted likelihood, given those before.
     """
-    _, n_layers, size = chances.shape
+    _, n_layers, size = probabilities.shape
     nx, ny = steps.across.shape[1], steps.up.shape[1]
     mixed, half = np.empty((n_layers, size), np.float32), np.empty((nx, ny), np.float32)
     ones, mass, factors = (
@@ -154,9 +154,9 @@ def filter_forwards(
         np.empty(size, np.float32),
     )
     cells, terms = np.empty(size, np.int64), np.empty(size)
-    for t in range(first, first + len(chances) - 1):
-        now = chances[t - first + 1]
-        np.dot(steps.change[t], chances[t - first], mixed)
+    for t in range(first, first + len(probabilities) - 1):
+        now = probabilities[t - first + 1]
+        np.dot(steps.change[t], probabilities[t - first], mixed)
         for layer in range(n_layers):
             np.dot(steps.across[steps.blur[t, layer]], mixed[layer].reshape(nx, ny), half)
             np.dot(half, steps.up[steps.blur[t, layer]], now[layer].reshape(nx, ny))
@@ -173,16 +173,18 @@ def filter_forwards(
                 terms[n] = weights[t] * (terms[n] + log_prior[t, cells[n]])
             top, factors[:] = terms[:count].max(), 0
             for n in range(count):
-                factors[cells[n]] = math.exp(max(terms[n] - top, -_DEEPEST)) * max(thin / mass[cells[n]], 1)
+                factors[cells[n]] = math.exp(max(terms[n] - top, -_LARGEST_LOG_RATIO)) * max(
+                    thin / mass[cells[n]], 1
+                )
         total = np.dot(mass, factors)
-        foreseen[t] = top + math.log(total)
-        _reweigh(now, factors, np.float32(1) / total)
+        log_predictive[t] = top + math.log(total)
+        _reweight(now, factors, np.float32(1) / total)
 
 
 @compiled
-def _reweigh(chances: Singles, factors: Singles, scale: np.float32) -> None:
-    for layer in range(len(chances)):
-        own = chances[layer]
+def _reweight(probabilities: Singles, factors: Singles, scale: np.float32) -> None:
+    for layer in range(len(probabilities)):
+        own = probabilities[layer]
         for cell in range(len(factors)):
             value = own[cell] * (factors[cell] * scale)
             own[cell] = value if value > _NOTHING else np.float32(0)
@@ -190,17 +192,17 @@ def _reweigh(chances: Singles, factors: Singles, scale: np.float32) -> None:
 
 @kernel
 def draw_backwards(
-    steps: Moves, first: int, chances: Singles, uniforms: Array, cells: Cells, layers: Cells
+    steps: Moves, first: int, probabilities: Singles, uniforms: Array, cells: Cells, layers: Cells
 ) -> None:
     """Fill the rows from `first` on of `cells` and `layers`, (T, S), given their later rows.
 
-    `chances` are as `filter_forwards` left them, and `uniforms` (T, S, 2) are random numbers.
+    `probabilities` are as `filter_forwards` left them, and `uniforms` (T, S, 2) are random numbers.
     """
-    n_layers, nx, ny = chances.shape[1], steps.across.shape[1], steps.up.shape[1]
+    n_layers, nx, ny = probabilities.shape[1], steps.across.shape[1], steps.up.shape[1]
     ones, rows = np.ones(max(nx, ny, n_layers), np.float32), np.empty(n_layers * nx, np.float32)
     line = np.empty(ny, np.float32)
-    for t in range(first + len(chances) - 2, first - 1, -1):
-        filtered = chances[t - first + 1].reshape(n_layers * nx, ny)
+    for t in range(first + len(probabilities) - 2, first - 1, -1):
+        filtered = probabilities[t - first + 1].reshape(n_layers * nx, ny)
         for s in range(cells.shape[1]):
             change, across, up = ones[:n_layers], ones[:nx], ones[:ny]
             if t + 1 < len(cells):

@@ -1,7 +1,7 @@
 """The sampler's state, and the prior on it.
 
-A state is one vector: the count, σ, α, the centre and spread of the sources' log powers, which kind of site
-holds, and then (u, v, ln P) for each source. Positions follow a density over the region. Log powers are
+A state is one vector: the count, σ, α, the centre and spread of the sources' log powers, the shadowing
+model, and then (u, v, ln P) for each source. Positions follow a density over the region. Log powers are
 uniform over the power range if there is one. Otherwise they are normal, with a centre and a spread that are
 sampled too, so that sources may be alike or tens of dB apart.
 """
@@ -13,7 +13,7 @@ from rmsl._kernels.jit import fast_log, inlined
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.model import NEPERS_PER_DB, Array
 
-COUNT, SIGMA, ALPHA, CENTRE, SPREAD, KIND, FIRST = range(7)
+COUNT, SIGMA, ALPHA, CENTRE, SPREAD, SHADOWING, FIRST = range(7)
 
 SIGMA_RANGE_DB = (0.1, MAX_SIGMA_DB)
 SPREAD_RANGE = (0.5 * NEPERS_PER_DB, 12.0 * NEPERS_PER_DB)
@@ -22,17 +22,17 @@ _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 class Hyperpriors(NamedTuple):
-    """The priors on what is left open, with an entry of each array for each kind of site."""
+    """The priors on the unknown parameters, with an entry of each array for each shadowing model."""
 
-    log_chances: Array  # with the normalising constant of the prior on σ
-    sigma_worths: Array  # σ² is a scaled inverse χ² with so many degrees of freedom,
+    log_model_priors: Array  # with the normalising constant of the prior on σ
+    sigma_prior_dofs: Array  # σ² is a scaled inverse χ² with so many degrees of freedom,
     sigma_db: float  # and this scale
     alpha: float  # α is normal,
-    alpha_doubt: float
+    alpha_prior_sd: float
     alpha_range: tuple[float, float]
     log_rates: Array  # the count is Poisson, with this log of its mean
-    likeness: float  # the density of ln spread falls as this power of it
-    power_doubt_db: float  # the scale of the Cauchy prior on the centre, if a level is expected
+    power_sd_exponent: float  # the density of ln spread falls as this power of it
+    power_scale_db: float  # the scale of the Cauchy prior on the centre, if a level is expected
 
 
 class Prior(NamedTuple):
@@ -49,7 +49,7 @@ class Prior(NamedTuple):
     low: float  # bounds on ln P, or, if `free_power`, on the centre's level at half the spacing
     high: float
     expected: float  # the centre is Cauchy around this level at 1 m,
-    doubt: float  # with this scale
+    expected_scale: float  # with this scale
     log_density: Array  # (nx, ny) cells over the region: the density of a position over the uniform one
     hyper: Hyperpriors
 
@@ -57,27 +57,27 @@ class Prior(NamedTuple):
 @inlined
 def log_prior(prior: Prior, state: Array) -> float:
     """The log density over (ln σ, α, centre, ln spread) and the sources, up to a constant."""
-    count, kind, hyper = int(state[COUNT]), int(state[KIND]), prior.hyper
+    count, shadowing, hyper = int(state[COUNT]), int(state[SHADOWING]), prior.hyper
     if not prior.min_count <= count <= prior.max_count:
         return -math.inf
-    total = hyper.log_chances[kind] + (count - max(prior.min_count, 1)) * hyper.log_rates[kind]
+    total = hyper.log_model_priors[shadowing] + (count - max(prior.min_count, 1)) * hyper.log_rates[shadowing]
     for number in range(max(prior.min_count, 1) + 1, count + 1):
         total -= fast_log(float(number))
     if prior.free_sigma:
         if not SIGMA_RANGE_DB[0] <= state[SIGMA] <= SIGMA_RANGE_DB[1]:
             return -math.inf
         ratio = (hyper.sigma_db / state[SIGMA]) ** 2
-        total += hyper.sigma_worths[kind] / 2 * (fast_log(ratio) - ratio + 1)
+        total += hyper.sigma_prior_dofs[shadowing] / 2 * (fast_log(ratio) - ratio + 1)
     if prior.free_alpha:
         if not hyper.alpha_range[0] <= state[ALPHA] <= hyper.alpha_range[1]:
             return -math.inf
-        total -= ((state[ALPHA] - hyper.alpha) / hyper.alpha_doubt) ** 2 / 2
+        total -= ((state[ALPHA] - hyper.alpha) / hyper.alpha_prior_sd) ** 2 / 2
     if prior.free_power:
         nearby = state[CENTRE] - state[ALPHA] * fast_log(prior.spacing / 2)
         if not (prior.low <= nearby <= prior.high and SPREAD_RANGE[0] <= state[SPREAD] <= SPREAD_RANGE[1]):
             return -math.inf
-        total -= hyper.likeness * fast_log(state[SPREAD])
-        total -= fast_log(1 + ((state[CENTRE] - prior.expected) / prior.doubt) ** 2)
+        total -= hyper.power_sd_exponent * fast_log(state[SPREAD])
+        total -= fast_log(1 + ((state[CENTRE] - prior.expected) / prior.expected_scale) ** 2)
 
     nx, ny = prior.log_density.shape
     for i in range(FIRST, FIRST + 3 * count, 3):

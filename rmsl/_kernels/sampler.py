@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rmsl._kernels.jit import compiled, inlined, kernel
 from rmsl._kernels.likelihood import Packed, Singles, fill_roots, fill_shapes, log_likelihood
 from rmsl._kernels.moves import propose
-from rmsl._kernels.prior import ALPHA, COUNT, FIRST, KIND, SIGMA, Prior, log_prior
+from rmsl._kernels.prior import ALPHA, COUNT, FIRST, SHADOWING, SIGMA, Prior, log_prior
 from rmsl.lognormal_sum import N_TERMS
 from rmsl.model import Array
 
@@ -101,16 +101,18 @@ def _run(
 def _refresh(data: Packed, prior: Prior, chains: _Chains, c: int) -> None:
     """Work out everything that chain c caches."""
     state, rows = chains.states[c], chains.rows[c]
-    count, kind = int(state[COUNT]), int(state[KIND])
+    count, shadowing = int(state[COUNT]), int(state[SHADOWING])
     for k in range(len(rows)):
         rows[k] = 2 * k if k < prior.max_count else 0
     for k in range(count):
         i = FIRST + 3 * k
-        fill_roots(data, state[i], state[i + 1], state[i + 2], state[ALPHA], kind, chains.roots[c, rows[k]])
+        fill_roots(
+            data, state[i], state[i + 1], state[i + 2], state[ALPHA], shadowing, chains.roots[c, rows[k]]
+        )
     shapes = chains.shapes[c, 0]
     fill_shapes(data, state[SIGMA], shapes)
     chains.scores[c, 0] = log_likelihood(
-        data, chains.roots[c], rows[:count], state[SIGMA], kind, shapes, chains.scratch
+        data, chains.roots[c], rows[:count], state[SIGMA], shadowing, shapes, chains.scratch
     )
     chains.scores[c, 1] = log_prior(prior, state)
 
@@ -132,16 +134,16 @@ def _advance(
         # Drawn first, so that the processor has nothing left to do once it knows the likelihood.
         bar = score[1] - new_prior - correction - rng.standard_exponential()
 
-        count, alpha, kind = int(trial[COUNT]), trial[ALPHA], int(trial[KIND])
-        changed = count != state[COUNT] or kind != state[KIND]
+        count, alpha, shadowing = int(trial[COUNT]), trial[ALPHA], int(trial[SHADOWING])
+        changed = count != state[COUNT] or shadowing != state[SHADOWING]
         for k in range(len(rows)):
             trial_rows[k] = rows[k]
         for k in range(count):
             i = FIRST + 3 * k
             moved = trial[i] != state[i] or trial[i + 1] != state[i + 1] or trial[i + 2] != state[i + 2]
-            if moved or k >= state[COUNT] or alpha != state[ALPHA] or kind != state[KIND]:
+            if moved or k >= state[COUNT] or alpha != state[ALPHA] or shadowing != state[SHADOWING]:
                 trial_rows[k], changed = rows[k] ^ 1, True
-                fill_roots(data, trial[i], trial[i + 1], trial[i + 2], alpha, kind, roots[trial_rows[k]])
+                fill_roots(data, trial[i], trial[i + 1], trial[i + 2], alpha, shadowing, roots[trial_rows[k]])
         if trial[SIGMA] != state[SIGMA]:
             trial_rows[-1], changed = rows[-1] ^ 1, True
             fill_shapes(data, trial[SIGMA], chains.shapes[c, trial_rows[-1]])
@@ -149,7 +151,7 @@ def _advance(
         if changed:
             shapes = chains.shapes[c, trial_rows[-1]]
             likelihood = log_likelihood(
-                data, roots, trial_rows[:count], trial[SIGMA], kind, shapes, chains.scratch
+                data, roots, trial_rows[:count], trial[SIGMA], shadowing, shapes, chains.scratch
             )
 
         if beta * (likelihood - score[0]) > bar:

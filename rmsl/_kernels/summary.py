@@ -9,7 +9,7 @@ from rmsl._kernels.jit import compiled, inlined, kernel
 from rmsl.model import Array
 
 _STARTS = 4
-_SCOUTING = 100  # samples that are enough to choose among the starts
+_PILOT = 100  # samples that are enough to choose among the starts
 
 
 def point_estimate(
@@ -23,18 +23,18 @@ def point_estimate(
         rms: Whether the error is the RMS of the K distances, as in the paper, or else their mean.
 
     Returns:
-        The positions (K, 2), the radii (K,) that hold 90% of each one's samples, and the samples
+        The positions (K, 2), the radii (K,) that contain 90% of each one's samples, and the samples
         reordered to match.
     """
     if sources.shape[1] == 0:
         return np.empty((0, 2)), np.empty(0), sources
     weights = np.ones(len(sources)) if weights is None else weights
     points = np.ascontiguousarray(sources[..., :2])
-    stride = max(len(points) // _SCOUTING, 1)
+    stride = max(len(points) // _PILOT, 1)
     few, few_weights = points[::stride].copy(), weights[::stride].copy()
     starts = (few[n * (len(few) - 1) // (_STARTS - 1)].copy() for n in range(_STARTS))
-    _, start, _ = min((_settle(few, few_weights, start, rms) for start in starts), key=lambda end: end[0])
-    _, positions, labels = _settle(points, weights, start, rms)
+    _, start, _ = min((_weiszfeld(few, few_weights, start, rms) for start in starts), key=lambda end: end[0])
+    _, positions, labels = _weiszfeld(points, weights, start, rms)
     matched, each = sources[np.arange(len(sources))[:, None], labels], np.arange(len(positions))
     distance = np.linalg.norm(matched[..., :2] - positions, axis=2)
     order = np.argsort(distance, axis=0)
@@ -43,13 +43,13 @@ def point_estimate(
 
 
 @kernel
-def _settle(
+def _weiszfeld(
     points: Array, weights: Array, centre: Array, rms: bool
 ) -> tuple[float, Array, NDArray[np.int64]]:
     """Match each sample to the estimate, average with weights 1 / distance (Weiszfeld), and repeat."""
     n_samples, count, _ = points.shape
     labels, cost = np.empty((n_samples, count), np.int64), np.empty((count, count))
-    total = np.empty((count, 3))  # of pull · u, pull · v and pull
+    total = np.empty((count, 3))  # of weight · u, weight · v and weight
     reals, integers = np.empty((3, count + 1)), np.empty((3, count + 1), np.int64)
     loss = math.inf
     for iteration in range(50):
@@ -67,11 +67,11 @@ def _settle(
                 j = labels[n, k]
                 distance = math.sqrt(squared / count if rms else cost[k, j])
                 # The start is itself a sample, at distance zero, so the first average is a plain one.
-                pull = weights[n] / (distance + 1e-3 * previous + 1e-12) if iteration else weights[n]
+                weight = weights[n] / (distance + 1e-3 * previous + 1e-12) if iteration else weights[n]
                 loss += weights[n] * distance / (n_samples * count)
-                total[k, 0] += pull * points[n, j, 0]
-                total[k, 1] += pull * points[n, j, 1]
-                total[k, 2] += pull
+                total[k, 0] += weight * points[n, j, 0]
+                total[k, 1] += weight * points[n, j, 1]
+                total[k, 2] += weight
         if iteration > 2 and previous - loss <= 2e-4 * loss:
             break
         for k in range(count):
@@ -103,10 +103,10 @@ def assign(cost: Array, labels: NDArray[np.int64], reals: Array, integers: NDArr
     SciPy's solver cannot be called from a kernel. `reals` and `integers` are (3, K + 1) scratch.
     """
     size = len(cost)
-    row_price, column_price, reach = reals[0], reals[1], reals[2]
+    row_potential, column_potential, reach = reals[0], reals[1], reals[2]
     owner, came_from, seen = integers[0], integers[1], integers[2]
     for j in range(size + 1):
-        row_price[j], column_price[j], owner[j] = 0.0, 0.0, -1
+        row_potential[j], column_potential[j], owner[j] = 0.0, 0.0, -1
     for row in range(size):
         column, owner[size] = size, row  # the spare last column is where each path begins
         for j in range(size + 1):
@@ -115,15 +115,15 @@ def assign(cost: Array, labels: NDArray[np.int64], reals: Array, integers: NDArr
             seen[column], i, step, nearest = 1, owner[column], math.inf, 0
             for j in range(size):
                 if not seen[j]:
-                    reduced = cost[i, j] - row_price[i] - column_price[j]
+                    reduced = cost[i, j] - row_potential[i] - column_potential[j]
                     if reduced < reach[j]:
                         reach[j], came_from[j] = reduced, column
                     if reach[j] < step:
                         step, nearest = reach[j], j
             for j in range(size + 1):
                 if seen[j]:
-                    row_price[owner[j]] += step
-                    column_price[j] -= step
+                    row_potential[owner[j]] += step
+                    column_potential[j] -= step
                 else:
                     reach[j] -= step
             column = nearest

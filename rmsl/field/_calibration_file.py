@@ -11,7 +11,7 @@ import xarray as xr
 from rmsl._runtime.files import replacing
 from rmsl.field._inputs import MIN_SENSORS, Snapshot, Unheard, name_sensors
 from rmsl.field._model import SurveyMaps
-from rmsl.field._weighing import CalibratedSensors
+from rmsl.field._preprocessing import CalibratedSensors
 from rmsl.model import Array
 
 FORMAT = "rmsl calibration"
@@ -78,8 +78,8 @@ def fewest_readings(calibration: xr.Dataset | None) -> int:
 def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[Snapshot, CalibratedSensors]:
     """What is known of a snapshot's sensors, each from its session nearest to `time`, or else its last one.
 
-    The snapshot comes back with warnings, and with those silent sensors whose silence the survey has taught.
-    A sensor that the calibration lacks is taken as an average one, with a spread that allows for its
+    The snapshot comes back with warnings, and with the non-detections that the survey has a model for.
+    A sensor that the calibration lacks is taken as an average one, with a σ that allows for its
     unknown gain, and with a floor that three quarters of the others are below.
     """
     stored, gains = calibration.indexes["sensor"], calibration.gain_db.values
@@ -87,9 +87,9 @@ def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[
         theirs = name_sensors(stored.tolist(), np.arange(len(stored)))
         raise ValueError(f"the calibration has none of these sensors: it is for {theirs}")
     homes = np.column_stack([calibration.sensor_x.values, calibration.sensor_y.values])
-    silence_db, rise_m = _by_sensor(calibration, "silence_db"), _by_sensor(calibration, "rise_m")
-    silent = _telling_silence(snapshot, stored.tolist(), homes, np.isfinite(silence_db))
-    snapshot, names = replace(snapshot, unheard=silent), [*snapshot.receivers, *silent.names]
+    threshold_db, rise_m = _by_sensor(calibration, "silence_db"), _by_sensor(calibration, "rise_m")
+    undetected = _usable_non_detections(snapshot, stored.tolist(), homes, np.isfinite(threshold_db))
+    snapshot, names = replace(snapshot, unheard=undetected), [*snapshot.receivers, *undetected.names]
     index = stored.get_indexer(names)
     known = index >= 0
 
@@ -110,7 +110,7 @@ def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[
     )
     moved, warnings = known & calibration.has_map.values[index] & ~at_home, list(snapshot.warnings)
     if "hearing_map" in calibration:
-        # Version 2 fitted the laws of packet receivers to heard packets alone, and doubted them by a map.
+        # Version 2 fitted the laws of packet receivers to heard packets alone, with a map of the variance.
         sigma = sigma * calibration.spread.values.max(axis=(1, 2))
         warnings.append(
             "This calibration of packet receivers is of an older kind. Calibrate again for sharper fixes."
@@ -136,8 +136,8 @@ def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[
         sigma_db=np.where(known & ~moved, sigma[index], math.hypot(sigma.max(), max(gain.std(), 3.0))),
         floor_db=floor[np.where(known, index, noisy)],
         margin_db=margin[np.where(known, index, noisy)],
-        silence_db=silence_db[index],
-        missed=_by_sensor(calibration, "missed")[index],
+        threshold_db=threshold_db[index],
+        miss_probability=_by_sensor(calibration, "missed")[index],
         rise_m=np.where(known, np.nan_to_num(rise_m[index]), 0.0),
         map_rows=np.where(known & at_home, index, -1),
         maps=maps,
@@ -154,11 +154,14 @@ def _by_sensor(calibration: xr.Dataset, name: str) -> Array:
     return calibration[name].values if name in calibration else np.full(calibration.sizes["sensor"], np.nan)
 
 
-def _telling_silence(snapshot: Snapshot, names: list[str], homes: Array, telling: np.ndarray) -> Unheard:
-    """Where a log does not say which sensors were listening, each that has no reading is taken as silent."""
-    silent = snapshot.unheard or Unheard(homes, names, np.full(len(names), np.nan))
-    wanted = set(np.array(names)[telling]) - set(snapshot.receivers)
+def _usable_non_detections(
+    snapshot: Snapshot, names: list[str], homes: Array, informative: np.ndarray
+) -> Unheard:
+    """Where a log does not say which sensors were listening, each that has no reading is a non-detection."""
+    undetected = snapshot.unheard or Unheard(homes, names, np.full(len(names), np.nan))
+    wanted = set(np.array(names)[informative]) - set(snapshot.receivers)
     kept = sorted(
-        (m for m, name in enumerate(silent.names) if name in wanted), key=lambda m: tuple(silent.sensors[m])
+        (m for m, name in enumerate(undetected.names) if name in wanted),
+        key=lambda m: tuple(undetected.sensors[m]),
     )
-    return Unheard(silent.sensors[kept], [silent.names[m] for m in kept], silent.heights_m[kept])
+    return Unheard(undetected.sensors[kept], [undetected.names[m] for m in kept], undetected.heights_m[kept])

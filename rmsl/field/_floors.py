@@ -9,26 +9,26 @@ from scipy.special import log_ndtr
 from rmsl.field._constants import TUNED
 from rmsl.model import Array
 
-_PILE_DB = 4.0  # noise stays within a span this wide
+_NOISE_SPAN_DB = 4.0  # noise stays within a span this wide
 _MARGIN_RANGE_DB = (3.0, 8.0)
 _SAMPLE, _ENOUGH_NOISE = 600, 5  # readings
 
 
 def find_floor(level_db: Array) -> float:
-    """The level at which the weakest readings pile up in one snapshot, or NaN.
+    """The level at which the weakest readings of one snapshot cluster, or NaN.
 
     Signals thin out towards the weakest one. At a floor many readings tie, or lie close together with
     clearly fewer just above them.
     """
-    enough = max(5, TUNED.floor_pile * len(level_db))
+    enough = max(5, TUNED.floor_share * len(level_db))
     if len(level_db) < enough:
         return math.nan
     if (level_db == level_db.min()).sum() >= enough:
         return float(level_db.min())
-    top = np.quantile(level_db, 0.03) + _PILE_DB
-    pile, above = level_db[level_db < top], ((top <= level_db) & (level_db < top + _PILE_DB)).sum()
-    if len(pile) >= enough and len(pile) - 2 * above > 1.5 * math.sqrt(len(pile) + 4 * above):
-        return float(np.median(pile))
+    top = np.quantile(level_db, 0.03) + _NOISE_SPAN_DB
+    cluster, above = level_db[level_db < top], ((top <= level_db) & (level_db < top + _NOISE_SPAN_DB)).sum()
+    if len(cluster) >= enough and len(cluster) - 2 * above > 1.5 * math.sqrt(len(cluster) + 4 * above):
+        return float(np.median(cluster))
     return math.nan
 
 
@@ -52,7 +52,7 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
         )
         # Noise has heavy tails, from interference.
         quiet = 2.5 * np.log1p(((noise - floor) / jitter) ** 2 / 4).sum() + len(noise) * math.log(jitter)
-        prior = ((alpha - TUNED.alpha) / TUNED.alpha_doubt) ** 2 / 2 + 2 * math.log(
+        prior = ((alpha - TUNED.alpha) / TUNED.alpha_prior_sd) ** 2 / 2 + 2 * math.log(
             sigma / TUNED.sigma_db
         ) ** 2
         return float(quiet + prior + jitter**2 / 2 - np.logaddexp(as_signal, as_noise).sum())
@@ -74,7 +74,7 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
         # With no known places, the weak end of a path passes for a floor, the more so the longer it is.
         if without.fun - best.fun < TUNED.floor_evidence * (1 if loss.any() else math.log(len(level))):
             return math.nan, 0.0
-    # Where noise and signal add, the fit puts the floor up to 2 dB too high. Silence shows it directly.
+    # Where noise and signal add, the fit puts the floor up to 2 dB too high. Noise alone shows it directly.
     floor_db = np.median(noise) if len(noise) >= _ENOUGH_NOISE else best.x[3]
     return float(floor_db), float(np.clip(2.5 * best.x[4], *_MARGIN_RANGE_DB))
 
@@ -90,8 +90,8 @@ def floor_margin_db(level_db: Array, floor_db: Array | float) -> float:
 def remove_floor(
     level_db: Array, floor_db: Array | float, margin_db: Array | float
 ) -> tuple[Array, NDArray[np.bool_]]:
-    """The signal, or the bound that it is below; and where it is the bound. A NaN floor is none."""
+    """The signal, or its upper bound if it is censored; and which readings are. A NaN floor is none."""
     bound_db = floor_db + margin_db
-    below, level_db = level_db <= bound_db + 1e-6, np.fmax(level_db, bound_db)
+    censored, level_db = level_db <= bound_db + 1e-6, np.fmax(level_db, bound_db)
     noise_db = np.where(np.isfinite(floor_db) & np.greater(margin_db, 0), floor_db, -math.inf)
-    return level_db + 10 * np.log10(1 - 10 ** ((noise_db - level_db) / 10)), below
+    return level_db + 10 * np.log10(1 - 10 ** ((noise_db - level_db) / 10)), censored

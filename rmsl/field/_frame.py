@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from rmsl.model import MIN_DISTANCE_M, Array, Region, as_region
 
-_STRAY = 10.0  # a sensor this many times further out than nine in ten of them is suspect
+_REMOTE = 10.0  # a sensor this many times further out than nine in ten of them is suspect
 _TURNS = np.radians(np.arange(0, 90, 2))
 
 
-def strays(sensors: Array) -> NDArray[np.bool_]:
+def remote_sensors(sensors: Array) -> NDArray[np.bool_]:
     """Which sensors are far from all the others."""
     reach = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
     usual = np.sort(reach)[int(0.9 * (len(reach) - 1))]
-    return (reach > _STRAY * usual) & (usual > 0)
+    return (reach > _REMOTE * usual) & (usual > 0)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rmsl.field._frame import strays
+from rmsl.field._frame import remote_sensors
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.methods import home
 from rmsl.model import Array, Region, as_region
@@ -136,7 +136,7 @@ class Snapshot:
 
     @property
     def every_sensor(self) -> Array:
-        """Those that heard, and then the silent ones."""
+        """Those that heard, and then the non-detections."""
         return self.sensors if self.unheard is None else np.vstack([self.sensors, self.unheard.sensors])
 
     @property
@@ -201,7 +201,7 @@ def check_snapshot(
         warnings.append(
             f"The sensors span only {span:.2g} m. Are their positions in degrees, and not metres?"
         )
-    if len(far := np.flatnonzero(strays(positions))):
+    if len(far := np.flatnonzero(remote_sensors(positions))):
         warnings.append(
             f"Check the position of {name_sensors(labels, kept[far])}: far from all the other sensors."
         )

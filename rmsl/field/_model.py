@@ -2,10 +2,10 @@
 
     level = power + gain − 10 α log₁₀(distance) + map(place) + shadowing + fading
 
-The powers of several sources add. At its floor, or when it is silent, a sensor gives only a bound on that
-level. Now and then a reading is wild, and says nothing. docs/model.md explains each part.
+The powers of several sources add. A reading at the noise floor, or a non-detection, is censored: it gives
+only an upper bound on that level. With a small probability a reading is an outlier. docs/model.md has more.
 
-Arrays have a row for each of M readings, and a column for each of N cases that are weighed at once.
+Arrays have a row for each of M readings, and a column for each of N cases that are evaluated at once.
 """
 
 import math
@@ -21,10 +21,10 @@ from rmsl.field._frame import Frame
 from rmsl.lognormal_sum import N_TERMS, interpolate, load_table, standardise, summaries
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array, distances
 
-WILD_SPAN_DB = 80.0
-"""A wild reading is uniform over a range this wide."""
-SURPRISE = 4.0
-"""A reading tells its neighbours of no more than so many standard deviations."""
+OUTLIER_SPAN_DB = 80.0
+"""An outlier is uniform over a range this wide."""
+RESIDUAL_CLIP_SD = 4.0
+"""A residual is clipped to so many standard deviations before its neighbours are conditioned on it."""
 ALPHA_RANGE = (1.0, 6.0)
 _NEAREST = 3  # sensors, whose distance is the spacing
 _SHOW_A_RANGE = 3  # fewer readings do not show how far a source is heard
@@ -49,34 +49,34 @@ def nearest_nodes(places: Array, extent: Array, shape: tuple[int, ...]) -> NDArr
 
 @dataclass(frozen=True, kw_only=True)
 class Signals:
-    """M readings, each less its sensor's floor and gain, with what is believed of that sensor."""
+    """M readings, each less its sensor's floor and gain, with that sensor's parameters."""
 
     sensors: Array  # (M, 2) metres
-    level_db: Array  # the signal, or where `below`, a bound on it
-    below: NDArray[np.bool_]
-    missed: Array  # the chance of `below` however strong the signal is; above zero for a silent sensor
-    alpha_factor: Array  # the sensor's exponent and spread, as multiples of α and σ
+    level_db: Array  # the signal, or where `censored`, an upper bound on it
+    censored: NDArray[np.bool_]
+    miss_probability: Array  # of a non-detection however strong the signal is; 0 for a reading
+    alpha_factor: Array  # the sensor's exponent and standard deviation, as multiples of α and σ
     sigma_factor: Array
-    wild_chance: float
+    outlier_probability: float
     maps: SurveyMaps | None = None
     map_rows: Any = None  # (M,) each sensor's row of `maps.level_db`, or −1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surroundings:
-    """One kind of site that the readings may come from. The posterior weighs the kinds against each other.
+class ShadowingModel:
+    """One model of the shadowing, with its prior probability. The posterior averages over the models.
 
-    Shadowing is shared with `neighbours` (M, J): given their standardised residuals t, a reading's own is
-    normal with the mean Σ weights · t, and the standard deviation 1 / sharpness.
+    Shadowing is correlated with `neighbours` (M, J): given their standardised residuals t, a reading's own is
+    normal with the mean Σ weights · t, and the standard deviation 1 / inverse_sd.
     """
 
-    chance: float
-    real: bool  # not like the paper's simulation
+    probability: float
+    approximate: bool  # of a measured site, and not of a simulation that follows the model exactly
     rise_m: Array  # (M,) each sensor's height above the sources
     neighbours: NDArray[np.intp]
     weights: Array
-    sharpness: Array
-    sigma_worth: float  # the number of readings that the prior on σ is worth
+    inverse_sd: Array
+    sigma_prior_dof: float  # the degrees of freedom of the prior on σ
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +89,7 @@ class Priors:
 
     frame: Frame
     confined: bool  # to the frame's box, and evenly so
-    surroundings: tuple[Surroundings, ...]
+    shadowing_models: tuple[ShadowingModel, ...]
     alpha: float
     alpha_known: bool
     sigma_db: float
@@ -104,14 +104,14 @@ def distance_loss(sensors: Array, places: Array, rise_m: Array | float = 0.0) ->
     return 5 * np.log10(np.maximum(squared, MIN_DISTANCE_M**2))
 
 
-def path_loss(signals: Signals, kind: Surroundings, places: Array) -> Array:
+def path_loss(signals: Signals, shadowing: ShadowingModel, places: Array) -> Array:
     """(M, N) dB for each unit of α."""
-    return signals.alpha_factor[:, None] * distance_loss(signals.sensors, places, kind.rise_m)
+    return signals.alpha_factor[:, None] * distance_loss(signals.sensors, places, shadowing.rise_m)
 
 
 def shadowing_correlation(apart: Array) -> Array:
-    """Of two readings that are so many layouts apart. The rest of their scatter is their own fading."""
-    return TUNED.smooth_share * np.exp(-apart / TUNED.smooth_length)
+    """Of two readings that are so many layouts apart. The rest of their variance is independent fading."""
+    return TUNED.shadowing_share * np.exp(-apart / TUNED.decorrelation_length)
 
 
 def map_db(signals: Signals, places: Array) -> Array:
@@ -122,71 +122,79 @@ def map_db(signals: Signals, places: Array) -> Array:
     return np.where(rows >= 0, maps.level_db[rows, nearest_nodes(places, maps.extent, maps.shape)], 0.0)
 
 
-def mean_levels_db(signals: Signals, kind: Surroundings, sources: Array, alpha: float) -> Array:
+def mean_levels_db(signals: Signals, shadowing: ShadowingModel, sources: Array, alpha: float) -> Array:
     """(M, K) from each of the sources, (K, 3) rows of (x, y, level at 1 m)."""
-    return sources[:, 2] + map_db(signals, sources[:, :2]) - alpha * path_loss(signals, kind, sources[:, :2])
+    return (
+        sources[:, 2]
+        + map_db(signals, sources[:, :2])
+        - alpha * path_loss(signals, shadowing, sources[:, :2])
+    )
 
 
-def log_reading_chances(
-    signals: Signals, kind: Surroundings, sources: Array, alpha: float, sigma_db: float
+def log_reading_likelihoods(
+    signals: Signals, shadowing: ShadowingModel, sources: Array, alpha: float, sigma_db: float
 ) -> Array:
     """(M,) each reading's term. Every path has its own shadowing, so a reading is a sum of log-normals."""
-    gains = 10 ** ((mean_levels_db(signals, kind, sources, alpha) - signals.level_db[:, None]) / 10)
+    gains = 10 ** ((mean_levels_db(signals, shadowing, sources, alpha) - signals.level_db[:, None]) / 10)
     spread_db, shapes = sigma_db * signals.sigma_factor, np.empty((3 * N_TERMS, len(gains)))
     for own in np.unique(spread_db):
         interpolate(load_table(), own, shapes, np.flatnonzero(spread_db == own))  # type: ignore[arg-type]
     shares = summaries(np.sqrt(gains).sum(axis=1), gains.sum(axis=1), (gains**2).sum(axis=1))
     excess, every = -np.log(gains.sum(axis=1)), np.arange(len(gains))
     t, slope = standardise(excess, *shares, NEPERS_PER_DB * spread_db, shapes, every)  # type: ignore[arg-type]
-    z, spread_db = given_neighbours(kind, t[:, None]), 1 / (NEPERS_PER_DB * slope * kind.sharpness)
+    z, spread_db = innovations(shadowing, t[:, None]), 1 / (NEPERS_PER_DB * slope * shadowing.inverse_sd)
     return np.log(
-        reading_chances(z, spread_db[:, None], signals.below, signals.missed, signals.wild_chance)[0]
+        reading_likelihoods(
+            z, spread_db[:, None], signals.censored, signals.miss_probability, signals.outlier_probability
+        )[0]
     )[:, 0]
 
 
-def given_neighbours(kind: Surroundings, t: Array, surprise: float = SURPRISE) -> Array:
-    """What is new in each standardised residual, (M, N), once its neighbours' are known."""
-    if kind.weights.any():
-        sharing = np.zeros((len(t), len(t)), t.dtype)
-        np.add.at(sharing, (np.arange(len(t))[:, None], kind.neighbours), kind.weights)
-        t = t - sharing @ np.clip(t, -surprise, surprise)
-    return kind.sharpness[:, None].astype(t.dtype) * t
+def innovations(shadowing: ShadowingModel, t: Array, residual_clip_sd: float = RESIDUAL_CLIP_SD) -> Array:
+    """Each standardised residual, (M, N), standardised again given those of its neighbours."""
+    if shadowing.weights.any():
+        conditioning = np.zeros((len(t), len(t)), t.dtype)
+        np.add.at(conditioning, (np.arange(len(t))[:, None], shadowing.neighbours), shadowing.weights)
+        t = t - conditioning @ np.clip(t, -residual_clip_sd, residual_clip_sd)
+    return shadowing.inverse_sd[:, None].astype(t.dtype) * t
 
 
-def reading_chances(
-    z: Array, spread_db: Any, below: NDArray[np.bool_], missed: Array, wild_chance: float
+def reading_likelihoods(
+    z: Array, spread_db: Any, censored: NDArray[np.bool_], miss_probability: Array, outlier_probability: float
 ) -> tuple[Array, Array, Array]:
-    """For readings that lie z spreads above their means: each one's likelihood, and its pull and weight.
+    """Each reading's likelihood, score and weight, if it lies z standard deviations above its mean.
 
-    The likelihood is a density per dB, or for a bound a chance. The pull is the slope of its logarithm as
-    the mean rises by one spread. The weight is what the reading counts for in least squares.
+    The likelihood is a density per dB, or for a censored reading a probability. The score is the derivative
+    of its logarithm by the mean, in standard deviations. The weight is that of reweighted least squares.
     """
-    bell = (1 - wild_chance) / math.sqrt(2 * math.pi) * np.exp(-np.minimum(z * z, 100) / 2)
-    chance = bell / spread_db + wild_chance / WILD_SPAN_DB
-    weight = 1 - wild_chance / WILD_SPAN_DB / chance
-    pull = weight * z
-    if below.any():
-        z, listening = z[below], 1 - missed[below, None]
-        chance[below] = 1 - listening + listening * ((1 - wild_chance) * ndtr(z) + wild_chance / 2)
-        pull[below] = -listening * bell[below] / chance[below]
-        weight[below] = np.maximum(pull[below] * (pull[below] - z), pull[below] ** 2 / 4)
-    return chance, pull, weight
+    normal = (1 - outlier_probability) / math.sqrt(2 * math.pi) * np.exp(-np.minimum(z * z, 100) / 2)
+    likelihood = normal / spread_db + outlier_probability / OUTLIER_SPAN_DB
+    weight = 1 - outlier_probability / OUTLIER_SPAN_DB / likelihood
+    score = weight * z
+    if censored.any():
+        z, listening = z[censored], 1 - miss_probability[censored, None]
+        likelihood[censored] = (
+            1 - listening + listening * ((1 - outlier_probability) * ndtr(z) + outlier_probability / 2)
+        )
+        score[censored] = -listening * normal[censored] / likelihood[censored]
+        weight[censored] = np.maximum(score[censored] * (score[censored] - z), score[censored] ** 2 / 4)
+    return likelihood, score, weight
 
 
-def silence_bound_db(heard_db: Array) -> float:
-    """A silent sensor's signal is below this: about the weakest that is heard."""
-    return float(np.nanquantile(heard_db, 0.05)) + TUNED.silence_db
+def detection_threshold_db(heard_db: Array) -> float:
+    """The upper bound that a non-detection gives: about the weakest level that is heard."""
+    return float(np.nanquantile(heard_db, 0.05)) + TUNED.detection_margin_db
 
 
-def log_sigma_prior(priors: Priors, kind: Surroundings, sigma_db: Any) -> Any:
+def log_sigma_prior(priors: Priors, shadowing: ShadowingModel, sigma_db: Any) -> Any:
     """The log density of ln σ."""
-    half, ratio = kind.sigma_worth / 2, (priors.sigma_db / sigma_db) ** 2
+    half, ratio = shadowing.sigma_prior_dof / 2, (priors.sigma_db / sigma_db) ** 2
     return half * (np.log(half * ratio) - ratio) - math.lgamma(half) + math.log(2)
 
 
 def log_gain_prior(gain_db: Array) -> Array:
     """Up to a constant: Student's t with three degrees of freedom, since some sensors are nearly deaf."""
-    return -2 * np.log1p((gain_db / TUNED.gain_spread_db) ** 2 / 3)
+    return -2 * np.log1p((gain_db / TUNED.gain_prior_scale_db) ** 2 / 3)
 
 
 def log_place_prior(
@@ -194,31 +202,31 @@ def log_place_prior(
 ) -> Array:
     """(N,) up to a constant. Far from the sensors a source would have to be strong, which is rare.
 
-    So the prior is a bell over the sensors that heard. A source is most likely near the loudest of them: one
-    source amid them all, and each of several beside any. A path needs no such help. A source is likelier too
-    where a survey went.
+    So the prior is a Student-t density over the sensors that heard. A source is most likely near the loudest
+    of them: one source amid them all, and each of several beside any. A source is likelier too where a survey
+    went.
     """
-    total, heard = np.zeros(len(places)), ~signals.below
+    total, heard = np.zeros(len(places)), ~signals.censored
     if heard.any() and not priors.confined:
         sensors, weakness = signals.sensors[heard], -signals.level_db[heard]
-        enough = (signals.missed == 0).sum() >= _SHOW_A_RANGE
-        least_m = priors.frame.length_m * (TUNED.place_core if enough else 1)
-        total = _log_bell(sensors, np.ones(len(sensors)), least_m, places)
+        enough = (signals.miss_probability == 0).sum() >= _SHOW_A_RANGE
+        least_m = priors.frame.length_m * (TUNED.place_least_width if enough else 1)
+        total = _log_student(sensors, np.ones(len(sensors)), least_m, places)
         rank = np.searchsorted(np.sort(weakness), weakness)
         if of == "one":
-            near = _log_bell(sensors, np.exp(-rank / TUNED.place_loudest), least_m, places)
+            near = _log_student(sensors, np.exp(-rank / TUNED.place_loudest), least_m, places)
             total = np.logaddexp(total, near + math.log(TUNED.place_loudest_odds))
         elif of == "several":
             width_m = TUNED.several_width * max(_spacing_m(signals.sensors), least_m)
-            near = _log_bumps(sensors, rank / TUNED.several_loudest, width_m, places)
+            near = _log_normal_mixture(sensors, rank / TUNED.several_loudest, width_m, places)
             total = np.logaddexp(total, near + math.log(TUNED.several_odds))
     if (maps := signals.maps) is not None:
         visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
-        total += TUNED.survey_habit * np.log(visits + TUNED.survey_elsewhere)
+        total += TUNED.visits_exponent * np.log(visits + TUNED.visits_offset)
     return total
 
 
-def _log_bell(sensors: Array, weights: Array, least_m: float, places: Array) -> Array:
+def _log_student(sensors: Array, weights: Array, least_m: float, places: Array) -> Array:
     """2π times the density of Student's t around the sensors' weighted mean, and as wide as they are."""
     middle = np.average(sensors, axis=0, weights=weights)
     scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
@@ -227,11 +235,14 @@ def _log_bell(sensors: Array, weights: Array, least_m: float, places: Array) -> 
     return np.log((TUNED.place_decay - 2) / width_m2) - falling
 
 
-def _log_bumps(sensors: Array, rarity: Array, width_m: float, places: Array) -> Array:
-    """2π times that of a normal around one of the sensors, each of which has the odds exp(−rarity)."""
-    sensors, rarity = sensors[rarity < 5], rarity[rarity < 5]  # the rest hold under 1% together
-    logs = -((distances(places, sensors) / width_m) ** 2) / 2 - rarity
-    return logsumexp(logs, axis=1) - logsumexp(-rarity) - 2 * math.log(width_m)
+def _log_normal_mixture(sensors: Array, penalty: Array, width_m: float, places: Array) -> Array:
+    """2π times that of a normal around one of the sensors, chosen with the odds exp(−penalty)."""
+    sensors, penalty = (
+        sensors[penalty < 5],
+        penalty[penalty < 5],
+    )  # the rest have under 1% together
+    logs = -((distances(places, sensors) / width_m) ** 2) / 2 - penalty
+    return logsumexp(logs, axis=1) - logsumexp(-penalty) - 2 * math.log(width_m)
 
 
 def _spacing_m(sensors: Array) -> float:
@@ -241,18 +252,19 @@ def _spacing_m(sensors: Array) -> float:
     return float(np.median(apart.mean(axis=1))) if apart.size else 0.0
 
 
-def log_source_rate(signals: Signals, kind: Surroundings) -> float:
-    """The count is Poisson with this log mean. Real shadowing has bumps that pass for sources, the more so
-    the more readings there are.
+def log_source_rate(signals: Signals, shadowing: ShadowingModel) -> float:
+    """The count is Poisson with this log mean. At a measured site, peaks of the shadowing can be mistaken
+    for sources, so the rate falls with the number of readings.
     """
-    return math.log(TUNED.source_rate) - kind.real * TUNED.source_price * int((~signals.below).sum())
+    return math.log(TUNED.source_rate) - shadowing.approximate * TUNED.source_penalty * int(
+        (~signals.censored).sum()
+    )
 
 
 def temperature(priors: Priors, readings: float) -> float:
-    """The likelihood counts to the power of one over this: the one correction that makes a radius honest.
+    """The likelihood is raised to one over this, since model error does not average out over readings.
 
-    No real site follows the model, and more readings of a source do not mend that. Only whoever gives the
-    whole model is believed.
+    It is 1 if the user gave the whole model.
     """
-    real = any(kind.real for kind in priors.surroundings)
-    return TUNED.temperature + readings / TUNED.temperature_readings if real else 1.0
+    approximate = any(shadowing.approximate for shadowing in priors.shadowing_models)
+    return TUNED.temperature + readings / TUNED.temperature_readings if approximate else 1.0

@@ -1,4 +1,4 @@
-"""From samples of the posterior to positions and honest radii."""
+"""From samples of the posterior to positions and radii."""
 
 import math
 from dataclasses import dataclass
@@ -28,12 +28,12 @@ def geometric_medians(points: Array) -> Array:
     middle = points.mean(axis=0)
     for _ in range(_STEPS):
         distance = np.linalg.norm(points - middle, axis=2, keepdims=True)
-        pull = 1 / (distance + 1e-3 * distance.mean(axis=0) + 1e-12)
-        middle = (pull * points).sum(axis=0) / pull.sum(axis=0)
+        weight = 1 / (distance + 1e-3 * distance.mean(axis=0) + 1e-12)
+        middle = (weight * points).sum(axis=0) / weight.sum(axis=0)
     return middle
 
 
-def summed_up(draws: SourceDraws, widening: Array | float = 1.0) -> Fix:
+def summarise(draws: SourceDraws, widening: Array | float = 1.0) -> Fix:
     """The fix, in metres and dB, with the samples spread by `widening`."""
     points = draws.sources[..., :2]
     positions = geometric_medians(points) if draws.positions is None else draws.positions

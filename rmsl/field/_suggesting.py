@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from rmsl._runtime.threads import one_thread
 from rmsl.field._constants import TUNED
-from rmsl.field._frame import Frame, strays
+from rmsl.field._frame import Frame, remote_sensors
 from rmsl.field._inputs import as_numbers, to_db
 from rmsl.field._model import distance_loss, shadowing_correlation
 from rmsl.field.coordinates import LocalFrame
@@ -41,7 +41,7 @@ def suggest(fix: Fix, n: int = 1, candidates: ArrayLike | None = None) -> Array:
     forecast = _Forecast(fix, candidates)
     chosen, free = [], np.ones(len(forecast.places), dtype=bool)
     for _ in range(n):
-        chosen.append(best := int(np.where(free, forecast.worth(), -1).argmax()))
+        chosen.append(best := int(np.where(free, forecast.reduction(), -1).argmax()))
         free &= (forecast.places != forecast.places[best]).any(axis=1)
         forecast.assume_read(best)
     return forecast.given[chosen]
@@ -55,9 +55,9 @@ def check_request(n: int, candidates: ArrayLike | None) -> None:
         raise ValueError(f"{n} places were asked for, and there are only {distinct} different candidates")
 
 
-def worth_of_places(fix: Fix, places: ArrayLike) -> Array:
+def variance_reduction(fix: Fix, places: ArrayLike) -> Array:
     """(C,) the share of the variance of the sources' positions that a reading at each place would remove."""
-    return _Forecast(fix, places).worth()
+    return _Forecast(fix, places).reduction()
 
 
 class _Forecast:
@@ -68,7 +68,7 @@ class _Forecast:
         degrees = LocalFrame(*fix.sensors.T) if fix.geographic else None
         to_metres = degrees.to_metres if degrees else np.asarray
         sensors, draws = to_metres(fix.sensors), to_metres(fix.samples[_evenly(len(fix.samples), _DRAWS)])
-        frame = Frame.around(np.vstack([sensors[~strays(sensors)], to_metres(fix.positions)]))
+        frame = Frame.around(np.vstack([sensors[~remote_sensors(sensors)], to_metres(fix.positions)]))
         if candidates is None:
             grid = frame.outward(grid_points(frame.box, (_ALONG, _ALONG)))
             self.places = np.vstack([grid, draws[:: fix.n_sources].reshape(-1, 2)])
@@ -86,11 +86,13 @@ class _Forecast:
         heard = np.flatnonzero(~(rss_db <= floor_db))
         heard = heard[_evenly(len(heard), _SENSORS)]
         self.length_m, self.variance = frame.length_m, max(fix.sigma_db, 1.0) ** 2
-        fading = (1 - TUNED.smooth_share) * np.eye(len(heard))
+        fading = (1 - TUNED.shadowing_share) * np.eye(len(heard))
         root = np.linalg.cholesky(self._shared(sensors[heard], sensors[heard]) + self.variance * fading)
         whiten = np.linalg.inv(root)
-        self.told = whiten @ self._shared(sensors[heard], self.places)  # (n, C); its square is known already
-        expected = level_db(self.places) + self.told.T @ whiten @ (
+        self.explained = whiten @ self._shared(
+            sensors[heard], self.places
+        )  # (n, C); its square is known already
+        expected = level_db(self.places) + self.explained.T @ whiten @ (
             rss_db[heard, None] - level_db(sensors[heard])
         )
         expected = np.fmax(expected, floor_db)
@@ -98,18 +100,20 @@ class _Forecast:
         self.levels = (expected - expected.mean(axis=1, keepdims=True)) / len(draws) ** 0.5  # (C, S)
         offsets = (draws - draws.mean(axis=0)).reshape(len(draws), -1)
         self.cross = self.levels @ offsets / np.linalg.norm(offsets)  # (C, 2K) covariances, over the whole
-        self.spread = (self.levels**2).sum(axis=1) + self.variance * (1 + _UNKNOWN_LEVEL)
-        self.spread -= (self.told**2).sum(axis=0)
+        self.variances = (self.levels**2).sum(axis=1) + self.variance * (1 + _UNKNOWN_LEVEL)
+        self.variances -= (self.explained**2).sum(axis=0)
 
-    def worth(self) -> Array:
-        return (self.cross**2).sum(axis=1) / self.spread
+    def reduction(self) -> Array:
+        return (self.cross**2).sum(axis=1) / self.variances
 
     def assume_read(self, best: int) -> None:
         """Condition on a reading at one place. What it will be makes no difference to a normal's spread."""
-        shared = self._shared(self.places, self.places[[best]])[:, 0] - self.told[:, best] @ self.told
-        told = (self.levels @ self.levels[best] + shared) / self.spread[best] ** 0.5
-        self.cross = self.cross - np.outer(told, self.cross[best] / self.spread[best] ** 0.5)
-        self.spread, self.told = self.spread - told**2, np.vstack([self.told, told])
+        shared = (
+            self._shared(self.places, self.places[[best]])[:, 0] - self.explained[:, best] @ self.explained
+        )
+        explained = (self.levels @ self.levels[best] + shared) / self.variances[best] ** 0.5
+        self.cross = self.cross - np.outer(explained, self.cross[best] / self.variances[best] ** 0.5)
+        self.variances, self.explained = self.variances - explained**2, np.vstack([self.explained, explained])
 
     def _shared(self, a: Array, b: Array) -> Array:
         return self.variance * (shadowing_correlation(distances(a, b) / self.length_m) + _UNKNOWN_LEVEL)

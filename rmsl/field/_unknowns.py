@@ -23,6 +23,8 @@ def nothing_given(problem: Problem, rng: np.random.Generator) -> Estimate:
 
 
 def _locate(problem: Problem, rng: np.random.Generator, *given: str) -> Estimate:
-    told = {name: getattr(problem, "power_range_mw" if name == "power_range" else name) for name in given}
-    fix = solve(problem.sensors, problem.rss_mw, unit="mW", method="bayes", seed=rng, **told)
+    arguments = {
+        name: getattr(problem, "power_range_mw" if name == "power_range" else name) for name in given
+    }
+    fix = solve(problem.sensors, problem.rss_mw, unit="mW", method="bayes", seed=rng, **arguments)
     return Estimate(positions=fix.positions, powers_mw=fix.powers, radius90_m=fix.radius90)

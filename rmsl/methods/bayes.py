@@ -14,7 +14,7 @@ from rmsl._kernels.prior import (
     CENTRE,
     COUNT,
     FIRST,
-    KIND,
+    SHADOWING,
     SIGMA,
     SPREAD,
     SPREAD_RANGE,
@@ -24,13 +24,13 @@ from rmsl._kernels.prior import (
 from rmsl._kernels.sampler import Schedule, sample
 from rmsl._kernels.summary import point_estimate
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
-from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
+from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.methods import MOST_COUNTED
 from rmsl.methods.search import best_minima
 from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
 from rmsl.problem import Estimate, Problem
 
-_START_TOLERANCE = 0.03  # of the objective: a chain needs only to start in the right valley
+_START_TOLERANCE = 0.03  # of the objective: a chain needs only to start in the right basin
 _LEVEL_ROOM_DB = 35.0  # how far beyond the readings a source's level may be, at half the sensors' spacing
 _VAGUE = Hyperpriors(np.zeros(1), np.ones(1), 6.0, 3.0, 1.0, (1.0, 6.0), np.zeros(1), 0.0, 3.0)
 
@@ -40,7 +40,7 @@ class SamplerPriors:
     """What is known beforehand. None means that the posterior covers it, under `hyper`.
 
     `expected_power_db` is a level at 1 m that sources probably have, but need not. `density` (nx, ny)
-    is proportional to the chance of a source in each cell of the region. The last three have no effect.
+    is proportional to the probability of a source in each cell of the region. The last three have no effect.
     """
 
     region: Region
@@ -68,8 +68,8 @@ class Draws:
     alpha: Array
     sources: Array
     log_likelihood: Array
-    shadowing: Any = 0  # (S,) the kind of site that each sample took, which sets its shadowing
-    height: Any = 0  # and its height
+    shadowing: Any = 0  # (S,) the shadowing model of each sample
+    height: Any = 0  # the same, under a released name
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,9 @@ def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> P
     one source is often far less sure than the rest, and it minimises their mean error.
     """
     (fewest, most), powers_db = knowledge.counts, knowledge.power_range_db
-    plain = not np.any(evidence.below) and not np.any(evidence.rise_m) and knowledge.expected_power_db is None
+    plain = (
+        not np.any(evidence.censored) and not np.any(evidence.rise_m) and knowledge.expected_power_db is None
+    )
     if plain and fewest == most and knowledge.sigma_db is not None and knowledge.alpha and powers_db:
         problem = Problem(
             sensors=evidence.sensors,
@@ -108,8 +110,8 @@ def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> P
     else:
         draws, rms = _draw_open_model(evidence, knowledge, rng), False
 
-    chances = np.bincount(draws.counts, minlength=most + 1) / len(draws.counts)
-    count = int(chances.argmax())
+    probabilities = np.bincount(draws.counts, minlength=most + 1) / len(draws.counts)
+    count = int(probabilities.argmax())
     chosen = draws.counts == count
     positions, radii, matched = point_estimate(draws.sources[chosen, :count], rms=rms)
     order = np.argsort(-matched[..., 2].mean(axis=0), kind="stable")
@@ -119,7 +121,7 @@ def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> P
         matched[:, order],
         draws.sigma_db[chosen],
         draws.alpha[chosen],
-        {k: float(chances[k]) for k in range(fewest, most + 1)},
+        {k: float(probabilities[k]) for k in range(fewest, most + 1)},
         draws.shadowing[chosen],
         draws.height[chosen],
     )
@@ -129,7 +131,7 @@ def bayes(problem: Problem, rng: Generator) -> Estimate:
     """The posterior estimate when the model is given. If `n_sources` is None, for the likeliest count."""
     if problem.n_sources is None:
         most = int(np.clip(len(problem.sensors) // 3, 2, MOST_COUNTED))  # a source has three parameters
-        posterior = infer(*_stated(problem, (1, most), TRUSTED_WILD_CHANCE), rng)
+        posterior = infer(*_stated(problem, (1, most), GIVEN_MODEL_OUTLIER_PROBABILITY), rng)
         positions, radii, matched = posterior.positions, posterior.radius90_m, posterior.samples
     else:
         positions, radii, matched = point_estimate(draw_given_model(problem, rng).sources)
@@ -139,12 +141,12 @@ def bayes(problem: Problem, rng: Generator) -> Estimate:
 
 
 def draw_given_model(
-    problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = TRUSTED_WILD_CHANCE
+    problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = GIVEN_MODEL_OUTLIER_PROBABILITY
 ) -> Draws:
     """Short chains from the best minima of the F-W objective. `effort` multiplies their length."""
     count = problem._needs_sources()
     evidence, knowledge = _stated(problem, (count, count), wild_chance)
-    # At low σ the chains cannot cross between valleys, so the search must work harder.
+    # At low σ the chains cannot cross between modes, so the search must work harder.
     moves = round(np.clip(64 / max(problem.sigma_db, 1), 8, 40))
     starts = best_minima(problem, rng, moves * min(effort, 3), _START_TOLERANCE)
     starts[..., 2] /= NEPERS_PER_DB
@@ -162,7 +164,9 @@ def _stated(
     """A problem as the sampler takes it."""
     low_db, high_db = 10 * np.log10(problem.power_range_mw)
     levels = SensorLevels(
-        sensors=problem.sensors, level_db=10 * np.log10(problem.rss_mw), wild_chance=outlier_probability
+        sensors=problem.sensors,
+        level_db=10 * np.log10(problem.rss_mw),
+        outlier_probability=outlier_probability,
     )
     return levels, SamplerPriors(
         region=problem.region,
@@ -178,7 +182,7 @@ def _draw_open_model(evidence: SensorLevels, knowledge: SamplerPriors, rng: Gene
     fewest, most = knowledge.counts
     typical = max(fewest, 3)
     betas, steps = _ladder(typical + 4, 8), typical * np.array([6, 4, *[3] * 6])
-    # Thousands of sensors make a step dear and the posterior plain, so the chains can be shorter.
+    # Thousands of sensors make a step costly and the posterior simple, so the chains can be shorter.
     rounds = round(500 * np.clip(1000 / len(evidence.sensors), 0.2, 1))
     schedule = Schedule(betas, steps, rounds, 2 * rounds, 4 * rounds, 1)
     if fewest < most:  # the count changes slowly
@@ -190,7 +194,7 @@ def _draw_open_model(evidence: SensorLevels, knowledge: SamplerPriors, rng: Gene
 
 
 def _heard(evidence: SensorLevels) -> int:
-    return len(evidence.sensors) - int(np.count_nonzero(evidence.missed))
+    return len(evidence.sensors) - int(np.count_nonzero(evidence.miss_probability))
 
 
 def _ladder(n_sources: int, n_chains: int) -> Array:
@@ -235,7 +239,7 @@ def _draw(
         draws[:, ALPHA],
         sources,
         likelihoods,
-        *draws[:, [KIND, KIND]].T.astype(int),
+        *draws[:, [SHADOWING, SHADOWING]].T.astype(int),
     )
 
 
@@ -262,7 +266,7 @@ def _prior(evidence: SensorLevels, knowledge: SamplerPriors, reference_db: float
         low=float(low_db - reference_db) * NEPERS_PER_DB,
         high=float(high_db - reference_db) * NEPERS_PER_DB,
         expected=0.0 if expected is None else (expected - reference_db) * NEPERS_PER_DB,
-        doubt=math.inf if expected is None else knowledge.hyper.power_doubt_db * NEPERS_PER_DB,
+        expected_scale=math.inf if expected is None else knowledge.hyper.power_scale_db * NEPERS_PER_DB,
         log_density=np.ascontiguousarray(np.log(density / density.mean())),
         hyper=knowledge.hyper,
     )

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._kernels.objective import fast_objective
-from rmsl.field._suggesting import suggest, worth_of_places
+from rmsl.field._suggesting import suggest, variance_reduction
 from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
@@ -143,7 +143,7 @@ def worth_map(fix: Fix, region: Region) -> Any:
     """What one more reading would be worth across the region, with a fix in metres and its 90% regions."""
     use_backends()
     x, y = (np.linspace(*ends, _SURFACE_POINTS) for ends in region)
-    worth = worth_of_places(fix, grid_points(region, (len(x), len(y)))).reshape(len(x), len(y))
+    worth = variance_reduction(fix, grid_points(region, (len(x), len(y)))).reshape(len(x), len(y))
     image = styled(
         hv.Image((x, y, 100 * worth.T), _AXES, "worth"),
         cmap="Blues",

@@ -10,13 +10,13 @@ from scipy.linalg import expm
 
 from rmsl.field._constants import retuned
 from rmsl.field._inputs import Options, check_snapshot
-from rmsl.field._model import log_reading_chances
-from rmsl.field._weighing import as_signals
+from rmsl.field._model import log_reading_likelihoods
+from rmsl.field._preprocessing import as_signals
 from rmsl.field.tracking import _chain
-from rmsl.field.tracking._chain import best_sequence, draw_paths
+from rmsl.field.tracking._chain import draw_paths, viterbi
 from rmsl.field.tracking._channel import Channel
 from rmsl.field.tracking._log import Log, TimedSnapshot, TrackingArea
-from rmsl.field.tracking._motion import GivenSpeed, Grid, Motion, fixed_steps, variance_m2, weigh_snapshots
+from rmsl.field.tracking._motion import GivenSpeed, Grid, Motion, fixed_steps, snapshot_weights, variance_m2
 from rmsl.model import NEPERS_PER_DB, distances
 
 GRID = Grid(((0, 500), (0, 400)), (5, 4))
@@ -36,19 +36,21 @@ def two_sources():
         powers = distances(sensors, own) ** -ALPHA * 10 ** (rng.normal(0, SIGMA_DB, (7, 2)) / 10)
         snapshot = check_snapshot(sensors, 10 * np.log10(powers.sum(axis=1)), options)
         run.append(TimedSnapshot(gap_s, replace(snapshot, receivers=list("abcdefg"))))
-    area = replace(TrackingArea.of(run, options), grid=GRID, boost=np.empty((SIZE, 0), np.float32))
+    area = replace(TrackingArea.of(run, options), grid=GRID, map_factor=np.empty((SIZE, 0), np.float32))
     channel = replace(Channel.first(area, 2), sigma_db=SIGMA_DB, alpha=ALPHA)
     channel = replace(channel, levels_db=channel.levels_db - channel.powers_db(area) + [0, -2])
     log = Log(run, area)
 
-    kind = replace(area.priors.surroundings[0], rise_m=np.sqrt(log.data.squared_height[0, :7]))
+    shadowing = replace(area.priors.shadowing_models[0], rise_m=np.sqrt(log.data.squared_height[0, :7]))
     likelihoods = np.empty((len(run), SIZE, SIZE))
     for t, i, j in np.ndindex(likelihoods.shape):
         sources, signals = (
             np.column_stack([GRID.cells[[i, j]], [0, -2]]),
             as_signals(run[t].snapshot, options),
         )
-        likelihoods[t, i, j] = np.exp(log_reading_chances(signals, kind, sources, ALPHA, SIGMA_DB).sum())
+        likelihoods[t, i, j] = np.exp(
+            log_reading_likelihoods(signals, shadowing, sources, ALPHA, SIGMA_DB).sum()
+        )
     return log, channel.applied_to(log), likelihoods
 
 
@@ -80,10 +82,10 @@ def second_source(two_sources, monkeypatch):
     log, packed, likelihoods = two_sources
     monkeypatch.setattr(_chain, "_THIN", 1e-12)
     motion = Motion(GRID, GAPS_S, 0.05, GivenSpeed(None, True))
-    steps, layers = motion.steps, range(len(motion.chances))
+    steps, layers = motion.steps, range(len(motion.probabilities))
     paths, start = (
         np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)]),
-        np.outer(motion.chances, np.full(SIZE, 1 / SIZE)),
+        np.outer(motion.probabilities, np.full(SIZE, 1 / SIZE)),
     )
     factors = [np.tile(likelihoods[t, cell] ** WEIGHTS[t], len(layers)) for t, cell in enumerate(paths[:, 0])]
     moves = [
@@ -99,7 +101,7 @@ def second_source(two_sources, monkeypatch):
 
 def test_the_filter_is_exact(second_source):
     draw, (evidence, forward, _) = second_source
-    assert draw(1).foreseen.sum() == pytest.approx(
+    assert draw(1).log_predictive.sum() == pytest.approx(
         evidence - 7 * WEIGHTS.sum() * np.log(NEPERS_PER_DB), abs=0.005
     )
     assert np.abs(draw(1)[2].ravel() - forward[-1]).sum() < 0.002
@@ -113,12 +115,12 @@ def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(second_sourc
     assert np.abs(shares(layers * SIZE + cells, both.shape[1]) - both).max() < 0.01
 
 
-def test_weighing_only_some_cells_leaves_the_filter_right_on_average(second_source, monkeypatch):
+def test_evaluating_only_some_cells_leaves_the_filter_right_on_average(second_source, monkeypatch):
     draw, (_, forward, _) = second_source
     monkeypatch.setattr(_chain, "_THIN", 0.03)
     ends = np.array([draw(1, seed)[2].sum(axis=0) for seed in range(1600)])
     exact = forward[-1].reshape(-1, SIZE).sum(axis=0)
-    # Scaling the chances to a sum of one leaves a bias of second order in the noise.
+    # Scaling the probabilities to a sum of one leaves a bias of second order in the noise.
     assert np.abs(ends.mean(axis=0) - exact).sum() < np.abs(ends - exact).sum(axis=1).mean() / 4
 
 
@@ -131,7 +133,7 @@ def test_the_best_sequence_beats_every_other(seed):
     def total(states):
         return gains[range(4), states].sum() + changes[range(1, 4), states[1:], states[:-1]].sum()
 
-    assert total(best_sequence(gains, changes)) == pytest.approx(
+    assert total(viterbi(gains, changes)) == pytest.approx(
         max(total(list(each)) for each in np.ndindex(3, 3, 3, 3))
     )
 
@@ -169,6 +171,6 @@ def test_a_weight_is_one_over_the_sum_of_correlations(seed, lasting):
     path_m, heard = rng.exponential(20, (12, 1)), rng.random((12, 1)) < 0.8
     apart = np.abs(path_m.cumsum() - path_m.cumsum()[:, None])
     correlation = lasting * np.exp(-apart / 50) + (1 - lasting) * np.eye(12)
-    with retuned(track_lasting=lasting, track_length=0.1):
-        assert weigh_snapshots(GRID, path_m, heard) == pytest.approx(heard / (correlation @ heard))
-        assert weigh_snapshots(GRID, 0 * path_m, heard).sum() <= 1 / lasting + 1e-9
+    with retuned(track_shadowing_share=lasting, track_decorrelation_length=0.1):
+        assert snapshot_weights(GRID, path_m, heard) == pytest.approx(heard / (correlation @ heard))
+        assert snapshot_weights(GRID, 0 * path_m, heard).sum() <= 1 / lasting + 1e-9

@@ -20,17 +20,17 @@ from rmsl.field._constants import TABLE, TUNED, retuned
 from rmsl.field._inputs import Options, Unheard, check_snapshot
 from rmsl.field._model import (
     ALPHA_RANGE,
-    WILD_SPAN_DB,
+    OUTLIER_SPAN_DB,
     SurveyMaps,
-    given_neighbours,
+    innovations,
     log_place_prior,
-    log_reading_chances,
+    log_reading_likelihoods,
     log_sigma_prior,
     path_loss,
-    reading_chances,
+    reading_likelihoods,
 )
-from rmsl.field._posterior import summed_up
-from rmsl.field._weighing import as_priors, as_signals, share_shadowing
+from rmsl.field._posterior import summarise
+from rmsl.field._preprocessing import as_priors, as_signals, vecchia_factors
 from rmsl.field.locating._one_source import first_cells, fit_places, sum_over_cells
 from rmsl.field.locating._several import for_sampler, sample_sources
 from rmsl.methods.bayes import _draw
@@ -39,16 +39,16 @@ from rmsl.model import NEPERS_PER_DB, distances, grid_points
 ROOT = Path(__file__).parents[2]
 
 
-def scene(seed, count=12, silent=3, **given):
-    """One source at (150, 100), with heights, two readings at a floor, and some silent sensors."""
+def scene(seed, count=12, undetected=3, **given):
+    """One source at (150, 100), with heights, two readings at a floor, and some non-detections."""
     rng, options = np.random.default_rng(seed), Options(**given)
-    sensors = rng.uniform(0, 300, (count + silent, 2))
+    sensors = rng.uniform(0, 300, (count + undetected, 2))
     level_db = rng.normal(-27 * np.log10(np.linalg.norm(sensors[:count] - [150, 100], axis=1)), 5)
     floor_db = np.sort(level_db)[1]
     snapshot = check_snapshot(
         sensors[:count], np.maximum(level_db, floor_db), replace(options, noise_floor=floor_db)
     )
-    heights_m = rng.uniform(5, 20, count + silent)
+    heights_m = rng.uniform(5, 20, count + undetected)
     snapshot = replace(
         snapshot, heights_m=heights_m[:count], unheard=Unheard(sensors[count:], [], heights_m[count:])
     )
@@ -57,63 +57,69 @@ def scene(seed, count=12, silent=3, **given):
 
 
 def covariance(places, length_m):
-    share = TUNED.smooth_share
+    share = TUNED.shadowing_share
     return share * np.exp(-distances(places, places) / length_m) + (1 - share) * np.eye(len(places))
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_one_source_gives_a_multivariate_normal_times_the_chance_of_each_bound(seed):
+def test_one_source_gives_a_multivariate_normal_times_the_probability_of_each_bound(seed):
     """Seven readings are each conditioned on all before them, so that nothing is approximate."""
     signals, priors = scene(seed, count=9)
-    signals, kind, heard = replace(signals, wild_chance=1e-15), priors.surroundings[-1], ~signals.below
-    distance = np.hypot(np.linalg.norm(signals.sensors - [140, 120], axis=1), kind.rise_m)
-    excess_db = signals.level_db - 2 + 28 * np.log10(distance)
-    spread = 8**2 * covariance(signals.sensors[heard], TUNED.smooth_length * priors.frame.length_m)
-    bounds = signals.missed + (1 - signals.missed) * stats.norm.cdf(excess_db / 8)
-    expected = stats.multivariate_normal(cov=spread).logpdf(excess_db[heard]) + np.log(bounds[~heard]).sum()
-    assert log_reading_chances(signals, kind, np.array([[140.0, 120, 2]]), 2.8, 8).sum() == pytest.approx(
-        expected, abs=1e-5
+    signals, shadowing, heard = (
+        replace(signals, outlier_probability=1e-15),
+        priors.shadowing_models[-1],
+        ~signals.censored,
     )
+    distance = np.hypot(np.linalg.norm(signals.sensors - [140, 120], axis=1), shadowing.rise_m)
+    excess_db = signals.level_db - 2 + 28 * np.log10(distance)
+    spread = 8**2 * covariance(signals.sensors[heard], TUNED.decorrelation_length * priors.frame.length_m)
+    bounds = signals.miss_probability + (1 - signals.miss_probability) * stats.norm.cdf(excess_db / 8)
+    expected = stats.multivariate_normal(cov=spread).logpdf(excess_db[heard]) + np.log(bounds[~heard]).sum()
+    assert log_reading_likelihoods(
+        signals, shadowing, np.array([[140.0, 120, 2]]), 2.8, 8
+    ).sum() == pytest.approx(expected, abs=1e-5)
 
 
 def test_several_sources_give_the_density_of_simulated_readings():
     signals, priors = scene(0)
-    kind, sources = priors.surroundings[0], np.array([[100.0, 100, 0], [200, 150, 2], [40, 250, -1]])
+    shadowing, sources = priors.shadowing_models[0], np.array([[100.0, 100, 0], [200, 150, 2], [40, 250, -1]])
     m = int(signals.level_db.argmax())
-    mean_db = sources[:, 2] - 2.5 * path_loss(signals, kind, sources[:, :2])[m]
+    mean_db = sources[:, 2] - 2.5 * path_loss(signals, shadowing, sources[:, :2])[m]
     drawn_db = 10 * np.log10(
         (10 ** (np.random.default_rng(0).normal(mean_db, 6, (400_000, 3)) / 10)).sum(axis=1)
     )
     for level_db in np.quantile(drawn_db, [0.1, 0.5, 0.9]):
-        term = log_reading_chances(
-            replace(signals, level_db=0 * signals.level_db + level_db), kind, sources, 2.5, 6
+        term = log_reading_likelihoods(
+            replace(signals, level_db=0 * signals.level_db + level_db), shadowing, sources, 2.5, 6
         )[m]
         assert np.exp(term) == pytest.approx(np.mean(np.abs(drawn_db - level_db) < 0.5), rel=0.05)
 
 
-@given(z=st.floats(-6, 6), below=st.booleans(), missed=st.floats(0, 0.9))
-def test_a_readings_pull_is_the_slope_of_its_log_likelihood(z, below, missed):
-    chance, pull, _ = reading_chances(
-        z + np.array([[1e-5, 0, -1e-5]]), 4.0, np.array([below]), np.array([missed]), 0.01
+@given(z=st.floats(-6, 6), censored=st.booleans(), miss_probability=st.floats(0, 0.9))
+def test_a_readings_score_is_the_slope_of_its_log_likelihood(z, censored, miss_probability):
+    probability, score, _ = reading_likelihoods(
+        z + np.array([[1e-5, 0, -1e-5]]), 4.0, np.array([censored]), np.array([miss_probability]), 0.01
     )
-    assert pull[0, 1] == pytest.approx(np.log(chance[0, 2] / chance[0, 0]) / 2e-5, abs=1e-6)
-    if not below:
-        assert chance[0, 1] == pytest.approx(0.99 * stats.norm.pdf(z) / 4 + 0.01 / WILD_SPAN_DB)
+    assert score[0, 1] == pytest.approx(np.log(probability[0, 2] / probability[0, 0]) / 2e-5, abs=1e-6)
+    if not censored:
+        assert probability[0, 1] == pytest.approx(0.99 * stats.norm.pdf(z) / 4 + 0.01 / OUTLIER_SPAN_DB)
 
 
 @given(seed=st.integers(0, 999), length_m=st.sampled_from([30, 80, 200]))
 def test_six_neighbours_lose_little_against_the_whole_covariance(seed, length_m):
     places, root = np.random.default_rng(seed).uniform(0, 500, (120, 2)), np.eye(120)
-    neighbours, weights, sharpness = share_shadowing(places, length_m / TUNED.smooth_length)
+    neighbours, weights, inverse_sd = vecchia_factors(places, length_m / TUNED.decorrelation_length)
     np.subtract.at(root, (np.arange(120)[:, None], neighbours), weights)
-    whitened = (sharpness[:, None] * root) @ covariance(places, length_m) @ (sharpness[:, None] * root).T
+    whitened = (inverse_sd[:, None] * root) @ covariance(places, length_m) @ (inverse_sd[:, None] * root).T
     assert 0 <= (np.trace(whitened) - 120 - np.linalg.slogdet(whitened)[1]) / 2 < 0.02 * 120
 
 
 @pytest.mark.parametrize("mapped", [False, True])
 def test_the_samplers_likelihood_is_the_statement(mapped):
     (signals, priors), rng = scene(1), np.random.default_rng(0)
-    signals = replace(signals, wild_chance=0.02)  # the kernel's Φ is within 1.5e-4, which rarer bounds show
+    signals = replace(
+        signals, outlier_probability=0.02
+    )  # the kernel's Φ is within 1.5e-4, which rarer bounds show
     if mapped:  # planes, which the sampler's interpolation gives exactly
         axis, count = np.linspace(-300, 600, 900), len(signals.sensors)
         planes = rng.normal(0, 0.01, (count, 1)) * np.add.outer(axis, -2 * axis).ravel()
@@ -127,10 +133,10 @@ def test_the_samplers_likelihood_is_the_statement(mapped):
         sources = np.column_stack(
             [priors.frame.outward(draws.sources[n, :count, :2]), draws.sources[n, :count, 2]]
         )
-        terms = log_reading_chances(
-            signals, priors.surroundings[draws.shadowing[n]], sources, draws.alpha[n], draws.sigma_db[n]
+        terms = log_reading_likelihoods(
+            signals, priors.shadowing_models[draws.shadowing[n]], sources, draws.alpha[n], draws.sigma_db[n]
         )
-        per_neper = terms.sum() - (~signals.below).sum() * np.log(NEPERS_PER_DB)
+        per_neper = terms.sum() - (~signals.censored).sum() * np.log(NEPERS_PER_DB)
         assert draws.log_likelihood[n] == pytest.approx(per_neper, abs=0.05)
 
 
@@ -144,22 +150,30 @@ def test_laplaces_method_is_close_to_a_sum_over_the_level_alpha_and_sigma(given)
         each.ravel() for each in np.meshgrid(alphas, np.linspace(*given.get("power_range", (-60, 80)), 141))
     )
     summed = []
-    for kind in priors.surroundings:
+    for shadowing in priors.shadowing_models:
         for place in places:
-            excess_db = signals.level_db[:, None] - power_db + alpha * path_loss(signals, kind, place[None])
+            excess_db = (
+                signals.level_db[:, None] - power_db + alpha * path_loss(signals, shadowing, place[None])
+            )
             terms = []
             for sigma_db in sigmas:
                 z, spread_db = (
-                    given_neighbours(kind, excess_db / sigma_db),
-                    sigma_db / kind.sharpness[:, None],
+                    innovations(shadowing, excess_db / sigma_db),
+                    sigma_db / shadowing.inverse_sd[:, None],
                 )
                 own = np.log(
-                    reading_chances(z, spread_db, signals.below, signals.missed, signals.wild_chance)[0]
+                    reading_likelihoods(
+                        z, spread_db, signals.censored, signals.miss_probability, signals.outlier_probability
+                    )[0]
                 )
-                prior = 0 if priors.sigma_known else log_sigma_prior(priors, kind, sigma_db)
-                terms.append(own.sum(axis=0) + prior - ((alpha - priors.alpha) / TUNED.alpha_doubt) ** 2 / 2)
+                prior = 0 if priors.sigma_known else log_sigma_prior(priors, shadowing, sigma_db)
+                terms.append(
+                    own.sum(axis=0) + prior - ((alpha - priors.alpha) / TUNED.alpha_prior_sd) ** 2 / 2
+                )
             summed.append(logsumexp(terms))
-    fitted = np.concatenate([fit_places(signals, priors, kind, places)[0] for kind in priors.surroundings])
+    fitted = np.concatenate(
+        [fit_places(signals, priors, shadowing, places)[0] for shadowing in priors.shadowing_models]
+    )
     assert np.abs(softmax(fitted) - softmax(summed)).sum() / 2 < 0.1
 
 
@@ -167,8 +181,8 @@ def test_laplaces_method_is_close_to_a_sum_over_the_level_alpha_and_sigma(given)
 def test_the_sum_and_the_sampler_agree_on_one_source(seed):
     signals, priors = scene(seed, count=25, region=((0, 300), (0, 300)))
     with retuned(temperature=1, temperature_readings=1e9):
-        summed = summed_up(sum_over_cells(signals, priors))
-    sampled = summed_up(sample_sources(signals, priors, (1, 1), np.random.default_rng(0)))
+        summed = summarise(sum_over_cells(signals, priors))
+    sampled = summarise(sample_sources(signals, priors, (1, 1), np.random.default_rng(0)))
     assert np.linalg.norm(summed.positions - sampled.positions) < 0.2 * summed.radius90[0]
     assert summed.radius90 == pytest.approx(sampled.radius90, rel=0.2)
 

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 import rmsl
 from rmsl.cli import main
 from rmsl.field._constants import TUNED, retuned
-from rmsl.field._suggesting import worth_of_places
+from rmsl.field._suggesting import variance_reduction
 from rmsl.field.coordinates import LocalFrame
 from rmsl.model import distances
 
@@ -39,8 +39,8 @@ def test_a_places_worth_is_the_variance_that_simulated_readings_remove():
     level_db = rng.normal(-30 * np.log10(distances(sources, np.vstack([place, SENSORS]))), 4)
     excess, offsets = level_db[:, 0] - level_db[:, 1:].mean(axis=1), sources - sources.mean(axis=0)
     left = offsets - np.outer(excess - excess.mean(), np.polyfit(excess, offsets, 1)[0])
-    with retuned(smooth_share=0):
-        assert worth_of_places(fix, place)[0] == pytest.approx(
+    with retuned(shadowing_share=0):
+        assert variance_reduction(fix, place)[0] == pytest.approx(
             1 - (left**2).sum() / (offsets**2).sum(), rel=0.05
         )
 
@@ -55,9 +55,9 @@ def test_places_complement_each_other_and_are_repeatable():
 def test_a_place_beside_a_sensor_or_under_the_floor_is_worth_little():
     both = np.array([[100.0, 0], [-100, 0]])
     fix = blurred(20, sensors=np.vstack([SENSORS, [102, 0]]), rss=np.append(blurred(1).rss, -60))
-    beside, apart = worth_of_places(fix, both)
-    assert beside < (1 - TUNED.smooth_share / 2) * apart
-    assert worth_of_places(replace(fix, noise_floor=-45.0), both).max() < 0.02 * apart
+    beside, apart = variance_reduction(fix, both)
+    assert beside < (1 - TUNED.shadowing_share / 2) * apart
+    assert variance_reduction(replace(fix, noise_floor=-45.0), both).max() < 0.02 * apart
 
 
 def test_it_works_in_degrees_with_a_counted_fix_and_on_a_track():

@@ -15,9 +15,9 @@ from rmsl._runtime.threads import one_thread
 from rmsl.field._constants import TUNED
 from rmsl.field._dataset import each_snapshot
 from rmsl.field._inputs import MIN_SENSORS
-from rmsl.field.locating._each import in_metres, locate_each, settle
+from rmsl.field.locating._each import check_arguments, in_metres, locate_each
+from rmsl.field.locating._other_methods import Posed, run_method
 from rmsl.field.locating._snapshot import pose_snapshot
-from rmsl.field.locating._told import Posed, run_told_method
 from rmsl.methods import Estimator
 from rmsl.model import Array
 
@@ -29,9 +29,8 @@ _FOR_LOCATING = (
     "source_",
     "several_",
     "track_",
-    "survey_habit",
-    "survey_elsewhere",
-    "survey_power",
+    "visits_",
+    "power_",
 )
 
 
@@ -95,7 +94,7 @@ def problems(
     given, calibration = {"n_sources": count} | given, None if survey is None else calibrated(survey)
     if calibration is not None:
         given["power_range"] = tuple(calibration.attrs["power_db"] + _TOLD_POWER_DB)
-    run, options, calibration, _ = settle(run, None, 1, None, calibration, given)
+    run, options, calibration, _ = check_arguments(run, None, 1, None, calibration, given)
     options = replace(options, method=_ANY_ESTIMATOR)
     for readings in each_snapshot(run):
         try:
@@ -112,7 +111,7 @@ def by_estimator(posed: Posed | ValueError, name: str, estimator: Estimator, see
     try:
         if isinstance(posed, ValueError):
             raise posed
-        fix = run_told_method(copy.deepcopy(posed), name, estimator, np.random.default_rng(seed))
+        fix = run_method(copy.deepcopy(posed), name, estimator, np.random.default_rng(seed))
     except Exception as error:
         return Answer(np.empty((0, 2)), np.empty(0), True, message=f"{type(error).__name__}: {error}")
     return Answer(fix.positions, fix.radius90, False)

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from rmsl.field._dataset import positions
-from rmsl.field.locating._told import Posed
+from rmsl.field.locating._other_methods import Posed
 from rmsl.model import Array, distances
 from rmsl.study.metrics import _gospa_parts
 from workflow.benchmark.answers import Answer, problems

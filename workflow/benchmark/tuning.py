@@ -32,7 +32,7 @@ def judge(scores: pd.DataFrame, counted: bool) -> dict[str, float]:
     """One case's figures, and the loss that is minimised: a change of 0.01 is like 1% of the error.
 
     Where the count is left out, the error is GOSPA. A radius r costs r, and ten times whatever the error
-    exceeds it by, which is least where it holds in 90%.
+    exceeds it by, which is least at a coverage of 90%.
     """
     found = scores[scores.radius90_m.notnull()]
     radius = np.mean(found.radius90_m + 10 * np.maximum(found.error_m - found.radius90_m, 0))
@@ -110,7 +110,7 @@ def remove_mechanisms() -> None:
         means = own.groupby("site").mean(numeric_only=True).mean()
         row = {"Without": name, "Tasks": ", ".join(entry["tasks"]), "Cases": str(len(own))}
         row |= {"Error": f"{np.expm1(means.ratio):+.0%}", "Worst case": f"{np.expm1(own.ratio.max()):+.0%}"}
-        for head, figure in [("Radius holds", "held"), ("Count right", "count_right")]:
+        for head, figure in [("Coverage", "held"), ("Count right", "count_right")]:
             change = f"{means[f'{figure}_start']:.0%} → {means[figure]:.0%}"
             row[head] = "" if np.isnan(means[figure]) else change
         rows.append(row)
@@ -121,7 +121,7 @@ def remove_mechanisms() -> None:
         "of a few percent in the error or a few points in a share can be sampling error. Where the count is "
         "left out, the error is GOSPA."
     )
-    publish_table(Table.of(rows, tried), ROOT / "figures" / "mechanisms", "What each part is worth", caption)
+    publish_table(Table.of(rows, tried), ROOT / "figures" / "mechanisms", "Ablation", caption)
 
 
 if __name__ == "__main__":

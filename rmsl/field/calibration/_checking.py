@@ -9,8 +9,8 @@ import xarray as xr
 
 from rmsl.field._calibration_file import fewest_readings, look_up
 from rmsl.field._inputs import Options, Snapshot, Unheard
-from rmsl.field._posterior import summed_up
-from rmsl.field._weighing import as_priors, as_signals
+from rmsl.field._posterior import summarise
+from rmsl.field._preprocessing import as_priors, as_signals
 from rmsl.field.calibration._maps import FOLDS
 from rmsl.field.calibration._survey import Survey
 from rmsl.field.locating._one_source import sum_over_cells
@@ -37,10 +37,10 @@ def check_radius(stacked: xr.Dataset, survey: Survey) -> dict[str, Any]:
 
     summary = (
         f"On {count} snapshots that the maps did not see, the mean error was {_metres(errors.mean())}, "
-        f"the median {_metres(np.median(errors))}, and radius90 held in {np.mean(errors <= radii):.0%}.\n"
+        f"the median {_metres(np.median(errors))}, and the coverage {np.mean(errors <= radii):.0%}.\n"
     )
     if widening > 1:
-        summary += f"Radii are therefore widened by a factor of {widening:.2f}, so that 90% hold. "
+        summary += f"Radii are therefore widened by a factor of {widening:.2f}, for a coverage of 90%. "
     summary += (
         f"The median radius is {_metres(widening * np.median(radii))}.\n"
         "Expect this for one transmitter where the survey went, and worse elsewhere."
@@ -56,9 +56,11 @@ def _held_out(
     for fold in range(FOLDS):
         calibration = stacked.isel(fold=fold).copy(deep=True)
         for t in rows[survey.fold[rows] == fold]:
-            kept, silent = np.flatnonzero(heard[t]), np.flatnonzero(survey.silent[t])
+            kept, undetected = np.flatnonzero(heard[t]), np.flatnonzero(survey.undetected[t])
             unheard = Unheard(
-                survey.homes[silent], [survey.names[m] for m in silent], survey.heights_m[t, silent]
+                survey.homes[undetected],
+                [survey.names[m] for m in undetected],
+                survey.heights_m[t, undetected],
             )
             sensors, level_db, heights_m = (
                 each[t, kept] for each in (survey.sensors, survey.level_db, survey.heights_m)
@@ -67,7 +69,7 @@ def _held_out(
             snapshot = Snapshot(sensors, level_db, None, kept, survey.names, [], heights_m, unheard, names)
             snapshot, known = look_up(calibration, snapshot, survey.times[t])
             signals = as_signals(snapshot, options, known)
-            fix = summed_up(sum_over_cells(signals, as_priors(snapshot, signals, options, known)))
+            fix = summarise(sum_over_cells(signals, as_priors(snapshot, signals, options, known)))
             yield float(np.linalg.norm(fix.positions[0] - survey.places[t])), float(fix.radius90[0])
 
 

@@ -25,12 +25,12 @@ MAX_SENSORS = 2000
 def calibrate(
     readings: xr.Dataset | pd.DataFrame | str | os.PathLike[str], output: str | os.PathLike[str] | None = None
 ) -> xr.Dataset:
-    """Learn how each sensor answers, from readings of one transmitter at known places.
+    """Learn each sensor's response, from readings of one transmitter at known places.
 
-    It learns each sensor's gain, floor and exponent, its chance to miss, and a map of its level. It then
-    locates stretches of the survey with maps that did not see them, and widens its radius if that held too
-    seldom. `attrs["summary"]` gives the error and coverage to expect. Snapshots in which no transmitter is on
-    help to fix the floors.
+    It learns each sensor's gain, floor and exponent, its miss probability, and a map of its level. It then
+    locates stretches of the survey with maps that did not see them, and widens its radius if the coverage is
+    too low. `attrs["summary"]` gives the error and coverage to expect. Snapshots in which no transmitter is
+    on help to fix the floors.
 
     From a log with no known places it tracks the transmitters, and learns gains and floors. The summary then
     says how well they are determined. If they are not, `attrs["usable"]` is 0, and `locate` ignores it.

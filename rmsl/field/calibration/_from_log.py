@@ -19,7 +19,7 @@ from rmsl.field.tracking._timing import in_time_order
 
 _MOST_SNAPSHOTS = 2000  # more would take long, and add little
 _FEWEST_SNAPSHOTS = 20
-_LARGEST_DOUBT = 0.7  # of a typical gain, as a share of what was expected before the log
+_LARGEST_SD = 0.7  # of a typical gain, as a share of what was expected before the log
 _NODES = 33
 _BETWEEN_EMITTERS_S = 1e9
 
@@ -48,19 +48,19 @@ def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
     area, why_not = smoothed.chain.log.area, smoothed.why_no_gains
     channel, names = Channel.mean(smoothed.channels), list(area.columns)
     draws_db = np.array([each.gains_db[1:] for each in smoothed.channels])
-    doubt_db = (draws_db - np.median(draws_db, axis=1, keepdims=True)).std(axis=0)
-    usual_db = float(np.median(doubt_db))
-    if why_not is None and usual_db > _LARGEST_DOUBT * TUNED.gain_spread_db:
+    sd_db = (draws_db - np.median(draws_db, axis=1, keepdims=True)).std(axis=0)
+    usual_db = float(np.median(sd_db))
+    if why_not is None and usual_db > _LARGEST_SD * TUNED.gain_prior_scale_db:
         why_not = f"a typical gain is still uncertain by {usual_db:.1f} dB"
     gain_db, floors = channel.gains_db[1:], area.floors or {}
     summary = (
         f"No places were known, so the sensors were learnt by tracking {count} snapshots.\n"
         f"The gains differ by {gain_db.std():.1f} dB (standard deviation). A typical one is uncertain by "
-        f"{usual_db:.1f} dB, and the worst by {doubt_db.max():.1f} dB.\n"
+        f"{usual_db:.1f} dB, and the worst by {sd_db.max():.1f} dB.\n"
         "Without known places, the error and coverage cannot be checked."
     )
     if why_not:
-        gain_db, doubt_db, floors = 0 * gain_db, np.full(len(names), TUNED.gain_spread_db), {}
+        gain_db, sd_db, floors = 0 * gain_db, np.full(len(names), TUNED.gain_prior_scale_db), {}
         summary = (
             f"This log does not determine the gains: {why_not}.\n"
             "The calibration is marked so, and locating with it is the same as locating without."
@@ -76,11 +76,11 @@ def _as_calibration(smoothed: Smoothed, count: int) -> xr.Dataset:
     by_session, by_place = ("session", "sensor"), ("sensor", "x", "y")
     variables = {
         "gain_db": (by_session, gain_db[None]),
-        "gain_doubt_db": ("sensor", doubt_db),
+        "gain_doubt_db": ("sensor", sd_db),
         "noise_floor_db": (by_session, floor_db[None]),
         "floor_margin_db": (by_session, margin_db[None]),
         "alpha": ("sensor", np.full(len(names), channel.alpha)),
-        "sigma_db": ("sensor", np.sqrt(channel.sigma_db**2 + doubt_db**2 + TUNED.track_swing_db**2)),
+        "sigma_db": ("sensor", np.sqrt(channel.sigma_db**2 + sd_db**2 + TUNED.track_level_sd_db**2)),
         "has_map": ("sensor", np.zeros(len(names), dtype=bool)),
         "residual_db": (by_place, maps),
         **dict.fromkeys(["sensor_x", "sensor_y", "silence_db", "missed"], ("sensor", nothing)),

@@ -1,4 +1,4 @@
-"""Learning what each sensor hears: its floor or its silence, its gain and exponent, and a map of the rest."""
+"""Fitting each sensor's floor or detection threshold, its gain and exponent, and a map of its residuals."""
 
 import math
 from dataclasses import replace
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rmsl.field._constants import TUNED
 from rmsl.field._floors import fit_floor, remove_floor
-from rmsl.field._model import silence_bound_db
-from rmsl.field.calibration._maps import FOLDS, Lattice, Maps, Samples, crowd_weights, fit_maps
+from rmsl.field._model import detection_threshold_db
+from rmsl.field.calibration._maps import FOLDS, Lattice, Maps, Samples, colocation_weights, fit_maps
 from rmsl.field.calibration._propagation import PowerLaw, SensorSeries, fit_law
 from rmsl.field.calibration._survey import Survey
 from rmsl.model import Array
@@ -27,13 +27,13 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
         raise ValueError(
             f"no sensor has {MIN_READINGS} readings of the transmitter, so none can be calibrated"
         )
-    silence_db, silent = np.full(n_sensors, np.nan), np.flatnonzero(survey.silent.any(axis=0))
-    silence_db[silent] = [silence_bound_db(survey.level_db[:, m]) for m in silent]
+    threshold_db, undetected = np.full(n_sensors, np.nan), np.flatnonzero(survey.undetected.any(axis=0))
+    threshold_db[undetected] = [detection_threshold_db(survey.level_db[:, m]) for m in undetected]
     series = [
-        _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], silence_db[m])
+        _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], threshold_db[m])
         for m in fitted.tolist()
     ]
-    heard = np.array([(~some.below).sum() + 1 for some in series])
+    heard = np.array([(~some.censored).sum() + 1 for some in series])
 
     usual_alpha = TUNED.alpha
     for _ in range(3):
@@ -45,15 +45,18 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
     fixed = np.flatnonzero(np.isfinite(survey.homes[fitted, 0]))
     stacks_db[fitted[fixed]] = _fit_maps_db(lattice, [series[n] for n in fixed], [laws[n] for n in fixed])
 
-    gain_db, (alpha, sigma_db, missed) = np.empty((n_sessions, n_sensors)), np.full((3, n_sensors), np.nan)
+    gain_db, (alpha, sigma_db, miss_probability) = (
+        np.empty((n_sessions, n_sensors)),
+        np.full((3, n_sensors), np.nan),
+    )
     for m, some, law in zip(fitted, series, laws, strict=True):
         if n_sessions > 1:  # those that went to different places took those places' shadowing for their gains
             law = replace(
                 law, gains_db=fit_law(some, n_sessions, law.alpha, stacks_db[m, -1, some.node]).gains_db
             )
         held_out_db = law.mean_db(some) + stacks_db[m, some.fold, some.node]
-        gain_db[:, m], alpha[m], missed[m] = law.gains_db, law.alpha, law.missed
-        sigma_db[m] = some.spread(held_out_db, usual_sigma, law.missed)
+        gain_db[:, m], alpha[m], miss_probability[m] = law.gains_db, law.alpha, law.miss_probability
+        sigma_db[m] = some.spread(held_out_db, usual_sigma, law.miss_probability)
     gain_db[~usable] = np.nan
     level_db = float(np.nanmedian(gain_db))
 
@@ -65,8 +68,8 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
             "floor_margin_db": (by_session, margin_db),
             "alpha": ("sensor", alpha),
             "sigma_db": ("sensor", sigma_db),
-            "silence_db": ("sensor", silence_db),
-            "missed": ("sensor", missed),
+            "silence_db": ("sensor", threshold_db),
+            "missed": ("sensor", miss_probability),
             "has_map": ("sensor", stacks_db.any(axis=(1, 2))),
             "residual_db": (("sensor", "fold", "x", "y"), lattice.edged(stacks_db)),
         },
@@ -78,17 +81,19 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
 
 
 def _fit_maps_db(lattice: Lattice, series: list[SensorSeries], laws: list[PowerLaw]) -> Maps:
-    def in_spreads(some: SensorSeries, law: PowerLaw) -> Samples:
+    def standardised(some: SensorSeries, law: PowerLaw) -> Samples:
         mean_db = law.mean_db(some)
         return Samples(
             some.node,
             some.fold,
-            lambda offset: some.judge(mean_db + law.sigma_db * offset, law.sigma_db, law.missed)[1:],
-            lambda offset: some.misfit(mean_db + law.sigma_db * offset, law.sigma_db, law.missed),
+            lambda offset: some.likelihoods(
+                mean_db + law.sigma_db * offset, law.sigma_db, law.miss_probability
+            )[1:],
+            lambda offset: some.misfit(mean_db + law.sigma_db * offset, law.sigma_db, law.miss_probability),
         )
 
     spreads_db = np.array([law.sigma_db for law in laws], np.float32)
-    return spreads_db[:, None, None] * fit_maps(lattice, list(map(in_spreads, series, laws)))
+    return spreads_db[:, None, None] * fit_maps(lattice, list(map(standardised, series, laws)))
 
 
 def _fit_floors(survey: Survey) -> tuple[Array, Array, NDArray[np.bool_]]:
@@ -112,20 +117,24 @@ def _series(
     floor_db: Array,
     margin_db: Array,
     usable: np.ndarray,
-    silence_db: float,
+    threshold_db: float,
 ) -> SensorSeries:
     """Of sensor m. Its floor, margin and whether it is usable are by session."""
     rows = np.flatnonzero(np.isfinite(survey.loss[:, m]) & usable[survey.session])
-    session, silent, node = survey.session[rows], survey.silent[rows, m], lattice.nodes(survey.places[rows])
-    level_db, below = remove_floor(survey.level_db[rows, m], floor_db[session], margin_db[session])
-    level_db[silent] = silence_db
+    session, undetected, node = (
+        survey.session[rows],
+        survey.undetected[rows, m],
+        lattice.nodes(survey.places[rows]),
+    )
+    level_db, censored = remove_floor(survey.level_db[rows, m], floor_db[session], margin_db[session])
+    level_db[undetected] = threshold_db
     return SensorSeries(
         node,
         survey.loss[rows, m],
         level_db,
-        below | silent,
-        silent,
+        censored | undetected,
+        undetected,
         session,
         survey.fold[rows],
-        crowd_weights(node),
+        colocation_weights(node),
     )

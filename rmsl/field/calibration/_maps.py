@@ -1,4 +1,4 @@
-"""Maps of what sensors hear beyond their laws: local averages from coarse to fine, judged on held-out data.
+"""Maps of each sensor's residuals from its power law: kernel averages from coarse to fine, cross-validated.
 
 Each scale averages what the coarser ones left over, and is shrunk towards zero where readings are few.
 So a map fades to its law away from the survey.
@@ -43,13 +43,13 @@ class Lattice:
         self.shape = len(self.axes[0]), len(self.axes[1])
         self.size = math.prod(self.shape)
         widths_m = np.geomspace(_COARSEST * size_m, _FINEST * step, _SCALES)
-        self.blurs = [[_bell(axis, width_m) for axis in self.axes] for width_m in widths_m]
+        self.blurs = [[_gaussian_kernel(axis, width_m) for axis in self.axes] for width_m in widths_m]
 
     def nodes(self, places: Array) -> NDArray[np.intp]:
         return nearest_nodes(places, self.extent, self.shape)
 
     def sums(self, node: NDArray[np.intp], values: Array, scale: int) -> Maps:
-        """(n_maps, size) sums of (n_maps, n) values, each under a bell of height one around its node."""
+        """(n_maps, size) sums of (n_maps, n) values, each times a Gaussian of height one at its node."""
         images = np.array([np.bincount(node, row, self.size) for row in values], np.float32)
         across, up = self.blurs[scale]
         return (across @ images.reshape(-1, *self.shape) @ up).reshape(len(values), -1)
@@ -76,9 +76,9 @@ class Samples:
         return stack[self.fold, self.node].astype(float)
 
 
-def crowd_weights(node: NDArray[np.intp]) -> Array:
-    """Readings at one node share some of their scatter, so that a crowd does not average it all away."""
-    return 1 / (1 + TUNED.survey_crowding * (np.bincount(node)[node] - 1))
+def colocation_weights(node: NDArray[np.intp]) -> Array:
+    """Readings at one node are correlated, so n of them have an effective sample size below n."""
+    return 1 / (1 + TUNED.survey_correlation * (np.bincount(node)[node] - 1))
 
 
 def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> Maps:
@@ -87,20 +87,23 @@ def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> Maps:
     Each scale has one shrinkage for all sets: that which best predicts held-out readings.
     """
     maps = np.zeros((len(sets), FOLDS + 1, lattice.size), np.float32)
-    weights = [_seen(some.fold) * crowd_weights(some.node) for some in sets]
+    weights = [_seen(some.fold) * colocation_weights(some.node) for some in sets]
     for scale in range(_SCALES):
         sums = [
             [lattice.sums(some.node, weight * each, scale) for each in some.slopes(stack[:, some.node])]
             for some, stack, weight in zip(sets, maps, weights, strict=True)
         ]
         misfits = np.zeros(len(_SHRINKAGES))
-        for some, stack, (pull, mass) in zip(sets, maps, sums, strict=True):
-            before, pulled, massed = map(some.held_out, (stack, pull, mass))
-            own = [some.misfit(before + _step(pulled, massed, shrinkage)) for shrinkage in _SHRINKAGES]
-            misfits += np.minimum(own, own[-1])  # a sensor with no pattern has no say
+        for some, stack, (score, information) in zip(sets, maps, sums, strict=True):
+            before, own_score, own_information = map(some.held_out, (stack, score, information))
+            own = [
+                some.misfit(before + _step(own_score, own_information, shrinkage))
+                for shrinkage in _SHRINKAGES
+            ]
+            misfits += np.minimum(own, own[-1])  # a sensor that no map helps is left out of the choice
         shrinkage = _SHRINKAGES[-1 - misfits[::-1].argmin()]
-        for n, (pull, mass) in enumerate(sums):
-            maps[n] += _step(pull, mass, shrinkage)
+        for n, (score, information) in enumerate(sums):
+            maps[n] += _step(score, information, shrinkage)
     # One set's held-out readings are few. Where most maps clearly help, the others probably do too.
     gains = [
         some.misfit(np.zeros(some.node.shape)) - some.misfit(some.held_out(stack))
@@ -112,13 +115,13 @@ def fit_maps(lattice: Lattice, sets: Sequence[Samples]) -> Maps:
 
 
 def fit_visits(lattice: Lattice, node: NDArray[np.intp], fold: NDArray[np.intp]) -> Maps:
-    """A stack of the survey's share around each node: the mixture of blurs that foretells held-out places."""
+    """A stack of densities of the survey's places: the mixture of kernels that best fits held-out ones."""
     even = np.ones((FOLDS + 1, lattice.size), np.float32)
     stacks = np.array([even, *(lattice.sums(node, _seen(fold), scale) for scale in range(_SCALES))])
     stacks /= np.maximum(stacks.sum(axis=2, keepdims=True), 1e-30)
-    chances, shares = stacks[:, fold, node], np.full(len(stacks), 1 / len(stacks))
+    densities, shares = stacks[:, fold, node], np.full(len(stacks), 1 / len(stacks))
     for _ in range(30):
-        shares *= (chances / (shares @ chances)).mean(axis=1)
+        shares *= (densities / (shares @ densities)).mean(axis=1)
     shares *= 1 - _BROAD
     shares[1:3] += _BROAD / 2
     return np.tensordot(shares, stacks, 1)
@@ -128,10 +131,10 @@ def _seen(fold: NDArray[np.intp]) -> Array:
     return (fold != np.arange(FOLDS + 1)[:, None]).astype(float)
 
 
-def _step(pull: np.ndarray, mass: np.ndarray, shrinkage: float) -> np.ndarray:
-    return np.clip(pull / (mass + shrinkage), -TUNED.survey_step, TUNED.survey_step)
+def _step(score: np.ndarray, information: np.ndarray, shrinkage: float) -> np.ndarray:
+    return np.clip(score / (information + shrinkage), -TUNED.survey_map_clip, TUNED.survey_map_clip)
 
 
-def _bell(axis: Array, width_m: float) -> Maps:
-    bell = np.exp(-(((axis[:, None] - axis) / width_m) ** 2) / 2)
-    return np.where(bell > 1e-5, bell, 0).astype(np.float32)  # subnormal numbers are slow
+def _gaussian_kernel(axis: Array, width_m: float) -> Maps:
+    normal = np.exp(-(((axis[:, None] - axis) / width_m) ** 2) / 2)
+    return np.where(normal > 1e-5, normal, 0).astype(np.float32)  # subnormal numbers are slow

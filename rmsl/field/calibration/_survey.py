@@ -16,7 +16,7 @@ from rmsl.model import MIN_DISTANCE_M, Array, distances
 
 _SESSION_GAP = np.timedelta64(6, "h")
 _SHORTEST_SESSION = 30  # snapshots; gains from fewer say more of the places than of the sensors
-_TELLING = 0.2  # the least correlation of the gaps in a log with distance, for them to be silences
+_LEAST_CORRELATION = 0.2  # of the gaps in a log with distance, for them to be non-detections
 _BLOCKS = 12  # long stretches, so that few held-out readings are next to one that was seen
 _DEPTHS = (0.0, 0.03, 0.1, 0.3)  # tried for the transmitter below the lowest sensor, in typical distances
 
@@ -28,11 +28,11 @@ class Survey:
     names: list[str]
     times: np.ndarray  # (T,)
     level_db: Array  # (T, M), NaN where missing
-    silent: NDArray[np.bool_]  # (T, M) where a fixed receiver of packets did not hear the transmitter
+    undetected: NDArray[np.bool_]  # (T, M) where a fixed receiver of packets did not hear the transmitter
     of_packets: bool
     sensors: Array  # (T, M, 2)
     heights_m: Array  # (T, M), NaN where unknown
-    loss: Array  # (T, M) 10 log₁₀(d / d₀), NaN where there is no reading or silence, or no transmitter is on
+    loss: Array  # (T, M) 10 log₁₀(d / d₀), NaN with no reading or non-detection, or no transmitter on
     places: Array  # (T, 2)
     session: NDArray[np.intp]  # (T,)
     fold: NDArray[np.intp]  # (T,)
@@ -64,17 +64,17 @@ def gather_survey(readings: xr.Dataset, frame: LocalFrame | None) -> Survey:
     distance = np.hypot(ground, np.nan_to_num(heights_m - source_height_m))
     from_home = np.maximum(np.hypot(distances(places, homes), rise_m), MIN_DISTANCE_M)
     session = _sessions(readings.time.values)
-    silent = _silences(readings, usable, session, from_home)
-    of_packets = "unheard" in readings or bool(silent.any())
+    undetected = _non_detections(readings, usable, session, from_home)
+    of_packets = "unheard" in readings or bool(undetected.any())
     return Survey(
         names=readings.sensor.values.tolist(),
         times=readings.time.values,
         level_db=level_db,
-        silent=silent,
+        undetected=undetected,
         of_packets=of_packets,
         sensors=sensors,
         heights_m=heights_m,
-        loss=10 * np.log10(np.where(silent, from_home, distance) / reference_m),
+        loss=10 * np.log10(np.where(undetected, from_home, distance) / reference_m),
         places=places,
         session=session * (not of_packets),
         fold=_folds(places),
@@ -85,7 +85,7 @@ def gather_survey(readings: xr.Dataset, frame: LocalFrame | None) -> Survey:
     )
 
 
-def _silences(
+def _non_detections(
     readings: xr.Dataset, usable: NDArray[np.bool_], session: NDArray[np.intp], distance_m: Array
 ) -> NDArray[np.bool_]:
     """As the log says. If it does not, its gaps, provided that they come with distance."""
@@ -97,8 +97,8 @@ def _silences(
     gaps, far = (
         np.ma.masked_array(each, ~possible).anom(axis=0) for each in (1.0 - usable, np.log(distance_m))
     )
-    telling = np.sum(gaps * far) > _TELLING * np.sqrt(np.sum(gaps**2) * np.sum(far**2))
-    return possible & ~usable & bool(telling)
+    informative = np.sum(gaps * far) > _LEAST_CORRELATION * np.sqrt(np.sum(gaps**2) * np.sum(far**2))
+    return possible & ~usable & bool(informative)
 
 
 def _by_reading(readings: xr.Dataset, name: str) -> Array:

@@ -14,7 +14,7 @@ from rmsl._runtime.threads import one_thread
 from rmsl.field._calibration_file import fewest_readings, look_up, open_calibration
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
-from rmsl.field._weighing import CalibratedSensors
+from rmsl.field._preprocessing import CalibratedSensors
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.locating._snapshot import solve_snapshot
 from rmsl.field.reading._options import option
@@ -42,14 +42,16 @@ def locate_each(
 
     Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
     """
-    readings, options, calibration, frame = settle(readings, emitters, jobs, unit, calibration, settings)
+    readings, options, calibration, frame = check_arguments(
+        readings, emitters, jobs, unit, calibration, settings
+    )
     tasks = ((snapshot, options, calibration, frame) for snapshot in each_snapshot(readings))
     if jobs == 1 or (count := count_fixes(readings)) == 1:
         return (locate_one(*task) for task in tasks)
     return in_parallel(locate_one, tasks, jobs, count)
 
 
-def settle(
+def check_arguments(
     readings: xr.Dataset,
     emitters: str | Iterable[str] | None,
     jobs: int,
@@ -206,7 +208,7 @@ def in_metres(
     carried = bool("moves" in readings and readings.moves.all())
     visits = readings.visit.values[snapshot.kept] if "visit" in readings else None
     snapshot = replace(snapshot, receivers=receivers, carried=carried, visits=visits)
-    snapshot = _with_heights_and_silence(snapshot, readings, everyone, frame)
+    snapshot = _with_heights_and_non_detections(snapshot, readings, everyone, frame)
     if calibration is not None:
         snapshot, known = look_up(calibration, snapshot, time)
     return snapshot, known, options, frame
@@ -218,7 +220,7 @@ def _canonical_order(readings: xr.Dataset) -> np.ndarray:
     return np.lexsort([*(readings[axis].values for axis in axes), -readings.rss.values])
 
 
-def _with_heights_and_silence(
+def _with_heights_and_non_detections(
     snapshot: Snapshot, heard: xr.Dataset, everyone: xr.Dataset, frame: LocalFrame | None
 ) -> Snapshot:
     if "height" in heard and np.isfinite(heights_m := heard.height.values[snapshot.kept]).any():
@@ -226,12 +228,12 @@ def _with_heights_and_silence(
     if "unheard" not in everyone:
         return snapshot
     placed = np.isfinite(everyone["lat" if frame else "x"].values)
-    silent = everyone.isel(sensor=(everyone.unheard.values == 1) & everyone.rss.isnull().values & placed)
-    if not (count := silent.sizes["sensor"]):
+    undetected = everyone.isel(sensor=(everyone.unheard.values == 1) & everyone.rss.isnull().values & placed)
+    if not (count := undetected.sizes["sensor"]):
         return snapshot
-    heights_m = silent.height.values if "height" in silent else np.full(count, np.nan)
-    names = [str(name) for name in silent.sensor.values]
-    return replace(snapshot, unheard=Unheard(positions(silent, frame), names, heights_m))
+    heights_m = undetected.height.values if "height" in undetected else np.full(count, np.nan)
+    names = [str(name) for name in undetected.sensor.values]
+    return replace(snapshot, unheard=Unheard(positions(undetected, frame), names, heights_m))
 
 
 def _enclose(degrees: Region, frame: LocalFrame) -> Region:

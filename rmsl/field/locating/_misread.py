@@ -7,7 +7,7 @@ import numpy as np
 
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
 from rmsl.field._model import Priors, distance_loss
-from rmsl.field._posterior import summed_up
+from rmsl.field._posterior import summarise
 from rmsl.field.locating._one_source import fit_one_source
 from rmsl.fix import Fix
 
@@ -16,7 +16,7 @@ _ABSURD_SIGMA_DB = 20.0  # shadowing is 4 to 12 dB
 # several sources, whose levels one source fits poorly with either sign.
 _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
 _FAR = 2.0  # times the radius of the fix from the other readings
-_WORTH_A_REFIT = 2.0  # the gain in ln likelihood at another place, once a reading is left out
+_REFIT_GAIN = 2.0  # the gain in ln likelihood at another place, once a reading is left out
 _REMOTE = 3.0  # times the median distance from the middle of the sensors
 
 
@@ -62,7 +62,7 @@ def _influence_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: O
         others = snapshot.only(np.arange(len(snapshot.sensors)) != suspect)
         if not np.ptp(others.sensors, axis=0).any():
             continue
-        refit = summed_up(fit_one_source(others, options))
+        refit = summarise(fit_one_source(others, options))
         moved_m, radius_m = np.linalg.norm(refit.positions - fix.positions), refit.radius90[0]
         if moved_m > _FAR * radius_m:
             yield (
@@ -72,7 +72,7 @@ def _influence_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: O
 
 
 def _suspects(fix: Fix, snapshot: Snapshot, priors: Priors) -> set[int]:
-    """The readings that are worth a fit without them: a remote one, and one that keeps the fix where it is.
+    """The readings to leave out in a refit: a remote one, and the most influential.
 
     Least squares leaves out each reading in turn, in closed form, and compares the fix with other places.
     """
@@ -84,5 +84,5 @@ def _suspects(fix: Fix, snapshot: Snapshot, priors: Priors) -> set[int]:
     without = squares.sum(axis=0) - squares * count / (count - 1) + priors.sigma_db**2
     gains = (count - 1) / 2 * np.log(without[:, 0] / without.min(axis=1))
     reach_m = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
-    limits = (gains, _WORTH_A_REFIT), (reach_m, _REMOTE * np.median(reach_m))
+    limits = (gains, _REFIT_GAIN), (reach_m, _REMOTE * np.median(reach_m))
     return {int(values.argmax()) for values, limit in limits if values.max() > limit}

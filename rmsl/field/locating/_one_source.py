@@ -1,7 +1,7 @@
 """One source: the posterior as a sum over cells, in NumPy and with no random numbers.
 
 In each cell the level, α and σ are integrated out by Laplace's method. The best cells are split until none
-holds much of the posterior.
+has much of the posterior mass.
 """
 
 import math
@@ -16,18 +16,18 @@ from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import (
     ALPHA_RANGE,
     Priors,
+    ShadowingModel,
     Signals,
-    Surroundings,
-    given_neighbours,
+    innovations,
     log_place_prior,
     log_sigma_prior,
     map_db,
     path_loss,
-    reading_chances,
+    reading_likelihoods,
     temperature,
 )
 from rmsl.field._posterior import SourceDraws
-from rmsl.field._weighing import as_priors, as_signals
+from rmsl.field._preprocessing import as_priors, as_signals
 from rmsl.model import Array
 
 _REACH = 3.0  # of the frame's length, from its middle
@@ -50,29 +50,31 @@ def fit_one_source(snapshot: Snapshot, options: Options) -> SourceDraws:
 def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     """Evenly spread samples of the posterior."""
 
-    def weighed(middles: Array, sides: Array) -> Array:
+    def evaluated(middles: Array, sides: Array) -> Array:
         """Rows of middle, sides, ln prior and ln likelihood; and the mean level, α and σ."""
         places = priors.frame.outward(middles)
-        fits = np.array([fit_places(signals, priors, kind, places) for kind in priors.surroundings], float)
-        logs = fits[:, 0] + np.log([[kind.chance] for kind in priors.surroundings])
+        fits = np.array(
+            [fit_places(signals, priors, shadowing, places) for shadowing in priors.shadowing_models], float
+        )
+        logs = fits[:, 0] + np.log([[shadowing.probability] for shadowing in priors.shadowing_models])
         total = np.logaddexp.reduce(logs, axis=0)
         shares = np.exp(logs - total)
         prior = log_place_prior(signals, priors, places) + np.log(sides.prod(axis=1))
         return np.column_stack([middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0)])
 
     def masses(table: Array) -> Array:
-        return softmax(table[:, 4] + table[:, 5] / temperature(priors, int((~signals.below).sum())))
+        return softmax(table[:, 4] + table[:, 5] / temperature(priors, int((~signals.censored).sum())))
 
-    terms = len(signals.sensors) * len(priors.surroundings)
-    table = weighed(*first_cells(priors, round(np.clip(math.sqrt(_FIRST_TERMS / terms), *_ALONG_RANGE))))
+    terms = len(signals.sensors) * len(priors.shadowing_models)
+    table = evaluated(*first_cells(priors, round(np.clip(math.sqrt(_FIRST_TERMS / terms), *_ALONG_RANGE))))
     for turn in range(_MOST_ROUNDS):
         if (mass := masses(table)).max() < _LARGEST_SHARE and turn:
             break
-        # The best cells, however little they hold: a sharp peak may lie between their middles.
+        # The best cells, however little mass they have: a sharp peak may lie between their middles.
         best, rest = np.split(table[np.lexsort([-table[:, 5], -mass])], [_SPLIT])
         sides = np.repeat(best[:, 2:4] / 3, 9, axis=0)
         middles = np.repeat(best[:, :2], 9, axis=0) + np.tile(_NINTHS, (_SPLIT, 1)) * sides
-        table = np.vstack([rest, weighed(middles, sides)])
+        table = np.vstack([rest, evaluated(middles, sides)])
 
     table = table[np.lexsort(table[:, :2].T)]
     total = np.cumsum(masses(table))
@@ -98,67 +100,78 @@ def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:
     return first, second
 
 
-def fit_places(signals: Signals, priors: Priors, kind: Surroundings, places: Array) -> Array:
+def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, places: Array) -> Array:
     """(4, N): ln p(signals | one source at each place), up to a constant; and the level, α and σ that fit.
 
     The residuals are linear in the level and α, so a few steps of reweighted least squares find the peak.
     Arrays over readings and places are in single precision, which is three times as quick.
     """
-    heard, scale = ~signals.below, _single(signals.sigma_factor[:, None])
+    heard, scale = ~signals.censored, _single(signals.sigma_factor[:, None])
     level_db = _single(signals.level_db[:, None] - map_db(signals, places))
-    loss = _single(path_loss(signals, kind, places))
-    y, by_power, by_alpha = (given_neighbours(kind, each / scale, math.inf) for each in (level_db, 1, -loss))
-    spread, counts = _single(scale / kind.sharpness[:, None]), _single(heard)
+    loss = _single(path_loss(signals, shadowing, places))
+    y, by_power, by_alpha = (innovations(shadowing, each / scale, math.inf) for each in (level_db, 1, -loss))
+    spread, counts = _single(scale / shadowing.inverse_sd[:, None]), _single(heard)
 
-    def chances(z: Array, sigma_db: Any) -> tuple[Array, Array, Array]:
-        return reading_chances(z, sigma_db * spread, signals.below, signals.missed, signals.wild_chance)
+    def likelihoods(z: Array, sigma_db: Any) -> tuple[Array, Array, Array]:
+        return reading_likelihoods(
+            z, sigma_db * spread, signals.censored, signals.miss_probability, signals.outlier_probability
+        )
 
     alpha, sigma_db = (np.full(len(places), each, np.float32) for each in (priors.alpha, priors.sigma_db))
     implied_db = level_db + alpha * loss
     power_db = counts @ implied_db / counts.sum() if heard.any() else implied_db.min(axis=0) - sigma_db
-    expected_db, doubt_db = power_db, _VAGUE_DB
+    expected_db, scale_db = power_db, _VAGUE_DB
     if priors.power_db is not None and priors.power_range_db is None:
-        expected_db, doubt_db = priors.power_db, TUNED.survey_power_db
-    alpha_precision = 1e12 if priors.alpha_known else TUNED.alpha_doubt**-2
+        expected_db, scale_db = priors.power_db, TUNED.power_prior_scale_db
+    alpha_precision = 1e12 if priors.alpha_known else TUNED.alpha_prior_sd**-2
     residual = y - power_db * by_power - alpha * by_alpha
     for step in range(_STEPS):
         z = residual / sigma_db
-        if step < _STEPS - 1:  # heavy tails lead towards the peak from afar, where every reading looks wild
+        if step < _STEPS - 1:  # far from the peak all readings look like outliers, so use Student's t
             weight = 8 / (8 + z * z)
-            pull, below = weight * z, signals.below
-            _, pull[below], weight[below] = reading_chances(
-                z[below], 1, below[below], signals.missed[below], signals.wild_chance
+            score, censored = weight * z, signals.censored
+            _, score[censored], weight[censored] = reading_likelihoods(
+                z[censored],
+                1,
+                censored[censored],
+                signals.miss_probability[censored],
+                signals.outlier_probability,
             )
         else:
-            _, pull, weight = chances(z, sigma_db)
+            _, score, weight = likelihoods(z, sigma_db)
         # Newton's step, with the curvatures pp, pa and aa in the power and α.
-        power_precision, weighted = 2 / (doubt_db**2 + (power_db - expected_db) ** 2), weight * by_alpha
+        power_precision, weighted = 2 / (scale_db**2 + (power_db - expected_db) ** 2), weight * by_alpha
         pp = (by_power[:, 0] ** 2 @ weight / sigma_db**2).astype(float) + power_precision
         pa = (by_power[:, 0] @ weighted / sigma_db**2).astype(float)
         aa = (np.einsum("mn,mn->n", weighted, by_alpha) / sigma_db**2).astype(float) + alpha_precision
-        to_power = by_power[:, 0] @ pull / sigma_db - power_precision * (power_db - expected_db)
-        to_alpha = np.einsum("mn,mn->n", pull, by_alpha) / sigma_db - alpha_precision * (alpha - priors.alpha)
+        to_power = by_power[:, 0] @ score / sigma_db - power_precision * (power_db - expected_db)
+        to_alpha = np.einsum("mn,mn->n", score, by_alpha) / sigma_db - alpha_precision * (
+            alpha - priors.alpha
+        )
         determinant, change = np.maximum(pp * aa - pa**2, pp * alpha_precision), 0.0 * alpha
         if not priors.alpha_known:
             change = np.clip(alpha + (pp * to_alpha - pa * to_power) / determinant, *ALPHA_RANGE) - alpha
         alpha, power_db = _single(alpha + change), _single(power_db + (to_power - pa * change) / pp)
         residual = y - power_db * by_power - alpha * by_alpha
         if not priors.sigma_known:
-            squares = counts @ (weight * residual**2) + kind.sigma_worth * priors.sigma_db**2
-            sigma_db = np.sqrt(squares / (np.maximum(counts @ weight - 1, 0) + kind.sigma_worth))
+            squares = counts @ (weight * residual**2) + shadowing.sigma_prior_dof * priors.sigma_db**2
+            sigma_db = np.sqrt(squares / (np.maximum(counts @ weight - 1, 0) + shadowing.sigma_prior_dof))
 
-    z = given_neighbours(kind, (level_db - power_db + alpha * loss) / (scale * sigma_db))
-    total = np.log(chances(z, sigma_db)[0]).sum(axis=0) - np.log(determinant / alpha_precision) / 2
+    z = innovations(shadowing, (level_db - power_db + alpha * loss) / (scale * sigma_db))
+    total = np.log(likelihoods(z, sigma_db)[0]).sum(axis=0) - np.log(determinant / alpha_precision) / 2
     total -= alpha_precision * (alpha - priors.alpha) ** 2 / 2 + np.log1p(
-        ((power_db - expected_db) / doubt_db) ** 2
+        ((power_db - expected_db) / scale_db) ** 2
     )
     if not priors.sigma_known:
-        total += log_sigma_prior(priors, kind, sigma_db) - math.log(heard.sum() + kind.sigma_worth) / 2
+        total += (
+            log_sigma_prior(priors, shadowing, sigma_db)
+            - math.log(heard.sum() + shadowing.sigma_prior_dof) / 2
+        )
     if priors.power_range_db is not None:
         low, high = priors.power_range_db
-        doubt_db = np.sqrt(aa / determinant)
+        scale_db = np.sqrt(aa / determinant)
         apart = np.abs(power_db - (low + high) / 2)
-        near, far = (log_ndtr((side * ((high - low) / 2 + 1e-3) - apart) / doubt_db) for side in (1, -1))
+        near, far = (log_ndtr((side * ((high - low) / 2 + 1e-3) - apart) / scale_db) for side in (1, -1))
         total += near + np.log(-np.expm1(np.minimum(far - near, -1e-12)))
         change = np.clip(power_db, low, high) - power_db
         alpha, power_db = alpha - pa / aa * change, power_db + change

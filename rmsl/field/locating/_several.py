@@ -8,8 +8,8 @@ from rmsl._kernels.prior import Hyperpriors
 from rmsl.field._constants import TUNED
 from rmsl.field._model import (
     ALPHA_RANGE,
-    SURPRISE,
-    WILD_SPAN_DB,
+    OUTLIER_SPAN_DB,
+    RESIDUAL_CLIP_SD,
     Priors,
     Signals,
     log_place_prior,
@@ -42,38 +42,39 @@ def for_sampler(
     signals: Signals, priors: Priors, counts: tuple[int, int]
 ) -> tuple[SensorLevels, SamplerPriors]:
     """The same model in the frame's coordinates, with its maps and its prior on a grid."""
-    frame, kinds = priors.frame, priors.surroundings
+    frame, models = priors.frame, priors.shadowing_models
     nodes = frame.outward(grid_points(frame.box, (_ALONG, _ALONG)))
     levels = SensorLevels(
         sensors=frame.inward(signals.sensors),
         level_db=signals.level_db,
-        below=signals.below,
-        missed=signals.missed,
+        censored=signals.censored,
+        miss_probability=signals.miss_probability,
         alpha_factor=signals.alpha_factor,
         sigma_factor=signals.sigma_factor,
-        wild_chance=signals.wild_chance,
-        wild_span_db=WILD_SPAN_DB,
+        outlier_probability=signals.outlier_probability,
+        outlier_span_db=OUTLIER_SPAN_DB,
         map_db=None if signals.maps is None else map_db(signals, nodes).T.reshape(_ALONG, _ALONG, -1),
         map_extent=np.array(frame.box),
-        rise_m=np.array([kind.rise_m for kind in kinds]),
-        neighbours=kinds[-1].neighbours,
-        weights=np.array([kind.weights for kind in kinds]),
-        sharpness=np.array([kind.sharpness for kind in kinds]),
-        surprise=SURPRISE,
+        rise_m=np.array([shadowing.rise_m for shadowing in models]),
+        neighbours=models[-1].neighbours,
+        weights=np.array([shadowing.weights for shadowing in models]),
+        inverse_sd=np.array([shadowing.inverse_sd for shadowing in models]),
+        residual_clip_sd=RESIDUAL_CLIP_SD,
     )
     at_usual_sigma = [
-        0 if priors.sigma_known else log_sigma_prior(priors, kind, priors.sigma_db) for kind in kinds
+        0 if priors.sigma_known else log_sigma_prior(priors, shadowing, priors.sigma_db)
+        for shadowing in models
     ]
     hyper = Hyperpriors(
-        log_chances=np.log([kind.chance for kind in kinds]) + at_usual_sigma,
-        sigma_worths=np.array([kind.sigma_worth for kind in kinds], float),
+        log_model_priors=np.log([shadowing.probability for shadowing in models]) + at_usual_sigma,
+        sigma_prior_dofs=np.array([shadowing.sigma_prior_dof for shadowing in models], float),
         sigma_db=float(priors.sigma_db),
         alpha=float(priors.alpha),
-        alpha_doubt=float(TUNED.alpha_doubt),
+        alpha_prior_sd=float(TUNED.alpha_prior_sd),
         alpha_range=ALPHA_RANGE,
-        log_rates=np.array([log_source_rate(signals, kind) for kind in kinds]),
-        likeness=float(TUNED.power_likeness),
-        power_doubt_db=float(TUNED.survey_power_db),
+        log_rates=np.array([log_source_rate(signals, shadowing) for shadowing in models]),
+        power_sd_exponent=float(TUNED.power_sd_exponent),
+        power_scale_db=float(TUNED.power_prior_scale_db),
     )
     log_density = log_place_prior(signals, priors, nodes, "several")
     return levels, SamplerPriors(

@@ -12,12 +12,12 @@ from rmsl._runtime.threads import one_thread
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, from_db
 from rmsl.field._model import Priors, Signals, temperature
 from rmsl.field._places import merge_places
-from rmsl.field._posterior import SourceDraws, summed_up
-from rmsl.field._weighing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
+from rmsl.field._posterior import SourceDraws, summarise
+from rmsl.field._preprocessing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
 from rmsl.field.locating._misread import misreading_warnings
-from rmsl.field.locating._not_fixed import since_last_move, travelling_warnings
+from rmsl.field.locating._moving import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
-from rmsl.field.locating._told import Posed, pose, run_told_method
+from rmsl.field.locating._other_methods import Posed, pose, run_method
 from rmsl.field.locating._warnings import fit_warnings, layout_warnings, parked_warnings
 from rmsl.fix import Fix
 from rmsl.methods import MOST_COUNTED, resolve
@@ -32,12 +32,12 @@ def solve(sensors: ArrayLike, rss: ArrayLike, **options: Any) -> Fix:
 
 @one_thread()
 def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors | None = None) -> Fix:
-    """`known` is what a calibration holds of its sensors."""
+    """`known` is a calibration's parameters for its sensors."""
     snapshot, places, signals, priors, counts, warnings = _preprocess(snapshot, options, known)
     rng = np.random.default_rng(options.seed)
     if options.method == "bayes":
         draws, widening = _posterior(signals, priors, counts, rng)
-        fix = summed_up(draws, widening * (1 if known is None else known.widening))
+        fix = summarise(draws, widening * (1 if known is None else known.widening))
         if snapshot.carried and known is None and fix.n_sources == 1:
             warnings += travelling_warnings(draws, signals, priors, options.unit)
         if known is None:
@@ -45,7 +45,7 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
         posed = pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0])
-        fix = run_told_method(posed, options.method, resolve(options.method), rng)
+        fix = run_method(posed, options.method, resolve(options.method), rng)
 
     powers = from_db(fix.powers, options.unit)
     return replace(
@@ -95,7 +95,11 @@ def _preprocess(
         warnings.append("alpha is ignored: the calibration has an exponent for each sensor.")
 
     signals = as_signals(places, options, known)
-    if options.n_sources is None and options.method == "bayes" and signals.below[: len(places.sensors)].any():
+    if (
+        options.n_sources is None
+        and options.method == "bayes"
+        and signals.censored[: len(places.sensors)].any()
+    ):
         counts = 0, counts[1]
     return snapshot, places, signals, as_priors(places, signals, options, known), counts, warnings
 
@@ -126,10 +130,10 @@ def _posterior(
     from rmsl.field.locating._several import sample_sources  # only this needs compiled code
 
     draws = sample_sources(signals, priors, counts, rng)
-    count, heard = draws.sources.shape[1], int((~signals.below).sum())
+    count, heard = draws.sources.shape[1], int((~signals.censored).sum())
     widening = math.sqrt(temperature(priors, heard / max(count, 1)))
-    odds = {each: chance ** (1 / widening) for each, chance in draws.count_probabilities.items()}
-    chances = {each: own / sum(odds.values()) for each, own in odds.items()}
+    odds = {each: probability ** (1 / widening) for each, probability in draws.count_probabilities.items()}
+    probabilities = {each: own / sum(odds.values()) for each, own in odds.items()}
     if count == 1:
-        return replace(sum_over_cells(signals, priors), count_probabilities=chances), 1.0
-    return replace(draws, count_probabilities=chances), widening
+        return replace(sum_over_cells(signals, priors), count_probabilities=probabilities), 1.0
+    return replace(draws, count_probabilities=probabilities), widening

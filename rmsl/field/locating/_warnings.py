@@ -7,11 +7,11 @@ import numpy as np
 
 from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import (
-    WILD_SPAN_DB,
+    OUTLIER_SPAN_DB,
     Priors,
     Signals,
     SurveyMaps,
-    log_reading_chances,
+    log_reading_likelihoods,
     mean_levels_db,
     nearest_nodes,
 )
@@ -21,7 +21,7 @@ from rmsl.model import Array, region_size_m
 
 _GPS_SCATTER_M = 20.0  # the fixes of a parked receiver stay this close to their middle,
 _FADING_DB = 4.0  # and its levels have a smaller standard deviation than this
-_DRAWS = 12  # enough to tell a wild reading
+_DRAWS = 12  # enough to detect an outlier
 _LONE_GAP_DB = 25.0
 _OUTSIDE = 0.3  # of the posterior
 _SELDOM_VISITED = 0.05  # of the survey's mean density
@@ -52,12 +52,12 @@ def fit_warnings(
     yield from _count_warnings(fix.count_probabilities)
     if not fix.n_sources:
         return
-    heard = ~signals.below
+    heard = ~signals.censored
     unknowns = 3 * fix.n_sources + (not priors.sigma_known) + (not priors.alpha_known)
     if heard.sum() <= unknowns and signals.maps is None:
         yield (
-            f"Too few readings: {heard.sum()} hold a signal, for {unknowns} unknowns. "
-            "The answer leans on the prior."
+            f"Too few readings: {heard.sum()} are above the noise, for {unknowns} unknowns. "
+            "The answer depends mostly on the prior."
         )
     for j, k in combinations(range(fix.n_sources), 2):
         if np.linalg.norm(fix.positions[j] - fix.positions[k]) < (fix.radius90[j] + fix.radius90[k]) * 0.75:
@@ -109,56 +109,64 @@ def _reading_warnings(
     fix: Fix, draws: SourceDraws, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
 ) -> Iterator[str]:
     """Each reading is judged alone, by how well some samples of the posterior explain it."""
-    heard, sigma_db = ~signals.below, max(fix.sigma_db, 0.1)
+    heard, sigma_db = ~signals.censored, max(fix.sigma_db, 0.1)
     some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
-    kind = priors.surroundings[0]  # it shares no shadowing
+    shadowing = priors.shadowing_models[0]  # it has independent shadowing
     terms = np.array(
-        [log_reading_chances(signals, kind, draws.sources[n], float(draws.alpha[n]), sigma_db) for n in some]
+        [
+            log_reading_likelihoods(signals, shadowing, draws.sources[n], float(draws.alpha[n]), sigma_db)
+            for n in some
+        ]
     )
-    wild = signals.wild_chance * np.where(heard, 1 / WILD_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
-    suspects = np.flatnonzero(wild[: len(snapshot.kept)] > 0.5)
+    outlying = (
+        signals.outlier_probability * np.where(heard, 1 / OUTLIER_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
+    )
+    suspects = np.flatnonzero(outlying[: len(snapshot.kept)] > 0.5)
 
     # Four standard errors below the log densities of one source, which scatters most.
     shortfall = (
         -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
         - terms[terms.sum(axis=1).argmax()]
     )
-    if len(suspects) > 2 + 0.1 * len(wild) or (
-        heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(wild))
+    if len(suspects) > 2 + 0.1 * len(outlying) or (
+        heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(outlying))
     ):
-        told = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
+        given = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
         if signals.maps is not None:
             yield "The readings do not fit the calibration, so do not trust the radii."
-        elif told:
+        elif given:
             yield (
                 "The readings do not fit the model that was given, so do not trust the radii. "
-                f"Leave out {' and '.join(told)} to have the model estimated."
+                f"Leave out {' and '.join(given)} to have the model estimated."
             )
         else:
             yield "Many readings fit no model of propagation, so do not trust the radii."
     if len(suspects):
-        yield f"Discounted as wild, since no source explains it: the reading of {snapshot.name(suspects)}."
+        yield f"Discounted as an outlier, since no source fits it: the reading of {snapshot.name(suspects)}."
 
-    trusted = np.flatnonzero(heard & (wild <= 0.5))
+    trusted = np.flatnonzero(heard & (outlying <= 0.5))
     trusted = trusted[np.argsort(-signals.level_db[trusted])]
     gains = 10 ** (
-        mean_levels_db(signals, kind, np.column_stack([fix.positions, fix.powers]), fix.alpha)[trusted] / 10
+        mean_levels_db(signals, shadowing, np.column_stack([fix.positions, fix.powers]), fix.alpha)[trusted]
+        / 10
     )
     for k, shares in enumerate((gains / gains.sum(axis=1, keepdims=True)).T if signals.maps is None else []):
         own = trusted[shares > 0.25]
         if len(own) == 1 or (len(own) and -np.diff(signals.level_db[own[:2]])[0] > _LONE_GAP_DB):
             yield (
                 f"Source {k + 1} rests on one reading, that of {snapshot.name(own[:1])}. "
-                "Check that it is not wild."
+                "Check that it is not an outlier."
             )
 
 
-def _count_warnings(chances: dict[int, float]) -> Iterator[str]:
-    if max(chances.values()) < 0.8:
-        likeliest = sorted(chances, key=lambda count: -chances[count])[:3]
-        listed = ", ".join(f"{count} ({chances[count]:.0%})" for count in likeliest if chances[count] >= 0.05)
+def _count_warnings(probabilities: dict[int, float]) -> Iterator[str]:
+    if max(probabilities.values()) < 0.8:
+        likeliest = sorted(probabilities, key=lambda count: -probabilities[count])[:3]
+        listed = ", ".join(
+            f"{count} ({probabilities[count]:.0%})" for count in likeliest if probabilities[count] >= 0.05
+        )
         yield f"The number of sources is uncertain: {listed}. The radii assume the first."
-    if len(chances) > 1 and chances[most := max(chances)] > 0.2:
+    if len(probabilities) > 1 and probabilities[most := max(probabilities)] > 0.2:
         yield (
             f"There may be more than {most} sources, which is the most that were tried. "
             "Give n_sources to try more."

@@ -1,7 +1,7 @@
-"""A chain over the paths of all sources and the channel: each is drawn in turn, given the rest.
+"""A Gibbs sampler over the paths of all sources and the channel: each is drawn in turn, given the rest.
 
-While a chain explores, it finds how fast each source moves, and all snapshots weigh alike. When it settles,
-the speeds are held, and each snapshot weighs what it adds to its neighbours.
+During burn-in each source's speed is sampled too, and all snapshots have one weight. Afterwards the speeds
+are fixed, and the snapshots are weighted for the shadowing that they share.
 """
 
 from collections.abc import Callable
@@ -18,19 +18,19 @@ from rmsl._kernels.paths import Cells, Moves, PackedLog, draw_backwards, filter_
 from rmsl.field._constants import TUNED
 from rmsl.field.tracking._channel import Channel, ChannelLearner
 from rmsl.field.tracking._log import Log
-from rmsl.field.tracking._motion import GivenSpeed, Motion, fixed_steps, variance_m2, weigh_snapshots
+from rmsl.field.tracking._motion import GivenSpeed, Motion, fixed_steps, snapshot_weights, variance_m2
 from rmsl.model import Array
 
-_FEW, _MANY = 4, 16  # paths that are drawn at once, to explore and to settle
-_THIN = 2e-3  # so at most 500 cells are weighed in a step
-_MEMORY = 2**23  # chances that are held at once
+_FEW, _MANY = 4, 16  # paths that are drawn at once, in burn-in and afterwards
+_THIN = 2e-3  # so at most 500 cells are evaluated in a step
+_MEMORY = 2**23  # probabilities that are in memory at once
 
 
 class DrawnPaths(NamedTuple):
     cells: Cells  # (T, S)
     layers: Cells
-    last: np.ndarray  # (L, N) the chances at the last snapshot
-    foreseen: Array  # as in `filter_forwards`
+    last: np.ndarray  # (L, N) the probabilities at the last snapshot
+    log_predictive: Array  # as in `filter_forwards`
 
 
 @dataclass(frozen=True)
@@ -56,39 +56,39 @@ class Chain:
         self.log, self.grid, self.rng, self.tick = log, log.area.grid, rng, tick
         self.motion = Motion(self.grid, log.gaps_s, log.area.usual_gap_s, given)
 
-    def scattered(self, on: NDArray[np.bool_], channel: Channel | None = None) -> ChainState:
+    def random_start(self, on: NDArray[np.bool_], channel: Channel | None = None) -> ChainState:
         """Random places. A channel of another chain gives its sensors, and its mean level to all sources."""
         if channel is None:
             channel = Channel.first(self.log.area, on.shape[1])
-        channel = replace(channel, levels_db=np.full(on.shape[1], channel.levels_db.mean()), swings_db=0.0)
+        channel = replace(channel, levels_db=np.full(on.shape[1], channel.levels_db.mean()), offsets_db=0.0)
         paths = np.where(on, self.rng.integers(len(self.grid.cells), size=on.shape), -1)
         return ChainState(
             channel, on, paths, self.grid.cells[paths], np.full(on.shape, np.nan), np.full(len(on), np.nan)
         )
 
-    def explore(self, state: ChainState, sweeps: int, learning: bool = True) -> ChainState:
-        """Without `learning`, all of the channel but the sources' levels is held."""
+    def burn_in(self, state: ChainState, sweeps: int, learning: bool = True) -> ChainState:
+        """Without `learning`, all of the channel but the sources' levels is fixed."""
         for _ in range(sweeps):
             state = replace(
                 state, paths=state.paths.copy(), places=state.places.copy(), path_m=state.path_m.copy()
             )
-            vagueness = np.zeros(len(self.log))  # what each path's freedom costs, beside the fit of one draw
+            occam = np.zeros(len(self.log))  # the fit of one draw, less the evidence
             for k in range(state.count):
                 weights = TUNED.track_weight * state.on[:, k]
-                drawn = self.draw(state, k, self.motion.steps, self.motion.chances, weights, _FEW)
+                drawn = self.draw(state, k, self.motion.steps, self.motion.probabilities, weights, _FEW)
                 state.places[:, k] = self.grid.cells[drawn.cells].mean(axis=1)
                 state.path_m[:, k] = np.nanmean(
                     [state.path_m[:, k], self.motion.typical_m(drawn.layers)], axis=0
                 )
                 fit = self.fit(state)
-                vagueness += state.on[:, k] * (fit - drawn.foreseen / TUNED.track_weight)
-            state = replace(state, evidence=np.nanmean([state.evidence, fit - vagueness], axis=0))
-            self._untangle(state)
+                occam += state.on[:, k] * (fit - drawn.log_predictive / TUNED.track_weight)
+            state = replace(state, evidence=np.nanmean([state.evidence, fit - occam], axis=0))
+            self._swap_stretches(state)
             state = self._with_new_channel(state, 0, learning)
         return state
 
-    def settle(self, state: ChainState) -> tuple[ChainState, Cells]:
-        """One sweep with the speeds held, and the (T, S, K) cells that it drew."""
+    def sample(self, state: ChainState) -> tuple[ChainState, Cells]:
+        """One sweep with the speeds fixed, and the (T, S, K) cells that it drew."""
         state, weights, drawn = replace(state, paths=state.paths.copy()), self.weights(state), []
         for k in range(state.count):
             steps = fixed_steps(self.grid, state.path_m[:, k])
@@ -106,7 +106,7 @@ class Chain:
         return drawn
 
     def weights(self, state: ChainState) -> Array:
-        return weigh_snapshots(self.grid, state.path_m, state.on & self.log.has_readings[:, None])
+        return snapshot_weights(self.grid, state.path_m, state.on & self.log.has_readings[:, None])
 
     def terms(self, channel: Channel, paths: Cells) -> Array:
         """ln p of each snapshot."""
@@ -122,23 +122,23 @@ class Chain:
         channel = learner.redraw_levels(state.channel)
         return replace(state, channel=learner.redraw_sensors(channel) if learning else channel)
 
-    def _untangle(self, state: ChainState) -> None:
+    def _swap_stretches(self, state: ChainState) -> None:
         """Swap stretches of two paths where that makes both shorter, which drawing one at a time cannot."""
         scale = variance_m2(self.grid, np.median(state.path_m, axis=0).max()) + self.grid.sides_m.prod()
         for pair in combinations(range(state.count), 2):
-            order, here, lit = np.arange(state.count), state.places[:, pair], state.on[:, pair]
+            order, here, active = np.arange(state.count), state.places[:, pair], state.on[:, pair]
             order[list(pair)] = pair[::-1]
             gains = self.terms(state.channel, state.paths[:, order]) - self.terms(state.channel, state.paths)
             # A step costs as under Student's t with two degrees of freedom.
             straight, crossed = (
                 2
                 * np.log1p(((here[1:] - here[:-1, way]) ** 2).sum(axis=2) / (2 * scale))
-                * (lit[1:] & lit[:-1, way])
+                * (active[1:] & active[:-1, way])
                 for way in ([0, 1], [1, 0])
             )
-            gains = np.where(lit.all(axis=1), TUNED.track_weight * gains, -np.inf)
+            gains = np.where(active.all(axis=1), TUNED.track_weight * gains, -np.inf)
             changes = np.append(0, (straight - crossed).sum(axis=1))[:, None, None] * (1 - np.eye(2))
-            flip = best_sequence(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
+            flip = viterbi(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
             for values in (state.paths, state.places, state.path_m):
                 values[flip] = values[flip][:, order]
 
@@ -154,18 +154,18 @@ def draw_paths(
     count: int,
     rng: Generator,
 ) -> DrawnPaths:
-    """`count` paths of source k. `paths` (T, K) hold the others' cells.
+    """`count` paths of source k. `paths` (T, K) has the others' cells.
 
     A long log is filtered in blocks, and all but the last one twice.
     """
     weights, shifts = np.ascontiguousarray(weights * log.has_readings, float), rng.random(len(log))
-    foreseen = np.empty(len(log))
+    log_predictive = np.empty(len(log))
     block = min(max(_MEMORY // start.size, 1), len(log))
     room, firsts = np.empty((block + 1, *start.shape), np.float32), range(0, len(log), block)
 
     def filtered(first: int, before: np.ndarray) -> Singles:
-        chances = room[: min(block, len(log) - first) + 1]
-        chances[0] = before
+        probabilities = room[: min(block, len(log) - first) + 1]
+        probabilities[0] = before
         filter_forwards(
             packed,
             np.ascontiguousarray(paths),
@@ -176,22 +176,22 @@ def draw_paths(
             _THIN,
             shifts,
             first,
-            chances,
-            foreseen,
+            probabilities,
+            log_predictive,
         )
-        return chances
+        return probabilities
 
     starts = [start]
     for first in firsts:
-        starts.append((chances := filtered(first, starts[-1]))[-1].copy())
+        starts.append((probabilities := filtered(first, starts[-1]))[-1].copy())
     uniforms, (cells, layers) = rng.random((len(log), count, 2)), np.empty((2, len(log), count), np.int64)
     for n in reversed(range(len(firsts))):
-        chances = chances if n == len(firsts) - 1 else filtered(firsts[n], starts[n])
-        draw_backwards(steps, firsts[n], chances, uniforms, cells, layers)
-    return DrawnPaths(cells, layers, starts[-1], foreseen)
+        probabilities = probabilities if n == len(firsts) - 1 else filtered(firsts[n], starts[n])
+        draw_backwards(steps, firsts[n], probabilities, uniforms, cells, layers)
+    return DrawnPaths(cells, layers, starts[-1], log_predictive)
 
 
-def best_sequence(gains: Array, changes: Array) -> NDArray[np.intp]:
+def viterbi(gains: Array, changes: Array) -> NDArray[np.intp]:
     """Viterbi: the states with the most `gains` (T, n), and `changes` (T, n, n) to one from another."""
     best, came = np.zeros(gains.shape[1]), []
     for gain, change in zip(gains, changes, strict=True):

@@ -15,7 +15,7 @@ from rmsl.field.tracking._log import Log, TrackingArea
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.model import NEPERS_PER_DB, Array
 
-_SHARPEST_DB = 1.5  # the least σ: the cells are too coarse for less
+_LEAST_SIGMA_DB = 1.5  # the least σ: the cells are too coarse for less
 _MOST_STRIDES = 3.0
 
 
@@ -24,7 +24,7 @@ class Channel:
     """`levels_db` (K,) are the sources' mean levels at the area's `reference_m`, over its `usual_db`."""
 
     levels_db: Array
-    swings_db: Array | float = 0.0  # (T, K)
+    offsets_db: Array | float = 0.0  # (T, K)
     gains_db: Array
     sigma_db: float
     alpha: float
@@ -38,7 +38,7 @@ class Channel:
                 count, 0.0 if power_db is None else power_db - _to_power_db(area, priors.alpha)
             ),
             gains_db=np.zeros(len(area.columns) + 1),
-            sigma_db=max(priors.sigma_db, _SHARPEST_DB),
+            sigma_db=max(priors.sigma_db, _LEAST_SIGMA_DB),
             alpha=priors.alpha,
         )
 
@@ -55,10 +55,10 @@ class Channel:
     def applied_to(self, log: Log) -> PackedLog:
         area = log.area
         level = (log.data.level - NEPERS_PER_DB * self.gains_db[log.column]).astype(np.float32)
-        powers_db = self.powers_db(area) - area.usual_db + self.swings_db + np.zeros((len(log), 1))
+        powers_db = self.powers_db(area) - area.usual_db + self.offsets_db + np.zeros((len(log), 1))
         model = np.ascontiguousarray(NEPERS_PER_DB * powers_db), float(self.sigma_db), float(self.alpha)
         return PackedLog(
-            log.data._replace(level=level), log.starts, area.grid.cells, area.boost, log.row, *model
+            log.data._replace(level=level), log.starts, area.grid.cells, area.map_factor, log.row, *model
         )
 
 
@@ -80,19 +80,19 @@ class ChannelLearner:
     def redraw_levels(self, channel: Channel) -> Channel:
         for k in range(len(channel.levels_db)):
             channel = self._level(channel, k)
-        swinging = self.log.area.priors.power_range_db is None and TUNED.track_swing_db
-        return self._swings(channel) if swinging else channel
+        varying = self.log.area.priors.power_range_db is None and TUNED.track_level_sd_db
+        return self._offsets(channel) if varying else channel
 
     def redraw_sensors(self, channel: Channel) -> Channel:
         area, priors = self.log.area, self.log.area.priors
         if not priors.sigma_known:
             sigma_db = self._positive(
-                channel, "sigma_db", lambda x: log_sigma_prior(priors, priors.surroundings[-1], x)
+                channel, "sigma_db", lambda x: log_sigma_prior(priors, priors.shadowing_models[-1], x)
             )
-            channel = replace(channel, sigma_db=float(np.clip(sigma_db, _SHARPEST_DB, MAX_SIGMA_DB)))
+            channel = replace(channel, sigma_db=float(np.clip(sigma_db, _LEAST_SIGMA_DB, MAX_SIGMA_DB)))
         if not priors.alpha_known:
             alpha = self._positive(
-                channel, "alpha", lambda x: -(((x - priors.alpha) / TUNED.alpha_doubt) ** 2) / 2
+                channel, "alpha", lambda x: -(((x - priors.alpha) / TUNED.alpha_prior_sd) ** 2) / 2
             )
             channel = replace(channel, alpha=float(np.clip(alpha, *ALPHA_RANGE)))
         return channel if area.floors is None else self._gains(channel)
@@ -100,11 +100,11 @@ class ChannelLearner:
     def _terms(self, channel: Channel) -> Array:
         return reading_terms(channel.applied_to(self.log), self.paths)[0]
 
-    def _swings(self, channel: Channel) -> Channel:
-        """One value for each stretch of a path that weighs as much as a snapshot alone."""
-        swings_db = channel.swings_db + np.zeros(self.paths.shape)
-        channel = replace(channel, swings_db=swings_db)
-        for own, weight in zip(swings_db.T, self.weights.T, strict=True):
+    def _offsets(self, channel: Channel) -> Channel:
+        """One level offset for each stretch of a path whose snapshots' weights sum to one."""
+        offsets_db = channel.offsets_db + np.zeros(self.paths.shape)
+        channel = replace(channel, offsets_db=offsets_db)
+        for own, weight in zip(offsets_db.T, self.weights.T, strict=True):
             _, stretch = np.unique(np.floor(weight.cumsum() + self.rng.random()), return_inverse=True)
 
             def log_density(
@@ -112,7 +112,8 @@ class ChannelLearner:
             ) -> Any:
                 own[:] = values[at]
                 return (
-                    np.bincount(at, weight * self._terms(channel)) - (values / TUNED.track_swing_db) ** 2 / 2
+                    np.bincount(at, weight * self._terms(channel))
+                    - (values / TUNED.track_level_sd_db) ** 2 / 2
                 )
 
             now = np.bincount(stretch, own) / np.bincount(stretch)
@@ -130,7 +131,7 @@ class ChannelLearner:
             powers_db, expected_db = moved(level).powers_db(area), area.priors.power_db
             apart = (
                 powers_db - (powers_db.mean() if expected_db is None else expected_db)
-            ) / TUNED.survey_power_db
+            ) / TUNED.power_prior_scale_db
             prior = 0 if area.priors.power_range_db else -np.log1p(apart**2).sum()
             return self.weights[:, k] @ self._terms(moved(level)) + prior
 

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from rmsl.field._constants import TUNED
-from rmsl.field.tracking._chain import Chain, ChainState, best_sequence
+from rmsl.field.tracking._chain import Chain, ChainState, viterbi
 from rmsl.model import Array
 
 MOST_TRACKED = 8
@@ -19,7 +19,7 @@ _SWEEPS = 6
 def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
     """Add sources to a state with one, for as long as each gains enough.
 
-    It also gives the chances that the log has one source fewer than were found, as many, and one more.
+    It also gives the probabilities that the log has one source fewer than were found, as many, and one more.
     """
     nothing = chain.terms(state.channel, np.full_like(state.paths, -1))
     state, gained = _with_on(state, _stretches(chain, state.evidence - nothing)[:, None]), [np.inf, -np.inf]
@@ -32,10 +32,12 @@ def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
         if not (tried := [each for own, _ in attempts for each in own]):
             break
         # More sources may only have found a better channel, which fewer can use too.
-        state = max(state, *(fewer for _, fewer in attempts), key=lambda each: _worth(chain, each).sum())
-        more = max(tried, key=lambda each: _worth(chain, each).sum())
+        state = max(state, *(fewer for _, fewer in attempts), key=lambda each: _penalised(chain, each).sum())
+        more = max(tried, key=lambda each: _penalised(chain, each).sum())
         weights = chain.weights(more).max(axis=1)
-        gained[1] = weights @ (_worth(chain, more) - _worth(chain, state)) - TUNED.track_switch
+        gained[1] = (
+            weights @ (_penalised(chain, more) - _penalised(chain, state)) - TUNED.track_switch_penalty
+        )
         if gained[1] < 0:
             break
         state, gained = more if chain.log.area.known else _unhidden(chain, more), [gained[1], -np.inf]
@@ -46,14 +48,14 @@ def _with_one_more(
     chain: Chain, state: ChainState, where: NDArray[np.bool_]
 ) -> tuple[list[ChainState], ChainState]:
     """Fits with one more source, where it is needed; and a fit without it, from the channel that it found."""
-    more = chain.explore(chain.scattered(np.column_stack([state.on, where])), _SWEEPS)
-    fewer = chain.explore(chain.scattered(state.on, more.channel), _SWEEPS // 2, learning=False)
+    more = chain.burn_in(chain.random_start(np.column_stack([state.on, where])), _SWEEPS)
+    fewer = chain.burn_in(chain.random_start(state.on, more.channel), _SWEEPS // 2, learning=False)
     gains = more.evidence - fewer.evidence
     # A source that is kept on throughout bends the gains, and then seems needed. So ask for more, too.
-    clear = gains + _price(chain) - max(np.quantile(gains, 0.9) / 2, _price(chain))
+    clear = gains + _penalty(chain) - max(np.quantile(gains, 0.9) / 2, _penalty(chain))
     patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
-    tried = [chain.explore(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
-    return tried, chain.explore(fewer, _SWEEPS) if tried else state
+    tried = [chain.burn_in(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
+    return tried, chain.burn_in(fewer, _SWEEPS) if tried else state
 
 
 def _unhidden(chain: Chain, state: ChainState) -> ChainState:
@@ -66,21 +68,21 @@ def _unhidden(chain: Chain, state: ChainState) -> ChainState:
     return state
 
 
-def _price(chain: Chain) -> float:
+def _penalty(chain: Chain) -> float:
     """What a source must gain in a snapshot. Errors in learnt gains pass for sources, so it is more then."""
-    return TUNED.track_price * (1 if chain.log.area.known else TUNED.track_unsurveyed)
+    return TUNED.track_source_penalty * (1 if chain.log.area.known else TUNED.track_unsurveyed)
 
 
-def _worth(chain: Chain, state: ChainState) -> Array:
-    """Each snapshot's evidence, less the price of its sources."""
-    return state.evidence - _price(chain) * state.on.sum(axis=1) * chain.log.has_readings
+def _penalised(chain: Chain, state: ChainState) -> Array:
+    """Each snapshot's evidence, less the penalty of its sources."""
+    return state.evidence - _penalty(chain) * state.on.sum(axis=1) * chain.log.has_readings
 
 
 def _stretches(chain: Chain, gains: Array) -> NDArray[np.bool_]:
-    """The snapshots in which one more source gains its price, allowing for that of going on or off."""
-    gains = TUNED.track_weight * (gains - _price(chain)) * chain.log.has_readings
-    changes = np.broadcast_to(TUNED.track_switch * (np.eye(2) - 1), (len(gains), 2, 2))
-    return best_sequence(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
+    """The snapshots in which one more source gains its penalty, allowing for that of going on or off."""
+    gains = TUNED.track_weight * (gains - _penalty(chain)) * chain.log.has_readings
+    changes = np.broadcast_to(TUNED.track_switch_penalty * (np.eye(2) - 1), (len(gains), 2, 2))
+    return viterbi(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
 
 
 def _on_only(needed: NDArray[np.bool_], more: ChainState, fewer: ChainState) -> ChainState:

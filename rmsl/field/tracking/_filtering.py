@@ -1,7 +1,7 @@
 """Tracking from the past alone.
 
-Now and then the past is smoothed, which settles the channel and the number of sources. In between, each
-source's chances are carried forward one snapshot at a time, averaged over draws of the others.
+Now and then the past is smoothed, which estimates the channel and the number of sources. In between, each
+source's distribution is carried forward one snapshot at a time, averaged over draws of the others.
 """
 
 import math
@@ -28,7 +28,7 @@ _PAST_CHAINS = 2
 _ROUNDS, _DRAWS = 6, 40  # over the sources in a step, and draws in each
 
 
-class Follower:
+class CausalTracker:
     def __init__(self, options: Options, given: GivenSpeed, rng: Generator) -> None:
         self.options, self.given, self.rng, self.numbering = options, given, rng, Numbering()
         self.past: list[TimedSnapshot] = []
@@ -47,7 +47,7 @@ class Follower:
         if self.filter is not None and self.filter.area.covers(timed.snapshot):
             due = math.ceil((_GROWTH - 1) * self.filter.smoothed_length)
             # A poor fit may mean that a source has come or gone.
-            surprised = self.options.n_sources is None and self.filter.misfit > 4 * TUNED.track_switch
+            surprised = self.options.n_sources is None and self.filter.misfit > 4 * TUNED.track_switch_penalty
             if self.since_smoothing < (due / 8 if surprised else due):
                 return self.filter.step(latest, self.numbering)
         smoothed = smooth(self.past, self.options, self.given, self.rng, chains=_PAST_CHAINS)
@@ -68,17 +68,17 @@ class _Filter:
             len(chain.log),
         )
         weights, motion = chain.weights(state), chain.motion
-        self.chances = [
-            chain.draw(state, k, motion.steps, motion.chances, weights[:, k], 1).last
+        self.probabilities = [
+            chain.draw(state, k, motion.steps, motion.probabilities, weights[:, k], 1).last
             for k in range(state.count)
         ]
         self.state = replace(
             state,
-            channel=replace(state.channel, swings_db=0.0),
+            channel=replace(state.channel, offsets_db=0.0),
             **{name: getattr(state, name)[-1:].copy() for name in ("on", "paths", "places", "path_m")},
         )
-        self.repeats = (1 / np.maximum(weights[-1], 1e-9) - 1) / TUNED.track_lasting + 1
-        self.count_chances = smoothed.count_chances
+        self.repeats = (1 / np.maximum(weights[-1], 1e-9) - 1) / TUNED.track_shadowing_share + 1
+        self.count_probabilities = smoothed.count_probabilities
         self.usual_term = np.quantile(chain.fit(state), 0.1)
         self.misfit = 0.0
 
@@ -88,15 +88,15 @@ class _Filter:
             Motion(grid, log.gaps_s, self.area.usual_gap_s, self.given),
             state.channel.applied_to(log),
         )
-        state.path_m[0] = [(own.sum(axis=1) @ np.sqrt(motion.path_m[0])) ** 2 for own in self.chances]
+        state.path_m[0] = [(own.sum(axis=1) @ np.sqrt(motion.path_m[0])) ** 2 for own in self.probabilities]
         # On the guess that as many snapshots will follow with this one's shadowing as came before.
         earlier = persistence(grid, state.path_m[0]) * self.repeats
-        weights, self.repeats = state.on[0] / (1 + 2 * TUNED.track_lasting * earlier), earlier + 1
+        weights, self.repeats = state.on[0] / (1 + 2 * TUNED.track_shadowing_share * earlier), earlier + 1
 
         rounds = _ROUNDS if state.count > 1 else 1
         cells, ends = (
             np.empty((rounds, _DRAWS * _ROUNDS // rounds, state.count), int),
-            np.zeros_like(self.chances),
+            np.zeros_like(self.probabilities),
         )
         for turn, k in np.ndindex(rounds, state.count):
             drawn, _, end, _ = draw_paths(
@@ -105,15 +105,15 @@ class _Filter:
                 state.paths,
                 k,
                 motion.steps,
-                self.chances[k],
+                self.probabilities[k],
                 weights[k, None],
                 cells.shape[1],
                 self.rng,
             )
             cells[turn, :, k], state.paths[0, k] = drawn[0], drawn[0, 0] if state.on[0, k] else -1
             ends[k] += end / rounds
-        self.chances, draws = list(ends), cells.reshape(-1, state.count)
+        self.probabilities, draws = list(ends), cells.reshape(-1, state.count)
         self.misfit = max(self.misfit + self.usual_term - reading_terms(packed, state.paths)[0][0], 0)
         state.places[0] = grid.cells[draws].mean(axis=0)
         numbering.advance(state.path_m[0])
-        return tracked_fix(log, 0, state, draws, self.count_chances, numbering, self.rng)
+        return tracked_fix(log, 0, state, draws, self.count_probabilities, numbering, self.rng)

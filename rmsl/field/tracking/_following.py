@@ -17,15 +17,15 @@ from rmsl._runtime.progress import progress_bar
 from rmsl._runtime.threads import one_thread
 from rmsl.field._inputs import Options
 from rmsl.field.coordinates import LocalFrame
-from rmsl.field.locating._each import blank_fix, in_metres, in_parallel, labelled, locate_one, settle
-from rmsl.field.tracking._filtering import Follower
+from rmsl.field.locating._each import blank_fix, check_arguments, in_metres, in_parallel, labelled, locate_one
+from rmsl.field.tracking._filtering import CausalTracker
 from rmsl.field.tracking._log import TimedSnapshot
 from rmsl.field.tracking._motion import GivenSpeed
 from rmsl.field.tracking._smoothing import smooth
 from rmsl.field.tracking._timing import in_time_order
 from rmsl.fix import Fix
 
-_PATIENCE_S = 2.0  # before progress is shown
+_PROGRESS_DELAY_S = 2.0  # before progress is shown
 
 
 def track_each(
@@ -46,7 +46,9 @@ def track_each(
     """
     if speed is not None and not (isinstance(speed, Real) and 0 <= speed < math.inf):
         raise ValueError(f"speed must be a number of metres a second, from 0 up, got {speed!r}")
-    readings, options, calibration, frame = settle(readings, emitters, jobs, unit, calibration, settings)
+    readings, options, calibration, frame = check_arguments(
+        readings, emitters, jobs, unit, calibration, settings
+    )
     if options.method != "bayes":
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
     snapshots, seconds, timed = in_time_order(readings)
@@ -94,13 +96,13 @@ def _from_the_past(
     readers: dict[str | None, SnapshotReader] = defaultdict(
         lambda: SnapshotReader(options, calibration, frame)
     )
-    followers: dict[str | None, Follower] = {}
+    followers: dict[str | None, CausalTracker] = {}
     last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
     for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):
         reader = readers[name := _emitter(snapshot)]
         step, blank = reader.read(snapshot, second)
         if name not in followers and step.snapshot is not None:
-            followers[name] = Follower(reader.options, given, _generator(options))
+            followers[name] = CausalTracker(reader.options, given, _generator(options))
         try:
             fix = followers[name].follow(step) if name in followers else None
         except ValueError as error:
@@ -161,7 +163,7 @@ def _one_emitter(
 
 
 def _bar(shown: bool, *items: Any, **looks: Any) -> tqdm:
-    return progress_bar(*items, desc="Tracking", delay=_PATIENCE_S, disable=not shown, **looks)
+    return progress_bar(*items, desc="Tracking", delay=_PROGRESS_DELAY_S, disable=not shown, **looks)
 
 
 def rows_by_emitter(snapshots: Sequence[xr.Dataset]) -> list[list[int]]:

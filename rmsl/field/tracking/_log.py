@@ -1,4 +1,4 @@
-"""A run of snapshots on a grid, as the kernels take it. Each is weighed as `rmsl.locate` weighs it."""
+"""A run of snapshots on a grid, as the kernels take it. Each is preprocessed as in `rmsl.locate`."""
 
 import math
 from collections import defaultdict
@@ -14,8 +14,8 @@ from rmsl.field._constants import TUNED
 from rmsl.field._floors import fit_floor
 from rmsl.field._frame import Frame
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
-from rmsl.field._model import WILD_SPAN_DB, Priors, SurveyMaps, log_place_prior, nearest_nodes, temperature
-from rmsl.field._weighing import (
+from rmsl.field._model import OUTLIER_SPAN_DB, Priors, SurveyMaps, log_place_prior, nearest_nodes, temperature
+from rmsl.field._preprocessing import (
     CalibratedSensors,
     as_priors,
     as_signals,
@@ -29,7 +29,7 @@ from rmsl.model import NEPERS_PER_DB, Array, grid_points
 _ALONG, _ALONG_RANGE = 10, (48, 96)  # cells along the grid, for each root of the sensors
 _SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
 _FEWEST_FOR_FLOOR = 20
-_PACKED = ("level_db", "below", "missed", "alpha_factor", "sigma_factor")
+_PACKED = ("level_db", "censored", "miss_probability", "alpha_factor", "sigma_factor")
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class TimedSnapshot:
 
 @dataclass(frozen=True)
 class TrackingArea:
-    """What holds for a whole log. Its grid, and all places on it, are in `priors.frame`."""
+    """What all snapshots of a log share. Its grid, and all places on it, are in `priors.frame`."""
 
     options: Options
     priors: Priors
     grid: Grid
     sensors: Array  # each place of a sensor once, in the map's coordinates
-    boost: Singles  # as in `PackedLog`
+    map_factor: Singles  # as in `PackedLog`
     known: CalibratedSensors | None  # of one snapshot, for what all share
     columns: Mapping[str, int]  # the receivers from 1, which leaves 0 for any other
     heard: float  # the mean number of readings in a snapshot
@@ -76,7 +76,9 @@ class TrackingArea:
             priors=replace(priors, frame=frame),
             grid=grid,
             sensors=sensors,
-            boost=np.empty((len(grid.cells), 0), "f") if known is None else _boost(known.maps, grid, frame),
+            map_factor=np.empty((len(grid.cells), 0), "f")
+            if known is None
+            else _map_factors(known.maps, grid, frame),
             known=known,
             columns={name: n for n, name in enumerate(names, 1)},
             heard=len(levels) / len(snapshots),
@@ -115,20 +117,23 @@ class Log:
         self.gaps_s = np.array([each.gap_s for each in run])
         self.has_readings = np.array([each.snapshot is not None for each in run])
         self.log_prior = np.zeros((len(run), len(area.grid.cells)), np.float32)
-        parts = [self._weighed(t) for t in np.flatnonzero(self.has_readings).tolist()]
+        parts = [self._preprocessed(t) for t in np.flatnonzero(self.has_readings).tolist()]
         sizes = np.zeros(len(run), np.int64)
         sizes[self.has_readings] = [len(part["weight"]) for part in parts]
         joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         self.starts, self.snapshot = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(run)), sizes)
         self.column, self.row, weight = map(joined.pop, ("column", "row", "weight"))
-        fields: dict[str, Any] = joined | {"wild_chance": TUNED.wild_chance, "wild_span_db": WILD_SPAN_DB}
+        fields: dict[str, Any] = joined | {
+            "outlier_probability": TUNED.outlier_probability,
+            "outlier_span_db": OUTLIER_SPAN_DB,
+        }
         data = pack_levels(SensorLevels(**fields), np.zeros(2), area.usual_db)
         self.data = data._replace(weight=weight.astype(np.float32))
 
     def __len__(self) -> int:
         return len(self.run)
 
-    def _weighed(self, t: int) -> dict[str, np.ndarray]:
+    def _preprocessed(self, t: int) -> dict[str, np.ndarray]:
         """Snapshot t's fields of `SensorLevels` and of this class. It also fills that row of the prior."""
         snapshot, known, area = self.run[t].snapshot, self.run[t].known, self.area
         assert snapshot is not None
@@ -142,7 +147,7 @@ class Log:
         prior = log_place_prior(
             signals, area.priors, frame.outward(area.grid.cells), "one" if unaided else "path"
         )
-        self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior)
+        self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior_exponent)
 
         row, rise_m = 0 if known is None else known.map_rows + 1, rises_m(snapshot, known)
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]
@@ -180,7 +185,7 @@ def _distinct(sensors: Array) -> Array:
     return places if len(places) <= 4 * len(first) else places[np.union1d(first, np.flatnonzero(counts > 2))]
 
 
-def _boost(maps: SurveyMaps, grid: Grid, frame: Frame) -> Singles:
+def _map_factors(maps: SurveyMaps, grid: Grid, frame: Frame) -> Singles:
     """From each map's mean over nine points of each cell."""
     offsets = grid_points(((-1, 1), (-1, 1)), (3, 3)) * grid.sides_m / 3
     nodes = (nearest_nodes(frame.outward(grid.cells + each), maps.extent, maps.shape) for each in offsets)

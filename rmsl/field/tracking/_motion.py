@@ -14,11 +14,11 @@ from rmsl.field._constants import TUNED
 from rmsl.model import Array, Region, grid_points
 
 _SPEEDS = {0.0: 0.3, 0.4: 0.17, 1.5: 0.2, 6.0: 0.2, 24.0: 0.12, math.inf: 0.01}
-"""The chance of each, in m/s: at rest, strolling, walking, cycling, driving, and turning up anywhere."""
+"""Each speed in m/s with its prior probability: at rest, strolling, walking, cycling, driving, a jump."""
 _STEP_S_PER_M = 0.005  # with no times, a step lasts as long as it takes to walk about 1% of the grid
 _FARTHEST = 10  # lengths of the grid; a longer path makes no difference
 _LEAST_VARIANCE, _VARIANCE_RATIO = 1e-4, 1.3  # of the blurs, in squared cells
-_FAINT = 1e-7  # a smaller chance of a move is none
+_FAINT = 1e-7  # a smaller transition probability is zero
 
 
 @dataclass(frozen=True)
@@ -64,17 +64,17 @@ class GivenSpeed:
 
 
 class Motion:
-    """The ways to make T steps, with a layer for each speed. `chances` are the layers' before the first."""
+    """The transitions of T steps, with a layer for each speed. `probabilities` are the layers' prior."""
 
     def __init__(self, grid: Grid, gaps_s: Array, usual_gap_s: float, given: GivenSpeed) -> None:
-        self.chances, speeds = np.ones(1), np.array([given.speed])
+        self.probabilities, speeds = np.ones(1), np.array([given.speed])
         if given.speed is None:
-            speeds, self.chances = np.array(list(_SPEEDS.items())).T
+            speeds, self.probabilities = np.array(list(_SPEEDS.items())).T
             speeds = speeds * (1 if given.timed else _STEP_S_PER_M * grid.size_m)
         self.path_m = np.minimum(np.outer(np.maximum(gaps_s, 1e-9), speeds), _FARTHEST * grid.size_m)
         kept = np.exp(-TUNED.track_speed_change * gaps_s / usual_gap_s)[:, None, None]
         self.steps = _as_steps(
-            grid, kept * np.eye(len(speeds)) + (1 - kept) * self.chances[:, None], self.path_m
+            grid, kept * np.eye(len(speeds)) + (1 - kept) * self.probabilities[:, None], self.path_m
         )
 
     def typical_m(self, layers: Cells) -> Array:
@@ -112,18 +112,18 @@ def _blurs(shape: tuple[int, int]) -> tuple[Singles, Singles]:
 
 def persistence(grid: Grid, path_m: Array) -> Array:
     """The correlation of the shadowing at the two ends of a path."""
-    return np.exp(-path_m / (TUNED.track_length * grid.size_m))
+    return np.exp(-path_m / (TUNED.track_decorrelation_length * grid.size_m))
 
 
-def weigh_snapshots(grid: Grid, path_m: Array, heard: NDArray[np.bool_]) -> Array:
-    """(T, K) powers to which the snapshots' likelihoods count: one over the sum of each one's correlations.
+def snapshot_weights(grid: Grid, path_m: Array, heard: NDArray[np.bool_]) -> Array:
+    """(T, K) exponents of the snapshots' likelihoods: one over the sum of each one's correlations.
 
     `path_m` is the length of each step, and `heard` says whether each snapshot has the source. Fading is new
-    each time and shadowing is not, so at rest all snapshots together weigh less than 1 / `track_lasting`.
+    each time and shadowing is not, so at rest the weights sum to under 1 / `track_shadowing_share`.
     """
     kept = persistence(grid, path_m)
     earlier, later = np.zeros((2, *kept.shape))
     for t in range(1, len(kept)):
         earlier[t] = kept[t] * (earlier[t - 1] + heard[t - 1])
         later[-1 - t] = kept[-t] * (later[-t] + heard[-t])
-    return heard / (1 + TUNED.track_lasting * (earlier + later))
+    return heard / (1 + TUNED.track_shadowing_share * (earlier + later))

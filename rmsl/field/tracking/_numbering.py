@@ -1,4 +1,4 @@
-"""Which id each source has, through crossings, silences and new fits."""
+"""Which id each source has, through crossings, times off the air and new fits."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -45,14 +45,14 @@ class Numbering:
         """Hand the ids to the sources of a new fit, by their (K, 2) places: first to those that are on."""
         old, left = self.seen, set(range(len(places)))
         self.seen, were_on, self.were_on = {}, self.were_on, set()
-        for lit in (True, False):
-            theirs = [k for k in old if not lit or k in were_on]
-            ours = [k for k in sorted(left) if not lit or on[k]]
+        for active in (True, False):
+            theirs = [k for k in old if not active or k in were_on]
+            ours = [k for k in sorted(left) if not active or on[k]]
             if theirs and ours:
                 apart = distances(np.array([old[k][1] for k in theirs]), places[ours])
                 for i, j in zip(*linear_sum_assignment(apart**2), strict=True):
                     self.seen[ours[j]] = old.pop(theirs[i])
-                    self.were_on |= {ours[j]} if lit else set()
+                    self.were_on |= {ours[j]} if active else set()
                     left.remove(ours[j])
 
 

@@ -19,7 +19,7 @@ from rmsl.fix import Fix
 from rmsl.model import Array
 
 _CHAINS = 4
-_SWEEPS, _SETTLING = 5, 3
+_SWEEPS, _SAMPLING_SWEEPS = 5, 3
 _COUNTING = 90  # sweeps, roughly: it depends on what is found
 _RESTARTS = 2  # of the chains, while they learn the gains
 _DENSE, _DENSE_SHARE = 5, 0.5  # readings in a snapshot, and their share of the sensors
@@ -34,12 +34,12 @@ class Smoothed:
     state: ChainState
     cells: Cells
     channels: list[Channel]
-    count_chances: Array | None  # of one source fewer, as many, and one more, if they were counted
+    count_probabilities: Array | None  # of one source fewer, as many, and one more, if they were counted
     why_no_gains: str | None
 
     def fix(self, t: int, numbering: Numbering) -> Fix:
         return tracked_fix(
-            self.chain.log, t, self.state, self.cells[t], self.count_chances, numbering, self.chain.rng
+            self.chain.log, t, self.state, self.cells[t], self.count_probabilities, numbering, self.chain.rng
         )
 
     def fixes(self) -> Iterator[Fix | None]:
@@ -75,39 +75,44 @@ def smooth(
     chains: int = _CHAINS,
 ) -> Smoothed:
     """`done` is told the share of the work that is over, after each sweep."""
-    area, chances, tick = TrackingArea.of(run, options), None, _Sweeps(done)
-    last_sweeps = chains * (_SWEEPS * (1 + _RESTARTS) + _SETTLING)
+    area, probabilities, tick = TrackingArea.of(run, options), None, _Sweeps(done)
+    last_sweeps = chains * (_SWEEPS * (1 + _RESTARTS) + _SAMPLING_SWEEPS)
     tick.left = 2 * _SWEEPS + _COUNTING * (options.n_sources is None) + last_sweeps
     chain = Chain(Log(run, area), given, rng, tick)
-    state = chain.explore(chain.scattered(np.ones((len(run), options.n_sources or 1), bool)), _SWEEPS)
+    state = chain.burn_in(chain.random_start(np.ones((len(run), options.n_sources or 1), bool)), _SWEEPS)
     if (why_no_gains := _why_no_gains(area, state)) is None:
         chain = Chain(Log(run, replace(area, floors=learn_floors(run))), given, rng, tick)
-        state = chain.explore(state, _SWEEPS)
+        state = chain.burn_in(state, _SWEEPS)
     if options.n_sources is None:
-        state, chances = count_sources(chain, state)
+        state, probabilities = count_sources(chain, state)
 
     tick.left = last_sweeps - chains * _SWEEPS * _RESTARTS * bool(why_no_gains)
-    states = [state, *(chain.scattered(state.on) for _ in range(chains - 1))]
+    states = [state, *(chain.random_start(state.on) for _ in range(chains - 1))]
     for restart in range(1 if why_no_gains else 1 + _RESTARTS):
         if restart:
-            states = [chain.scattered(state.on, each.channel) for each in states]
+            states = [chain.random_start(state.on, each.channel) for each in states]
         for _ in range(_SWEEPS):
-            states = _with_shared_gains([chain.explore(each, 1) for each in states])
+            states = _with_shared_gains([chain.burn_in(each, 1) for each in states])
     states.sort(key=lambda each: -chain.fit(each).sum())
 
     ends, cells = [], []
     for state in states:
-        for _ in range(_SETTLING):
-            state, drawn = chain.settle(state)
+        for _ in range(_SAMPLING_SWEEPS):
+            state, drawn = chain.sample(state)
             ends.append(state)
             cells.append(drawn)
     best = replace(
         ends[0],
-        places=area.grid.cells[np.concatenate(cells[:_SETTLING], axis=1)].mean(axis=1),
-        channel=Channel.mean([each.channel for each in ends[:_SETTLING]]),
+        places=area.grid.cells[np.concatenate(cells[:_SAMPLING_SWEEPS], axis=1)].mean(axis=1),
+        channel=Channel.mean([each.channel for each in ends[:_SAMPLING_SWEEPS]]),
     )
     return Smoothed(
-        chain, best, np.concatenate(cells, axis=1), [each.channel for each in ends], chances, why_no_gains
+        chain,
+        best,
+        np.concatenate(cells, axis=1),
+        [each.channel for each in ends],
+        probabilities,
+        why_no_gains,
     )
 
 

@@ -54,8 +54,8 @@ def pose(signals: Signals, priors: Priors, options: Options, posterior: Callable
         alike = np.argsort(np.abs(draws.alpha - alpha), kind="stable")[: len(draws.alpha) // 4 + 1]
         levels = np.median(draws.sources[alike, :, 2], axis=0)
         powers_db = powers_db or (float(levels.min()) - 1.5, float(levels.max()) + 1.5)
-    heard, frame = signals.missed == 0, priors.frame
-    if signals.below[heard].any():
+    heard, frame = signals.miss_probability == 0, priors.frame
+    if signals.censored[heard].any():
         warnings.append(
             f"{options.method} has no model of a noise floor, and takes readings there as weak signals."
         )
@@ -81,7 +81,7 @@ def pose(signals: Signals, priors: Priors, options: Options, posterior: Callable
     return Posed(problem, frame, sigma_db, alpha, probabilities, warnings)
 
 
-def run_told_method(posed: Posed, method: str, estimator: Estimator, rng: Generator) -> Fix:
+def run_method(posed: Posed, method: str, estimator: Estimator, rng: Generator) -> Fix:
     """The answer in the map's axes, with powers in dB."""
     problem, frame = posed.problem, posed.frame
     answer = in_paper_units(estimator, problem, rng) if method in PAPER_METHODS else estimator(problem, rng)

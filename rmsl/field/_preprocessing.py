@@ -10,34 +10,34 @@ from numpy.typing import NDArray
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
 from rmsl.field._constants import TUNED
 from rmsl.field._floors import find_floor, floor_margin_db, remove_floor
-from rmsl.field._frame import Frame, strays
+from rmsl.field._frame import Frame, remote_sensors
 from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import (
     Priors,
+    ShadowingModel,
     Signals,
-    Surroundings,
     SurveyMaps,
+    detection_threshold_db,
     shadowing_correlation,
-    silence_bound_db,
 )
-from rmsl.lognormal_sum import TRUSTED_WILD_CHANCE
+from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.model import Array, distances
 
 _NEIGHBOURS = 6
-_VAGUE = 0.5  # readings, that the prior on σ is worth at an ideal site
+_VAGUE_DOF = 0.5  # of the prior on σ, with independent shadowing
 
 
 @dataclass(frozen=True, kw_only=True)
 class CalibratedSensors:
-    """What a calibration holds of a snapshot's sensors: first those that heard, then the silent ones."""
+    """A calibration's parameters for a snapshot's sensors: first the readings, then the non-detections."""
 
     gain_db: Array  # with what a sensor's own exponent adds at 1 m
     alpha: Array
     sigma_db: Array
     floor_db: Array
     margin_db: Array
-    silence_db: Array  # a silent sensor's signal is below this
-    missed: Array  # or else it missed the message, with this chance
+    threshold_db: Array  # a non-detection means a signal below this,
+    miss_probability: Array  # or else it missed the message, with this probability
     rise_m: Array
     map_rows: NDArray[np.intp]
     maps: SurveyMaps
@@ -50,8 +50,8 @@ class CalibratedSensors:
 
 def guess_floor(snapshot: Snapshot, options: Options) -> float:
     """A floor that nobody gave, or NaN. Sensors that say when they did not hear report only signal."""
-    told = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
-    return math.nan if told else find_floor(snapshot.level_db)
+    given = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
+    return math.nan if given else find_floor(snapshot.level_db)
 
 
 def usual_floor_db(snapshot: Snapshot, known: CalibratedSensors | None) -> float:
@@ -70,33 +70,35 @@ def as_signals(
     known: CalibratedSensors | None = None,
     floor: tuple[Array | float, Array | float] = (math.nan, 0.0),
 ) -> Signals:
-    """The readings, and then the silent sensors. `floor`, with its margin, applies if none is known."""
+    """The readings, and then the non-detections. `floor`, with its margin, applies if none is known."""
     heard, sensors = len(snapshot.sensors), snapshot.every_sensor
     if snapshot.floor_db is not None:
         floor = snapshot.floor_db, floor_margin_db(snapshot.level_db, snapshot.floor_db)
     elif known is not None:
         floor = known.floor_db[:heard], known.margin_db[:heard]
-    level_db, below = remove_floor(snapshot.level_db, *floor)
-    silent = np.arange(len(sensors)) >= heard
-    shared: dict[str, Any] = {"sensors": sensors, "below": np.append(below, silent[heard:])}
+    level_db, censored = remove_floor(snapshot.level_db, *floor)
+    undetected = np.arange(len(sensors)) >= heard
+    shared: dict[str, Any] = {"sensors": sensors, "censored": np.append(censored, undetected[heard:])}
     if known is None:
-        if silent.any():
-            level_db = np.append(level_db, np.full(silent.sum(), silence_bound_db(level_db)))
+        if undetected.any():
+            level_db = np.append(level_db, np.full(undetected.sum(), detection_threshold_db(level_db)))
         return Signals(
             **shared,
             level_db=level_db,
-            missed=TUNED.missed * silent,
+            miss_probability=TUNED.miss_probability * undetected,
             alpha_factor=np.ones(len(sensors)),
             sigma_factor=np.ones(len(sensors)),
-            wild_chance=TUNED.wild_chance if options.leaves_model_open else TRUSTED_WILD_CHANCE,
+            outlier_probability=TUNED.outlier_probability
+            if options.leaves_model_open
+            else GIVEN_MODEL_OUTLIER_PROBABILITY,
         )
     return Signals(
         **shared,
-        level_db=np.append(level_db, known.silence_db[heard:]) - known.gain_db,
-        missed=np.where(silent, known.missed, 0.0),
+        level_db=np.append(level_db, known.threshold_db[heard:]) - known.gain_db,
+        miss_probability=np.where(undetected, known.miss_probability, 0.0),
         alpha_factor=known.alpha / known.mean_alpha,
         sigma_factor=known.sigma_db / known.usual_sigma_db,
-        wild_chance=TUNED.wild_chance,
+        outlier_probability=TUNED.outlier_probability,
         maps=known.maps,
         map_rows=known.map_rows,
     )
@@ -105,24 +107,24 @@ def as_signals(
 def as_priors(
     snapshot: Snapshot, signals: Signals, options: Options, known: CalibratedSensors | None = None
 ) -> Priors:
-    """What the user gives stands in for what a calibration holds, and that for the tuned constants."""
+    """The user's values come first, then a calibration's, and then the tuned constants."""
     frame = (
         layout_frame(snapshot.sensors, known) if options.region is None else Frame.of_region(options.region)
     )
     alpha = options.alpha if known is None else known.mean_alpha
     sigma_db = known.usual_sigma_db if known is not None and options.sigma_db is None else options.sigma_db
-    kinds: tuple[Surroundings, ...]
+    models: tuple[ShadowingModel, ...]
     if known is not None:
-        kinds = (_independent(rises_m(snapshot, known), 1.0, real=True),)
+        models = (_independent(rises_m(snapshot, known), 1.0, approximate=True),)
     elif options.leaves_model_open and options.method == "bayes":
         layout = frame if options.region is None else layout_frame(snapshot.sensors, known)
-        kinds = _unsurveyed(snapshot, signals, layout.length_m)
+        models = _unsurveyed(snapshot, signals, layout.length_m)
     else:  # the paper's model was given, or is to be estimated for one of its methods
-        kinds = (_independent(np.zeros(len(signals.sensors)), 1.0, real=False),)
+        models = (_independent(np.zeros(len(signals.sensors)), 1.0, approximate=False),)
     return Priors(
         frame=frame,
         confined=options.region is not None,
-        surroundings=kinds,
+        shadowing_models=models,
         alpha=alpha or TUNED.alpha,
         alpha_known=alpha is not None,
         sigma_db=TUNED.sigma_db if sigma_db is None else max(sigma_db, MIN_SIGMA_DB),
@@ -133,8 +135,8 @@ def as_priors(
 
 
 def layout_frame(sensors: Array, known: CalibratedSensors | None) -> Frame:
-    """Around the sensors, strays aside, and around where a survey went."""
-    points = sensors[~strays(sensors)]
+    """Around the sensors, remote ones aside, and around where a survey went."""
+    points = sensors[~remote_sensors(sensors)]
     if known is not None:
         visited = np.argwhere(known.maps.visits.reshape(known.maps.shape)[::4, ::4] >= 0.5) * 4
         step = np.ptp(known.maps.extent, axis=1) / (np.array(known.maps.shape) - 1)
@@ -152,33 +154,44 @@ def rises_m(snapshot: Snapshot, known: CalibratedSensors | None) -> Array:
     return np.nan_to_num(heights_m, nan=usual) - lowest
 
 
-def _independent(rise_m: Array, chance: float, real: bool) -> Surroundings:
+def _independent(rise_m: Array, probability: float, approximate: bool) -> ShadowingModel:
     nobody = np.zeros((len(rise_m), _NEIGHBOURS))
-    return Surroundings(
-        chance=chance,
-        real=real,
+    return ShadowingModel(
+        probability=probability,
+        approximate=approximate,
         rise_m=rise_m,
         neighbours=nobody.astype(np.intp),
         weights=nobody,
-        sharpness=np.ones(len(rise_m)),
-        sigma_worth=_VAGUE,
+        inverse_sd=np.ones(len(rise_m)),
+        sigma_prior_dof=_VAGUE_DOF,
     )
 
 
-def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[Surroundings, ...]:
-    """The paper's ideal site and a real one. Along a receiver's own path, shadowing is always shared."""
-    ideal = _independent(rises_m(snapshot, None), TUNED.ideal_chance * (not snapshot.carried), real=False)
-    neighbours, weights, sharpness = ideal.neighbours.copy(), ideal.weights.copy(), ideal.sharpness.copy()
-    if len(heard := np.flatnonzero(~signals.below)):
-        near, own, sharpness[heard] = share_shadowing(signals.sensors[heard], length_m)
+def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[ShadowingModel, ...]:
+    """Independent shadowing as in the paper, and correlated. Along a receiver's path it is correlated."""
+    independent = _independent(
+        rises_m(snapshot, None), TUNED.independent_probability * (not snapshot.carried), approximate=False
+    )
+    neighbours, weights, inverse_sd = (
+        independent.neighbours.copy(),
+        independent.weights.copy(),
+        independent.inverse_sd.copy(),
+    )
+    if len(heard := np.flatnonzero(~signals.censored)):
+        near, own, inverse_sd[heard] = vecchia_factors(signals.sensors[heard], length_m)
         neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
-    real = replace(ideal, neighbours=neighbours, weights=weights, sharpness=sharpness)
-    real = replace(real, real=True, chance=1 - ideal.chance, sigma_worth=TUNED.sigma_worth)
-    return tuple(kind for kind in (ideal, real) if kind.chance > 0)
+    correlated = replace(independent, neighbours=neighbours, weights=weights, inverse_sd=inverse_sd)
+    correlated = replace(
+        correlated,
+        approximate=True,
+        probability=1 - independent.probability,
+        sigma_prior_dof=TUNED.sigma_prior_dof,
+    )
+    return tuple(shadowing for shadowing in (independent, correlated) if shadowing.probability > 0)
 
 
-def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:
-    """Neighbours, weights and sharpness, in a layout of this length.
+def vecchia_factors(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:
+    """The neighbours, weights and inverse_sd of a `ShadowingModel`, in a layout of this length.
 
     In an order from coarse to fine, each place is conditioned on the nearest few before it (Vecchia 1988).
     """
@@ -193,8 +206,8 @@ def share_shadowing(places: Array, length_m: float) -> tuple[NDArray[np.intp], A
     earlier = np.where(rank[:, None] > rank, apart, np.inf)
     near = np.argsort(earlier, axis=1, kind="stable")[:, :_NEIGHBOURS]
     to_near = np.take_along_axis(earlier, near, axis=1)
-    real = np.isfinite(to_near)
-    among = np.where(real[:, :, None] & real[:, None], apart[near[:, :, None], near[:, None]], np.inf)
+    used = np.isfinite(to_near)
+    among = np.where(used[:, :, None] & used[:, None], apart[near[:, :, None], near[:, None]], np.inf)
     joint = np.where(np.eye(near.shape[1], dtype=bool), 1, shadowing_correlation(among))
     cross = shadowing_correlation(to_near)
     weights: Any = np.linalg.solve(joint, cross[..., None])[..., 0]

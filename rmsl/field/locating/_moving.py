@@ -1,4 +1,4 @@
-"""Telling from the model's fit that a carried receiver did not hear one fixed transmitter."""
+"""Detecting that the transmitter of a carried receiver's log moved, or travelled with the receiver."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +8,12 @@ import numpy as np
 from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import Priors, Signals
 from rmsl.field._places import merge_places
-from rmsl.field._posterior import SourceDraws, summed_up
+from rmsl.field._posterior import SourceDraws, summarise
 from rmsl.field.locating._one_source import fit_one_source, fit_places
 from rmsl.fix import Fix
 
 _CLOSE_BY_DBM = -75.0  # a transmitter in the same vehicle is louder than this
-_FEWEST = 5  # readings, that give a place worth comparing
+_FEWEST = 5  # readings on each side of a move, for two fixes to be compared
 _LATEST = 3  # visits, before each of which a move is looked for
 _APART = 1.5  # times the sum of two radii
 
@@ -25,9 +25,10 @@ def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors, un
     """
     if unit == "dB" or np.median(signals.level_db) < _CLOSE_BY_DBM:
         return
-    steady, kinds = replace(priors, alpha=0.0, alpha_known=True), priors.surroundings
+    steady, models = replace(priors, alpha=0.0, alpha_known=True), priors.shadowing_models
     fits = [
-        fit_places(signals, steady, kind, signals.sensors[:1])[0, 0] + np.log(kind.chance) for kind in kinds
+        fit_places(signals, steady, shadowing, signals.sensors[:1])[0, 0] + np.log(shadowing.probability)
+        for shadowing in models
     ]
     if np.logaddexp.reduce(fits) > draws.log_evidence:
         yield (
@@ -56,4 +57,4 @@ def since_last_move(snapshot: Snapshot, options: Options) -> Snapshot:
 
 
 def _alone(snapshot: Snapshot, options: Options) -> Fix:
-    return summed_up(fit_one_source(merge_places(snapshot), options))
+    return summarise(fit_one_source(merge_places(snapshot), options))
