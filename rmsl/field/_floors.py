@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from rmsl.field._constants import TUNED
+from rmsl.field._priors import ALPHA_RANGE, VAGUE_DOF, ChannelPriors
 from rmsl.model import Array
 
 _NOISE_SPAN_DB = 4.0  # noise stays within a span this wide
@@ -40,6 +41,7 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
     """
     from scipy.optimize import minimize
 
+    priors = ChannelPriors()
     off, stride = np.isnan(loss), -(-len(level_db) // _SAMPLE)
     noise, level, loss = level_db[off], level_db[~off][::stride], loss[~off][::stride]
 
@@ -52,20 +54,18 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
         )
         # Noise has heavy tails, from interference.
         quiet = 2.5 * np.log1p(((noise - floor) / jitter) ** 2 / 4).sum() + len(noise) * math.log(jitter)
-        prior = ((alpha - TUNED.alpha) / TUNED.alpha_prior_sd) ** 2 / 2 + 2 * math.log(
-            sigma / TUNED.sigma_db
-        ) ** 2
-        return float(quiet + prior + jitter**2 / 2 - np.logaddexp(as_signal, as_noise).sum())
+        prior = priors.log_alpha(alpha) + priors.log_sigma(sigma, VAGUE_DOF) - jitter**2 / 2
+        return float(quiet - prior - np.logaddexp(as_signal, as_noise).sum())
 
-    gain, lowest = float(np.mean(level + TUNED.alpha * loss)), float(level_db.min())
+    gain, lowest = float(np.mean(level + priors.alpha * loss)), float(level_db.min())
     start = [
         gain,
-        TUNED.alpha,
-        TUNED.sigma_db,
+        priors.alpha,
+        priors.sigma_db,
         np.median(noise) if len(noise) else np.quantile(level, 0.05),
         1,
     ]
-    bounds = [(gain - 60, gain + 60), (1, 6), (0.5, 20), (lowest - 10, level_db.max()), (0.3, 4)]
+    bounds = [(gain - 60, gain + 60), ALPHA_RANGE, (0.5, 20), (lowest - 10, level_db.max()), (0.3, 4)]
     best = minimize(misfit, start, method="SLSQP", bounds=bounds)
     if not len(noise):
         without = minimize(

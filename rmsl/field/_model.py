@@ -3,21 +3,21 @@
     level = power + gain − 10 α log₁₀(distance) + map(place) + shadowing + fading
 
 The powers of several sources add. A reading at the noise floor, or a non-detection, is censored: it gives
-only an upper bound on that level. With a small probability a reading is an outlier. docs/model.md has more.
+only an upper bound on that level. With a small probability a reading is an outlier. docs/model.md has more,
+and `rmsl.field._priors` has the priors.
 
 Arrays have a row for each of M readings, and a column for each of N cases that are evaluated at once.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
 from rmsl.field._constants import TUNED
-from rmsl.field._frame import Frame
 from rmsl.lognormal_sum import N_TERMS, interpolate, load_table, standardise, summaries
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array, distances
 
@@ -25,9 +25,6 @@ OUTLIER_SPAN_DB = 80.0
 """An outlier is uniform over a range this wide."""
 RESIDUAL_CLIP_SD = 4.0
 """A residual is clipped to so many standard deviations before its neighbours are conditioned on it."""
-ALPHA_RANGE = (1.0, 6.0)
-_NEAREST = 3  # sensors, whose distance is the spacing
-_SHOW_A_RANGE = 3  # fewer readings do not show how far a source is heard
 
 
 @dataclass(frozen=True)
@@ -77,25 +74,6 @@ class ShadowingModel:
     weights: Array
     inverse_sd: Array
     sigma_prior_dof: float  # the degrees of freedom of the prior on σ
-
-
-@dataclass(frozen=True, kw_only=True)
-class Priors:
-    """What is believed before the readings.
-
-    α is normal, and σ² is a scaled inverse χ². A source's level at 1 m is even over `power_range_db`, or
-    else Cauchy around `power_db`, or else unknown. `log_place_prior` says where it is.
-    """
-
-    frame: Frame
-    confined: bool  # to the frame's box, and evenly so
-    shadowing_models: tuple[ShadowingModel, ...]
-    alpha: float
-    alpha_known: bool
-    sigma_db: float
-    sigma_known: bool
-    power_range_db: tuple[float, float] | None
-    power_db: float | None
 
 
 def distance_loss(sensors: Array, places: Array, rise_m: Array | float = 0.0) -> Array:
@@ -184,87 +162,3 @@ def reading_likelihoods(
 def detection_threshold_db(heard_db: Array) -> float:
     """The upper bound that a non-detection gives: about the weakest level that is heard."""
     return float(np.nanquantile(heard_db, 0.05)) + TUNED.detection_margin_db
-
-
-def log_sigma_prior(priors: Priors, shadowing: ShadowingModel, sigma_db: Any) -> Any:
-    """The log density of ln σ."""
-    half, ratio = shadowing.sigma_prior_dof / 2, (priors.sigma_db / sigma_db) ** 2
-    return half * (np.log(half * ratio) - ratio) - math.lgamma(half) + math.log(2)
-
-
-def log_gain_prior(gain_db: Array) -> Array:
-    """Up to a constant: Student's t with three degrees of freedom, since some sensors are nearly deaf."""
-    return -2 * np.log1p((gain_db / TUNED.gain_prior_scale_db) ** 2 / 3)
-
-
-def log_place_prior(
-    signals: Signals, priors: Priors, places: Array, of: Literal["one", "several", "path"] = "one"
-) -> Array:
-    """(N,) up to a constant. Far from the sensors a source would have to be strong, which is rare.
-
-    So the prior is a Student-t density over the sensors that heard. A source is most likely near the loudest
-    of them: one source amid them all, and each of several beside any. A source is likelier too where a survey
-    went.
-    """
-    total, heard = np.zeros(len(places)), ~signals.censored
-    if heard.any() and not priors.confined:
-        sensors, weakness = signals.sensors[heard], -signals.level_db[heard]
-        enough = (signals.miss_probability == 0).sum() >= _SHOW_A_RANGE
-        least_m = priors.frame.length_m * (TUNED.place_least_width if enough else 1)
-        total = _log_student(sensors, np.ones(len(sensors)), least_m, places)
-        rank = np.searchsorted(np.sort(weakness), weakness)
-        if of == "one":
-            near = _log_student(sensors, np.exp(-rank / TUNED.place_loudest), least_m, places)
-            total = np.logaddexp(total, near + math.log(TUNED.place_loudest_odds))
-        elif of == "several":
-            width_m = TUNED.several_width * max(_spacing_m(signals.sensors), least_m)
-            near = _log_normal_mixture(sensors, rank / TUNED.several_loudest, width_m, places)
-            total = np.logaddexp(total, near + math.log(TUNED.several_odds))
-    if (maps := signals.maps) is not None:
-        visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
-        total += TUNED.visits_exponent * np.log(visits + TUNED.visits_offset)
-    return total
-
-
-def _log_student(sensors: Array, weights: Array, least_m: float, places: Array) -> Array:
-    """2π times the density of Student's t around the sensors' weighted mean, and as wide as they are."""
-    middle = np.average(sensors, axis=0, weights=weights)
-    scatter_m2 = np.average(((sensors - middle) ** 2).sum(axis=1), weights=weights)
-    width_m2 = TUNED.place_width**2 * scatter_m2 + least_m**2
-    falling = TUNED.place_decay / 2 * np.log1p(((places - middle) ** 2).sum(axis=1) / width_m2)
-    return np.log((TUNED.place_decay - 2) / width_m2) - falling
-
-
-def _log_normal_mixture(sensors: Array, penalty: Array, width_m: float, places: Array) -> Array:
-    """2π times that of a normal around one of the sensors, chosen with the odds exp(−penalty)."""
-    sensors, penalty = (
-        sensors[penalty < 5],
-        penalty[penalty < 5],
-    )  # the rest have under 1% together
-    logs = -((distances(places, sensors) / width_m) ** 2) / 2 - penalty
-    return logsumexp(logs, axis=1) - logsumexp(-penalty) - 2 * math.log(width_m)
-
-
-def _spacing_m(sensors: Array) -> float:
-    from scipy.spatial import KDTree  # all pairs would not fit in memory
-
-    apart = KDTree(sensors).query(sensors, range(1, min(1 + _NEAREST, len(sensors)) + 1))[0][:, 1:]
-    return float(np.median(apart.mean(axis=1))) if apart.size else 0.0
-
-
-def log_source_rate(signals: Signals, shadowing: ShadowingModel) -> float:
-    """The count is Poisson with this log mean. At a measured site, peaks of the shadowing can be mistaken
-    for sources, so the rate falls with the number of readings.
-    """
-    return math.log(TUNED.source_rate) - shadowing.approximate * TUNED.source_penalty * int(
-        (~signals.censored).sum()
-    )
-
-
-def temperature(priors: Priors, readings: float) -> float:
-    """The likelihood is raised to one over this, since model error does not average out over readings.
-
-    It is 1 if the user gave the whole model.
-    """
-    approximate = any(shadowing.approximate for shadowing in priors.shadowing_models)
-    return TUNED.temperature + readings / TUNED.temperature_readings if approximate else 1.0

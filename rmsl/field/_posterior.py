@@ -1,10 +1,11 @@
-"""From samples of the posterior to positions and radii."""
+"""From samples of the posterior to a `Fix`: the one step that every engine ends with."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rmsl.field._inputs import Options, Snapshot, from_db
 from rmsl.fix import Fix
 from rmsl.model import Array
 
@@ -21,6 +22,7 @@ class SourceDraws:
     count_probabilities: dict[int, float]
     positions: Array | None = None  # (K, 2), if the engine has chosen them
     log_evidence: float = math.nan  # ln p(signals), up to a constant, if the engine knows it
+    temperature: float = 1.0  # one that the engine has not applied to the likelihood
 
 
 def geometric_medians(points: Array) -> Array:
@@ -33,11 +35,14 @@ def geometric_medians(points: Array) -> Array:
     return middle
 
 
-def summarise(draws: SourceDraws, widening: Array | float = 1.0) -> Fix:
-    """The fix, in metres and dB, with the samples spread by `widening`."""
+def summarise(draws: SourceDraws, widening: float = 1.0) -> Fix:
+    """The fix, in metres and dB. `widening` is `Priors.widening`.
+
+    Tempering a normal density spreads it by the root of the temperature, so that is done to the samples.
+    """
     points = draws.sources[..., :2]
     positions = geometric_medians(points) if draws.positions is None else draws.positions
-    offsets = np.reshape(widening, (-1, 1)) * (points - positions)
+    offsets = widening * math.sqrt(draws.temperature) * (points - positions)
     return Fix(
         positions=positions,
         powers=draws.sources[..., 2].mean(axis=0),
@@ -46,4 +51,19 @@ def summarise(draws: SourceDraws, widening: Array | float = 1.0) -> Fix:
         sigma_db=float(np.median(draws.sigma_db)),
         alpha=float(np.median(draws.alpha)),
         count_probabilities=draws.count_probabilities,
+    )
+
+
+def with_readings(fix: Fix, snapshot: Snapshot, floor_db: float, options: Options) -> Fix:
+    """A fix in dB, in the user's unit and with the readings that it came from."""
+    powers, labels = from_db(fix.powers, options.unit), snapshot.labels
+    return replace(
+        fix,
+        powers=powers if options.power_range is None else np.clip(powers, *options.power_range),
+        noise_floor=float(from_db(np.array(floor_db), options.unit)),
+        method=options.method,
+        unit=options.unit,
+        sensors=snapshot.sensors,
+        rss=from_db(snapshot.level_db, options.unit),
+        sensor_names=() if isinstance(labels, range) else tuple(labels[m] for m in snapshot.kept),
     )

@@ -13,18 +13,17 @@ from rmsl.field._floors import find_floor, floor_margin_db, remove_floor
 from rmsl.field._frame import Frame, remote_sensors
 from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import (
-    Priors,
     ShadowingModel,
     Signals,
     SurveyMaps,
     detection_threshold_db,
     shadowing_correlation,
 )
+from rmsl.field._priors import VAGUE_DOF, Priors
 from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.model import Array, distances
 
 _NEIGHBOURS = 6
-_VAGUE_DOF = 0.5  # of the prior on σ, with independent shadowing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +130,7 @@ def as_priors(
         sigma_known=sigma_db is not None,
         power_range_db=options.power_range_db(),
         power_db=None if known is None else known.power_db,
+        widening=1.0 if known is None else known.widening,
     )
 
 
@@ -163,7 +163,7 @@ def _independent(rise_m: Array, probability: float, approximate: bool) -> Shadow
         neighbours=nobody.astype(np.intp),
         weights=nobody,
         inverse_sd=np.ones(len(rise_m)),
-        sigma_prior_dof=_VAGUE_DOF,
+        sigma_prior_dof=VAGUE_DOF,
     )
 
 

@@ -1,4 +1,4 @@
-"""The model's statement against SciPy, and each engine against the statement."""
+"""The likelihood's statement against SciPy, and each engine against the statement."""
 
 import subprocess
 import sys
@@ -19,22 +19,20 @@ from rmsl._kernels.sampler import Schedule
 from rmsl.field._constants import TABLE, TUNED, retuned
 from rmsl.field._inputs import Options, Unheard, check_snapshot
 from rmsl.field._model import (
-    ALPHA_RANGE,
     OUTLIER_SPAN_DB,
     SurveyMaps,
     innovations,
-    log_place_prior,
     log_reading_likelihoods,
-    log_sigma_prior,
     path_loss,
     reading_likelihoods,
 )
 from rmsl.field._posterior import summarise
 from rmsl.field._preprocessing import as_priors, as_signals, vecchia_factors
+from rmsl.field._priors import ALPHA_RANGE
 from rmsl.field.locating._one_source import first_cells, fit_places, sum_over_cells
 from rmsl.field.locating._several import for_sampler, sample_sources
 from rmsl.methods.bayes import _draw
-from rmsl.model import NEPERS_PER_DB, distances, grid_points
+from rmsl.model import NEPERS_PER_DB, distances
 
 ROOT = Path(__file__).parents[2]
 
@@ -166,10 +164,8 @@ def test_laplaces_method_is_close_to_a_sum_over_the_level_alpha_and_sigma(given)
                         z, spread_db, signals.censored, signals.miss_probability, signals.outlier_probability
                     )[0]
                 )
-                prior = 0 if priors.sigma_known else log_sigma_prior(priors, shadowing, sigma_db)
-                terms.append(
-                    own.sum(axis=0) + prior - ((alpha - priors.alpha) / TUNED.alpha_prior_sd) ** 2 / 2
-                )
+                prior = 0 if priors.sigma_known else priors.log_sigma(sigma_db, shadowing.sigma_prior_dof)
+                terms.append(own.sum(axis=0) + prior + priors.log_alpha(alpha))
             summed.append(logsumexp(terms))
     fitted = np.concatenate(
         [fit_places(signals, priors, shadowing, places)[0] for shadowing in priors.shadowing_models]
@@ -256,14 +252,3 @@ def test_the_table_of_constants_is_short_and_each_is_used_and_has_a_start():
     assert len(table) <= 50
     assert [name for name in table.name if f"TUNED.{name}" not in code] == []
     assert set(table.name) == set(plan["constants"])
-
-
-@pytest.mark.parametrize(("of", "odds"), [("one", "place_loudest_odds"), ("several", "several_odds")])
-def test_the_prior_favours_the_loudest_sensors_by_the_odds_that_it_states(of, odds):
-    scene = rmsl.simulate(rmsl.Setting(n_sensors=40), seed=1)
-    options = Options()
-    snapshot = check_snapshot(scene.sensors, scene.rss_dbm, options)
-    signals = as_signals(snapshot, options)
-    priors, places = as_priors(snapshot, signals, options), grid_points(((-5000, 7000),) * 2, (300, 300))
-    whole, wide = (np.exp(log_place_prior(signals, priors, places, each)).sum() for each in (of, "path"))
-    assert whole / wide == pytest.approx(1 + getattr(TUNED, odds), rel=0.01)

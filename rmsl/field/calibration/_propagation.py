@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize, minimize_scalar
 
 from rmsl.field._constants import TUNED
-from rmsl.field._model import ALPHA_RANGE, reading_likelihoods
+from rmsl.field._model import reading_likelihoods
+from rmsl.field._priors import ALPHA_RANGE, VAGUE_DOF, ChannelPriors
 from rmsl.model import Array
 
 _SPREAD_RANGE_DB = (0.5, 20.0)
 _MISS_RANGE = (0.03, 0.97)  # packets collide and sensors go offline, so none is sure to hear
 _GAIN_PRIOR_SD_DB = 20.0  # it decides only the gain of a sensor that never rose above its floor
+_STEP = 1e-20
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,8 @@ class SensorSeries:
         """The likeliest σ around `mean_db`; with few readings above the floor, near `usual_db`."""
 
         def misfit(sigma_db: float) -> float:
-            prior = TUNED.sigma_prior_dof * (math.log(sigma_db) + (usual_db / sigma_db) ** 2 / 2)
-            return self.misfit(mean_db, sigma_db, miss_probability) + prior
+            prior = ChannelPriors(sigma_db=usual_db).log_sigma(sigma_db, TUNED.sigma_prior_dof)
+            return self.misfit(mean_db, sigma_db, miss_probability) - prior
 
         return float(minimize_scalar(misfit, bounds=_SPREAD_RANGE_DB, options={"xatol": 0.02}).x)
 
@@ -88,6 +90,11 @@ def fit_law(
         for each in (detected * (series.level_db + usual_alpha * series.loss), detected)
     )
     start_db = next(totals) / np.maximum(next(totals), 1)
+    priors = ChannelPriors(alpha=usual_alpha, alpha_sd=TUNED.survey_alpha_prior_sd)
+
+    def log_prior(values: np.ndarray) -> np.ndarray:
+        gains = (((values[:, 3:] - start_db) / _GAIN_PRIOR_SD_DB) ** 2).sum(axis=1) / 2
+        return priors.log_alpha(values[:, 0]) + priors.log_sigma(np.exp(values[:, 1]), VAGUE_DOF) - gains
 
     def misfit(values: Array) -> tuple[float, Array]:
         law = PowerLaw(values[3:], values[0], math.exp(values[1]), values[2])
@@ -96,13 +103,11 @@ def fit_law(
         by_sigma = score * (series.level_db - mean_db) / law.sigma_db - weight * ~series.censored
         by_miss = np.where(detected, -1, (1 - likelihood) / likelihood) / (1 - law.miss_probability)
         by_mean = counts * score / law.sigma_db
-        slope = [-by_mean @ series.loss, counts @ by_sigma, counts @ by_miss]
-        centre = np.array([usual_alpha, math.log(TUNED.sigma_db), 0, *start_db])
-        precision = np.array([TUNED.survey_alpha_prior_sd**-2, 1, 0, *[_GAIN_PRIOR_SD_DB**-2] * n_sessions])
-        value = precision @ (values - centre) ** 2 / 2 - counts @ np.log(likelihood)
-        return value, precision * (values - centre) - np.append(
-            slope, np.bincount(series.session, by_mean, n_sessions)
-        )
+        by_law = [-by_mean @ series.loss, counts @ by_sigma, counts @ by_miss]
+        slope = np.append(by_law, np.bincount(series.session, by_mean, n_sessions))
+        # A complex step gives each derivative of the prior exactly.
+        prior = log_prior(values + 1j * _STEP * np.eye(len(values)))
+        return -prior[0].real - counts @ np.log(likelihood), -prior.imag / _STEP - slope
 
     miss_probability = _MISS_RANGE if series.undetected.any() else (0.0, 0.0)
     start = [usual_alpha, math.log(2 * TUNED.sigma_db), np.mean(miss_probability) / 2, *start_db]

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
-from rmsl.field._model import Priors, distance_loss
+from rmsl.field._model import distance_loss
 from rmsl.field._posterior import summarise
+from rmsl.field._priors import Priors
 from rmsl.field.locating._one_source import fit_one_source
 from rmsl.fix import Fix
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from rmsl.field._inputs import Options, Snapshot
-from rmsl.field._model import Priors, Signals
+from rmsl.field._model import Signals
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summarise
+from rmsl.field._priors import Priors
 from rmsl.field.locating._one_source import fit_one_source, fit_places
 from rmsl.fix import Fix
 

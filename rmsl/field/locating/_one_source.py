@@ -13,21 +13,10 @@ from scipy.special import log_ndtr, logsumexp, softmax
 
 from rmsl.field._constants import TUNED
 from rmsl.field._inputs import Options, Snapshot
-from rmsl.field._model import (
-    ALPHA_RANGE,
-    Priors,
-    ShadowingModel,
-    Signals,
-    innovations,
-    log_place_prior,
-    log_sigma_prior,
-    map_db,
-    path_loss,
-    reading_likelihoods,
-    temperature,
-)
+from rmsl.field._model import ShadowingModel, Signals, innovations, map_db, path_loss, reading_likelihoods
 from rmsl.field._posterior import SourceDraws
 from rmsl.field._preprocessing import as_priors, as_signals
+from rmsl.field._priors import ALPHA_RANGE, Priors
 from rmsl.model import Array
 
 _REACH = 3.0  # of the frame's length, from its middle
@@ -59,11 +48,11 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
         logs = fits[:, 0] + np.log([[shadowing.probability] for shadowing in priors.shadowing_models])
         total = np.logaddexp.reduce(logs, axis=0)
         shares = np.exp(logs - total)
-        prior = log_place_prior(signals, priors, places) + np.log(sides.prod(axis=1))
+        prior = priors.log_place(signals, places, several=False) + np.log(sides.prod(axis=1))
         return np.column_stack([middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0)])
 
     def masses(table: Array) -> Array:
-        return softmax(table[:, 4] + table[:, 5] / temperature(priors, int((~signals.censored).sum())))
+        return softmax(table[:, 4] + table[:, 5] / priors.temperature(int((~signals.censored).sum())))
 
     terms = len(signals.sensors) * len(priors.shadowing_models)
     table = evaluated(*first_cells(priors, round(np.clip(math.sqrt(_FIRST_TERMS / terms), *_ALONG_RANGE))))
@@ -123,7 +112,7 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
     expected_db, scale_db = power_db, _VAGUE_DB
     if priors.power_db is not None and priors.power_range_db is None:
         expected_db, scale_db = priors.power_db, TUNED.power_prior_scale_db
-    alpha_precision = 1e12 if priors.alpha_known else TUNED.alpha_prior_sd**-2
+    alpha_precision = 1e12 if priors.alpha_known else priors.alpha_sd**-2
     residual = y - power_db * by_power - alpha * by_alpha
     for step in range(_STEPS):
         z = residual / sigma_db
@@ -159,12 +148,10 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
 
     z = innovations(shadowing, (level_db - power_db + alpha * loss) / (scale * sigma_db))
     total = np.log(likelihoods(z, sigma_db)[0]).sum(axis=0) - np.log(determinant / alpha_precision) / 2
-    total -= alpha_precision * (alpha - priors.alpha) ** 2 / 2 + np.log1p(
-        ((power_db - expected_db) / scale_db) ** 2
-    )
+    total += priors.log_alpha(alpha) + priors.log_mean_power(power_db)
     if not priors.sigma_known:
         total += (
-            log_sigma_prior(priors, shadowing, sigma_db)
+            priors.log_sigma(sigma_db, shadowing.sigma_prior_dof)
             - math.log(heard.sum() + shadowing.sigma_prior_dof) / 2
         )
     if priors.power_range_db is not None:

@@ -10,8 +10,9 @@ from numpy.random import Generator
 
 from rmsl.field._frame import Frame
 from rmsl.field._inputs import MAX_LEVEL_DB, Options, from_db, to_db
-from rmsl.field._model import Priors, Signals
+from rmsl.field._model import Signals
 from rmsl.field._posterior import SourceDraws
+from rmsl.field._priors import Priors
 from rmsl.fix import Fix
 from rmsl.methods import _BASELINES, Estimator
 from rmsl.methods._answers import as_estimate, check_count

@@ -6,18 +6,9 @@ from numpy.random import Generator
 from rmsl._kernels.likelihood import SensorLevels
 from rmsl._kernels.prior import Hyperpriors
 from rmsl.field._constants import TUNED
-from rmsl.field._model import (
-    ALPHA_RANGE,
-    OUTLIER_SPAN_DB,
-    RESIDUAL_CLIP_SD,
-    Priors,
-    Signals,
-    log_place_prior,
-    log_sigma_prior,
-    log_source_rate,
-    map_db,
-)
+from rmsl.field._model import OUTLIER_SPAN_DB, RESIDUAL_CLIP_SD, Signals, map_db
 from rmsl.field._posterior import SourceDraws
+from rmsl.field._priors import ALPHA_RANGE, Priors
 from rmsl.methods.bayes import SamplerPriors, infer
 from rmsl.model import grid_points
 
@@ -29,12 +20,16 @@ def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rn
     posterior = infer(*for_sampler(signals, priors, counts), rng)
     sources = posterior.samples.copy()
     sources[..., :2] = priors.frame.outward(sources[..., :2])
+    # The sampler does not temper the likelihood, so its odds between counts are flattened here.
+    temperature = priors.temperature((~signals.censored).sum() / max(sources.shape[1], 1))
+    odds = {count: own ** (temperature**-0.5) for count, own in posterior.count_probabilities.items()}
     return SourceDraws(
         sources,
         posterior.alpha,
         posterior.sigma_db,
-        posterior.count_probabilities,
+        {count: float(own / sum(odds.values())) for count, own in odds.items()},
         priors.frame.outward(posterior.positions),
+        temperature=temperature,
     )
 
 
@@ -62,7 +57,7 @@ def for_sampler(
         residual_clip_sd=RESIDUAL_CLIP_SD,
     )
     at_usual_sigma = [
-        0 if priors.sigma_known else log_sigma_prior(priors, shadowing, priors.sigma_db)
+        0 if priors.sigma_known else priors.log_sigma(priors.sigma_db, shadowing.sigma_prior_dof)
         for shadowing in models
     ]
     hyper = Hyperpriors(
@@ -70,13 +65,13 @@ def for_sampler(
         sigma_prior_dofs=np.array([shadowing.sigma_prior_dof for shadowing in models], float),
         sigma_db=float(priors.sigma_db),
         alpha=float(priors.alpha),
-        alpha_prior_sd=float(TUNED.alpha_prior_sd),
+        alpha_prior_sd=float(priors.alpha_sd),
         alpha_range=ALPHA_RANGE,
-        log_rates=np.array([log_source_rate(signals, shadowing) for shadowing in models]),
+        log_rates=np.array([priors.log_rate(signals, shadowing) for shadowing in models]),
         power_sd_exponent=float(TUNED.power_sd_exponent),
         power_scale_db=float(TUNED.power_prior_scale_db),
     )
-    log_density = log_place_prior(signals, priors, nodes, "several")
+    log_density = priors.log_place(signals, nodes, several=True)
     return levels, SamplerPriors(
         region=frame.box,
         counts=counts,

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from rmsl._runtime.threads import one_thread
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, from_db
-from rmsl.field._model import Priors, Signals, temperature
+from rmsl.field._model import Signals
 from rmsl.field._places import merge_places
-from rmsl.field._posterior import SourceDraws, summarise
+from rmsl.field._posterior import SourceDraws, summarise, with_readings
 from rmsl.field._preprocessing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
+from rmsl.field._priors import Priors
 from rmsl.field.locating._misread import misreading_warnings
 from rmsl.field.locating._moving import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
@@ -36,33 +37,24 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
     snapshot, places, signals, priors, counts, warnings = _preprocess(snapshot, options, known)
     rng = np.random.default_rng(options.seed)
     if options.method == "bayes":
-        draws, widening = _posterior(signals, priors, counts, rng)
-        fix = summarise(draws, widening * (1 if known is None else known.widening))
+        draws = _posterior(signals, priors, counts, rng)
+        fix = summarise(draws, priors.widening)
         if snapshot.carried and known is None and fix.n_sources == 1:
             warnings += travelling_warnings(draws, signals, priors, options.unit)
         if known is None:
             warnings += misreading_warnings(fix, places, priors, options)
         fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
-        posed = pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0])
+        posed = pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng))
         fix = run_method(posed, options.method, resolve(options.method), rng)
 
-    powers = from_db(fix.powers, options.unit)
-    return replace(
+    fix = replace(
         fix,
-        powers=powers if options.power_range is None else np.clip(powers, *options.power_range),
         sigma_db=fix.sigma_db if options.sigma_db is None else options.sigma_db,
         alpha=priors.alpha if priors.alpha_known else fix.alpha,
         warnings=warnings + fix.warnings,
-        noise_floor=float(from_db(np.array(usual_floor_db(places, known)), options.unit)),
-        method=options.method,
-        unit=options.unit,
-        sensors=snapshot.sensors,
-        rss=from_db(snapshot.level_db, options.unit),
-        sensor_names=()
-        if isinstance(snapshot.labels, range)
-        else tuple(snapshot.labels[m] for m in snapshot.kept),
     )
+    return with_readings(fix, snapshot, usual_floor_db(places, known), options)
 
 
 @one_thread()
@@ -70,7 +62,7 @@ def pose_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors
     """The problem that `solve_snapshot` gives a method other than bayes, for several methods to share."""
     _, _, signals, priors, counts, _ = _preprocess(snapshot, options, known)
     rng = np.random.default_rng(options.seed)
-    return pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng)[0])
+    return pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng))
 
 
 def _preprocess(
@@ -121,19 +113,12 @@ def _counts(snapshot: Snapshot, options: Options, known: CalibratedSensors | Non
     return count, count
 
 
-def _posterior(
-    signals: Signals, priors: Priors, counts: tuple[int, int], rng: Generator
-) -> tuple[SourceDraws, float]:
-    """Samples, and the factor by which they are yet to be spread, since the sampler knows no temperature."""
+def _posterior(signals: Signals, priors: Priors, counts: tuple[int, int], rng: Generator) -> SourceDraws:
     if counts == (1, 1):
-        return sum_over_cells(signals, priors), 1.0
+        return sum_over_cells(signals, priors)
     from rmsl.field.locating._several import sample_sources  # only this needs compiled code
 
     draws = sample_sources(signals, priors, counts, rng)
-    count, heard = draws.sources.shape[1], int((~signals.censored).sum())
-    widening = math.sqrt(temperature(priors, heard / max(count, 1)))
-    odds = {each: probability ** (1 / widening) for each, probability in draws.count_probabilities.items()}
-    probabilities = {each: own / sum(odds.values()) for each, own in odds.items()}
-    if count == 1:
-        return replace(sum_over_cells(signals, priors), count_probabilities=probabilities), 1.0
-    return replace(draws, count_probabilities=probabilities), widening
+    if draws.sources.shape[1] == 1:
+        return replace(sum_over_cells(signals, priors), count_probabilities=draws.count_probabilities)
+    return draws

@@ -8,7 +8,6 @@ import numpy as np
 from rmsl.field._inputs import Options, Snapshot
 from rmsl.field._model import (
     OUTLIER_SPAN_DB,
-    Priors,
     Signals,
     SurveyMaps,
     log_reading_likelihoods,
@@ -16,6 +15,7 @@ from rmsl.field._model import (
     nearest_nodes,
 )
 from rmsl.field._posterior import SourceDraws
+from rmsl.field._priors import Priors
 from rmsl.fix import Fix
 from rmsl.model import Array, region_size_m
 

@@ -10,12 +10,11 @@ from numpy.random import Generator
 
 from rmsl._kernels.paths import Cells, PackedLog, reading_terms
 from rmsl.field._constants import TUNED
-from rmsl.field._model import ALPHA_RANGE, log_gain_prior, log_sigma_prior
-from rmsl.field.tracking._log import Log, TrackingArea
+from rmsl.field._priors import ALPHA_RANGE
+from rmsl.field.tracking._log import LEAST_SIGMA_DB, Log, TrackingArea
 from rmsl.lognormal_sum import MAX_SIGMA_DB
 from rmsl.model import NEPERS_PER_DB, Array
 
-_LEAST_SIGMA_DB = 1.5  # the least σ: the cells are too coarse for less
 _MOST_STRIDES = 3.0
 
 
@@ -38,7 +37,7 @@ class Channel:
                 count, 0.0 if power_db is None else power_db - _to_power_db(area, priors.alpha)
             ),
             gains_db=np.zeros(len(area.columns) + 1),
-            sigma_db=max(priors.sigma_db, _LEAST_SIGMA_DB),
+            sigma_db=priors.sigma_db,
             alpha=priors.alpha,
         )
 
@@ -78,22 +77,20 @@ class ChannelLearner:
     heat: float
 
     def redraw_levels(self, channel: Channel) -> Channel:
-        for k in range(len(channel.levels_db)):
-            channel = self._level(channel, k)
+        ever_on = np.flatnonzero((self.paths >= 0).any(axis=0))
+        for k in ever_on.tolist():
+            channel = self._level(channel, k, ever_on)
         varying = self.log.area.priors.power_range_db is None and TUNED.track_level_sd_db
         return self._offsets(channel) if varying else channel
 
     def redraw_sensors(self, channel: Channel) -> Channel:
         area, priors = self.log.area, self.log.area.priors
         if not priors.sigma_known:
-            sigma_db = self._positive(
-                channel, "sigma_db", lambda x: log_sigma_prior(priors, priors.shadowing_models[-1], x)
-            )
-            channel = replace(channel, sigma_db=float(np.clip(sigma_db, _LEAST_SIGMA_DB, MAX_SIGMA_DB)))
+            dof = priors.shadowing_models[-1].sigma_prior_dof
+            sigma_db = self._positive(channel, "sigma_db", lambda x: priors.log_sigma(x, dof))
+            channel = replace(channel, sigma_db=float(np.clip(sigma_db, LEAST_SIGMA_DB, MAX_SIGMA_DB)))
         if not priors.alpha_known:
-            alpha = self._positive(
-                channel, "alpha", lambda x: -(((x - priors.alpha) / TUNED.alpha_prior_sd) ** 2) / 2
-            )
+            alpha = self._positive(channel, "alpha", lambda x: priors.log_alpha(x) + math.log(x))
             channel = replace(channel, alpha=float(np.clip(alpha, *ALPHA_RANGE)))
         return channel if area.floors is None else self._gains(channel)
 
@@ -120,25 +117,22 @@ class ChannelLearner:
             own[:] = self._redrawn(log_density, now, 2.0)[stretch]
         return channel
 
-    def _level(self, channel: Channel, k: int) -> Channel:
-        """Its prior is Cauchy: around a survey's transmitter, or else around the other sources."""
+    def _level(self, channel: Channel, k: int, ever_on: Cells) -> Channel:
         area, own = self.log.area, np.arange(len(channel.levels_db)) == k
 
         def moved(level: Array) -> Channel:
             return replace(channel, levels_db=np.where(own, level, channel.levels_db))
 
         def log_density(level: Array) -> Any:
-            powers_db, expected_db = moved(level).powers_db(area), area.priors.power_db
-            apart = (
-                powers_db - (powers_db.mean() if expected_db is None else expected_db)
-            ) / TUNED.power_prior_scale_db
-            prior = 0 if area.priors.power_range_db else -np.log1p(apart**2).sum()
+            prior = area.priors.log_powers(moved(level).powers_db(area)[ever_on])
             return self.weights[:, k] @ self._terms(moved(level)) + prior
 
         powers_db = moved(self._redrawn(log_density, channel.levels_db[k], 1.5)).powers_db(area)
         return replace(channel, levels_db=powers_db - _to_power_db(area, channel.alpha))
 
     def _positive(self, channel: Channel, name: str, log_prior: Callable[[float], float]) -> float:
+        """Draw a parameter's logarithm. `log_prior` is the density of that, so it includes the Jacobian."""
+
         def log_density(value: Array) -> Any:
             changed: dict[str, Any] = {name: math.exp(value)}
             return self.weights.max(axis=1) @ self._terms(replace(channel, **changed)) + log_prior(
@@ -152,7 +146,9 @@ class ChannelLearner:
 
         def log_density(gains_db: Array) -> Array:
             terms = reading_terms(replace(channel, gains_db=gains_db).applied_to(log), self.paths)[1]
-            return np.bincount(log.column, weights * terms, len(gains_db)) + log_gain_prior(gains_db)
+            return np.bincount(log.column, weights * terms, len(gains_db)) + log.area.priors.log_gain(
+                gains_db
+            )
 
         gains_db = self._redrawn(log_density, channel.gains_db, 2.0)[1:]
         shift_db = (

@@ -1,6 +1,5 @@
 """From draws of cells to a fix."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from rmsl._kernels.paths import Cells
 from rmsl._kernels.summary import point_estimate
 from rmsl.field._constants import TUNED
-from rmsl.field._inputs import from_db
-from rmsl.field._posterior import SourceDraws, summarise
+from rmsl.field._posterior import SourceDraws, summarise, with_readings
 from rmsl.field._preprocessing import usual_floor_db
 from rmsl.field.locating._warnings import place_warnings
 from rmsl.field.tracking._chain import ChainState
@@ -52,22 +50,17 @@ def tracked_fix(
             for count, own in enumerate(np.bincount(counts, count_probabilities).tolist())
             if own > 1e-9
         }
-    sigma_db = channel.sigma_db if options.sigma_db is None else options.sigma_db
     draws = SourceDraws(
-        sources, np.array(channel.alpha), np.array(sigma_db), probabilities, frame.outward(positions[order])
+        sources,
+        np.array(channel.alpha),
+        np.array(channel.sigma_db),
+        probabilities,
+        frame.outward(positions[order]),
+        # Errors in unknown gains are the same in every snapshot, so they do not average out along a track.
+        temperature=area.temperature * (1 if area.known else TUNED.track_unsurveyed),
     )
-    # Errors in the gains mislead every snapshot alike, and do not average out.
-    fix = summarise(draws, math.sqrt(area.temperature * (1 if area.known else TUNED.track_unsurveyed)))
+    fix = summarise(draws, area.priors.widening)
     ids = numbering.ids(active.tolist(), positions[order], fix.radius90)
     warnings = place_warnings(fix, ids, area.sensors, area.known.maps if area.known else None, area.priors)
-    return replace(
-        fix,
-        powers=from_db(powers_db[active], options.unit),
-        warnings=[*snapshot.warnings, *area.warnings, *warnings],
-        noise_floor=float(from_db(np.array(usual_floor_db(snapshot, log.run[t].known)), options.unit)),
-        unit=options.unit,
-        sensors=snapshot.sensors,
-        rss=from_db(snapshot.level_db, options.unit),
-        sensor_names=tuple(snapshot.labels[m] for m in snapshot.kept),
-        ids=tuple(ids),
-    )
+    fix = replace(fix, warnings=[*snapshot.warnings, *area.warnings, *warnings], ids=tuple(ids))
+    return with_readings(fix, snapshot, usual_floor_db(snapshot, log.run[t].known), options)

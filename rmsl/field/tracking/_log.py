@@ -14,7 +14,7 @@ from rmsl.field._constants import TUNED
 from rmsl.field._floors import fit_floor
 from rmsl.field._frame import Frame
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
-from rmsl.field._model import OUTLIER_SPAN_DB, Priors, SurveyMaps, log_place_prior, nearest_nodes, temperature
+from rmsl.field._model import OUTLIER_SPAN_DB, SurveyMaps, nearest_nodes
 from rmsl.field._preprocessing import (
     CalibratedSensors,
     as_priors,
@@ -22,10 +22,13 @@ from rmsl.field._preprocessing import (
     layout_frame,
     rises_m,
 )
+from rmsl.field._priors import Priors
 from rmsl.field.locating._warnings import layout_warnings
 from rmsl.field.tracking._motion import Grid
 from rmsl.model import NEPERS_PER_DB, Array, grid_points
 
+LEAST_SIGMA_DB = 1.5
+"""The cells are too coarse for a smaller σ."""
 _ALONG, _ALONG_RANGE = 10, (48, 96)  # cells along the grid, for each root of the sensors
 _SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
 _FEWEST_FOR_FLOOR = 20
@@ -71,9 +74,15 @@ class TrackingArea:
         priors = as_priors(snapshots[0], as_signals(snapshots[0], options, known), options, known)
         frame = layout_frame(sensors, known) if options.region is None else Frame.of_region(options.region)
         grid = Grid.over(frame.box, round(np.clip(_ALONG * math.sqrt(len(sensors)), *_ALONG_RANGE)))
+        warnings = list(layout_warnings(sensors)) if known is None else []
+        if options.sigma_db is not None and options.sigma_db < LEAST_SIGMA_DB:
+            warnings.append(
+                f"sigma_db is raised from {options.sigma_db:g} to {LEAST_SIGMA_DB} dB, since the tracker's "
+                "grid is too coarse for less. To keep it, locate each snapshot alone."
+            )
         return cls(
             options=options,
-            priors=replace(priors, frame=frame),
+            priors=replace(priors, frame=frame, sigma_db=max(priors.sigma_db, LEAST_SIGMA_DB)),
             grid=grid,
             sensors=sensors,
             map_factor=np.empty((len(grid.cells), 0), "f")
@@ -84,7 +93,7 @@ class TrackingArea:
             heard=len(levels) / len(snapshots),
             usual_gap_s=float(np.median(gaps)) if gaps else 1.0,
             usual_db=float(np.median(levels)),
-            warnings=list(layout_warnings(sensors)) if known is None else [],
+            warnings=warnings,
         )
 
     @property
@@ -94,7 +103,16 @@ class TrackingArea:
 
     @property
     def temperature(self) -> float:
-        return temperature(self.priors, self.heard)
+        return self.priors.temperature(self.heard)
+
+    @property
+    def prior_exponent(self) -> float:
+        """The prior on a place applies at every step of a path, so it is tempered.
+
+        With nothing learnt of the sensors, one source needs all the help that the prior gives to `locate`.
+        """
+        unaided = self.known is None and self.floors is None and self.options.n_sources == 1
+        return 1.0 if unaided else TUNED.track_prior_exponent
 
     def covers(self, snapshot: Snapshot) -> bool:
         """Whether each receiver of a later snapshot is a known one, or within the grid."""
@@ -142,12 +160,10 @@ class Log:
             as_signals(snapshot, area.options, known, (floors[:, 0], floors[:, 1])),
             area.priors.frame,
         )
-        # With nothing learnt of the sensors, one source needs all the help that the prior gives to `locate`.
-        unaided = known is None and area.floors is None and area.options.n_sources == 1
-        prior = log_place_prior(
-            signals, area.priors, frame.outward(area.grid.cells), "one" if unaided else "path"
+        prior = area.priors.log_place(
+            signals, frame.outward(area.grid.cells), several=area.options.n_sources != 1
         )
-        self.log_prior[t] = (prior - prior.max()) * (1 if unaided else TUNED.track_prior_exponent)
+        self.log_prior[t] = (prior - prior.max()) * area.prior_exponent
 
         row, rise_m = 0 if known is None else known.map_rows + 1, rises_m(snapshot, known)
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]
