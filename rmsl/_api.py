@@ -33,6 +33,7 @@ def locate(
     power_range: tuple[float, float] | None = None,
     noise_floor: ArrayLike | None = None,
     calibration: str | PathLike[str] | xr.Dataset | None = None,
+    background: xr.Dataset | pd.DataFrame | str | PathLike[str] | None = None,
     method: str = "bayes",
     seed: int | np.random.Generator = 0,
     grid: int | tuple[int, int] = 11,
@@ -56,6 +57,9 @@ def locate(
         noise_floor: In `unit`, one value or one for each sensor. A reading there is evidence that no
             source is near, and zero sources becomes a possible answer.
         calibration: From `calibrate`, or the path of its file. It needs a dataset, which names the sensors.
+        background: A log of the usual state, with the noise and the transmitters that are always on: a
+            dataset, or a file or table that `read_readings` reads. Only what rises above it is reported,
+            which may be no source. It needs a dataset too.
         method: "bayes", "ml-global", "ml-repaired", "ml", "sr-wac", "mmse", "module:function", or one of
             the literature's: "peaks", "splot", "quasi-em", "sheng-hu", "omp" and "sbl".
         seed: The same seed gives the same answer.
@@ -92,13 +96,13 @@ def locate(
     if _is_a(readings, "xarray", "Dataset"):
         if rss is not None:
             raise ValueError("give either a dataset of readings, or sensors and rss, but not both")
-        return _locate_dataset(
-            readings, progress, emitter, jobs=jobs, unit=unit, calibration=calibration, **options
-        )
+        options |= {"unit": unit, "calibration": calibration, "background": background}
+        return _locate_dataset(readings, progress, emitter, jobs=jobs, **options)
     if rss is None:
         raise ValueError("rss is missing: give sensors and rss, or a dataset from rmsl.read_readings(path)")
-    if calibration is not None:
-        raise ValueError("a calibration knows sensors by name, so it needs a dataset from rmsl.read_readings")
+    for name, value in {"calibration": calibration, "background": background}.items():
+        if value is not None:
+            raise ValueError(f"a {name} knows sensors by name, so it needs a dataset from rmsl.read_readings")
     if emitter is not None:
         raise ValueError("arrays name no emitter: choosing one needs a dataset from rmsl.read_readings")
     checked = Options(unit="dBm" if unit is None else unit, **options)
@@ -110,6 +114,7 @@ def track(
     *,
     n_sources: int | None = None,
     calibration: str | PathLike[str] | xr.Dataset | None = None,
+    background: xr.Dataset | pd.DataFrame | str | PathLike[str] | None = None,
     speed: float | None = None,
     causal: bool = False,
     seed: int | np.random.Generator = 0,
@@ -151,6 +156,7 @@ def track(
         dataset,
         n_sources=n_sources,
         calibration=calibration,
+        background=background,
         speed=speed,
         causal=causal,
         seed=seed,

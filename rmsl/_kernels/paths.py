@@ -19,6 +19,7 @@ Cells = NDArray[np.int64]
 
 _NOTHING = np.float32(1e-14)  # smaller probabilities are zero, since subnormal numbers are slow
 _LARGEST_LOG_RATIO = 25.0  # the largest log-likelihood ratio of two cells in one snapshot, in nats
+_LARGEST_LOG_ODDS = 16.0  # that a source is on or off, so that neither probability underflows
 
 
 class PackedLog(NamedTuple):
@@ -133,6 +134,7 @@ def filter_forwards(
     steps: Moves,
     weights: Array,
     log_prior: Singles,
+    log_off: Array,
     thin: float,
     shifts: Array,
     first: int,
@@ -144,6 +146,9 @@ def filter_forwards(
     A snapshot's likelihood and `log_prior` (T, N) are raised to its weight. Cells with a probability under
     `thin` are subsampled and weighted up to match: `shifts` (T,), uniform on (0, 1), seed that systematic
     sample. `log_predictive` (T,) gets ln of each snapshot's weighted likelihood, given those before.
+
+    Unless `log_off` is empty, the last layer is that of a source that is off, and `log_off` (T,) is its
+    weighted log likelihood. `log_predictive` is then given that the source is on.
     """
     _, n_layers, size = probabilities.shape
     nx, ny = steps.across.shape[1], steps.up.shape[1]
@@ -154,6 +159,8 @@ def filter_forwards(
         np.empty(size, np.float32),
     )
     cells, terms = np.empty(size, np.int64), np.empty(size)
+    if len(log_off):
+        ones[-1] = 0
     for t in range(first, first + len(probabilities) - 1):
         now = probabilities[t - first + 1]
         np.dot(steps.change[t], probabilities[t - first], mixed)
@@ -161,11 +168,12 @@ def filter_forwards(
             np.dot(steps.across[steps.blur[t, layer]], mixed[layer].reshape(nx, ny), half)
             np.dot(half, steps.up[steps.blur[t, layer]], now[layer].reshape(nx, ny))
         np.dot(ones, now, mass)
-        factors[:], top = 1, 0.0
+        factors[:], top, on = 1, 0.0, float(mass.sum())
+        least = thin * on
         if weights[t] > 0:
             count, owed = 0, shifts[t]
             for cell in range(size):
-                owed += min(mass[cell] / thin, 1.0)
+                owed += min(mass[cell] / least, 1.0)
                 if owed >= 1:
                     cells[count], count, owed = cell, count + 1, owed - 1
             _fill_place_terms(log, t, paths[t], k, cells[:count], terms)
@@ -173,12 +181,17 @@ def filter_forwards(
                 terms[n] = weights[t] * (terms[n] + log_prior[t, cells[n]])
             top, factors[:] = terms[:count].max(), 0
             for n in range(count):
-                factors[cells[n]] = math.exp(max(terms[n] - top, -_LARGEST_LOG_RATIO)) * max(
-                    thin / mass[cells[n]], 1
-                )
+                ratio = math.exp(max(terms[n] - top, -_LARGEST_LOG_RATIO))
+                factors[cells[n]] = ratio * max(least / mass[cells[n]], 1)
         total = np.dot(mass, factors)
-        log_predictive[t] = top + math.log(total)
-        _reweight(now, factors, np.float32(1) / total)
+        log_predictive[t] = top + math.log(total / on)
+        off = 0.0
+        if len(log_off):
+            log_odds = math.log(on / (1 - on)) + log_predictive[t] - log_off[t]
+            off = 1 / (1 + math.exp(min(max(log_odds, -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)))
+        _reweight(now, factors, np.float32((1 - off) / total))
+        if len(log_off):
+            now[-1] = off / size
 
 
 @compiled

@@ -128,9 +128,10 @@ class Snapshot:
     receivers: Sequence[str] = ()  # who took each reading, if the sensors have names
     carried: bool = False  # the positions are those of a receiver that moves
     visits: Array | None = None  # which of that receiver's visits took each reading, if it made several
+    margin_db: Array | None = None  # if `floor_db` is a background recording's, how far that fluctuates
 
     def only(self, rows: NDArray[np.bool_]) -> "Snapshot":
-        names = ("sensors", "level_db", "floor_db", "kept", "heights_m", "visits")
+        names = ("sensors", "level_db", "floor_db", "margin_db", "kept", "heights_m", "visits")
         kept: dict[str, Any] = {name: own[rows] for name in names if (own := getattr(self, name)) is not None}
         return replace(self, **kept, receivers=list(compress(self.receivers, rows)))
 

@@ -28,7 +28,8 @@ def merge_places(snapshot: Snapshot) -> Snapshot:
         return None if values is None else np.array([np.median(values[cell], axis=0) for cell in cells])
 
     merged = {
-        name: middle(getattr(snapshot, name)) for name in ("sensors", "level_db", "floor_db", "heights_m")
+        name: middle(getattr(snapshot, name))
+        for name in ("sensors", "level_db", "floor_db", "margin_db", "heights_m")
     }
     first = np.isin(np.arange(len(snapshot.sensors)), [min(cell) for cell in cells])
     kept = snapshot.kept[[cell[0] for cell in cells]]

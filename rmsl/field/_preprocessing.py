@@ -71,7 +71,12 @@ def as_signals(
 ) -> Signals:
     """The readings, and then the non-detections. `floor`, with its margin, applies if none is known."""
     heard, sensors = len(snapshot.sensors), snapshot.every_sensor
-    if snapshot.floor_db is not None:
+    outliers = TUNED.outlier_probability
+    if known is None and not options.leaves_model_open:
+        outliers = GIVEN_MODEL_OUTLIER_PROBABILITY
+    if snapshot.floor_db is not None and snapshot.margin_db is not None:
+        floor, outliers = (snapshot.floor_db, snapshot.margin_db), TUNED.background_outlier_probability
+    elif snapshot.floor_db is not None:
         floor = snapshot.floor_db, floor_margin_db(snapshot.level_db, snapshot.floor_db)
     elif known is not None:
         floor = known.floor_db[:heard], known.margin_db[:heard]
@@ -87,9 +92,7 @@ def as_signals(
             miss_probability=TUNED.miss_probability * undetected,
             alpha_factor=np.ones(len(sensors)),
             sigma_factor=np.ones(len(sensors)),
-            outlier_probability=TUNED.outlier_probability
-            if options.leaves_model_open
-            else GIVEN_MODEL_OUTLIER_PROBABILITY,
+            outlier_probability=outliers,
         )
     return Signals(
         **shared,
@@ -97,7 +100,7 @@ def as_signals(
         miss_probability=np.where(undetected, known.miss_probability, 0.0),
         alpha_factor=known.alpha / known.mean_alpha,
         sigma_factor=known.sigma_db / known.usual_sigma_db,
-        outlier_probability=TUNED.outlier_probability,
+        outlier_probability=outliers,
         maps=known.maps,
         map_rows=known.map_rows,
     )

@@ -88,12 +88,13 @@ class Priors(ChannelPriors):
         penalty = TUNED.source_penalty * int((~signals.censored).sum()) if shadowing.approximate else 0.0
         return math.log(TUNED.source_rate) - penalty
 
-    def log_place(self, signals: Signals, places: Array, *, several: bool) -> Array:
+    def log_place(self, signals: Signals, places: Array, *, several: bool, loudest: bool = True) -> Array:
         """(N,) for the place of the only source, or of one of `several`.
 
         Far from the sensors a source would have to be strong, which is rare. So one component of the prior is
         a Student-t density over the sensors that heard. The other is near the loudest of them: for one source
-        amid them all, and for each of several beside any. A source is likelier too where a survey went.
+        amid them all, and for each of several beside any. `loudest=False` leaves that one out. A source is
+        likelier too where a survey went.
         """
         total, heard = np.zeros(len(places)), ~signals.censored
         if heard.any() and not self.confined:
@@ -101,14 +102,14 @@ class Priors(ChannelPriors):
             least_m, rank = self.frame.length_m, np.searchsorted(np.sort(weakness), weakness)
             if (signals.miss_probability == 0).sum() >= _FEWEST_FOR_RANGE:
                 least_m *= TUNED.place_least_width
-            if several:
+            total = _log_student(sensors, np.ones(len(sensors)), least_m, places)
+            if loudest and several:
                 width_m = TUNED.several_width * max(_spacing_m(signals.sensors), least_m)
                 near = _log_normal_mixture(sensors, rank / TUNED.several_loudest, width_m, places)
-                near += math.log(TUNED.several_odds)
-            else:
+                total = np.logaddexp(total, near + math.log(TUNED.several_odds))
+            elif loudest:
                 near = _log_student(sensors, np.exp(-rank / TUNED.place_loudest), least_m, places)
-                near += math.log(TUNED.place_loudest_odds)
-            total = np.logaddexp(_log_student(sensors, np.ones(len(sensors)), least_m, places), near)
+                total = np.logaddexp(total, near + math.log(TUNED.place_loudest_odds))
         if (maps := signals.maps) is not None:
             visits = maps.visits[nearest_nodes(places, maps.extent, maps.shape)]
             total += TUNED.visits_exponent * np.log(visits + TUNED.visits_offset)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,7 +12,7 @@ from scipy.special import logsumexp, softmax
 
 import rmsl
 from rmsl._kernels.prior import SPREAD_RANGE, log_prior
-from rmsl.field._constants import TUNED, retuned
+from rmsl.field._constants import TUNED
 from rmsl.field._inputs import Options, check_snapshot
 from rmsl.field._preprocessing import as_priors, as_signals
 from rmsl.field._priors import POWER_SD_RANGE_DB, VAGUE_DOF, ChannelPriors
@@ -26,6 +27,7 @@ from workflow.machinery.journeys import simulate_log
 
 SCENE = rmsl.simulate(rmsl.Setting(n_sensors=40), seed=1)
 PLANE = grid_points(((-5000, 7000),) * 2, (300, 300))
+LOG_PRIOR = numba.njit(lambda prior, state: log_prior(prior, state))
 
 
 def model(**given):
@@ -61,8 +63,7 @@ def test_the_prior_on_powers_is_that_of_their_simulated_hierarchy():
 def test_the_prior_favours_the_loudest_sensors_by_the_odds_that_it_states(several, odds):
     _, signals, priors = model()
     whole = np.exp(priors.log_place(signals, PLANE, several=several)).sum()
-    with retuned(**{odds: 1e-12}):
-        wide = np.exp(priors.log_place(signals, PLANE, several=several)).sum()
+    wide = np.exp(priors.log_place(signals, PLANE, several=several, loudest=False)).sum()
     assert whole / wide == pytest.approx(1 + getattr(TUNED, odds), rel=0.01)
 
 
@@ -73,7 +74,7 @@ def samplers_prior(signals, priors):
 
     def log_density(sigma_db, alpha, shadowing, places, powers_db, centre=0.0, spread=1.0):
         sources = np.column_stack([places, NEPERS_PER_DB * powers_db]).ravel()
-        return log_prior(prior, np.array([len(places), sigma_db, alpha, centre, spread, shadowing, *sources]))
+        return LOG_PRIOR(prior, np.array([len(places), sigma_db, alpha, centre, spread, shadowing, *sources]))
 
     return log_density, nodes
 
@@ -134,7 +135,7 @@ def test_with_no_information_the_tracker_finds_the_modes_of_the_priors():
     assert channel.sigma_db == pytest.approx(priors.sigma_db, abs=0.05)
     assert channel.gains_db == pytest.approx(0, abs=0.01)
     assert channel.powers_db(area) == pytest.approx(30, abs=0.1)
-    stated = priors.log_place(signals, priors.frame.outward(area.grid.cells), several=True)
+    stated = priors.log_place(signals, priors.frame.outward(area.grid.cells), several=True, loudest=False)
     assert np.ptp(log.log_prior[0] - TUNED.track_prior_exponent * stated) < 1e-4
 
 

@@ -29,6 +29,7 @@ _FOR_LOCATING = (
     "source_",
     "several_",
     "track_",
+    "background_",
     "visits_",
     "power_",
 )

@@ -44,6 +44,10 @@ constants:
   track_unsurveyed: {start: 3}
   track_source_penalty: {start: 0.2}  # set on POWDER's counted track
   track_switch_penalty: {start: 5}
+  background_sd_db: {start: 2}
+  background_margin: {start: 3}
+  background_outlier_probability: {start: 0.02}
+  track_count_temperature: {start: 3}
 
 mechanisms:
   The prior on a place: {without: {place_width: 1000}, tasks: [one, several]}

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._runtime.threads import one_thread
+from rmsl.field._background import with_background
 from rmsl.field._calibration_file import fewest_readings, look_up, open_calibration
 from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emitters, positions, snapshot_rows
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
@@ -63,7 +64,8 @@ def check_arguments(
     readings = choose_emitters(readings, emitters)
     if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
         raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {jobs!r}")
-    settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
+    if (background := settings.pop("background", None)) is None:
+        settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
     options = Options(unit=readings.attrs["unit"] if unit is None else unit, **settings)
     if options.method != "bayes":  # which may need no compiled code
         resolve(options.method)
@@ -73,6 +75,12 @@ def check_arguments(
             "or give it to read_readings"
         )
     readings, options = _floors_into(readings, options)
+    if background is not None:
+        if settings.get("noise_floor") is not None:
+            raise ValueError("a background includes the noise, so leave out the noise floor")
+        if options.method != "bayes":
+            raise ValueError(f"only the method bayes can use a background, and not {options.method}")
+        readings = with_background(readings, background)
 
     frame = None
     if calibration is not None and not (calibration := open_calibration(calibration)).attrs.get("usable", 1):
@@ -208,6 +216,11 @@ def in_metres(
     carried = bool("moves" in readings and readings.moves.all())
     visits = readings.visit.values[snapshot.kept] if "visit" in readings else None
     snapshot = replace(snapshot, receivers=receivers, carried=carried, visits=visits)
+    if "background_db" in readings:
+        floor_db, margin_db = (
+            readings[name].values[snapshot.kept] for name in ("background_db", "margin_db")
+        )
+        snapshot = replace(snapshot, floor_db=floor_db, margin_db=margin_db)
     snapshot = _with_heights_and_non_detections(snapshot, readings, everyone, frame)
     if calibration is not None:
         snapshot, known = look_up(calibration, snapshot, time)

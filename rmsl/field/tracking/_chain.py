@@ -18,12 +18,20 @@ from rmsl._kernels.paths import Cells, Moves, PackedLog, draw_backwards, filter_
 from rmsl.field._constants import TUNED
 from rmsl.field.tracking._channel import Channel, ChannelLearner
 from rmsl.field.tracking._log import Log
-from rmsl.field.tracking._motion import GivenSpeed, Motion, fixed_steps, snapshot_weights, variance_m2
+from rmsl.field.tracking._motion import (
+    GivenSpeed,
+    Motion,
+    anywhere,
+    fixed_steps,
+    snapshot_weights,
+    variance_m2,
+)
 from rmsl.model import Array
 
 _FEW, _MANY = 4, 16  # paths that are drawn at once, in burn-in and afterwards
 _THIN = 2e-3  # so at most 500 cells are evaluated in a step
 _MEMORY = 2**23  # probabilities that are in memory at once
+_DRAWN = ("on", "paths", "places", "path_m")
 
 
 class DrawnPaths(NamedTuple):
@@ -48,13 +56,41 @@ class ChainState:
     def count(self) -> int:
         return self.on.shape[1]
 
+    def with_last(self, on: NDArray[np.bool_]) -> "ChainState":
+        """With the last source on in these snapshots, and its speeds and the evidence yet to be found."""
+        active, path_m = np.column_stack([self.on[:, :-1], on]), self.path_m.copy()
+        path_m[:, -1] = np.nan if on.any() else 0
+        unknown = np.full(len(on), np.nan)
+        return replace(
+            self, on=active, paths=np.where(active, self.paths, -1), path_m=path_m, evidence=unknown
+        )
+
+    def with_spare(self) -> "ChainState":
+        """With one more source, which is off."""
+
+        def extended(values: np.ndarray, value: float, axis: int = 1) -> np.ndarray:
+            return np.insert(values, self.count, value, axis)
+
+        levels_db, offsets_db = self.channel.levels_db, self.channel.offsets_db + np.zeros(self.on.shape)
+        channel = replace(
+            self.channel,
+            levels_db=extended(levels_db, levels_db.mean(), 0),
+            offsets_db=extended(offsets_db, 0),
+        )
+        on, paths = extended(self.on, False), extended(self.paths, -1)
+        return ChainState(
+            channel, on, paths, extended(self.places, 0), extended(self.path_m, 0), self.evidence
+        )
+
 
 class Chain:
     """Takes one `ChainState` to the next. `tick` is called after each sweep."""
 
     def __init__(self, log: Log, given: GivenSpeed, rng: Generator, tick: Callable[[], object]) -> None:
         self.log, self.grid, self.rng, self.tick = log, log.area.grid, rng, tick
-        self.motion = Motion(self.grid, log.gaps_s, log.area.usual_gap_s, given)
+        self.motion, self.switching = (
+            Motion(self.grid, log.gaps_s, log.area.usual_gap_s, given, each) for each in (False, True)
+        )
 
     def random_start(self, on: NDArray[np.bool_], channel: Channel | None = None) -> ChainState:
         """Random places. A channel of another chain gives its sensors, and its mean level to all sources."""
@@ -62,26 +98,30 @@ class Chain:
             channel = Channel.first(self.log.area, on.shape[1])
         channel = replace(channel, levels_db=np.full(on.shape[1], channel.levels_db.mean()), offsets_db=0.0)
         paths = np.where(on, self.rng.integers(len(self.grid.cells), size=on.shape), -1)
-        return ChainState(
-            channel, on, paths, self.grid.cells[paths], np.full(on.shape, np.nan), np.full(len(on), np.nan)
-        )
+        path_m = np.where(on.any(axis=0), np.full(on.shape, np.nan), 0)
+        return ChainState(channel, on, paths, self.grid.cells[paths], path_m, np.full(len(on), np.nan))
 
-    def burn_in(self, state: ChainState, sweeps: int, learning: bool = True) -> ChainState:
-        """Without `learning`, all of the channel but the sources' levels is fixed."""
+    def burn_in(
+        self, state: ChainState, sweeps: int, *, learning: bool = True, switching: bool = False
+    ) -> ChainState:
+        """Without `learning`, all of the channel but the sources' levels is fixed.
+
+        With `switching`, the last source goes on and off freely, and the evidence is given that it is on.
+        """
         for _ in range(sweeps):
-            state = replace(
-                state, paths=state.paths.copy(), places=state.places.copy(), path_m=state.path_m.copy()
-            )
+            state = replace(state, **{name: getattr(state, name).copy() for name in _DRAWN})
             occam = np.zeros(len(self.log))  # the fit of one draw, less the evidence
+            fit = self.fit(state)
             for k in range(state.count):
-                weights = TUNED.track_weight * state.on[:, k]
-                drawn = self.draw(state, k, self.motion.steps, self.motion.probabilities, weights, _FEW)
+                free = switching and k == state.count - 1
+                if not (on := state.on[:, k] | free).any():
+                    continue
+                motion, weights = self.switching if free else self.motion, TUNED.track_weight * on
+                drawn = self.draw(state, k, motion.steps, motion.start, weights, _FEW, free)
                 state.places[:, k] = self.grid.cells[drawn.cells].mean(axis=1)
-                state.path_m[:, k] = np.nanmean(
-                    [state.path_m[:, k], self.motion.typical_m(drawn.layers)], axis=0
-                )
+                state.path_m[:, k] = np.nanmean([state.path_m[:, k], motion.typical_m(drawn.layers)], axis=0)
                 fit = self.fit(state)
-                occam += state.on[:, k] * (fit - drawn.log_predictive / TUNED.track_weight)
+                occam += on * (fit - drawn.log_predictive / TUNED.track_weight)
             state = replace(state, evidence=np.nanmean([state.evidence, fit - occam], axis=0))
             self._swap_stretches(state)
             state = self._with_new_channel(state, 0, learning)
@@ -89,19 +129,28 @@ class Chain:
 
     def sample(self, state: ChainState) -> tuple[ChainState, Cells]:
         """One sweep with the speeds fixed, and the (T, S, K) cells that it drew."""
-        state, weights, drawn = replace(state, paths=state.paths.copy()), self.weights(state), []
-        for k in range(state.count):
+        state, weights = replace(state, paths=state.paths.copy()), self.weights(state)
+        cells, start = np.zeros((len(self.log), _MANY, state.count), int), anywhere(self.grid, np.ones(1))
+        for k in np.flatnonzero(state.on.any(axis=0)).tolist():
             steps = fixed_steps(self.grid, state.path_m[:, k])
-            drawn.append(self.draw(state, k, steps, np.ones(1), weights[:, k], _MANY).cells)
-        return self._with_new_channel(state, heat=1), np.stack(drawn, axis=2)
+            cells[:, :, k] = self.draw(state, k, steps, start, weights[:, k], _MANY).cells
+        return self._with_new_channel(state, heat=1), cells
 
     def draw(
-        self, state: ChainState, k: int, steps: Moves, layers: Array, weights: Array, count: int
+        self,
+        state: ChainState,
+        k: int,
+        steps: Moves,
+        start: Array,
+        weights: Array,
+        count: int,
+        free: bool = False,
     ) -> DrawnPaths:
-        """`draw_paths` for a source that starts anywhere. The first path goes into the state."""
-        start = np.outer(layers, np.full(len(self.grid.cells), 1 / len(self.grid.cells)))
+        """`draw_paths`, of which the first goes into the state."""
         packed = state.channel.applied_to(self.log)
-        drawn = draw_paths(self.log, packed, state.paths, k, steps, start, weights, count, self.rng)
+        drawn = draw_paths(self.log, packed, state.paths, k, steps, start, weights, count, self.rng, free)
+        if free:
+            state.on[:, k] = drawn.layers[:, 0] < len(start) - 1
         state.paths[:, k] = np.where(state.on[:, k], drawn.cells[:, 0], -1)
         return drawn
 
@@ -124,8 +173,9 @@ class Chain:
 
     def _swap_stretches(self, state: ChainState) -> None:
         """Swap stretches of two paths where that makes both shorter, which drawing one at a time cannot."""
-        scale = variance_m2(self.grid, np.median(state.path_m, axis=0).max()) + self.grid.sides_m.prod()
-        for pair in combinations(range(state.count), 2):
+        for pair in combinations(np.flatnonzero(state.on.any(axis=0)), 2):
+            step_m = max(np.median(state.path_m[state.on[:, k], k]) for k in pair)
+            scale = variance_m2(self.grid, step_m) + self.grid.sides_m.prod()
             order, here, active = np.arange(state.count), state.places[:, pair], state.on[:, pair]
             order[list(pair)] = pair[::-1]
             gains = self.terms(state.channel, state.paths[:, order]) - self.terms(state.channel, state.paths)
@@ -153,13 +203,16 @@ def draw_paths(
     weights: Array,
     count: int,
     rng: Generator,
+    switching: bool = False,
 ) -> DrawnPaths:
-    """`count` paths of source k. `paths` (T, K) has the others' cells.
+    """`count` paths of source k. `paths` (T, K) has the others' cells. `switching` is as in `Motion`.
 
     A long log is filtered in blocks, and all but the last one twice.
     """
     weights, shifts = np.ascontiguousarray(weights * log.has_readings, float), rng.random(len(log))
-    log_predictive = np.empty(len(log))
+    log_predictive, log_off = np.empty(len(log)), np.empty(0)
+    if switching:
+        log_off = weights * (terms_without(packed, paths, k) + log.area.source_penalty)
     block = min(max(_MEMORY // start.size, 1), len(log))
     room, firsts = np.empty((block + 1, *start.shape), np.float32), range(0, len(log), block)
 
@@ -173,6 +226,7 @@ def draw_paths(
             steps,
             weights,
             log.log_prior,
+            log_off,
             _THIN,
             shifts,
             first,
@@ -189,6 +243,11 @@ def draw_paths(
         probabilities = probabilities if n == len(firsts) - 1 else filtered(firsts[n], starts[n])
         draw_backwards(steps, firsts[n], probabilities, uniforms, cells, layers)
     return DrawnPaths(cells, layers, starts[-1], log_predictive)
+
+
+def terms_without(packed: PackedLog, paths: Cells, k: int) -> Array:
+    """ln p of each snapshot, with source k off."""
+    return reading_terms(packed, np.where(np.arange(paths.shape[1]) == k, -1, paths))[0]
 
 
 def viterbi(gains: Array, changes: Array) -> NDArray[np.intp]:

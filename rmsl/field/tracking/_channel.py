@@ -80,6 +80,10 @@ class ChannelLearner:
         ever_on = np.flatnonzero((self.paths >= 0).any(axis=0))
         for k in ever_on.tolist():
             channel = self._level(channel, k, ever_on)
+        if len(ever_on):  # a source that has yet to come on is expected to be like the others
+            levels_db = np.full(len(channel.levels_db), channel.levels_db[ever_on].mean())
+            levels_db[ever_on] = channel.levels_db[ever_on]
+            channel = replace(channel, levels_db=levels_db)
         varying = self.log.area.priors.power_range_db is None and TUNED.track_level_sd_db
         return self._offsets(channel) if varying else channel
 
@@ -102,6 +106,8 @@ class ChannelLearner:
         offsets_db = channel.offsets_db + np.zeros(self.paths.shape)
         channel = replace(channel, offsets_db=offsets_db)
         for own, weight in zip(offsets_db.T, self.weights.T, strict=True):
+            if not weight.any():
+                continue
             _, stretch = np.unique(np.floor(weight.cumsum() + self.rng.random()), return_inverse=True)
 
             def log_density(

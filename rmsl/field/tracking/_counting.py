@@ -1,14 +1,11 @@
-"""How many sources a log has, and when each is on."""
+"""How many sources a log has: each further one is fitted, and kept wherever `log_odds_on` says so."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
-from scipy.special import softmax
 
-from rmsl.field._constants import TUNED
-from rmsl.field.tracking._chain import Chain, ChainState, viterbi
+from rmsl.field.tracking._chain import Chain, ChainState
+from rmsl.field.tracking._existence import log_odds_on
 from rmsl.model import Array
 
 MOST_TRACKED = 8
@@ -16,86 +13,61 @@ MOST_TRACKED = 8
 _SWEEPS = 6
 
 
-def count_sources(chain: Chain, state: ChainState) -> tuple[ChainState, Array]:
-    """Add sources to a state with one, for as long as each gains enough.
+class _Candidate(NamedTuple):
+    """A fit whose last source is in question, with what `log_odds_on` takes and gives for it."""
 
-    It also gives the probabilities that the log has one source fewer than were found, as many, and one more.
+    state: ChainState
+    log_ratios: Array
+    log_odds: Array
+
+    @property
+    def confirmed(self) -> bool:
+        return bool((self.log_odds > 0).any())
+
+
+def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Array]:
+    """From a fit of one source: a fit of all, with (T, K, 2) log likelihood ratios and (T, K) log odds.
+
+    The last source is the first that was not needed, and is off throughout.
     """
-    nothing = chain.terms(state.channel, np.full_like(state.paths, -1))
-    state, gained = _with_on(state, _stretches(chain, state.evidence - nothing)[:, None]), [np.inf, -np.inf]
-    while state.count < MOST_TRACKED:
-        # One more source is tried throughout. Unknown gains bend to that, so without a calibration it is
-        # also tried only where the fit is worse than usual.
-        on, usual = state.on.sum(axis=1) > 0, np.median(state.evidence[chain.log.has_readings])
-        poor = on & _stretches(chain, usual - state.evidence) & (chain.log.area.known is None)
-        attempts = [_with_one_more(chain, state, where) for where in (on, poor)[: 1 + int(poor.any())]]
-        if not (tried := [each for own, _ in attempts for each in own]):
+    throughout = np.ones(len(chain.log), bool)
+    state = chain.burn_in(one.with_last(~throughout), 1, learning=False)
+    fits, found = [chain.burn_in(one, _SWEEPS, switching=True)], []
+    while True:
+        candidates = []
+        for more in fits:
+            state, candidate = _tested(chain, state, more)
+            candidates.append(candidate)
+        best = max(candidates, key=lambda c: (c.confirmed, c.state.evidence.sum()))
+        found.append(best)
+        if not best.confirmed:
             break
-        # More sources may only have found a better channel, which fewer can use too.
-        state = max(state, *(fewer for _, fewer in attempts), key=lambda each: _penalised(chain, each).sum())
-        more = max(tried, key=lambda each: _penalised(chain, each).sum())
-        weights = chain.weights(more).max(axis=1)
-        gained[1] = (
-            weights @ (_penalised(chain, more) - _penalised(chain, state)) - TUNED.track_switch_penalty
-        )
-        if gained[1] < 0:
+        if (state := best.state).count == MOST_TRACKED:
             break
-        state, gained = more if chain.log.area.known else _unhidden(chain, more), [gained[1], -np.inf]
-    return state, softmax(np.array([-gained[0], 0, gained[1]]) / chain.log.area.temperature)
+        # Going on from this fit finds a source that comes or goes. One that is always on has already been
+        # absorbed by the other paths and the gains, so a second fit starts afresh with it on throughout.
+        state = state.with_spare()
+        fits = [
+            chain.burn_in(state.with_last(throughout), _SWEEPS, switching=True),
+            chain.burn_in(chain.random_start(state.with_last(throughout).on), _SWEEPS),
+        ]
+    return state, np.stack([c.log_ratios for c in found], 1), np.column_stack([c.log_odds for c in found])
 
 
-def _with_one_more(
-    chain: Chain, state: ChainState, where: NDArray[np.bool_]
-) -> tuple[list[ChainState], ChainState]:
-    """Fits with one more source, where it is needed; and a fit without it, from the channel that it found."""
-    more = chain.burn_in(chain.random_start(np.column_stack([state.on, where])), _SWEEPS)
-    fewer = chain.burn_in(chain.random_start(state.on, more.channel), _SWEEPS // 2, learning=False)
-    gains = more.evidence - fewer.evidence
-    # A source that is kept on throughout bends the gains, and then seems needed. So ask for more, too.
-    clear = gains + _penalty(chain) - max(np.quantile(gains, 0.9) / 2, _penalty(chain))
-    patterns = np.unique([_stretches(chain, each) for each in (gains, clear)], axis=0)
-    tried = [chain.burn_in(_on_only(needed, more, fewer), _SWEEPS) for needed in patterns if needed.any()]
-    return tried, chain.burn_in(fewer, _SWEEPS) if tried else state
-
-
-def _unhidden(chain: Chain, state: ChainState) -> ChainState:
-    """A source that is on too long hides where no sensor hears it. Switch it off there."""
-    for k in range(state.count):
-        without = np.where(np.arange(state.count) == k, -1, state.paths)
-        on = state.on.copy()
-        on[:, k] &= _stretches(chain, chain.fit(state) - chain.terms(state.channel, without))
-        state = _with_on(state, on) if on[:, k].any() else state
-    return state
-
-
-def _penalty(chain: Chain) -> float:
-    """What a source must gain in a snapshot. Errors in learnt gains pass for sources, so it is more then."""
-    return TUNED.track_source_penalty * (1 if chain.log.area.known else TUNED.track_unsurveyed)
-
-
-def _penalised(chain: Chain, state: ChainState) -> Array:
-    """Each snapshot's evidence, less the penalty of its sources."""
-    return state.evidence - _penalty(chain) * state.on.sum(axis=1) * chain.log.has_readings
-
-
-def _stretches(chain: Chain, gains: Array) -> NDArray[np.bool_]:
-    """The snapshots in which one more source gains its penalty, allowing for that of going on or off."""
-    gains = TUNED.track_weight * (gains - _penalty(chain)) * chain.log.has_readings
-    changes = np.broadcast_to(TUNED.track_switch_penalty * (np.eye(2) - 1), (len(gains), 2, 2))
-    return viterbi(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
-
-
-def _on_only(needed: NDArray[np.bool_], more: ChainState, fewer: ChainState) -> ChainState:
-    """Where the extra source is not needed, only those of `more` that stand for the `fewer` stay on."""
-    on = more.on.copy()
-    for stretch in np.split(np.arange(len(on)), np.flatnonzero(np.diff(needed)) + 1):
-        if not needed[stretch[0]]:
-            apart = ((fewer.places[stretch, :, None] - more.places[stretch, None]) ** 2).sum(axis=3)
-            kept = linear_sum_assignment(np.einsum("tk,tkj->kj", fewer.on[stretch], apart))[1]
-            on[stretch] = False
-            on[stretch[:, None], kept] = fewer.on[stretch]
-    return _with_on(more, on)
-
-
-def _with_on(state: ChainState, on: NDArray[np.bool_]) -> ChainState:
-    return replace(state, on=on, paths=np.where(on, state.paths, -1))
+def _tested(chain: Chain, fewer: ChainState, more: ChainState) -> tuple[ChainState, _Candidate]:
+    """The best fit yet in which the last source is off; and where `more` needs that source."""
+    area, heard = chain.log.area, chain.log.has_readings
+    # Under one channel, the two fits differ only where the source is on.
+    without = chain.burn_in(chain.random_start(fewer.on, more.channel), _SWEEPS // 2, learning=False)
+    log_ratios = np.column_stack([more.evidence - without.evidence] * 2)
+    # The further source may only have led to a better channel, which the others can use too.
+    if fewer.on.any():
+        fewer = max(fewer, chain.burn_in(without, _SWEEPS // 2), key=lambda each: each.evidence.sum())
+    log_odds = log_odds_on(area, log_ratios, more.path_m[:, -1], heard)
+    if (on := log_odds > 0).any():
+        more = chain.burn_in(more.with_last(on), _SWEEPS)
+        log_ratios[on, 1] = (more.evidence - fewer.evidence)[on]
+        log_odds = log_odds_on(area, log_ratios, more.path_m[:, -1], heard)
+        if (log_odds > 0).any() and (on != (log_odds > 0)).any():
+            more = chain.burn_in(more.with_last(log_odds > 0), _SWEEPS // 2)
+    return fewer, _Candidate(more, log_ratios, log_odds)

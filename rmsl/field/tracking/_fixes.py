@@ -13,6 +13,7 @@ from rmsl.field._posterior import SourceDraws, summarise, with_readings
 from rmsl.field._preprocessing import usual_floor_db
 from rmsl.field.locating._warnings import place_warnings
 from rmsl.field.tracking._chain import ChainState
+from rmsl.field.tracking._existence import count_probabilities
 from rmsl.field.tracking._log import Log
 from rmsl.field.tracking._numbering import Numbering
 from rmsl.fix import Fix
@@ -24,7 +25,7 @@ def tracked_fix(
     t: int,
     state: ChainState,
     cells: Cells,
-    count_probabilities: Array | None,
+    log_odds: Array,
     numbering: Numbering,
     rng: Generator,
 ) -> Fix:
@@ -42,25 +43,18 @@ def tracked_fix(
     sources = np.dstack(
         [frame.outward(points[:, order]), np.broadcast_to(powers_db[active], points.shape[:2])]
     )
-    probabilities = {len(active): 1.0}
-    if count_probabilities is not None:
-        counts = np.maximum(len(active) + np.arange(-1, 2), 0)
-        probabilities = {
-            count: own
-            for count, own in enumerate(np.bincount(counts, count_probabilities).tolist())
-            if own > 1e-9
-        }
     draws = SourceDraws(
         sources,
         np.array(channel.alpha),
         np.array(channel.sigma_db),
-        probabilities,
+        count_probabilities(log_odds),
         frame.outward(positions[order]),
         # Errors in unknown gains are the same in every snapshot, so they do not average out along a track.
         temperature=area.temperature * (1 if area.known else TUNED.track_unsurveyed),
     )
     fix = summarise(draws, area.priors.widening)
-    ids = numbering.ids(active.tolist(), positions[order], fix.radius90)
+    speeds = state.path_m[t, active] / max(log.gaps_s[t], area.usual_gap_s)
+    ids = numbering.ids(active.tolist(), positions[order], fix.radius90, speeds)
     warnings = place_warnings(fix, ids, area.sensors, area.known.maps if area.known else None, area.priors)
     fix = replace(fix, warnings=[*snapshot.warnings, *area.warnings, *warnings], ids=tuple(ids))
     return with_readings(fix, snapshot, usual_floor_db(snapshot, log.run[t].known), options)

@@ -14,7 +14,7 @@ from rmsl.field._constants import TUNED
 from rmsl.field._floors import fit_floor
 from rmsl.field._frame import Frame
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
-from rmsl.field._model import OUTLIER_SPAN_DB, SurveyMaps, nearest_nodes
+from rmsl.field._model import OUTLIER_SPAN_DB, Signals, SurveyMaps, nearest_nodes
 from rmsl.field._preprocessing import (
     CalibratedSensors,
     as_priors,
@@ -58,6 +58,7 @@ class TrackingArea:
     heard: float  # the mean number of readings in a snapshot
     usual_gap_s: float
     usual_db: float
+    outlier_probability: float
     warnings: Sequence[str]
     floors: Mapping[str, tuple[float, float]] | None = None  # with their margins, if the sensors are learnt
 
@@ -71,7 +72,8 @@ class TrackingArea:
         levels = np.concatenate([snapshot.level_db for snapshot in snapshots])
         gaps = [each.gap_s for each in run[1:] if each.gap_s > 0]
         names = dict.fromkeys(name for snapshot in snapshots for name in snapshot.receivers)
-        priors = as_priors(snapshots[0], as_signals(snapshots[0], options, known), options, known)
+        signals = as_signals(snapshots[0], options, known)
+        priors = as_priors(snapshots[0], signals, options, known)
         frame = layout_frame(sensors, known) if options.region is None else Frame.of_region(options.region)
         grid = Grid.over(frame.box, round(np.clip(_ALONG * math.sqrt(len(sensors)), *_ALONG_RANGE)))
         warnings = list(layout_warnings(sensors)) if known is None else []
@@ -93,6 +95,7 @@ class TrackingArea:
             heard=len(levels) / len(snapshots),
             usual_gap_s=float(np.median(gaps)) if gaps else 1.0,
             usual_db=float(np.median(levels)),
+            outlier_probability=signals.outlier_probability,
             warnings=warnings,
         )
 
@@ -105,14 +108,20 @@ class TrackingArea:
     def temperature(self) -> float:
         return self.priors.temperature(self.heard)
 
-    @property
-    def prior_exponent(self) -> float:
-        """The prior on a place applies at every step of a path, so it is tempered.
+    def log_place_prior(self, signals: Signals) -> Array:
+        """(N,) over the cells. It applies at every step, so it is tempered, and favours no loud sensor.
 
-        With nothing learnt of the sensors, one source needs all the help that the prior gives to `locate`.
+        With nothing learnt of the sensors, one source needs the whole prior that `locate` has.
         """
-        unaided = self.known is None and self.floors is None and self.options.n_sources == 1
-        return 1.0 if unaided else TUNED.track_prior_exponent
+        whole = self.known is None and self.floors is None and self.options.n_sources == 1
+        cells = self.priors.frame.outward(self.grid.cells)
+        prior = self.priors.log_place(signals, cells, several=False, loudest=whole)
+        return (prior - prior.max()) * (1 if whole else TUNED.track_prior_exponent)
+
+    @property
+    def source_penalty(self) -> float:
+        """What a source must gain in a snapshot: more with unknown gains, whose errors mimic sources."""
+        return TUNED.track_source_penalty * (1 if self.known else TUNED.track_unsurveyed)
 
     def covers(self, snapshot: Snapshot) -> bool:
         """Whether each receiver of a later snapshot is a known one, or within the grid."""
@@ -142,7 +151,7 @@ class Log:
         self.starts, self.snapshot = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(run)), sizes)
         self.column, self.row, weight = map(joined.pop, ("column", "row", "weight"))
         fields: dict[str, Any] = joined | {
-            "outlier_probability": TUNED.outlier_probability,
+            "outlier_probability": area.outlier_probability,
             "outlier_span_db": OUTLIER_SPAN_DB,
         }
         data = pack_levels(SensorLevels(**fields), np.zeros(2), area.usual_db)
@@ -156,25 +165,18 @@ class Log:
         snapshot, known, area = self.run[t].snapshot, self.run[t].known, self.area
         assert snapshot is not None
         floors = np.array([(area.floors or {}).get(name, (math.nan, 0.0)) for name in snapshot.receivers])
-        signals, frame = (
-            as_signals(snapshot, area.options, known, (floors[:, 0], floors[:, 1])),
-            area.priors.frame,
-        )
-        prior = area.priors.log_place(
-            signals, frame.outward(area.grid.cells), several=area.options.n_sources != 1
-        )
-        self.log_prior[t] = (prior - prior.max()) * area.prior_exponent
+        signals = as_signals(snapshot, area.options, known, (floors[:, 0], floors[:, 1]))
+        self.log_prior[t] = area.log_place_prior(signals)
 
         row, rise_m = 0 if known is None else known.map_rows + 1, rises_m(snapshot, known)
         columns = [area.columns.get(name, 0) for name in snapshot.receivers]
         found: dict[str, Any] = {name: getattr(signals, name) for name in _PACKED}
         found["column"], found["row"] = np.pad(columns, (0, len(signals.sensors) - len(columns))), row
-        found["rise_m"] = np.sqrt(
-            rise_m**2 + area.grid.sides_m.prod() / 6
-        )  # a source is anywhere in its cell
+        # A source is anywhere in its cell.
+        found["rise_m"] = np.sqrt(rise_m**2 + area.grid.sides_m.prod() / 6)
         index, weight = padding(len(signals.sensors))
         padded = {name: np.broadcast_to(value, len(signals.sensors))[index] for name, value in found.items()}
-        return padded | {"sensors": frame.inward(signals.sensors)[index], "weight": weight}
+        return padded | {"sensors": area.priors.frame.inward(signals.sensors)[index], "weight": weight}
 
 
 def learn_floors(run: Sequence[TimedSnapshot]) -> dict[str, tuple[float, float]]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,7 @@ class Grid:
         return grid_points((tuple(inner[0]), tuple(inner[1])), self.shape)
 
 
-def variance_m2(grid: Grid, path_m: Array) -> Array:
+def variance_m2(grid: Grid, path_m: Any) -> Any:
     """Along each axis, of the random walk that stands for a path of this length."""
     return path_m * (TUNED.track_heading * grid.size_m + path_m / 8)
 
@@ -63,23 +64,42 @@ class GivenSpeed:
     timed: bool
 
 
-class Motion:
-    """The transitions of T steps, with a layer for each speed. `probabilities` are the layers' prior."""
+def switch_probability() -> float:
+    """That a source goes on or off in one step."""
+    return math.exp(-TUNED.track_switch_penalty)
 
-    def __init__(self, grid: Grid, gaps_s: Array, usual_gap_s: float, given: GivenSpeed) -> None:
-        self.probabilities, speeds = np.ones(1), np.array([given.speed])
+
+class Motion:
+    """The transitions of T steps, with a layer for each speed. `start` (L, N) is the prior before the first.
+
+    With `switching`, a last layer is for a source that is off. It may come on again anywhere.
+    """
+
+    def __init__(
+        self, grid: Grid, gaps_s: Array, usual_gap_s: float, given: GivenSpeed, switching: bool = False
+    ) -> None:
+        layers, speeds = np.ones(1), np.array([given.speed])
         if given.speed is None:
-            speeds, self.probabilities = np.array(list(_SPEEDS.items())).T
+            speeds, layers = np.array(list(_SPEEDS.items())).T
             speeds = speeds * (1 if given.timed else _STEP_S_PER_M * grid.size_m)
-        self.path_m = np.minimum(np.outer(np.maximum(gaps_s, 1e-9), speeds), _FARTHEST * grid.size_m)
         kept = np.exp(-TUNED.track_speed_change * gaps_s / usual_gap_s)[:, None, None]
-        self.steps = _as_steps(
-            grid, kept * np.eye(len(speeds)) + (1 - kept) * self.probabilities[:, None], self.path_m
-        )
+        change = kept * np.eye(len(speeds)) + (1 - kept) * layers[:, None]
+        if switching:
+            switch = switch_probability()
+            change = np.pad((1 - switch) * change, ((0, 0), (0, 1), (0, 1)), constant_values=switch)
+            change[:, :, -1] = np.append(switch * layers, 1 - switch)
+            layers, speeds = np.append(layers, 1) / 2, np.append(speeds, math.inf)
+        self.path_m = np.minimum(np.outer(np.maximum(gaps_s, 1e-9), speeds), _FARTHEST * grid.size_m)
+        self.steps, self.start = _as_steps(grid, change, self.path_m), anywhere(grid, layers)
 
     def typical_m(self, layers: Cells) -> Array:
         """Each step's length, from (T, S) draws. The mean is of roots, lest one jump decide it."""
         return np.sqrt(np.take_along_axis(self.path_m, layers, axis=1)).mean(axis=1) ** 2
+
+
+def anywhere(grid: Grid, layers: Array) -> Array:
+    """(L, N) uniform over the cells, with these probabilities of the layers."""
+    return np.outer(layers, np.full(len(grid.cells), 1 / len(grid.cells)))
 
 
 def fixed_steps(grid: Grid, path_m: Array) -> Moves:

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations
+from dataclasses import dataclass
+from itertools import combinations, count
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -15,45 +16,45 @@ _ALIKE_DB = 4.0  # unless their powers differ by this much
 _HEADING_STEPS, _FEWEST_STEPS = 12, 3  # that show a heading
 
 
+@dataclass
+class _LastSeen:
+    place: Array
+    speed: float
+    reach_m: float  # how far from that place it may be by now
+
+
 class Numbering:
     """Gives each source of a fit an id. One that comes on again where it cannot have gone is a new one."""
 
     def __init__(self) -> None:
-        self.issued = 0
-        self.seen: dict[int, tuple[int, Array, float]] = {}  # a source's id, last place, and reach from there
-        self.were_on: set[int] = set()
+        self.seen: list[_LastSeen] = []  # by id, from 1
+        self.current: dict[int, int] = {}  # the index there of each source of the fit that is on
+        self.refitted = False  # if so, the sources of the fit are in another order
 
-    def advance(self, path_m: Array) -> None:
-        """Let each source that is off go so far."""
-        for k, (number, place, reach_m) in self.seen.items():
-            self.seen[k] = number, place, reach_m + path_m[k] * (k not in self.were_on)
+    def advance(self, seconds: float) -> None:
+        for each in self.seen:
+            each.reach_m += each.speed * seconds
 
     def swap(self, j: int, k: int) -> None:
-        if j in self.seen and k in self.seen:
-            self.seen[j], self.seen[k] = self.seen[k], self.seen[j]
+        if j in self.current and k in self.current:
+            self.current[j], self.current[k] = self.current[k], self.current[j]
 
-    def ids(self, sources: Sequence[int], places: Array, radii: Array) -> list[int]:
-        for k, place, radius in zip(sources, places, radii, strict=True):
-            number, before, reach_m = self.seen.get(k, (0, place, 0.0))
-            if not number or (k not in self.were_on and np.linalg.norm(place - before) > reach_m + radius):
-                number = self.issued = self.issued + 1
-            self.seen[k] = number, place, radius
-        self.were_on = set(sources)
-        return [self.seen[k][0] for k in sources]
+    def ids(self, sources: Sequence[int], places: Array, radii: Array, speeds: Array) -> list[int]:
+        """Whenever a source goes on or off, the ids are matched anew by place."""
+        if self.refitted or set(sources) != set(self.current):
+            self.current, self.refitted = dict(zip(sources, self._matched(places, radii), strict=True)), False
+        for k, *own in zip(sources, places, speeds, radii, strict=True):
+            self.seen[self.current[k] : self.current[k] + 1] = [_LastSeen(*own)]
+        return [self.current[k] + 1 for k in sources]
 
-    def carry_over(self, places: Array, on: Array) -> None:
-        """Hand the ids to the sources of a new fit, by their (K, 2) places: first to those that are on."""
-        old, left = self.seen, set(range(len(places)))
-        self.seen, were_on, self.were_on = {}, self.were_on, set()
-        for active in (True, False):
-            theirs = [k for k in old if not active or k in were_on]
-            ours = [k for k in sorted(left) if not active or on[k]]
-            if theirs and ours:
-                apart = distances(np.array([old[k][1] for k in theirs]), places[ours])
-                for i, j in zip(*linear_sum_assignment(apart**2), strict=True):
-                    self.seen[ours[j]] = old.pop(theirs[i])
-                    self.were_on |= {ours[j]} if active else set()
-                    left.remove(ours[j])
+    def _matched(self, places: Array, radii: Array) -> list[int]:
+        """The ids that were on come first, then those that are off and within reach, and then new ones."""
+        apart = distances(places, np.reshape([each.place for each in self.seen], (-1, 2)))
+        rank = np.where(apart <= radii[:, None] + [each.reach_m for each in self.seen], 1, 3)
+        rank[:, list(self.current.values())] = 0
+        costs = np.hstack([rank + apart**2 / (1 + (apart**2).sum()), np.full((len(places),) * 2, 2)])
+        new = count(len(self.seen))
+        return [n if n < len(self.seen) else next(new) for n in linear_sum_assignment(costs)[1].tolist()]
 
 
 def crossings(state: ChainState, size_m: float) -> dict[int, list[tuple[int, int]]]:

@@ -34,19 +34,20 @@ class Smoothed:
     state: ChainState
     cells: Cells
     channels: list[Channel]
-    count_probabilities: Array | None  # of one source fewer, as many, and one more, if they were counted
+    log_ratios: Array | None  # as `count_sources` gives them; None if the count was given
+    log_odds: Array
     why_no_gains: str | None
 
     def fix(self, t: int, numbering: Numbering) -> Fix:
         return tracked_fix(
-            self.chain.log, t, self.state, self.cells[t], self.count_probabilities, numbering, self.chain.rng
+            self.chain.log, t, self.state, self.cells[t], self.log_odds[t], numbering, self.chain.rng
         )
 
     def fixes(self) -> Iterator[Fix | None]:
         """None for a snapshot with no readings."""
         numbering, swaps = Numbering(), crossings(self.state, self.chain.grid.size_m)
         for t, has_readings in enumerate(self.chain.log.has_readings):
-            numbering.advance(self.state.path_m[t])
+            numbering.advance(self.chain.log.gaps_s[t])
             for pair in swaps.get(t, []):
                 numbering.swap(*pair)
             yield self.fix(t, numbering) if has_readings else None
@@ -75,16 +76,17 @@ def smooth(
     chains: int = _CHAINS,
 ) -> Smoothed:
     """`done` is told the share of the work that is over, after each sweep."""
-    area, probabilities, tick = TrackingArea.of(run, options), None, _Sweeps(done)
+    area, tick = TrackingArea.of(run, options), _Sweeps(done)
     last_sweeps = chains * (_SWEEPS * (1 + _RESTARTS) + _SAMPLING_SWEEPS)
     tick.left = 2 * _SWEEPS + _COUNTING * (options.n_sources is None) + last_sweeps
     chain = Chain(Log(run, area), given, rng, tick)
     state = chain.burn_in(chain.random_start(np.ones((len(run), options.n_sources or 1), bool)), _SWEEPS)
-    if (why_no_gains := _why_no_gains(area, state)) is None:
+    if (why_no_gains := _why_no_gains(chain.log, state)) is None:
         chain = Chain(Log(run, replace(area, floors=learn_floors(run))), given, rng, tick)
         state = chain.burn_in(state, _SWEEPS)
+    log_ratios, log_odds = None, np.full(state.on.shape, np.inf)
     if options.n_sources is None:
-        state, probabilities = count_sources(chain, state)
+        state, log_ratios, log_odds = count_sources(chain, state)
 
     tick.left = last_sweeps - chains * _SWEEPS * _RESTARTS * bool(why_no_gains)
     states = [state, *(chain.random_start(state.on) for _ in range(chains - 1))]
@@ -111,7 +113,8 @@ def smooth(
         best,
         np.concatenate(cells, axis=1),
         [each.channel for each in ends],
-        probabilities,
+        log_ratios,
+        log_odds,
         why_no_gains,
     )
 
@@ -122,12 +125,13 @@ def _with_shared_gains(states: list[ChainState]) -> list[ChainState]:
     return [replace(each, channel=replace(each.channel, gains_db=gains_db)) for each in states]
 
 
-def _why_no_gains(area: TrackingArea, state: ChainState) -> str | None:
+def _why_no_gains(log: Log, state: ChainState) -> str | None:
     """Gains are learnt only from a dense log of sources that move. From others they run off."""
+    area, heard = log.area, (log.data.weight @ (log.data.censoring == 0)) / log.has_readings.sum()
     if area.known is not None or not area.options.leaves_model_open:
         return "they are given"
-    if area.heard < max(_DENSE, _DENSE_SHARE * len(area.columns)):
-        return f"too few sensors hear each snapshot ({area.heard:.1f} of {len(area.columns)} on average)"
+    if heard < max(_DENSE, _DENSE_SHARE * len(area.columns)):
+        return f"too few sensors hear each snapshot ({heard:.1f} of {len(area.columns)} on average)"
     if np.sqrt(state.places.var(axis=0).sum(axis=1)).max() < _MOVED * area.grid.size_m:
         return "the transmitters hardly move, so a sensor's gain cannot be told from its distance"
     return None
