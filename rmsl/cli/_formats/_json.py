@@ -37,9 +37,8 @@ class GeoJson(Output):
             features.append(_feature(point, {"source": number, **source, **details}))
         shared = {key: value for key, value in details.items() if key in ("emitter", "time")}
         for number, (lat, lon) in enumerate(fix.suggested.tolist(), 1):
-            features.append(
-                _feature({"type": "Point", "coordinates": [lon, lat]}, {"suggested": number, **shared})
-            )
+            point = {"type": "Point", "coordinates": [lon, lat]}
+            features.append(_feature(point, {"suggested": number, **shared}))
         if self.regions:
             from rmsl.cli._formats._regions import regions_in_degrees
 

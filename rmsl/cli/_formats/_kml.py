@@ -47,7 +47,6 @@ class Kml(Output):
             name = self._name(fix, number)
             data = {**shared, "source": number, **source, "unit": self.unit, **notes}
             placemarks.append(_placemark(name, data, when))
-            _add_coordinates(SubElement(placemarks[-1], "Point"), [(source["lon"], source["lat"])])
             if number in regions:
                 data = {**shared, "source": number, **self._id(fix, number), "probability": 0.9}
                 placemarks.append(_placemark(f"{name}: 90% region", data, when))
@@ -55,7 +54,6 @@ class Kml(Output):
         for number, place in enumerate(self._suggested(fix), 1):
             name = " ".join(filter(None, [fix.emitter, f"next {number}"]))
             placemarks.append(_placemark(name, {**shared, "suggested": number, **place}))
-            _add_coordinates(SubElement(placemarks[-1], "Point"), [(place["lon"], place["lat"])])
         if not placemarks:
             state = "not located" if fix.error else "no source"
             subject = fix.emitter or fix.time
@@ -89,6 +87,7 @@ def _markup(placemarks: list[Element]) -> str:
 
 
 def _placemark(name: str, data: dict[str, Any], when: str | None = None) -> Element:
+    """It has a point if the data include `lat` and `lon`."""
     placemark = Element("Placemark")
     given = {key: value for key, value in data.items() if value not in (None, "")}
     SubElement(placemark, "name").text = _xml_text(name)
@@ -100,6 +99,8 @@ def _placemark(name: str, data: dict[str, Any], when: str | None = None) -> Elem
     extended = SubElement(placemark, "ExtendedData")
     for key, value in given.items():
         SubElement(SubElement(extended, "Data", name=key), "value").text = _xml_text(str(value))
+    if "lat" in data:
+        _add_coordinates(SubElement(placemark, "Point"), [(data["lon"], data["lat"])])
     return placemark
 
 
@@ -115,12 +116,9 @@ def _add_region(placemark: Element, region: Any) -> None:
     parent = SubElement(placemark, "MultiGeometry") if several else placemark
     for piece in region.geoms if several else [region]:
         polygon = SubElement(parent, "Polygon")
-        rings = [
-            ("outerBoundaryIs", piece.exterior),
-            *(("innerBoundaryIs", hole) for hole in piece.interiors),
-        ]
-        for tag, ring in rings:
-            _add_coordinates(SubElement(SubElement(polygon, tag), "LinearRing"), ring.coords)
+        for tag, rings in {"outerBoundaryIs": [piece.exterior], "innerBoundaryIs": piece.interiors}.items():
+            for ring in rings:
+                _add_coordinates(SubElement(SubElement(polygon, tag), "LinearRing"), ring.coords)
 
 
 def _add_line(placemark: Element, pieces: list[Any]) -> None:
