@@ -104,7 +104,6 @@ def _with_attributes(readings: xr.Dataset) -> xr.Dataset:
 
 def positions(readings: xr.Dataset, frame: LocalFrame | None, prefix: str = "") -> Array:
     """(..., 2) in metres: of the sensors, or with the prefix "tx_" of the known transmitters."""
-    pair = np.stack(
-        [readings[prefix + axis].values for axis in (("lat", "lon") if frame else ("x", "y"))], axis=-1
-    )
+    axes = ("lat", "lon") if frame else ("x", "y")
+    pair = np.stack([readings[prefix + axis].values for axis in axes], axis=-1)
     return frame.to_metres(pair) if frame else pair.astype(float)

@@ -1,7 +1,5 @@
 """What the reader understood of a log, and what became of each of its rows."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,23 +61,15 @@ class Account:
         for reason, rows in table.left_out.items():
             self._leave_out(name, reason, rows, len(rows))
 
-    @contextmanager
-    def following(self, records: Records) -> Iterator[None]:
+    def add_records(self, records: Records) -> None:
         """Count the rows when the records have been screened, or refused."""
-        try:
-            yield
-        finally:
-            self._count(records.frame)
-            of_sensors = self.sensor_table["warnings"] if self.sensor_table else []
-            self.warnings = list(dict.fromkeys([*records.warnings, *of_sensors]))
-
-    def _count(self, frame: pd.DataFrame) -> None:
+        of_sensors = self.sensor_table["warnings"] if self.sensor_table else []
+        self.warnings = list(dict.fromkeys([*records.warnings, *of_sensors]))
+        frame = records.frame
         # A row of a wide table holds several readings. It is used if any is, and else has the first issue.
         state = np.select([frame.issue != "", frame.rss.isna()], [1, 2], 0)
-        lines = (
-            frame[["part", "line", "row", "issue"]].assign(state=state).sort_values("state", kind="stable")
-        )
-        lines = lines.drop_duplicates(["part", "line"])
+        lines = frame[["part", "line", "row", "issue"]].assign(state=state)
+        lines = lines.sort_values("state", kind="stable").drop_duplicates(["part", "line"])
         sizes = np.array([each["lines_a_row"] for each in self.files])
         self.rows_used = int(sizes[lines.part[lines.state == 0]].sum())
         lost = lines[lines.state > 0]
@@ -92,17 +82,14 @@ class Account:
         """The dataset with the warnings and this account, which now tells of it too."""
         sensors = pd.Series(readings.get("receiver", readings.sensor).values)
         moves = readings.moves.values if "moves" in readings else np.zeros(len(sensors), bool)
-        emitters = sorted(set(readings.emitter.values.flat)) if "emitter" in readings.coords else []
+        emitters = sorted(set(map(str, readings.emitter.values.flat))) if "emitter" in readings.coords else []
         self.unit = readings.attrs["unit"]
         self.sensors = {
             "fixed": list(sensors[~moves].unique()),
             "moving": list(sensors[moves].unique()),
             "places": len(set(readings.sensor.values)),
         }
-        self.emitters = {
-            "are": readings.attrs.get("emitters_are", "emitters"),
-            "names": list(map(str, emitters)),
-        }
+        self.emitters = {"are": readings.attrs.get("emitters_are", "emitters"), "names": emitters}
         self.snapshots = _snapshots(readings)
         guessed = any(each and each["guessed_encoding"] for each in (*self.files, self.sensor_table))
         if guessed and (accented := [name for name in (*sensors, *emitters) if not name.isascii()]):
@@ -160,9 +147,8 @@ def report_left_out(records: Records, count: int) -> dict[int, str]:
     general = (bad.snapshot < 0) | bad.issue.str.endswith((NAMED_MISSING, NO_LEVEL, A_DEFAULT))
     general |= count == 1 or records.has_emitters
     records.warnings += issue_lines(bad[general], records.row_word)
-    return {
-        n: "\n".join(issue_lines(issues, records.row_word)) for n, issues in bad[~general].groupby("snapshot")
-    }
+    by_snapshot = bad[~general].groupby("snapshot")
+    return {n: "\n".join(issue_lines(issues, records.row_word)) for n, issues in by_snapshot}
 
 
 def issue_lines(bad: pd.DataFrame, word: str) -> list[str]:
@@ -225,7 +211,8 @@ def _file_lines(title: str, file: dict[str, Any]) -> list[str]:
             unit = f" in {each['unit']}" if each["unit"] else ""
             override = f" [{each['option']}]" if each["option"] else ""
             lines.append(f"  {_LABELS.get(each['role'], each['role'])}: {each['name']!r}{unit}{override}")
-    lines += [f"  {whose}s' columns: {listed(wide, _MOST_SHOWN)}"] * bool(wide)
-    return lines + [f"  ignored: {listed(map(repr, file['ignored']), 2 * _MOST_SHOWN)}"] * bool(
-        file["ignored"]
-    )
+    if wide:
+        lines.append(f"  {whose}s' columns: {listed(wide, _MOST_SHOWN)}")
+    if file["ignored"]:
+        lines.append(f"  ignored: {listed(map(repr, file['ignored']), 2 * _MOST_SHOWN)}")
+    return lines

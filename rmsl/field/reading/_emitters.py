@@ -58,10 +58,8 @@ def separate_emitters(records: Records, table: TextTable, options: ReadOptions, 
 
 def _names_places(records: Records, table: TextTable) -> bool:
     """Whether each name goes with one place and each place with one name, as a receiver's address does."""
-    header, pairs = (
-        table.name("emitter"),
-        records.good[["emitter", "sensor", "a", "b"]].dropna().drop_duplicates(),
-    )
+    header = table.name("emitter")
+    pairs = records.good[["emitter", "sensor", "a", "b"]].dropna().drop_duplicates()
     if len(pairs) < 3 or not pairs.emitter.is_unique or records.messages:
         return False
     if (pairs.sensor != "").all() and pairs.sensor.is_unique:

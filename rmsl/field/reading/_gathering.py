@@ -89,9 +89,8 @@ def _as_dataset(
             dataset = _with_visits(dataset, good)
     if records.transmitters:
         places = _transmitters(records, snapshots.max() + 1, window)[snapshots]
-        dataset.update(
-            {f"tx_{axis}": ((along, "transmitter"), places[..., i]) for i, axis in enumerate(axes)}
-        )
+        for i, axis in enumerate(axes):
+            dataset[f"tx_{axis}"] = (along, "transmitter"), places[..., i]
     return dataset
 
 
@@ -163,9 +162,8 @@ def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[
     """Each cell gets the readings of all on its mast, which count as its antennas; and a note."""
     if not (on_mast := good.mast != "").any():
         return _combine(good, unit), {}
-    first = (
-        good.groupby(["moment", "mast"]).snapshot.transform("min").where(on_mast, good.snapshot).astype(int)
-    )
+    first = good.groupby(["moment", "mast"]).snapshot.transform("min")
+    first = first.where(on_mast, good.snapshot).astype(int)
     pooled = _combine(good.assign(snapshot=first, antenna=good.antenna.mask(on_mast, good.emitter)), unit)
     leaders = first.groupby(good.snapshot).first()  # for each snapshot, the one that holds its readings
     check_size(int(pooled.groupby(level="snapshot").size()[leaders].sum()), "the cells of the masts have")

@@ -189,11 +189,9 @@ def _meaning_of_words(header: str, unit: str = "") -> Meaning:
         if not unit and pattern.fullmatch("".join(parts)):
             return Meaning("emitter", "", rank)
     if _SENSOR_NAME.fullmatch("".join(parts)):
-        return (
-            Meaning("rss", unit, 2)
-            if unit in LEVEL_UNITS
-            else Meaning("sensor", "", bool({"name", "mac", "eui"} & set(parts)))
-        )
+        if unit in LEVEL_UNITS:
+            return Meaning("rss", unit, 2)
+        return Meaning("sensor", "", bool({"name", "mac", "eui"} & set(parts)))
     core = [part for part in parts if part not in _FILLER.split()]
     if _TX_POWER.fullmatch("".join(core)) or (core == ["tx"] and unit in LEVEL_UNITS):
         return Meaning("tx_power", unit)
@@ -228,9 +226,8 @@ def names_a_level(key: str) -> bool:
 def emitter_in(header: str) -> str:
     """The emitter that a column of levels is named after, as in "rssi_AP1", or "" for the likes of noise."""
     name, note = name_and_note(header)
-    name = re.sub(r"(?i)^rssi?[ _.:-]+|[ _.:-]+rssi?$", "", name if unit_named(note) else header).strip(
-        "()[]"
-    )
+    name = name if unit_named(note) else header
+    name = re.sub(r"(?i)^rssi?[ _.:-]+|[ _.:-]+rssi?$", "", name).strip("()[]")
     return "" if _NOT_THE_LEVEL.intersection(words(name)) - {"tx", "n"} else name
 
 

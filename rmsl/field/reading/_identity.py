@@ -41,10 +41,8 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
             parts = [
                 c for c, name in enumerate(names) if meaning(name).role in ("part", "mast") or name == "node"
             ]
-        prefix = [] if options.columns.get("emitter") else parts
-        frame["emitter"] = _joined(
-            table, [*prefix, table.roles["emitter"]], numbers=bool(CELL.fullmatch(kind))
-        )
+        columns = [*([] if options.columns.get("emitter") else parts), table.roles["emitter"]]
+        frame["emitter"] = _joined(table, columns, numbers=bool(CELL.fullmatch(kind)))
         if options.columns.get("mast", True):
             frame["mast"] = _masts(table, frame.emitter, kind, parts)
     table.ignore("part", *["mast"] * (not frame.mast.any()))
@@ -96,9 +94,7 @@ def _joined(table: TextTable, columns: list[int], *, numbers: bool = True) -> pd
     names = _tidy_names(table.cells[:, columns[-1]], numbers=numbers)
     for column in reversed(columns[:-1]):
         prefix = _tidy_names(table.cells[:, column])
-        names[:] = [
-            f"{a}-{b}" if a and b else b for a, b in zip(prefix.tolist(), names.tolist(), strict=True)
-        ]
+        names = names.mask((prefix != "") & (names != ""), prefix + "-" + names)
     return names
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -107,38 +108,36 @@ def read_log(
         raise ValueError("the list of files is empty")
     sensor_table, parts = None, []
     if sensors is not None:
-        plain = replace(options, sheet=None, band=None)
-        with _table_in(
-            sensors, lambda row: score_sensors(row, options), plain, account.add_sensor_table
-        ) as table:
+        plain, score = replace(options, sheet=None, band=None), partial(score_sensors, options=options)
+        with _table_in(sensors, score, plain, account.add_sensor_table) as table:
             sensor_table = read_sensor_table(table, options)
     names = list(sensor_table.places.index) if sensor_table else []
+    score = partial(score_readings, names=names, options=options)
     for log in logs:
-        with _table_in(
-            log, lambda row: score_readings(row, names, options), options, account.add_log
-        ) as table:
+        with _table_in(log, score, options, account.add_log) as table:
             parts.append(read_records(table, sensor_table, options, len(logs) > 1))
     del table  # it is the largest thing in memory
     with _naming(*logs):
         records = join_records(parts, [_name_of(log) for log in logs])
-        with account.following(records):
+        try:
             level_unit = screen_levels(records, options)
             screen_positions(records, options)
             readings = gather(records, level_unit, options.window)
+        finally:
+            account.add_records(records)
     return account.completed(readings)
 
 
 def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.ndarray:
     """(n, 2) positions from a table like that of the sensors, which must be in the system of the readings."""
     plain = replace(options, sheet=None, band=None)
-    with _table_in(path, lambda row: score_sensors(row, options), plain, lambda *_: None) as table:
+    with _table_in(path, partial(score_sensors, options=options), plain, lambda *_: None) as table:
         found = read_sensor_table(table, options, named=False)
         if table.warnings:
             raise ValueError(table.warnings[0])
         if found.geographic != geographic:
-            raise ValueError(
-                f"these places must be in {'degrees' if geographic else 'metres'}, as the readings are"
-            )
+            unit = "degrees" if geographic else "metres"
+            raise ValueError(f"these places must be in {unit}, as the readings are")
     return found.places[["a", "b"]].to_numpy(float)
 
 

@@ -84,9 +84,8 @@ def join_records(parts: list[Records], names: list[str]) -> Records:
     if "message" in frame and (numbers := frame.pop("message")).notna().all():
         frame["message"] = frame.groupby([frame.part, numbers]).ngroup()
     if "time" in frame and frame.time.dtype.kind == "O":
-        frame["time"] = pd.Categorical(
-            frame.time, categories=list(frame.time.dropna().unique()), ordered=True
-        )
+        labels = list(frame.time.dropna().unique())
+        frame["time"] = pd.Categorical(frame.time, categories=labels, ordered=True)
     elif "time" in frame and not parts[0].time_header:
         frame["time"] = frame.groupby(["part", "time"], sort=False).ngroup()  # row numbers run on
     return replace(

@@ -18,6 +18,8 @@ _EMPTY_RANK = 20  # after every column that holds something
 _HEMISPHERES = {"lat": {"n", "s", "north", "south"}, "lon": {"e", "w", "east", "west"}}
 _OF_HEMISPHERE = re.compile(r"(?i)hem|lat|lon|lng|n.?s\b|e.?w\b|north|east")
 _NUMBER = r"([-+−]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
+# Beside a semicolon or a space, a comma between digits is a decimal mark.
+_DECIMAL_COMMAS = re.compile(r"^(\D*\d+),(\d+[ ,;/|]+\D?\d+),(\d+\D*)$")
 _POSITION = re.compile(
     rf"(?i)^(?:point ?z? ?)?[(\[]? *{_NUMBER}[ ,;/|]+{_NUMBER}(?:[ ,;/|]+{_NUMBER})? *[)\]]?$"
 )
@@ -29,10 +31,7 @@ def split_positions(table: TextTable) -> None:
         prefix, name, cells = role.removesuffix("position"), table.header[column], table.cells[:, column]
         if prefix == role or (rank >= 0 and table.columns(prefix + "x", prefix + "lat")):
             continue
-        # Beside a semicolon or a space, a comma between digits is a decimal mark.
-        text = pd.Series(cells).str.replace(
-            r"^(\D*\d+),(\d+[ ,;/|]+\D?\d+),(\d+\D*)$", r"\1.\2.\3", regex=True
-        )
+        text = pd.Series(cells).str.replace(_DECIMAL_COMMAS, r"\1.\2.\3", regex=True)
         parts = text.str.extract(_POSITION).fillna("").to_numpy(object)
         if (parts[:, 0] != "").sum() > (cells != "").sum() / 2:
             named = re.findall("lat|lon", name.lower().replace("lng", "lon"))
@@ -96,9 +95,8 @@ def choose_roles(table: TextTable) -> None:
         elif role not in ("", "wide", "wide emitter", "part", "hemisphere"):
             empty = all(cell.lower() in BLANKS for cell in table.cells[:, column])
             sure = role == "rss" and unit in LEVEL_UNITS and not note
-            ranked.setdefault(role, []).append(
-                (_EMPTY_RANK * empty + (min(rank, 1) if sure else rank), column)
-            )
+            rank = min(rank, 1) if sure else rank
+            ranked.setdefault(role, []).append((rank + _EMPTY_RANK if empty else rank, column))
     for role, columns in ranked.items():
         (rank, first), *others = sorted(columns)
         table.roles[role] = first

@@ -40,11 +40,8 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
             stated[:] = options.unit
     if len(units) > 1 and ("dB" in units or stated[good.index].isna().any()):
         raise ValueError(f"the levels mix units that cannot be converted: {listed(sorted(units))}")
-    if (
-        not units
-        and not options.unit
-        and good.rss[~good.rss.isin([127, 255, _not_heard(good.rss)])].median() > 0
-    ):
+    unit_known = units or options.unit
+    if not unit_known and good.rss[~good.rss.isin([127, 255, _not_heard(good.rss)])].median() > 0:
         raise ValueError(
             f"the levels are positive and have no unit: give {option('unit', 'dBm, mW or dB')}. {NEGATE}"
         )
@@ -63,9 +60,8 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
     _screen_placeholders(records, ~linear)
     if (stated == "dBm").all() and records.good.rss.min() > 20:
         records.warnings.append(f"every level is above +20 dBm. {NEGATE}")
-    frame["rss"] = (
-        scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0))) + frame.correction_db
-    )
+    levels_db = scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0)))
+    frame["rss"] = levels_db + frame.correction_db
     return "dB" if (stated[good.index] == "dB").all() else "dBm"
 
 
@@ -211,10 +207,8 @@ def _screen_degrees(records: Records, owners: dict[str, list[str]], places: pd.D
     lat, lon = places.median()
     for owner, (a, b) in owners.items():
         records.leave_out((frame[a] == 0) & (frame[b] == 0), f"{owner} 0, 0 is a placeholder")
-        as_written, swapped = (
-            np.hypot(frame[a] - lat, frame[b] - lon),
-            np.hypot(frame[b] - lat, frame[a] - lon),
-        )
+        as_written = np.hypot(frame[a] - lat, frame[b] - lon)
+        swapped = np.hypot(frame[b] - lat, frame[a] - lon)
         mask = (as_written > 1) & (swapped < as_written / 10)
         records.leave_out(mask, f"{owner} has latitude and longitude swapped")
         records.leave_out((frame[a].abs() > 90) | (frame[b].abs() > 360), f"{owner} is not on the globe")

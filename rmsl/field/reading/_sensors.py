@@ -73,11 +73,8 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
             f"a sensor table needs the columns sensor, x, y or sensor, lat, lon, but has "
             f"{listed(map(repr, table.header), 12)}. Name others with {column_option('sensor=NAME')}"
         )
-    places = places.assign(
-        sensor=table["sensor"] if named else table.rows.astype(str),
-        row=table.rows,
-        height=reader.heights(table.roles),
-    )
+    names = table["sensor"] if named else table.rows.astype(str)
+    places = places.assign(sensor=names, row=table.rows, height=reader.heights(table.roles))
     for bad in places[places.issue != ""].itertuples():
         table.warnings.append(f"row {bad.row} of the sensor table: {bad.issue}")
     places = places[places.sensor != ""].drop_duplicates(["sensor", "a", "b"])
@@ -91,10 +88,8 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
 
 def _meanings(header: list[str], options: ReadOptions) -> list[Meaning]:
     here = {name.casefold() for name in header}
-    chosen = {
-        role: name for role in SENSOR_ROLES if (name := options.columns.get(role) or "").casefold() in here
-    }
-    found = meanings(header, {role: name for role, name in chosen.items() if name})
+    chosen = {role: name for role in SENSOR_ROLES if (name := options.columns.get(role))}
+    found = meanings(header, {role: name for role, name in chosen.items() if name.casefold() in here})
     if any(each.role == "sensor" for each in found):
         return found
     return [each._replace(role="sensor") if each.role == "emitter" else each for each in found]  # as a MAC

@@ -27,9 +27,8 @@ def silent_sensors(records: Records, good: pd.DataFrame) -> pd.DataFrame:
     asked = loudest.loc[loudest.index.repeat(count), ["snapshot", "emitter", "time"]]
     asked["sensor"] = places.index[near.ravel()]
     pairs = ["snapshot", "sensor"]
-    asked = asked[
-        ~pd.MultiIndex.from_frame(asked[pairs]).isin(pd.MultiIndex.from_frame(records.frame[pairs]))
-    ]
+    logged = pd.MultiIndex.from_frame(records.frame[pairs])
+    asked = asked[~pd.MultiIndex.from_frame(asked[pairs]).isin(logged)]
     whereabouts = reports[["time", "sensor", "a", "b", "height"]].astype({"sensor": asked.sensor.dtype})
     silent = pd.merge_asof(
         asked.sort_values("time"),

@@ -97,10 +97,8 @@ def _is_survey(records: Records) -> bool:
 
 def _windows(records: Records, window_s: float) -> pd.Series:
     """The start of each reading's window. Each emitter has windows of its own."""
-    timed = records.frame[records.frame.time.notna()]
-    starts = [
-        window_starts(times, window_s, records.time_header) for _, times in timed.groupby("emitter").time
-    ]
+    by_emitter = records.frame[records.frame.time.notna()].groupby("emitter").time
+    starts = [window_starts(times, window_s, records.time_header) for _, times in by_emitter]
     return pd.concat(starts).reindex(records.frame.index)
 
 

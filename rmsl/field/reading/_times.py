@@ -181,9 +181,8 @@ def _zones_as_offsets(text: pd.Series) -> pd.Series:
     zones = set(text.str.extract(_ZONE)[1].dropna())
     if len(zones) < 2:
         return text.str.replace(_ZONE, r"\1", regex=True)
-    if not any(
-        zones <= {*family, "UTC", "GMT"} and zones & family.keys() != {"CST"} for family in _ZONE_HOURS
-    ):
+    named = zones - {"UTC", "GMT"}
+    if named == {"CST"} or not any(named <= family.keys() for family in _ZONE_HOURS):
         raise ValueError(
             f"the times are in several zones ({listed(sorted(zones))}): write offsets such as +02:00"
         )
@@ -196,9 +195,8 @@ def _dates(text: pd.Series) -> pd.Series:
     text = text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
     text = text.str.replace(r"^(\d{4})\.(\d\d)\.(\d\d)_(\d\d)\.(\d\d)\.", r"\1-\2-\3 \4:\5:", regex=True)
     # The lenient parser reads GMT+0200 as POSIX does, with the opposite sign to what loggers mean.
-    text = _zones_as_offsets(
-        text.str.replace(_AFTER_GMT, lambda m: f" {m[1]}{m[2]:0>2}:{m[3] or '00'}", regex=True)
-    )
+    text = text.str.replace(_AFTER_GMT, lambda m: f" {m[1]}{m[2]:0>2}:{m[3] or '00'}", regex=True)
+    text = _zones_as_offsets(text)
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
     # The lenient parser would make a date of nearly anything, and would swap a 13th month for a day.
     loose = dates.isna() & text.str.contains(r"\d{4}|\d[- ]?[A-Za-z]{3,9}[- ]?\d\d") & (text.str.len() < 60)

@@ -8,6 +8,7 @@ import pandas as pd
 from rmsl.field.reading._headers import AXES, Roles, emitter_in, meaning, meanings, name_and_note, unit_named
 from rmsl.field.reading._numbers import NumberReader
 from rmsl.field.reading._options import ReadOptions
+from rmsl.field.reading._sensors import count_axes
 from rmsl.field.reading._tables import TextTable
 
 
@@ -24,21 +25,15 @@ def sensor_columns(header: list[str], names: Collection[str], options: ReadOptio
             splits += [re.fullmatch(r"(?P<name>.+)[ _.:-](?P<role>rssi?_[^_]+)", bare, re.IGNORECASE)]
             splits += [re.fullmatch(r"(?P<role>[^ _.:-]+)[ _.:-](?P<name>.+)", bare)]
             fits = [(m["name"], meaning(m["role"]).role) for m in splits if m]
-            fits = [fit for fit in fits if fit[1] in ("rss", "height", *AXES)]
-            name, role = max(
-                fits, key=lambda fit: (fit[0].casefold() in known, -len(fit[0])), default=(bare, role)
-            )
+            fits = [fit for fit in fits if fit[1] in ("rss", "height", *AXES)] or [(bare, role)]
+            name, role = max(fits, key=lambda fit: (fit[0].casefold() in known, -len(fit[0])))
             if whole.role and whole.role != "maybe_rss" and name.casefold() not in known:
                 continue
         if role in found.setdefault(name, {}) and name.casefold() in known:
             role = "twice"
         found[name].setdefault(role, column)
-    return {
-        name: roles
-        for name, roles in found.items()
-        if "rss" in roles
-        and (name.casefold() in known or {"x", "y"} <= set(roles) or {"lat", "lon"} <= set(roles))
-    }
+    placed = [name for name in found if name.casefold() in known or count_axes(set(found[name])) == 2]
+    return {name: found[name] for name in placed if "rss" in found[name]}
 
 
 def emitter_columns(table: TextTable, options: ReadOptions) -> dict[str, Roles]:

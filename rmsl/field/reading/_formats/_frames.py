@@ -18,9 +18,7 @@ def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
     check_size(frame.size)
     if frame.columns.empty:
         raise ValueError("the table has no columns")
-    header = [
-        as_text(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame.columns
-    ]
+    header = [as_text(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame]
     cells = np.column_stack([_column_text(column) for _, column in frame.items()])
     check_bytes(sum(map(len, cells.flat)))  # a long text may be stored once, and fill a column
     return TextTable(header=header, cells=cells, rows=np.arange(len(frame)), format=format)

@@ -11,9 +11,8 @@ def powder_table(content: object) -> TextTable | None:
     if any(isinstance(value, dict) and "rx_data" in value for value in content.values()):
         return _snapshot_table(content)
     places = [place for place in content.values() if place is not None]
-    if {"x", "lat"} & content.keys() or not all(
-        _is_list(p, 2, 3) and not isinstance(p[0], dict) for p in places
-    ):
+    are_places = all(_is_list(place, 2, 3) and not isinstance(place[0], dict) for place in places)
+    if {"x", "lat"} & content.keys() or not are_places:
         return None
     rows = [
         {"sensor": name} | dict(zip("xyz", map(as_text, place or ()), strict=False))
@@ -37,9 +36,8 @@ def _snapshot_table(content: dict[Any, Any]) -> TextTable:
         for number, item in enumerate(items if items and _is_list(items) else [[None] * 4], 1):
             check_size(cells := cells + 4 + len(shared))
             values = map(as_text, item) if _is_list(item, 4) else ["malformed", "", "", ""]
-            records.append(
-                (number, shared | dict(zip(("rss (dB)", "lat", "lon", "sensor"), values, strict=True)))
-            )
+            reading = dict(zip(("rss (dB)", "lat", "lon", "sensor"), values, strict=True))
+            records.append((number, shared | reading))
     return table_of_records(records, "POWDER JSON", "rx_data item")
 
 

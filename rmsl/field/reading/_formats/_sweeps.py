@@ -36,9 +36,8 @@ def read_sweeps(source: Source) -> TextTable | None:
             bad.append(number)
     if not hops:
         raise ValueError(f"{named_rows(bad)}: no line is a whole hop of a sweep")
-    covered = (
-        f"the sweeps cover {min(hop[1][0] for hop in hops):.0f} to {max(hop[1][-1] for hop in hops):.0f} Hz"
-    )
+    lowest_hz, highest_hz = min(hop[1][0] for hop in hops), max(hop[1][-1] for hop in hops)
+    covered = f"the sweeps cover {lowest_hz:.0f} to {highest_hz:.0f} Hz"
     if band is None:
         raise ValueError(f"{covered}: choose the transmitter's part with {option('band', 'LOW HIGH')}")
 
