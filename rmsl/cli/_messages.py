@@ -1,15 +1,15 @@
-"""What the command says on stderr: each thing once."""
+"""Messages on stderr, with similar ones merged."""
 
 import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
 
-_MOST_KINDS = 20  # more would bury the results
+_MAX_KINDS = 20  # more would bury the results
 
 
 def printable(text: str) -> str:
-    """One line, with nothing that a terminal would obey."""
+    """The text on one line, without terminal control characters."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
 
 
@@ -38,7 +38,7 @@ class Digest:
         self._counts.update({_kind(message) for message in messages})
 
     def lines(self, subjects: int) -> list[str]:
-        """The first message of each kind. One that all the `subjects` share names none of them."""
+        """The first message of each kind. One that applies to all `subjects` has no subject prefix."""
         lines = []
         for kind, (subject, message) in self._first.items():
             count = self._counts[kind]
@@ -47,8 +47,8 @@ class Digest:
             else:
                 others = f" (and {count - 1:,} more like it)" if count > 1 else ""
                 lines.append(f"{subject}{others}: {message}")
-        if len(lines) > _MOST_KINDS:
-            lines[_MOST_KINDS:] = [f"{len(lines) - _MOST_KINDS} other kinds of message are not shown here"]
+        if len(lines) > _MAX_KINDS:
+            lines[_MAX_KINDS:] = [f"{len(lines) - _MAX_KINDS} other kinds of message are not shown here"]
         return lines
 
 

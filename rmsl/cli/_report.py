@@ -1,4 +1,4 @@
-"""Writing fixes as they come, with a progress bar, and then what there is to say about them."""
+"""Writing fixes as they come, with a progress bar, followed by their warnings and errors."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rmsl.fix import Fix
 
 _LOG_INTERVAL_S = 10  # between lines of progress, when stderr is not a terminal
-_WRITING_PATIENCE_S = 2  # fixes that are ready get a bar only if writing them takes longer
+_BAR_DELAY_S = 2  # fixes that are ready get a bar only if writing them takes longer
 
 
 def report(
@@ -26,7 +26,7 @@ def report(
     """Write the `total` fixes. Only the first carries the file's warnings.
 
     Returns:
-        The fixes, though many are not held in memory unless `keep` asks for them.
+        The fixes if `keep` is true or there is only one, and otherwise an empty list.
 
     Raises:
         ValueError: If none could be located.
@@ -36,12 +36,12 @@ def report(
     if not output.shows_warnings:
         warn(file_warnings)
     noun, plural = ("fix", "fixes") if output.named else ("snapshot", "snapshots")
-    # A terminal gets a live bar that steps aside for each result. A log file gets a line now and then.
+    # A terminal gets a live bar, cleared before each result. A log file gets a line at intervals.
     live = sys.stderr.isatty()
     logged = {"file": _Lines(), "mininterval": _LOG_INTERVAL_S, "ascii": True}
     style: dict[str, Any] = {"leave": False} if live else logged
     if isinstance(fixes, Sequence):
-        style["delay"] = _WRITING_PATIENCE_S
+        style["delay"] = _BAR_DELAY_S
     errors, warnings, kept, failed = Digest(), Digest(), [], 0
     try:
         with closing(output), tqdm(total=total, unit=noun, **style) as bar:

@@ -33,7 +33,7 @@ def check_readings(readings: xr.Dataset) -> xr.Dataset:
     if "time" not in readings.dims:
         readings = readings.expand_dims("time")
     if not readings.rss.size:
-        raise ValueError("the dataset holds no readings")
+        raise ValueError("the dataset contains no readings")
     readings = readings.reset_coords().assign_coords(sensor=[str(name) for name in readings.sensor.values])
     if "emitter" in readings:
         readings = readings.set_coords("emitter")
@@ -83,7 +83,7 @@ def each_snapshot(readings: xr.Dataset) -> Iterator[xr.Dataset]:
     """The parts of a checked dataset that are located alone: along `sensor`, with one time and emitter."""
     if not has_several_emitters(readings):
         if readings.sizes["time"] == 1 and np.issubdtype(readings.time.dtype, np.integer):
-            readings = readings.drop_vars("time", errors="ignore")  # a mere row number is no label
+            readings = readings.drop_vars("time", errors="ignore")  # a row number is not a time
         yield from (_without_blank_time(readings.isel(time=t)) for t in range(readings.sizes["time"]))
         return
     for rows in snapshot_rows(readings):

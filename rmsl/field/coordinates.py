@@ -12,7 +12,7 @@ class LocalFrame:
     Distances between points within 100 km of the centre are right to 1 part in 20,000.
 
     Args:
-        lat, lon: Degrees, of one shape. Pairs that hold a NaN are ignored.
+        lat, lon: Degrees, of one shape. Pairs that contain a NaN are ignored.
 
     Attributes:
         origin: The centre, (lat, lon). `LocalFrame(*frame.origin)` is the same frame.
@@ -28,7 +28,7 @@ class LocalFrame:
         _check_latitudes(points[:, 0])
         centre = points[0]
         if len(points) > 1:
-            # The mean of unit vectors has no seam at the date line or the poles.
+            # The mean of unit vectors has no discontinuity at the date line or the poles.
             phi, lam = np.radians(points).T
             x, y, z = np.mean([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=1)
             centre = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])

@@ -76,7 +76,7 @@ def test_sensor_tables_agree(name, table, other):
     assert_same_readings(read(name, table), read(name, other))
 
 
-def test_minus_200_is_not_heard():
+def test_minus_200_is_a_nondetection():
     readings = read("city_minus200.csv", "city_gateways.csv")
     assert readings.unheard.sum() == (CASES / "city_minus200.csv").read_text().count("-200")
     assert (readings.unheard == readings.rss.isnull()).all()
@@ -105,7 +105,7 @@ def warned(readings):
     ("name", "cause", "wrong_m"),
     [("badgps_wigle.csv", "position is poor", 394), ("relayed_meshtastic.csv", "relayed", 4367)],
 )
-def test_readings_that_the_log_discredits_are_left_out(name, cause, wrong_m):
+def test_readings_that_the_log_marks_as_unreliable_are_left_out(name, cause, wrong_m):
     fix = rmsl.locate(read(name))
     assert error_m(fix, TRUTH[name]["place"]) < wrong_m / 4
     assert any(cause in warning for warning in fix.warnings)

@@ -21,7 +21,7 @@ def test_it_is_the_azimuthal_equidistant_projection():
     np.testing.assert_allclose(frame.to_metres(np.c_[lat, lon]), np.transpose(twin(lon, lat)), atol=1e-5)
 
 
-def test_the_date_line_is_no_seam():
+def test_the_frame_is_continuous_across_the_date_line():
     frame = LocalFrame([0, 0], [179.999, -179.999])
     expected = [[-111.32, 0], [111.32, 0]]
     np.testing.assert_allclose(frame.to_metres([[0, 179.999], [0, -179.999]]), expected, atol=0.01)

@@ -135,7 +135,7 @@ def test_a_long_drive_keeps_the_places_of_each_emitter(column):
 
 
 @pytest.mark.parametrize("dropped", [[], ["sensor"]])
-def test_passers_by_do_not_spoil_a_fixed_network(dropped):
+def test_transient_emitters_do_not_disturb_a_fixed_network(dropped):
     strays = fixed(3).assign(mac=lambda frame: [f"stray {i}" for i in frame.index])
     assert count_fixes(read_readings(pd.concat([fixed(), strays]).drop(columns=dropped)), ["a", "b"]) == 4
 
@@ -145,7 +145,7 @@ def test_positions_that_follow_the_sender_are_questioned():
     assert "may be the sender's" in read_readings(frame).attrs["warnings"][0]
 
 
-def test_one_sensor_that_did_not_hear_leaves_the_sources_to_be_counted(seen):
+def test_one_nondetection_leaves_the_sources_to_be_counted(seen):
     frame = fixed(1)[:9].drop(columns="mac")
     rmsl.locate(frame.assign(rssi=[-200, *frame.rssi[1:]]))
     assert (seen[0][0].unheard.names, seen[0][1].n_sources) == (["s0"], None)
@@ -247,7 +247,7 @@ def test_a_calibration_in_another_unit_is_named(seen):
     assert "calibration is in dB and the readings are in dBm" in warning
 
 
-def test_heights_and_silence_reach_the_estimator(seen):
+def test_heights_and_nondetections_reach_the_estimator(seen):
     table = pd.DataFrame(
         {"name": [*"ABCDEF"], "x": range(1, 7), "y": [1, 9] * 3, "Height (ft)": [10, None] * 3}
     )
@@ -261,7 +261,7 @@ def test_heights_and_silence_reach_the_estimator(seen):
     np.testing.assert_allclose(snapshot.unheard.heights_m, [3.048, np.nan])
 
 
-def test_a_receiver_is_silent_only_while_it_is_known_to_be_listening():
+def test_a_nondetection_needs_a_receiver_that_is_known_to_be_listening():
     frame = pd.concat([fixed(), fixed(1).assign(time=START + pd.Timedelta(hours=1))], ignore_index=True)
     frame.loc[1, "rssi"] = np.nan  # blank, so missing
     readings = read_readings(frame.drop([0, 38, 47]))  # s0 misses a message, and later s2 is offline

@@ -228,10 +228,10 @@ def test_wigle_in_any_letter_case(read, case):
     assert_same_readings(read(case(tool_log("wigle 1.6"))), read(tool_log("wigle 1.6")))
 
 
-def test_snr_stands_in_only_for_a_missing_level(read):
+def test_snr_replaces_only_a_missing_level(read):
     readings = read("from,rx lat,rx long,rx snr\n1,47.1,9.5,6.25\n1,47.2,9.5,0\n1,47.2,9.6,-1\n")
     assert (readings.attrs["unit"], readings.rss.values.tolist()) == ("dB", [[6.25, 0, -1]])
-    assert "'rx snr' stands in" in readings.attrs["warnings"][0]
+    assert "'rx snr' is used instead" in readings.attrs["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -345,7 +345,7 @@ def test_placeholders_are_found_from_the_data(code, unheard):
 
 
 @pytest.mark.parametrize("levels", [[-1, -8, -30], [-200, -190, -170]])
-def test_those_numbers_can_be_real(levels):
+def test_placeholder_values_can_be_real_levels(levels):
     assert read_readings(FRAME.assign(rssi=levels)).rss.values.tolist() == [levels]
 
 
@@ -389,7 +389,7 @@ HOSTILE = {
 
 
 @pytest.mark.parametrize("name", HOSTILE)
-def test_what_would_swell_is_refused(read, name, monkeypatch):
+def test_a_file_that_expands_beyond_the_limits_is_refused(read, name, monkeypatch):
     monkeypatch.setattr(_tables, "MAX_BYTES", 1_000_000)
     monkeypatch.setattr(_tables, "MAX_CELLS", 150_000)
     with pytest.raises(ValueError, match=HOSTILE[name][1]):

@@ -177,7 +177,7 @@ def test_snr_corrects_only_the_channel_rssi_of_lora(read_lines):
     assert levels(read_lines([{"devEUI": "d", "rxInfo": reports}])) == [-108, -111, -112, -113]
 
 
-def test_a_station_has_the_level_of_its_loudest_antenna():
+def test_a_station_has_the_level_of_its_strongest_antenna():
     stations = drive(station=list("abcd"))
     frame = pd.concat(stations.assign(Antenna=n, rssi=stations.rssi - 10 * n) for n in range(3))
     assert levels(read_readings(frame)) == [-100, -101, -102, -103]
@@ -217,5 +217,5 @@ def test_a_measured_frequency_jitters_and_still_tells_tags_apart_across_files(pe
 def test_the_cells_of_a_mast_are_pooled_and_a_cell_alone_is_warned_of(columns, pooled):
     first, second = each_snapshot(read_readings(drive(**columns)))
     assert first.rss.size == second.rss.size == (4 if pooled else 2)
-    assert ("its 2 cells" if pooled else "has a direction") in first.note.item()
+    assert ("its 2 cells" if pooled else "is directional") in first.note.item()
     assert read_readings(drive(**columns), columns={"mast": None}).rss.size == 4

@@ -241,22 +241,22 @@ def test_a_walker_is_not_taken_for_a_wandering_fix(side, step_m, moves):
     assert ("moves" in read_readings(frame)) == moves
 
 
-def test_a_held_level_counts_once():
+def test_a_stale_level_counts_once():
     fix = rmsl.locate(read("cached_scans.csv"))
     assert len(fix.sensors) == 16
     assert error_m(fix, TRUTH["cached_scans.csv"]) < fix.radius90[0]
-    assert says(fix, "held from an earlier scan")
+    assert says(fix, "repeated from an earlier scan")
 
 
 @pytest.mark.parametrize("rows", [1, 3, 10])
-def test_levels_are_held_only_if_most_repeat(rows):
+def test_levels_are_stale_only_if_most_repeat(rows):
     frame = walk(240)
     frame["rssi"] = frame.rssi[::rows].reindex(frame.index).ffill()
     kept = 240 if rows == 1 else (frame.rssi.diff() != 0).sum()
     assert read_readings(frame).rss.count() == kept
 
 
-def test_a_noise_floor_and_a_slow_drift_are_not_held():
+def test_a_noise_floor_and_a_slow_drift_are_not_stale():
     frame = walk(240)
     assert read_readings(frame.assign(rssi=frame.rssi.clip(lower=-80))).rss.count() == 240
     assert read_readings(frame.assign(rssi=-60 - frame.index // 8)).rss.count() == 240
@@ -394,7 +394,7 @@ def test_meshtastics_payload_is_the_senders():
     assert readings.time.values[0] == np.datetime64(1747472400, "s")
 
 
-def test_a_payload_may_hold_the_reading(tmp_path):
+def test_a_payload_may_contain_the_reading(tmp_path):
     rows = [{"topic": "a", "payload": row} for row in walk(5).assign(alt=7).to_dict("records")]
     (tmp_path / "log").write_text(json.dumps(rows))
     assert (read_readings(tmp_path / "log").height == 7).all()

@@ -182,7 +182,7 @@ ROWS = [["x", "y", "rss"], [1, 2, -70]]
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
-def test_an_ambiguity_names_the_option_that_settles_it(read, content, flag, options, variable, first):
+def test_an_ambiguity_names_the_option_that_resolves_it(read, content, flag, options, variable, first):
     sensors = SENSORS if content[0] == "t" else None
     with pytest.raises(ValueError, match=flag):
         read(content, sensors)
@@ -420,7 +420,7 @@ def test_a_position_in_one_cell(read, header, cell, axes):
 @pytest.mark.parametrize(
     "remark", ['"attic', '"a, b"', '"two\nlines"', '"two\n\nlines, ""or"" three"', '5" nail']
 )
-def test_a_quotation_mark_swallows_no_row(read, remark):
+def test_a_stray_quotation_mark_loses_no_row(read, remark):
     rows = [f"{remark if i != 1 else 'shed' + chr(34)},{row}" for i, row in enumerate(BODY.split())]
     assert_same_readings(read("remark,x,y,rss_dbm\n" + "\n".join(rows)), read(CLEAN))
 

@@ -27,7 +27,7 @@ _DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d+)?)?", re.ASCII)
 
 
 class Kml(Output):
-    """A placemark for each source, and one for its 90% region. A fix without sources has an unplaced one.
+    """A placemark for each source, and one for its 90% region. A fix without sources has one with no point.
 
     Those of tracked sources have a time stamp, for Google Earth's slider. Their paths come last.
     """
@@ -134,5 +134,5 @@ def _add_coordinates(parent: Element, points: Any) -> None:
 
 
 def _xml_text(text: str) -> str:
-    """Without the characters that XML cannot hold, even as references."""
+    """Without the characters that XML does not allow, even as references."""
     return re.sub(r"[\ud800-\udfff\ufffe\uffff]", "\ufffd", printable(text))

@@ -15,7 +15,7 @@ _Place = tuple[float, float]  # longitude, latitude
 
 @dataclass
 class SourcePath:
-    """The places of one source, in order of time. It was off just before those numbered in `breaks`."""
+    """One source's positions in time order. It was off just before each index in `breaks`."""
 
     emitter: str | None
     id: int
@@ -29,7 +29,7 @@ class SourcePath:
         return {**named, "id": self.id, "start": self.start, "end": self.end, "fixes": len(self.places)}
 
     def pieces(self) -> list[list[_Place]]:
-        """The line, cut where the source was off and where it crosses the date line. One place is no line."""
+        """The line, split where the source was off and at the date line. Single points are dropped."""
         pieces = [[self.places[0]]]
         for n, ((lon, lat), (next_lon, next_lat)) in enumerate(pairwise(self.places), 1):
             if n in self.breaks:
@@ -45,7 +45,7 @@ class SourcePath:
 
 
 class SourcePaths:
-    """Gathers the paths from fixes in degrees, without holding the fixes."""
+    """Gathers the paths from fixes in degrees, without keeping the fixes in memory."""
 
     def __init__(self) -> None:
         self._paths: dict[tuple[str | None, int], SourcePath] = {}
@@ -62,5 +62,5 @@ class SourcePaths:
             self._last_on[fix.emitter] = tuple(fix.ids)
 
     def lines(self) -> list[SourcePath]:
-        """Those that make a line."""
+        """The paths with at least one line segment."""
         return [path for path in self._paths.values() if path.pieces()]

@@ -11,13 +11,13 @@ from rmsl.plots._outlines import credible_area
 
 _WORLD = shapely.box(-180, -90, 180, 90)
 _GRID_DEGREES = 1e-7  # a centimetre
-_FEWEST_EDGES = 50  # an edge is straight in degrees, so a long one would stray from its course in metres
+_MIN_EDGES = 50  # an edge is straight in degrees, so a long one would be distorted
 
 
 def regions_in_degrees(fix: Fix) -> dict[int, shapely.Geometry]:
     """Each region by its source's number: valid, cut at the date line, shells anticlockwise, holes clockwise.
 
-    Where the samples show no shape, the radius90 circle stands in. A source with neither has no region.
+    If the samples give no region, the radius90 circle is used. A source with neither has no region.
     """
     regions = {}
     for k, (position, radius) in enumerate(zip(fix.positions, fix.radius90, strict=True)):
@@ -28,7 +28,7 @@ def regions_in_degrees(fix: Fix) -> dict[int, shapely.Geometry]:
         if area.is_empty:
             continue
         pieces = []
-        for piece in shapely.get_parts(area.segmentize(area.length / _FEWEST_EDGES)):
+        for piece in shapely.get_parts(area.segmentize(area.length / _MIN_EDGES)):
             shell, *holes = (_enclosed(ring, frame) for ring in shapely.get_rings(piece))
             pieces.append(shell.difference(shapely.union_all(holes)) if holes else shell)
         rounded = shapely.set_precision(shapely.union_all(pieces), _GRID_DEGREES)

@@ -1,4 +1,4 @@
-"""What the reader understood of a log, and what became of each of its rows."""
+"""A report of how a log was interpreted, and of which rows were used or left out."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,12 +11,12 @@ from rmsl.field.reading._headers import LEVEL_UNITS
 from rmsl.field.reading._ignored import ignored_positions
 from rmsl.field.reading._options import ROLES, listed, named_rows, option
 from rmsl.field.reading._records import Records
-from rmsl.field.reading._screening import A_DEFAULT, NAMED_MISSING, NO_LEVEL
+from rmsl.field.reading._screening import IS_DEFAULT, NAMED_MISSING, WEAK_PLACEHOLDER
 from rmsl.field.reading._sensors import SENSOR_ROLES
 from rmsl.field.reading._tables import TextTable, clean
 
-_MOST_REASONS = 10
-_MOST_SHOWN = 20  # of names, and of the rows that share a reason
+_MAX_REASONS = 10
+_MAX_SHOWN = 20  # of names, and of the rows that share a reason
 _UNITS = {"x": "m", "y": "m", "lat": "degrees", "lon": "degrees", "height": "m", "accuracy": "m"}
 _LABELS = {
     "part": "part of the emitter",
@@ -33,7 +33,7 @@ _OVERRIDDEN_BY = {
 
 @dataclass
 class Account:
-    """Plain data, fit for JSON. A part that the reader has not reached is empty.
+    """JSON-serialisable data. The fields of stages that the reader has not reached are empty.
 
     A row is one of the file's rows of data. In JSON with nested lists, it is an entry of the list.
     """
@@ -62,11 +62,11 @@ class Account:
             self._leave_out(name, reason, rows, len(rows))
 
     def add_records(self, records: Records) -> None:
-        """Count the rows when the records have been screened, or refused."""
+        """Count the rows used and left out, after validation has finished or failed."""
         of_sensors = self.sensor_table["warnings"] if self.sensor_table else []
         self.warnings = list(dict.fromkeys([*records.warnings, *of_sensors]))
         frame = records.frame
-        # A row of a wide table holds several readings. It is used if any is, and else has the first issue.
+        # A wide row has several readings. It counts as used if any is, and otherwise takes the first issue.
         state = np.select([frame.issue != "", frame.rss.isna()], [1, 2], 0)
         lines = frame[["part", "line", "row", "issue"]].assign(state=state)
         lines = lines.sort_values("state", kind="stable").drop_duplicates(["part", "line"])
@@ -74,12 +74,12 @@ class Account:
         self.rows_used = int(sizes[lines.part[lines.state == 0]].sum())
         lost = lines[lines.state > 0]
         reasons = lost.issue.mask(lost.issue == "", "there is no level")
-        reasons = reasons.where(reasons.isin(reasons.value_counts().index[:_MOST_REASONS]), "other reasons")
+        reasons = reasons.where(reasons.isin(reasons.value_counts().index[:_MAX_REASONS]), "other reasons")
         for (part, reason), rows in lost.row.groupby([lost.part, reasons]):
             self._leave_out(self.files[part]["name"], reason, rows.tolist(), len(rows) * int(sizes[part]))
 
     def completed(self, readings: xr.Dataset) -> xr.Dataset:
-        """The dataset with the warnings and this account, which now tells of it too."""
+        """Complete the account from the dataset, and return the dataset with it and the warnings."""
         sensors = pd.Series(readings.get("receiver", readings.sensor).values)
         moves = readings.moves.values if "moves" in readings else np.zeros(len(sensors), bool)
         emitters = sorted(set(map(str, readings.emitter.values.flat))) if "emitter" in readings.coords else []
@@ -100,7 +100,7 @@ class Account:
         return readings.assign_attrs(warnings=list(self.warnings), account=self.text())
 
     def text(self) -> str:
-        """For people. Once the log is read, the first line sums it up."""
+        """A human-readable report. If the log was read successfully, the first line is a summary."""
         lines = [self._summary()] if self.snapshots else []
         for title, each in [("Sensor table", self.sensor_table), *(("Log", each) for each in self.files)]:
             lines += _file_lines(title, each) if each else []
@@ -137,14 +137,14 @@ class Account:
 
     def _leave_out(self, name: str, reason: str, rows: list[int], count: int) -> None:
         if rows:
-            shown = sorted(set(rows))[:_MOST_SHOWN]
+            shown = sorted(set(rows))[:_MAX_SHOWN]
             self.left_out.append({"file": name, "reason": reason, "count": count, "rows": shown})
 
 
 def report_left_out(records: Records, count: int) -> dict[int, str]:
-    """Each snapshot's warnings. Those that belong to no one snapshot, or to the only one, go to the file."""
+    """Warnings by snapshot. General ones, and all if there is one snapshot, go to `records.warnings`."""
     bad = records.frame[records.frame.issue != ""]
-    general = (bad.snapshot < 0) | bad.issue.str.endswith((NAMED_MISSING, NO_LEVEL, A_DEFAULT))
+    general = (bad.snapshot < 0) | bad.issue.str.endswith((NAMED_MISSING, WEAK_PLACEHOLDER, IS_DEFAULT))
     general |= count == 1 or records.has_emitters
     records.warnings += issue_lines(bad[general], records.row_word)
     by_snapshot = bad[~general].groupby("snapshot")
@@ -157,12 +157,12 @@ def issue_lines(bad: pd.DataFrame, word: str) -> list[str]:
     for issue, row, receiver in zip(issues, bad.row, bad.receiver, strict=True):
         by_issue.setdefault(issue, []).append((row, receiver))
     lines = []
-    for issue, readings in list(by_issue.items())[:_MOST_REASONS]:
+    for issue, readings in list(by_issue.items())[:_MAX_REASONS]:
         sensors = listed((sensor for _, sensor in readings if sensor), 3)
         rows = named_rows((row for row, _ in readings), word)
         lines.append(f"{rows}{f' ({sensors})' if sensors else ''}: left out, as {issue}")
-    if rest := [row for readings in list(by_issue.values())[_MOST_REASONS:] for row, _ in readings]:
-        lines.append(f"{named_rows(rest, word)}: left out, for reasons like those")
+    if rest := [row for readings in list(by_issue.values())[_MAX_REASONS:] for row, _ in readings]:
+        lines.append(f"{named_rows(rest, word)}: left out, for similar reasons")
     return lines
 
 
@@ -171,9 +171,9 @@ def _describe(name: str, table: TextTable) -> dict[str, Any]:
     for header, (role, unit, *_) in zip(table.header, table.found, strict=False):
         if role:
             flag = _OVERRIDDEN_BY.get(role, role.replace("tx1_", "tx_").removeprefix("spare "))
-            taken_in = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
+            read_as = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
             override = f"--column {flag}=NAME" if flag in ROLES else None
-            columns.append({"name": header, "role": role, "unit": taken_in, "option": override})
+            columns.append({"name": header, "role": role, "unit": read_as, "option": override})
     taken = {each["name"] for each in columns}
     return {
         "name": name,
@@ -203,8 +203,8 @@ def _counted(names: list[str]) -> str:
 
 def _file_lines(title: str, file: dict[str, Any]) -> list[str]:
     wide = [repr(each["name"]) for each in file["columns"] if each["role"].startswith("wide")]
-    whose = "emitter" if any(each["role"] == "wide emitter" for each in file["columns"]) else "sensor"
-    layout = f"a column for each {whose}" if wide else "a row for each reading"
+    kind = "emitter" if any(each["role"] == "wide emitter" for each in file["columns"]) else "sensor"
+    layout = f"a column for each {kind}" if wide else "a row for each reading"
     lines = [f"{title}: {file['name']}: {file['format']}" + f"; {layout}" * (title == "Log")]
     for each in file["columns"]:
         if not each["role"].startswith("wide"):
@@ -212,7 +212,7 @@ def _file_lines(title: str, file: dict[str, Any]) -> list[str]:
             override = f" [{each['option']}]" if each["option"] else ""
             lines.append(f"  {_LABELS.get(each['role'], each['role'])}: {each['name']!r}{unit}{override}")
     if wide:
-        lines.append(f"  {whose}s' columns: {listed(wide, _MOST_SHOWN)}")
+        lines.append(f"  {kind}s' columns: {listed(wide, _MAX_SHOWN)}")
     if file["ignored"]:
-        lines.append(f"  ignored: {listed(map(repr, file['ignored']), 2 * _MOST_SHOWN)}")
+        lines.append(f"  ignored: {listed(map(repr, file['ignored']), 2 * _MAX_SHOWN)}")
     return lines

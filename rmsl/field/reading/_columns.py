@@ -12,7 +12,7 @@ from rmsl.field.reading._tables import TextTable, check_bytes, check_size
 from rmsl.field.reading._times import are_in_utc, read_times
 from rmsl.model import Array
 
-_HEIGHTS_M = (-500, 50_000)  # from the Dead Sea to a balloon; beyond them lie placeholders such as -9999
+_HEIGHTS_M = (-500, 50_000)  # from the Dead Sea to a balloon; values outside are placeholders such as -9999
 
 
 class ColumnReader:
@@ -24,8 +24,8 @@ class ColumnReader:
         self.systems: set[bool] = set()
 
     def long(self, emitters: dict[str, Roles]) -> pd.DataFrame:
-        """A row's one reading, or one for each of the `emitters` that have a column."""
-        table, frame = self.table, self._located(self.table.roles)
+        """One reading per row, or one per row and emitter if the `emitters` have a column each."""
+        table, frame = self.table, self._positions(self.table.roles)
         frame["sensor"] = table["sensor"]
         counter = table.name("sensor").lower() == "id" and frame.sensor.is_unique
         if counter and frame[["a", "b"]].dropna().duplicated().mean() >= 0.5:
@@ -42,7 +42,7 @@ class ColumnReader:
         return frame
 
     def _fill_levels(self) -> np.ndarray:
-        """Each row's column. A link that never has the surest, as GSM has no RSRP, takes a spare level."""
+        """Fill links that lack the main level (GSM has no RSRP) from a spare. Returns each row's column."""
         table = self.table
         origin, spares = np.full(len(table.rows), table.roles["rss"]), table.columns("maybe_rss")
         links = [table["emitter"], table["sensor"]]
@@ -63,9 +63,10 @@ class ColumnReader:
         unknown = [repr(name) for name in names if not meaning(name).role]
         if unknown:
             table.warnings.append(f"left out the columns {listed(unknown)}: no sensor there has a position")
-        return pd.concat(self._levels(self._located(own), own).assign(sensor=n) for n, own in sensors.items())
+        frames = (self._levels(self._positions(own), own).assign(sensor=n) for n, own in sensors.items())
+        return pd.concat(frames)
 
-    def _located(self, roles: Roles) -> pd.DataFrame:
+    def _positions(self, roles: Roles) -> pd.DataFrame:
         frame = self.places(roles)
         if frame is None:
             frame = pd.DataFrame({"a": np.full(len(self.table.rows), np.nan), "b": np.nan, "issue": ""})
@@ -87,7 +88,7 @@ class ColumnReader:
         return np.full(len(self.table.rows), np.nan) if column is None else self.numbers.read(column).values
 
     def metres(self, column: int) -> Array:
-        """A reading is of use without its height or accuracy, so one that cannot be read is just NaN."""
+        """Heights and accuracies are optional, so an unreadable one is NaN and its reading is kept."""
         values, units, _ = self.numbers.read(column)
         units[units == ""] = self.found[column].unit or "m"
         values[np.isin(values, self.options.missing)] = np.nan
@@ -115,15 +116,15 @@ class ColumnReader:
             column = roles[prefix + axis]
             name = self.table.header[column]
             values, units, issues = self.numbers.read(column, thousands=not geographic, angles=geographic)
-            _, of_header, _, note = self.found[column]
-            if note and not (geographic or of_header or stated):
+            _, header_unit, _, note = self.found[column]
+            if note and not (geographic or header_unit or stated):
                 raise ValueError(
                     f"{note!r} in {name!r} is not a known unit: convert the column, or if it is in metres, "
                     f"give {option('coordinates', 'metres')}"
                 )
-            if of_header in ("°s", "°w"):
+            if header_unit in ("°s", "°w"):
                 values = -np.abs(values)
-            units[units == ""] = of_header
+            units[units == ""] = header_unit
             for unit in sorted(set(units) - {""}):
                 if unit in DEGREES and not geographic:
                     raise ValueError(
@@ -137,14 +138,14 @@ class ColumnReader:
             frame[key] = np.where(np.isfinite(values) & (issues == ""), values, np.nan)
             frame["issue"] = frame.issue.mask(issues != "", issues)
         if not geographic:
-            self._check_one_plane(frame)
+            self._check_one_utm_zone(frame)
         return frame
 
-    def _check_one_plane(self, places: pd.DataFrame) -> None:
-        """UTM has a plane for each zone, and counts northings from 10,000 km south of the equator."""
+    def _check_one_utm_zone(self, places: pd.DataFrame) -> None:
+        """Each UTM zone is a separate projection, and southern ones have a false northing of 10,000 km."""
         table, utm = self.table, places[places.a.between(1e5, 9e5) & places.b.between(0, 1e7)]
         zones = {re.sub(r"\D", "", cell).lstrip("0") for cell in set(table["zone"])} - {""}
-        advice = "which are not one plane: convert them to latitude and longitude"
+        advice = "which are different projections: convert them to latitude and longitude"
         if len(zones) > 1 and (utm.a.max() - utm.a.min() > 1e5 or "utm" in "".join(table.header).lower()):
             raise ValueError(f"the positions are in several UTM zones ({listed(sorted(zones))}), {advice}")
         if utm.b.max() - utm.b.min() > 9e6 and utm.b.max() > 9.9e6:

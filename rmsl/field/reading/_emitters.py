@@ -1,4 +1,4 @@
-"""Tell a log's emitters apart: by their names, or else by their channels."""
+"""Distinguish a log's emitters by their names or, failing that, by their channels."""
 
 import re
 
@@ -15,12 +15,12 @@ from rmsl.field.reading._tables import TextTable
 TELLS_APART = "looks as if it tells emitters apart"
 
 _LORA_COLUMNS = re.compile(r"sf|spreading(factor)?|dr|datarate|datr|fcnt(up)?|framecounter|fcount|lorasnr")
-_MEASURES = re.compile(
+_QUANTITIES = re.compile(
     r"(?i)snr|sinr|rs[rs]|qual|noise|dop|sat|speed|accura|batt|temp|bearing|heading|dist|asu|cqi|"
     r"trial|repe|sample|seq|count|index|run|ant"
 )
-_FEWEST_STEPS = 20  # fewer say too little about their mean square
-_ALIKE, _UNLIKE = 1.3, 2.0  # ratios of mean squared steps, either side of what chance gives with that many
+_MIN_DIFFERENCES = 20  # fewer give too noisy an estimate of their mean square
+_SAME_RATIO, _DIFFERENT_RATIO = 1.3, 2.0  # thresholds on a ratio of two such mean squares
 
 
 def has_lora_columns(table: TextTable) -> bool:
@@ -31,7 +31,7 @@ def separate_emitters(records: Records, table: TextTable, options: ReadOptions, 
     """Keep the records' `emitter` only if it tells emitters apart, and warn of other columns that may."""
     frame, header = records.frame, table.name("emitter") or table.name("channel")
     pooled = "emitter" in options.columns and not options.columns["emitter"]
-    if "emitter" in table.roles and "emitter" not in options.columns and _names_places(records, table):
+    if "emitter" in table.roles and "emitter" not in options.columns and _names_receivers(records, table):
         frame[["emitter", "mast"]] = ""
         table.ignore("emitter")
     elif records.transmitters and frame.emitter[frame.emitter != ""].nunique() == 1:
@@ -41,7 +41,7 @@ def separate_emitters(records: Records, table: TextTable, options: ReadOptions, 
         several = f"{header!r} has several values ({listed(channels)})"
         if len(channels) > 1 and pooled:
             records.warnings.append(f"{several}, but all rows are taken as one channel")
-        elif len(channels) > 1 and "channel" not in options.columns and _hops(records, table):
+        elif len(channels) > 1 and "channel" not in options.columns and _is_frequency_hopping(records, table):
             records.warnings.append(
                 f"{several}, which look like the messages of one sender that hops. To locate each channel "
                 f"alone, give {column_option(f'channel={header}')}"
@@ -56,8 +56,8 @@ def separate_emitters(records: Records, table: TextTable, options: ReadOptions, 
         _warn_of_unknown_columns(records, table)
 
 
-def _names_places(records: Records, table: TextTable) -> bool:
-    """Whether each name goes with one place and each place with one name, as a receiver's address does."""
+def _names_receivers(records: Records, table: TextTable) -> bool:
+    """Whether the emitter names map one-to-one to positions, as the addresses of receivers do."""
     header = table.name("emitter")
     pairs = records.good[["emitter", "sensor", "a", "b"]].dropna().drop_duplicates()
     if len(pairs) < 3 or not pairs.emitter.is_unique or records.messages:
@@ -76,25 +76,25 @@ def _names_places(records: Records, table: TextTable) -> bool:
     return True
 
 
-def _hops(records: Records, table: TextTable) -> bool:
-    """Whether one sender changes channel: one channel at a time, and levels that carry on across a change."""
+def _is_frequency_hopping(records: Records, table: TextTable) -> bool:
+    """Whether one sender hops: one channel at a time, and no jump in level when the channel changes."""
     good, packets = records.good, has_lora_columns(table)
     moment = ["time"] if "time" in good else ["a", "b"]
     moment += ["sensor"] * packets  # each gateway numbers the channels in its own way
     if (good.groupby(moment, observed=True).channel.nunique() > 1).mean() > 0.1:
         return False
-    across, within = _steps(good, good.channel)
+    across, within = _mean_squared_differences(good, good.channel)
     if records.transmitters or packets:
-        return not across > _UNLIKE * within
-    return bool(across < _ALIKE * within and across < good.rss.var())
+        return not across > _DIFFERENT_RATIO * within
+    return bool(across < _SAME_RATIO * within and across < good.rss.var())
 
 
-def _steps(good: pd.DataFrame, label: pd.Series) -> tuple[float, float]:
-    """A receiver's mean squared step in level: where the label changes, and between readings of one label."""
+def _mean_squared_differences(good: pd.DataFrame, label: pd.Series) -> tuple[float, float]:
+    """Of a receiver's successive levels: across changes of label, and within one label."""
     changed = label != label.groupby(good.sensor).shift()
     across = good.rss.groupby(good.sensor).diff()[changed].dropna()
     within = good.rss.groupby([good.sensor, label]).diff().dropna()
-    if min(len(across), len(within)) < _FEWEST_STEPS:
+    if min(len(across), len(within)) < _MIN_DIFFERENCES:
         return np.nan, np.nan
     return (across**2).mean(), (within**2).mean()
 
@@ -103,7 +103,7 @@ def _warn_of_unknown_columns(records: Records, table: TextTable) -> None:
     good = records.good
     for column, header in enumerate(table.header):
         role, unit, *_ = meaning(header)
-        may_name = role in ("sensor", "part", "mast", "radio") or not (role or _MEASURES.search(header))
+        may_name = role in ("sensor", "part", "mast", "radio") or not (role or _QUANTITIES.search(header))
         if unit or not may_name or table.found[column].role not in ("", "sensor"):
             continue
         codes, values = pd.factorize(table.cells[:, column])
@@ -115,7 +115,7 @@ def _warn_of_unknown_columns(records: Records, table: TextTable) -> None:
         if column == table.roles.get("sensor"):
             suspect = _share_a_path(good)
         else:
-            suspect = _splits_levels(good, label, all(map(ADDRESS.fullmatch, values)))
+            suspect = _explains_levels(good, label, all(map(ADDRESS.fullmatch, values)))
         if suspect:
             advice = column_option(f"emitter={header}")
             records.warnings.append(
@@ -124,14 +124,14 @@ def _warn_of_unknown_columns(records: Records, table: TextTable) -> None:
 
 
 def _share_a_path(good: pd.DataFrame) -> bool:
-    """Whether the supposed sensors take turns along one path, as the emitters in a walker's log do."""
+    """Whether the supposed sensors are interleaved along one path, as emitters are in a mobile survey."""
     changed = good.sensor != good.sensor.shift()
     across = good[["a", "b"]].diff()[changed].abs().sum(axis=1)
     within = good.groupby("sensor")[["a", "b"]].diff().dropna().abs().sum(axis=1)
-    return bool(len(across) >= _FEWEST_STEPS and within.median() > across.median())
+    return bool(len(across) >= _MIN_DIFFERENCES and within.median() > across.median())
 
 
-def _splits_levels(good: pd.DataFrame, label: pd.Series, are_addresses: bool) -> bool:
+def _explains_levels(good: pd.DataFrame, label: pd.Series, are_addresses: bool) -> bool:
     """Whether a label explains why a receiver has several readings at once, or why its level jumps."""
     if (label.groupby([good.a, good.b]).nunique() == 1).all() and good.duplicated(["a", "b"]).any():
         return False  # it describes the receiver
@@ -140,7 +140,7 @@ def _splits_levels(good: pd.DataFrame, label: pd.Series, are_addresses: bool) ->
     left = good.assign(label=label).duplicated([*moment, "label"]).mean()
     if are_addresses or (repeats > 1 / 3 and left < repeats / 10):
         return True
-    across, within = _steps(good, label)
+    across, within = _mean_squared_differences(good, label)
     ranges = good.rss.groupby(label).agg(["min", "max"]).sort_values("min")
     grades = (ranges["min"] >= ranges["max"].shift()).iloc[1:].all()  # such as "good" and "poor"
-    return bool(across > _UNLIKE * within and not grades)
+    return bool(across > _DIFFERENT_RATIO * within and not grades)

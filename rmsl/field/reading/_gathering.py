@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from rmsl.field.reading._account import issue_lines, report_left_out
+from rmsl.field.reading._nondetections import find_nondetections
 from rmsl.field.reading._options import listed, named_rows, option
 from rmsl.field.reading._records import Records
-from rmsl.field.reading._silence import silent_sensors
-from rmsl.field.reading._snapshots import assign_times, is_one_walk, leave_out_held_levels, moved
+from rmsl.field.reading._snapshots import assign_times, is_one_walk, leave_out_stale_levels, moved
 from rmsl.field.reading._tables import check_size
 from rmsl.field.reading._times import as_labels, time_unit_s
 
@@ -23,8 +23,8 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     if records.good.empty:
         reasons = issue_lines(frame[frame.issue != ""], records.row_word) or records.warnings
         raise ValueError(f"there is no usable reading: {reasons[0] if reasons else 'every level is missing'}")
-    leave_out_held_levels(records)
-    _label(frame, _positions_as_text(records, frame[~frame.named]))
+    leave_out_stale_levels(records)
+    _relabel_sensors(frame, _positions_as_text(records, frame[~frame.named]))
     frame["moment"], times = assign_times(records, window)
     emitters = sorted(set(records.good.emitter))
     if lost := sorted(set(frame.emitter) - {"", *emitters}):
@@ -35,7 +35,7 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
         frame["snapshot"] = frame.groupby(["moment", "emitter"]).ngroup().where(frame.moment >= 0, -1)
     good = _split_moving(records)
     if records.has_emitters and not records.by_channel and times is not None and times.dtype.kind in "mM":
-        good = pd.concat([good, silent_sensors(records, good)], ignore_index=True)
+        good = pd.concat([good, find_nondetections(records, good)], ignore_index=True)
 
     dataset = _as_dataset(records, good, unit, times, window)
     dataset.attrs = {"unit": unit, "warnings": records.warnings}
@@ -53,7 +53,7 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
 def _as_dataset(
     records: Records, good: pd.DataFrame, unit: str, times: pd.Index | None, window: float | None
 ) -> xr.Dataset:
-    """Over (time, sensor) for one emitter. For several, such a grid would be nearly empty: so, a list."""
+    """A (time, sensor) grid for one emitter. For several it would be sparse, so a list of readings."""
     combined, mast_notes = _combine_by_mast(good, unit)
     emitters = good.emitter.unique()
     axes = ("lat", "lon") if records.geographic else ("x", "y")
@@ -81,10 +81,10 @@ def _as_dataset(
         lines = pd.Series(notes | mast_notes, dtype=object)
         dataset["note"] = along, lines.reindex(snapshots, fill_value="").to_numpy()
     if good.moves.any():
-        who = good[good.moves].drop_duplicates("sensor").set_index("sensor").receiver
+        receivers = good[good.moves].drop_duplicates("sensor").set_index("sensor").receiver
         sensors = pd.Series(dataset.sensor.values)
-        dataset["receiver"] = dataset.sensor.dims, sensors.map(who).fillna(sensors).to_numpy(object)
-        dataset["moves"] = dataset.sensor.dims, sensors.isin(who.index).to_numpy()
+        dataset["receiver"] = dataset.sensor.dims, sensors.map(receivers).fillna(sensors).to_numpy(object)
+        dataset["moves"] = dataset.sensor.dims, sensors.isin(receivers.index).to_numpy()
         if times is None and "time" in good and good.time.dtype.kind == "M":
             dataset = _with_visits(dataset, good)
     if records.transmitters:
@@ -95,7 +95,7 @@ def _as_dataset(
 
 
 def _with_visits(dataset: xr.Dataset, good: pd.DataFrame) -> xr.Dataset:
-    """Number a moving receiver's outings, if it made several. A place counts for the last that took it."""
+    """Number a moving receiver's visits, if there are several. Each position gets its latest visit."""
     times = good.time.sort_values()
     visits = (times.diff() > _VISIT_GAP).cumsum()
     if not visits.any():
@@ -113,15 +113,15 @@ def _positions_as_text(records: Records, rows: pd.DataFrame) -> pd.Series:
     return pd.Series(labels[codes], rows.index)
 
 
-def _label(frame: pd.DataFrame, labels: pd.Series) -> None:
-    """Give some rows' sensors these labels, which are only for people. None may be a receiver's name."""
+def _relabel_sensors(frame: pd.DataFrame, labels: pd.Series) -> None:
+    """Set these rows' sensor labels, adding primes to any that would clash with a receiver's name."""
     while (taken := labels.isin(frame.receiver.unique())).any():
         labels = labels.mask(taken, labels + "'")
     frame.loc[labels.index, "sensor"] = labels
 
 
 def _split_moving(records: Records) -> pd.DataFrame:
-    """The good readings, with who `moves`, and a sensor for each place of a receiver within a snapshot."""
+    """The valid readings, with a `moves` flag and one sensor per position of a receiver in a snapshot."""
     good = records.good.copy()
     good["moves"] = moved(records, good, ["sensor"])
     if not good.named.all() and is_one_walk(records):
@@ -129,12 +129,12 @@ def _split_moving(records: Records) -> pd.DataFrame:
     if not good[good.named].duplicated(["snapshot", "sensor"]).any():
         return good
     if records.has_emitters:
-        # An emitter may be heard over a tiny part of a long drive, so the whole log shows who moves.
+        # An emitter may be heard over a tiny part of a long drive, so movement is judged on the whole log.
         alone = good.groupby("emitter").sensor.transform("nunique") == 1
         differ = good.groupby(["snapshot", "sensor"])[["a", "b"]].transform("nunique").max(axis=1) > 1
         moving = good.named & differ & (alone | good.moves)
         _warn_if_reversed(records, good[moving])
-        _label(good, _positions_as_text(records, good[moving]))
+        _relabel_sensors(good, _positions_as_text(records, good[moving]))
         good["named"] &= ~moving
         good["moves"] |= moving
     elif len(rows := good[moved(records, good, ["snapshot", "sensor"])]):
@@ -144,12 +144,12 @@ def _split_moving(records: Records) -> pd.DataFrame:
         )
         place = rows.groupby(["snapshot", "sensor", "a", "b"], sort=False).ngroup()
         number = place.groupby([rows.snapshot, rows.sensor]).rank(method="dense").astype(int)
-        _label(good, (rows.sensor + " #" + number.astype(str))[number > 1])
+        _relabel_sensors(good, (rows.sensor + " #" + number.astype(str))[number > 1])
     return good
 
 
 def _warn_if_reversed(records: Records, moving: pd.DataFrame) -> None:
-    """A coverage map's log has the place of the sender in each row, and not that of the receiver."""
+    """A coverage map's log has the sender's position in each row, and not the receiver's."""
     if len(moving) and (moving.groupby(["emitter", "a", "b"]).sensor.transform("nunique") > 1).mean() > 0.5:
         records.warnings.append(
             f"the sensors {listed(moving.sensor, 3)} move together, so the positions may be the sender's. "
@@ -159,24 +159,24 @@ def _warn_if_reversed(records: Records, moving: pd.DataFrame) -> None:
 
 
 def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[int, str]]:
-    """Each cell gets the readings of all on its mast, which count as its antennas; and a note."""
+    """Pool the cells of each mast, treating them as its antennas. Also returns a note per snapshot."""
     if not (on_mast := good.mast != "").any():
         return _combine(good, unit), {}
     first = good.groupby(["moment", "mast"]).snapshot.transform("min")
     first = first.where(on_mast, good.snapshot).astype(int)
     pooled = _combine(good.assign(snapshot=first, antenna=good.antenna.mask(on_mast, good.emitter)), unit)
-    leaders = first.groupby(good.snapshot).first()  # for each snapshot, the one that holds its readings
+    leaders = first.groupby(good.snapshot).first()  # for each snapshot, the one with its pooled readings
     check_size(int(pooled.groupby(level="snapshot").size()[leaders].sum()), "the cells of the masts have")
     combined = leaders.to_frame("leader").join(pooled.reset_index("sensor"), on="leader")
     combined = combined.set_index("sensor", append=True)
-    alone = "no other cell of its mast is known, and its antenna has a direction: the place may be far off"
-    shared = "the place is that of the mast, from the readings of its {} cells"
+    alone = "no other cell of its mast is known, and its antenna is directional: the position may be far off"
+    shared = "the position is that of the mast, from the readings of its {} cells"
     counts = leaders.map(leaders.value_counts())[good.snapshot[on_mast].unique()]
     return combined, {snapshot: shared.format(n) if n > 1 else alone for snapshot, n in counts.items()}
 
 
 def _combine(good: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """A row for each snapshot and sensor, in order: the median of what its loudest antenna heard, if any."""
+    """One row per snapshot and sensor, sorted: the median level of its strongest antenna, if any."""
     good = good.assign(rss=good.rss.mask(good.unheard))
     keys = ["snapshot", "sensor", "antenna"]
     combined = good.set_index(keys)[["a", "b", "height", "rss"]]
@@ -201,7 +201,7 @@ def _on_grid(combined: pd.DataFrame, names: np.ndarray, times: np.ndarray) -> xr
 
 
 def _transmitters(records: Records, count: int, window: float | None) -> np.ndarray:
-    """(time, transmitter, 2). A place written on only some rows of a snapshot holds for all of them."""
+    """(time, transmitter, 2). A position given on only some rows of a snapshot applies to all of them."""
     frame = records.frame[records.frame.snapshot >= 0]
     places = frame.groupby("snapshot")[[column for pair in records.transmitters for column in pair]]
     if (shifted := (places.max() > places.min()).any(axis=1)).any():

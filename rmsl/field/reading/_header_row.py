@@ -1,4 +1,4 @@
-"""Find the header among rows of text, and keep the rows under it that hold data."""
+"""Find the header among rows of text, and keep the data rows under it."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -11,11 +11,11 @@ from rmsl.field.reading._tables import Row, TextTable, table_of
 HEADER_ROWS = 100
 
 Score = Callable[[list[str]], float]
-"""How much of a wanted header a row holds: 1 for all of it."""
+"""The fraction of the required columns that a row names: 1 for a complete header."""
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average|median):?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!\d)|```|//")
-_FOOT_ROWS = 3  # further up, such a word in a column of names is a name
+_FOOTER_ROWS = 3  # above the last rows, a word such as "total" in a column of names is a name
 
 
 def find_header(rows: Iterable[Row], score: Score) -> tuple[float, Row]:
@@ -37,8 +37,8 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
     while separator and len(header) > 1 and not header[-1]:
         header = header[:-1]
     width, rows = len(header), [row for row in rows if row[0] > header_number and any(row[1])]
-    of_names = meaning(header[0]).role in ("sensor", "emitter")
-    names = {cells[0] for _, cells in rows[:-_FOOT_ROWS]} if of_names else set()
+    has_names = meaning(header[0]).role in ("sensor", "emitter")
+    names = {cells[0] for _, cells in rows[:-_FOOTER_ROWS]} if has_names else set()
     body, remarks, ragged, summaries = [], [], [], []
     for number, cells in rows:
         first = cells[0] or next(filter(None, cells))
@@ -61,10 +61,10 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
     table.leave_out(ragged, misfit)
     if len(ragged) > len(body) and score(list(header)) >= 1:
         cells = dict(rows)[ragged[0]]
-        table.refusal = (
+        table.error = (
             f"{named_rows(ragged)}: {misfit}. The first has {len(cells)} cells, and each needs a name"
         )
         if separator == "," and not any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in cells):
-            table.refusal += ". Decimal commas need quotes, or ; between cells"
+            table.error += ". Decimal commas need quotes, or ; between cells"
     table.leave_out(summaries, "it is a summary, not a reading")
     return table

@@ -1,4 +1,4 @@
-"""What a column holds, and in which unit, from its header: a name, and perhaps a note in brackets."""
+"""Infer a column's role and unit from its header: a name, and perhaps a note in brackets."""
 
 import re
 import unicodedata
@@ -29,7 +29,7 @@ METRES = {
     **dict.fromkeys(["in", "inch", "inches"], 0.0254),
     **{"cm": 0.01, "mm": 0.001, "yd": 0.9144, "yards": 0.9144, "mi": 1609.344, "miles": 1609.344},
 }
-DEGREES = {"°", "deg", "degree", "degrees", "dd", "°s", "°w"}  # the last two count south and west
+DEGREES = {"°", "deg", "degree", "degrees", "dd", "°s", "°w"}  # the last two increase south and west
 SECONDS = {
     **dict.fromkeys(["s", "sec", "seconds"], 1.0),
     **dict.fromkeys(["min", "minutes"], 60.0),
@@ -42,7 +42,7 @@ SECONDS = {
 AXES = ("x", "y", "lat", "lon")
 
 _UNITS = {*LEVEL_UNITS, *METRES, *DEGREES, *SECONDS}
-_UNITS_IN_NAMES = _UNITS - {"in", "foot", "h", "hr", "hrs", "hour", "d", "day", "days"}  # or else mere words
+_UNITS_IN_NAMES = _UNITS - {"in", "foot", "h", "hr", "hrs", "hour", "d", "day", "days"}  # also plain words
 _NOTE = re.compile(r" ?[(\[{]([^()\[\]{}]*)[)\]}]")
 _SOUTH_OR_WEST = re.compile(r"(?i)(°|\bdeg\w* |[(\[]) ?(s|w|south|west)\b")
 _UNKNOWN_NOTE_RANK = 10  # after every column whose whole header is understood
@@ -53,7 +53,7 @@ _SENSOR_NAME = re.compile(rf"({SENSOR})(deploy)?(|id|name|no|number|mac|macaddre
 _FILLER = f"{SENSOR.replace('|', ' ')} {' '.join(PLACE)} wgs 84 utm decimal in of received measured utc gmt"
 _FILLER += " local unix iso avg mean average median raw current koordinate deploy"
 _TRANSMITTER = {"tx", "transmitter", "source", "src", "emitter", "beacon"}
-# For each role, its names from the surest to the vaguest. The surest column present takes the role.
+# Each role's names, from the most specific to the vaguest. The best-ranked column present takes the role.
 _SYNONYMS = {
     "x": ["x", "east easting eastings"],
     "y": ["y", "north northing northings"],
@@ -104,7 +104,7 @@ _ROLES = {
     for name in names.split()
 }
 CELL = re.compile(r"(serving|lte|nr)?(cell|cellid|cellidentity|cellidentifier|ecellid|cid|ci|eci|nci)")
-# The names of an emitter's column, from those that identify it to those that several may share.
+# The names of an emitter's column, from unique identifiers to names that several emitters may share.
 _EMITTERS = [
     re.compile(r"emitter(id)?"),
     re.compile(
@@ -130,7 +130,7 @@ Roles = dict[str, int]
 
 
 class Meaning(NamedTuple):
-    """A role such as "rss", "lat" or "tx2_lat" ("" for none), a lower-case unit, and a rank: low is sure.
+    """A role such as "rss", "lat" or "tx2_lat" ("" for none), a lower-case unit, and a rank: lower wins.
 
     A role with "maybe_" counts only in some tables. "part" is a part of a cell's identity. `note` is the
     header's note, if that is not understood.
@@ -161,7 +161,7 @@ def name_and_note(header: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=4096)
 def meaning(header: str) -> Meaning:
-    """A note may give the unit, or add to the name, as in "Latitude (tx)". Any other leaves the role."""
+    """A note may give the unit, or add to the name, as in "Latitude (tx)". Any other is ignored."""
     if len(header) > 80 or header.lower() in ("w", "min"):  # more likely a width or a minimum than a unit
         return Meaning()
     name, note = name_and_note(header)
@@ -216,7 +216,7 @@ def _meaning_of_words(header: str, unit: str = "") -> Meaning:
         role, rank = "maybe_rss", -1 if "rsrp" in core else 4
     if unit in SECONDS and role != "time":  # "rss_min"
         return Meaning()
-    return Meaning(role, unit, rank + (unit in ("usec", "nsec")))  # beside whole seconds, those are the rest
+    return Meaning(role, unit, rank + (unit in ("usec", "nsec")))  # often only a fraction
 
 
 def names_a_level(key: str) -> bool:
@@ -224,7 +224,7 @@ def names_a_level(key: str) -> bool:
 
 
 def emitter_in(header: str) -> str:
-    """The emitter that a column of levels is named after, as in "rssi_AP1", or "" for the likes of noise."""
+    """The emitter that a column of levels is named after, as in "rssi_AP1", or "" for noise and such."""
     name, note = name_and_note(header)
     name = name if unit_named(note) else header
     name = re.sub(r"(?i)^rssi?[ _.:-]+|[ _.:-]+rssi?$", "", name).strip("()[]")

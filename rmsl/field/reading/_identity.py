@@ -1,4 +1,4 @@
-"""Who sent each reading, from which mast, and which antenna heard it."""
+"""Identify each reading's emitter, mast and receiving antenna."""
 
 import re
 
@@ -15,13 +15,13 @@ ADDRESS = re.compile(r"(?i)[\da-f]{2}([:-][\da-f]{2}){5,7}|[\da-f]{12}|[\da-f]{1
 _CELLULAR = r"(?i)(gsm|umts|w?cdma|hs.?pa|lte|nr|[2345]g)\b"
 _ECI = re.compile(r"((?:\d+[-_]){,2})(?:.*[-_])?(\d{3,9})")  # the network, perhaps an area, and the cell
 _JITTER_HZ = 3000  # tags and channels lie further apart than this
-_MOST_ANTENNAS = 8
+_MAX_ANTENNAS = 8
 
 
 def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
-    """Each row's `emitter`, `channel`, `mast` and `antenna`, or "". A `pulse` is known by its frequency."""
+    """Each row's `emitter`, `channel`, `mast` and `antenna`, or "". A `pulse` is named by its frequency."""
     frame = pd.DataFrame({"emitter": "", "mast": "", "pulse": False}, index=range(len(table.rows)))
-    frame["channel"] = _tidy_names(table["channel"], numbers=True)
+    frame["channel"] = _normalise_names(table["channel"], numbers=True)
     if not {"emitter", "channel"} & set(options.columns) and _are_pulses(table, frame.channel):
         frame["emitter"], frame["pulse"] = tag_names(frame.channel), True
         table.warnings.append(
@@ -70,7 +70,7 @@ def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> p
 
 def _are_pulses(table: TextTable, channels: pd.Series) -> bool:
     """A pulse detector measures each tag's frequency. Its "device" is the radio behind one antenna."""
-    device = table.name("emitter").lower() == "device" and len(set(table["emitter"])) <= _MOST_ANTENNAS
+    device = table.name("emitter").lower() == "device" and len(set(table["emitter"])) <= _MAX_ANTENNAS
     if "freq" not in table.name("channel").lower() or ("emitter" in table.roles and not device):
         return False
     measured = tag_names(channels).nunique() < channels.nunique()
@@ -80,7 +80,7 @@ def _are_pulses(table: TextTable, channels: pd.Series) -> bool:
 
 
 def tag_names(frequencies: pd.Series) -> pd.Series:
-    """Each frequency as the middle one of those that lie close to it. Their size shows their unit."""
+    """Cluster nearby frequencies and name each by its median. The unit is inferred from their magnitude."""
     written = frequencies.unique()
     values = pd.Series(pd.to_numeric(written, errors="coerce"), written).sort_values()
     typical = values.median()
@@ -90,15 +90,15 @@ def tag_names(frequencies: pd.Series) -> pd.Series:
 
 
 def _joined(table: TextTable, columns: list[int], *, numbers: bool = True) -> pd.Series:
-    """Some names have parts, as a cell has its network and area. The last is the one that must be there."""
-    names = _tidy_names(table.cells[:, columns[-1]], numbers=numbers)
+    """Join the parts of a name, such as network, area and cell. It is blank if the last part is."""
+    names = _normalise_names(table.cells[:, columns[-1]], numbers=numbers)
     for column in reversed(columns[:-1]):
-        prefix = _tidy_names(table.cells[:, column])
+        prefix = _normalise_names(table.cells[:, column])
         names = names.mask((prefix != "") & (names != ""), prefix + "-" + names)
     return names
 
 
-def _tidy_names(cells: Cells, *, numbers: bool = False) -> pd.Series:
+def _normalise_names(cells: Cells, *, numbers: bool = False) -> pd.Series:
     """One spelling for each: 6.0 is 6, and an address is as first written, whatever its letter case."""
     codes, distinct = pd.factorize(cells)
     first: dict[str, str] = {}

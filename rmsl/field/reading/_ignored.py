@@ -43,7 +43,7 @@ def warn_of_ignored_columns(records: Records, table: TextTable, options: ReadOpt
             if not has_course or places.duplicated(["a", "b"]).mean() > 0.5:
                 records.warnings.append(
                     f"{name!r} is ignored, since antennas have no direction in the model. If the levels "
-                    "are from a directional antenna, keep only the loudest at each place"
+                    "are from a directional antenna, keep only the strongest at each position"
                 )
 
 
@@ -63,7 +63,7 @@ def ignored_positions(table: TextTable) -> list[str]:
     roles = axes if len(pair) == 2 else ["position"]
     advice = " --column ".join(f"tx_{role}={name}" for role, name in zip(roles, pair, strict=True))
     return [
-        f"{listed(map(repr, names))} may hold positions, and {'are' if names[1:] else 'is'} ignored. "
+        f"{listed(map(repr, names))} may be positions, and {'are' if names[1:] else 'is'} ignored. "
         f"For a transmitter's known places, give {column_option(advice)}"
     ]
 

@@ -13,14 +13,14 @@ from rmsl.field.reading._ignored import warn_of_ignored_columns
 from rmsl.field.reading._options import ReadOptions, column_option, listed, option
 from rmsl.field.reading._qualifiers import apply_qualifiers
 from rmsl.field.reading._records import Records
-from rmsl.field.reading._roles import choose_roles, join_hemispheres, promote, settle_names, split_positions
+from rmsl.field.reading._roles import choose_roles, classify_names, join_hemispheres, promote, split_positions
 from rmsl.field.reading._sensors import SENSOR_ROLES, SensorTable, count_axes, sensor_from_file_name
 from rmsl.field.reading._tables import TextTable
 from rmsl.field.reading._wide import emitter_columns, sensor_columns
 
 
 def score_readings(header: list[str], names: Collection[str], options: ReadOptions) -> float:
-    """1 for a header that readings can be read under, and less the more it lacks."""
+    """1 for a header with all the columns that readings need, and less for each that is missing."""
     roles = {each.role.removeprefix("maybe_") for each in meanings(header, options.columns)}
     place = 2 if names and roles & {"sensor", "emitter"} else count_axes(roles)
     if (score := (place + bool(roles & {"rss", "snr"})) / 3) == 1:
@@ -33,15 +33,15 @@ def _assign_roles(
 ) -> dict[str, Roles]:
     """Give the table's columns their roles. If it is wide, those of each sensor or emitter are returned."""
     table.found = found = meanings(table.header, options.columns)
-    if table.refusal:
-        raise ValueError(table.refusal)
+    if table.error:
+        raise ValueError(table.error)
     for role, name in options.columns.items():
         in_sensor_table = names and role in SENSOR_ROLES
         if name and not in_sensor_table and name.strip().casefold() not in map(str.casefold, table.header):
             raise ValueError(f"there is no column {name!r}, only {listed(map(repr, table.header), 12)}")
     split_positions(table)
     join_hemispheres(table)
-    settle_names(table, names, options)
+    classify_names(table, names, options)
     has_axes = count_axes({each.role for each in found} - {"position"}) == 2
     wide = {} if has_axes and table.columns("rss") else sensor_columns(table.header, names, options)
     if names and not (has_axes or wide or "sensor" in options.columns):
@@ -63,18 +63,18 @@ def _assign_roles(
     elif wide := emitter_columns(table, options) if lacks_levels else {}:
         table.ignore("snr", "tx_power")
         advice = f"For one alone, give {column_option('rss=NAME')}; if they are sensors, give --sensors FILE"
-        table.warnings.append(f"the columns {listed(wide)} are taken for an emitter's levels each. {advice}")
+        table.warnings.append(f"the columns {listed(wide)} are read as one emitter's levels each. {advice}")
     else:
         promote(table, "rss")
         if "snr" in present and not table.cells[:, table.columns("rss")].astype(bool).any():
             found[snr := table.columns("snr")[0]] = Meaning("rss", "db")
-            table.warnings.append(f"there is no level, so {table.header[snr]!r} stands in for it")
+            table.warnings.append(f"there is no level, so {table.header[snr]!r} is used instead")
         if not (placed and table.columns("rss")):
-            raise ValueError(_what_is_lacking(table, names))
+            raise ValueError(_missing_columns_message(table, names))
     if not len(table.rows):
         raise ValueError("there are no readings under the header")
     choose_roles(table)
-    order = {name.casefold(): i for i, name in enumerate(names)}  # so that the order of columns is immaterial
+    order = {name.casefold(): i for i, name in enumerate(names)}  # so that column order does not matter
     return dict(sorted(wide.items(), key=lambda item: (order.get(item[0].casefold(), len(order)), item[0])))
 
 
@@ -126,7 +126,7 @@ def read_records(
     return records
 
 
-def _what_is_lacking(table: TextTable, names: Collection[str]) -> str:
+def _missing_columns_message(table: TextTable, names: Collection[str]) -> str:
     numbers = [cell for cell in table.header if re.fullmatch(r"[-+−]?[\d.,]+( ?dBm?)?", cell)]
     if len(numbers) > len(table.header) / 2 or any(cell[0] in "-−" for cell in numbers):
         return "the table has no header: add a first row such as x,y,rss_dbm or lat,lon,rssi"

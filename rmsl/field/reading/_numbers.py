@@ -25,8 +25,8 @@ _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([-+nsew]?) ?{_PART} ?(?:[°: ] ?(?:{_PART} ?[': ]? ?(?:{_PART} ?(?:\"|'')?)?)?)? ?([nsew]?)"
 )
-_EITHER_WAY = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")
-_SURELY_DECIMAL = {
+_AMBIGUOUS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")
+_CLEARLY_DECIMAL = {
     mark: re.compile(
         rf"[{mark}](\d\d?|\d{{4,}})(?![\d.,])|(?<![\d.,])(0|\d{{4,}}|\d+[{other}]\d{{3}})[{mark}]\d"
     )
@@ -43,7 +43,7 @@ class Numbers(NamedTuple):
 
 
 class NumberReader:
-    """Reads the columns of one table. What one column shows of the decimal mark settles it for the next."""
+    """Reads the columns of one table. A decimal mark inferred from one column also applies to later ones."""
 
     def __init__(self, table: TextTable, options: ReadOptions) -> None:
         self._table, self._options = table, options
@@ -69,19 +69,19 @@ class NumberReader:
         return Numbers(values[codes], units[codes], issues[codes])
 
     def _mark(self, column: int, text: str, thousands: bool) -> str:
-        """The decimal mark for cells such as 1.234, which could be read either way; "" for their own."""
-        cells, doubtful = self._table.cells[:, column], set(_EITHER_WAY.findall(text))
+        """The decimal mark for ambiguous cells such as 1.234, or "" to use the mark in each cell."""
+        cells, ambiguous = self._table.cells[:, column], set(_AMBIGUOUS.findall(text))
         if not thousands:
-            self._marks |= doubtful
+            self._marks |= ambiguous
             return ""
-        if not doubtful:
+        if not ambiguous:
             return ""
         marks = _decimal_marks(text) or self._marks
         if len(marks) == 1:
             return next(iter(marks))
-        if not marks and doubtful == {"."} and self._table.separator != ";":
+        if not marks and ambiguous == {"."} and self._table.separator != ";":
             return "."
-        i = next(i for i, cell in enumerate(cells) if _EITHER_WAY.search(cell))
+        i = next(i for i, cell in enumerate(cells) if _AMBIGUOUS.search(cell))
         raise ValueError(
             f"row {self._table.rows[i]}: {cells[i]!r} under {self._table.header[column]!r} could have a "
             f"decimal mark or a thousands mark: give {option('decimal', '. or ,')}"
@@ -89,7 +89,7 @@ class NumberReader:
 
 
 def _decimal_marks(text: str) -> set[str]:
-    return {mark for mark, pattern in _SURELY_DECIMAL.items() if mark in text and pattern.search(text)}
+    return {mark for mark, pattern in _CLEARLY_DECIMAL.items() if mark in text and pattern.search(text)}
 
 
 def _number(cell: str, mark: str, strict: bool, angles: bool) -> tuple[float, str]:
@@ -109,7 +109,7 @@ def _number(cell: str, mark: str, strict: bool, angles: bool) -> tuple[float, st
         raise ValueError(cell)
     digits = re.sub("[ ']", "", match["digits"])
     if marks := re.findall("[.,]", digits):
-        if not (strict or (mark and _EITHER_WAY.fullmatch(digits + (match["exponent"] or "")))):
+        if not (strict or (mark and _AMBIGUOUS.fullmatch(digits + (match["exponent"] or "")))):
             mark = marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
         whole, _, fraction = digits.partition(mark)
         if not re.fullmatch(r"\d*|[1-9]\d{0,2}([.,]\d{3})+", whole):

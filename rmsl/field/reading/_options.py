@@ -1,4 +1,4 @@
-"""What the user has settled about a file, and how messages name an option or a row."""
+"""The reader's options, and helpers that format options, rows and lists in messages."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -48,16 +48,16 @@ class ReadOptions:
         seconds = math.inf if window == "all" else None if window is None else _as_number(window)
         if seconds is not None and not seconds > 0:
             raise ValueError(f"window must be a positive number of seconds or 'all', got {window!r}")
-        edges = None if band is None else tuple(map(_as_number, _several(band)))
+        edges = None if band is None else tuple(map(_as_number, _as_iterable(band)))
         if edges is not None and not (len(edges) == 2 and 0 <= edges[0] < edges[1]):
             raise ValueError("band must be (low, high): two frequencies in Hz, the lower first")
-        values = {str(value).casefold(): _as_number(value) for value in _several(missing)}
+        values = {str(value).casefold(): _as_number(value) for value in _as_iterable(missing)}
         words = frozenset(text for text, number in values.items() if math.isnan(number))
         numbers = tuple(number for text, number in values.items() if text not in words)
         return cls(missing=numbers, missing_words=words, window=seconds, band=edges, **given)
 
 
-def _several(values: Any) -> Iterable[object]:
+def _as_iterable(values: Any) -> Iterable[object]:
     return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
@@ -69,7 +69,7 @@ def _as_number(value: object) -> float:
 
 
 def option(name: str, value: str = "") -> str:
-    """An option as both kinds of user would type it."""
+    """An option as it is written on the command line and in Python."""
     return f"--{name.replace('_', '-')} {value}".rstrip() + f" (`{name}` in Python)"
 
 

@@ -1,4 +1,4 @@
-"""Believe what a log says about its own readings: poor positions, relays, transmit powers and scales."""
+"""Apply a log's auxiliary columns: position accuracy, relay hops, SNR, transmit power and ASU."""
 
 import re
 
@@ -13,7 +13,7 @@ from rmsl.field.reading._records import Records
 from rmsl.field.reading._tables import TextTable
 from rmsl.model import Array
 
-_FAIR_M = 30.0  # a phone's fix among houses
+_TYPICAL_ACCURACY_M = 30.0  # of a phone's GPS fix in a built-up area
 _THERMAL_NOISE_DBM = -123  # in 125 kHz, so no LoRa channel is weaker
 _UPLINK, _DOWNLINK = (re.compile(p) for p in (r"(?i).*up.?link.*|up|ul|rx", r"(?i).*down.?link.*|down|dl|tx"))
 # By technology: the dB of a step, the dBm of 0, and the highest value that is a level.
@@ -43,21 +43,21 @@ def apply_qualifiers(records: Records, reader: ColumnReader) -> None:
 
 
 def _leave_out_poor_positions(records: Records, reader: ColumnReader) -> None:
-    """Those far less accurate than the log's best, unless that is little beside the emitter's range."""
+    """Drop fixes far less accurate than the log's best, unless the error is small for the area covered."""
     frame, name = records.frame, reader.table.name("accuracy")
     accuracy_m = pd.Series(reader.metres(reader.table.roles["accuracy"])[frame.line])
     best_m = accuracy_m[accuracy_m > 0].quantile(0.1)
-    poor = accuracy_m > max(_FAIR_M, 5 * best_m)
+    poor = accuracy_m > max(_TYPICAL_ACCURACY_M, 5 * best_m)
     places = frame[["a", "b"]].mask(poor).groupby(frame.emitter)
     width = (places.transform("quantile", 0.9) - places.transform("quantile", 0.1)).max(axis=1)
-    slight = accuracy_m <= width * records.metres_a_unit / 10
-    records.leave_out(poor & ~slight, f"{name!r} says that the position is poor")
-    if best_m > _FAIR_M and not slight.all():
+    negligible = accuracy_m <= width * records.metres_per_unit / 10
+    records.leave_out(poor & ~negligible, f"{name!r} says that the position is poor")
+    if best_m > _TYPICAL_ACCURACY_M and not negligible.all():
         records.warnings.append(f"{name!r} says that most positions may be {best_m:.0f} m off or more")
 
 
 def _leave_out_relayed(records: Records, reader: ColumnReader) -> None:
-    """Each relay takes one from a packet's hop limit. An unknown start is at least the highest limit seen."""
+    """Each relay decrements the hop limit. An unknown initial limit is taken as the highest one seen."""
     frame = records.frame
     hops, start, limit = (
         pd.Series(reader.values(role)[frame.line]) for role in ("hops", "hop_start", "hop_limit")
@@ -68,7 +68,7 @@ def _leave_out_relayed(records: Records, reader: ColumnReader) -> None:
 
 
 def _leave_out_downlinks(records: Records, reader: ColumnReader) -> None:
-    """A column that names both directions shows it. A downlink's level is what the gateway sent."""
+    """Drop downlinks, whose level is the gateway's transmit power, if a column gives the direction."""
     table = reader.table
     for column in table.columns("direction", *["", "radio"] * ("direction" not in reader.options.columns)):
         kinds = set(table.cells[:, column])
@@ -80,7 +80,7 @@ def _leave_out_downlinks(records: Records, reader: ColumnReader) -> None:
 
 
 def _convert_asu(records: Records, table: TextTable) -> None:
-    """Android's arbitrary strength units (3GPP TS 27.007, 8.5 and 8.69). Beside them, negatives are dBm."""
+    """Android's arbitrary strength units (3GPP TS 27.007, 8.5 and 8.69). Negative values are already dBm."""
     frame, asu = records.frame, records.frame.rss.where(records.frame.rss >= 0)
     radio, dbm = pd.Series(table["radio"][frame.line], dtype=str).str.lower(), asu * np.nan
     for pattern, (step_db, zero_dbm, highest) in _ASU.items():
@@ -91,13 +91,13 @@ def _convert_asu(records: Records, table: TextTable) -> None:
 
 
 def _correct_for_noise(records: Records, reader: ColumnReader) -> None:
-    """LoRa is heard below the noise. If RSSI is the channel's, the signal is RSSI + SNR (SX1276, 5.5.5).
+    """LoRa decodes below the noise floor. If RSSI includes noise, the signal is RSSI + SNR (SX1276, 5.5.5).
 
-    Where the log cannot tell whose it is, adding the SNR wrongly does less harm than wrongly leaving it out.
+    If the log does not show which kind of RSSI it has, the SNR is added: that mistake is the smaller one.
     """
     frame, table, snr_db = records.frame, reader.table, reader.values("snr")[records.frame.line]
     below, name = (snr_db < 0) & (frame.rss < 0) & ~frame.is_signal, table.name("snr")
-    own = (frame.rss < _THERMAL_NOISE_DBM).groupby(frame.sensor).transform("any") | table.logs_signals
+    own = (frame.rss < _THERMAL_NOISE_DBM).groupby(frame.sensor).transform("any") | table.rssi_excludes_noise
     added = below & (~own | ("snr" in reader.options.columns))
     frame["correction_db"] = np.where(added, snr_db, 0)
     if added.any():

@@ -50,7 +50,7 @@ def read_readings(
     A file is CSV, TSV, xlsx, JSON, JSON Lines, GPX, Parquet or rtl_power's sweeps, perhaps gzipped.
     The table has a row for each reading, or a column for each sensor or emitter. Readings of one sensor in
     one snapshot are combined by their median in decibels. Most files need no option: where one is
-    ambiguous, the error names the option that settles it.
+    ambiguous, the error names the option that resolves it.
 
     Args:
         path: The readings: a file, a DataFrame, or a list of them that together make one log.
@@ -59,11 +59,11 @@ def read_readings(
         negate: Whether to change the sign of each level, for path losses or dBm without their minus.
         missing: Values that stand for no reading. So does a position with one as both coordinates.
         window: Seconds over which readings form one snapshot, or "all" to ignore the times.
-        coordinates: What columns x and y hold: "metres", "lat-lon" (x is latitude) or "lon-lat".
+        coordinates: What columns x and y contain: "metres", "lat-lon" (x is latitude) or "lon-lat".
         columns: Column names by role, as in {"rss": "P3"}. None in place of a name ignores that role.
             The roles are sensor, emitter, channel, time, rss, x, y, lat, lon, height and those in
             docs/file-formats.md. {"emitter": None} pools all emitters and channels.
-        sheet: The sheet of a workbook that holds the readings.
+        sheet: The sheet of a workbook that contains the readings.
         encoding: The code page of a text file that is not Unicode, such as "cp1251".
         decimal: "." or ",".
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/03.
@@ -71,14 +71,14 @@ def read_readings(
 
     Returns:
         A dataset with `rss` and either `x`, `y` in metres or `lat`, `lon`, over (time, sensor), NaN where
-        a sensor has no reading. Known transmitter places are `tx_x`, `tx_y` or `tx_lat`, `tx_lon` over
+        a sensor has no reading. Known transmitter positions are `tx_x`, `tx_y` or `tx_lat`, `tx_lon` over
         (time, transmitter), NaN where none is on. `attrs["unit"]` is the unit of `rss`,
-        `attrs["warnings"]` lists warnings on the file, and `note` holds those on each snapshot, one a line.
-        `height` is in metres, and `unheard` is true where a sensor listened and did not hear; each is there
-        only if the log has any. So are `receiver` and `moves`, which say whose place each sensor is.
+        `attrs["warnings"]` lists warnings on the file, and `note` has each snapshot's, one per line.
+        `height` is in metres, and `unheard` marks non-detections by listening sensors; each is present
+        only if the log has any. So are `receiver` and `moves`: each sensor's receiver, and if it moves.
         A log of several emitters or channels has the one dimension `reading` in place of (time, sensor),
         with the coordinates `emitter`, `sensor` and perhaps `time`. `attrs["account"]` says, as text, how
-        the log was understood and what became of each row.
+        the log was interpreted, and which rows were left out and why.
 
     Raises:
         ValueError: If the file is malformed, ambiguous or too large.
@@ -103,21 +103,21 @@ def read_readings(
 def read_log(
     logs: list[Readable], sensors: Readable | None, options: ReadOptions, account: Account
 ) -> xr.Dataset:
-    """The `account` is kept as the reading goes on, so it shows how far a refused log got."""
+    """The `account` is updated at each stage, so after an error it shows how far reading got."""
     if not logs:
         raise ValueError("the list of files is empty")
     sensor_table, parts = None, []
     if sensors is not None:
         plain, score = replace(options, sheet=None, band=None), partial(score_sensors, options=options)
-        with _table_in(sensors, score, plain, account.add_sensor_table) as table:
+        with _open_table(sensors, score, plain, account.add_sensor_table) as table:
             sensor_table = read_sensor_table(table, options)
     names = list(sensor_table.places.index) if sensor_table else []
     score = partial(score_readings, names=names, options=options)
     for log in logs:
-        with _table_in(log, score, options, account.add_log) as table:
+        with _open_table(log, score, options, account.add_log) as table:
             parts.append(read_records(table, sensor_table, options, len(logs) > 1))
     del table  # it is the largest thing in memory
-    with _naming(*logs):
+    with _errors_prefixed(*logs):
         records = join_records(parts, [_name_of(log) for log in logs])
         try:
             level_unit = screen_levels(records, options)
@@ -129,9 +129,9 @@ def read_log(
 
 
 def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.ndarray:
-    """(n, 2) positions from a table like that of the sensors, which must be in the system of the readings."""
+    """(n, 2) positions from a table like that of the sensors, in the coordinate system of the readings."""
     plain = replace(options, sheet=None, band=None)
-    with _table_in(path, partial(score_sensors, options=options), plain, lambda *_: None) as table:
+    with _open_table(path, partial(score_sensors, options=options), plain, lambda *_: None) as table:
         found = read_sensor_table(table, options, named=False)
         if table.warnings:
             raise ValueError(table.warnings[0])
@@ -142,10 +142,10 @@ def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.nd
 
 
 @contextmanager
-def _table_in(
+def _open_table(
     log: Readable, score: Score, options: ReadOptions, add: Callable[[str, TextTable], None]
 ) -> Iterator[TextTable]:
-    with _naming(log):
+    with _errors_prefixed(log):
         if isinstance(log, pd.DataFrame):
             table = frame_table(log)
         else:
@@ -171,8 +171,8 @@ def _name_of(log: Readable) -> str:
 
 
 @contextmanager
-def _naming(*logs: Readable) -> Iterator[None]:
-    """Put the file's name before any complaint about it."""
+def _errors_prefixed(*logs: Readable) -> Iterator[None]:
+    """Prefix the file's name to any ValueError."""
     name = _name_of(logs[0]) + f" and {len(logs) - 1} more" * (len(logs) > 1)
     try:
         yield

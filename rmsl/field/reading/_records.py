@@ -15,15 +15,15 @@ class Records:
     Attributes:
         frame: A row for each reading: its file's number `part`, its `row` there and `line` in the table,
             `sensor` ("" if unnamed), what `identify` gives, the position `a`, `b`, `height`, `rss` and its
-            `unit` as written, its `correction_db`, whether it stands for `unheard`, `issue` (why it is left
+            `unit` as written, its `correction_db`, `unheard` (a non-detection), `issue` (why it is left
             out, or ""), and perhaps `time`, `message` and `tx_power_dbm`.
-        transmitters: The pairs of columns of `frame` that hold known transmitter places.
+        transmitters: The pairs of columns of `frame` with known transmitter positions.
         geographic: Whether positions are (lat, lon) rather than (x, y) in metres.
         time_header: The name of the time column, or "" if there is none.
         in_utc: Whether its dates are known to be in UTC.
         messages: Whether each snapshot is one message, from one source.
         wide: Whether the table has a column for each sensor.
-        by_channel: Whether `emitter` holds channels, each of which may have several sources.
+        by_channel: Whether `emitter` contains channels, each of which may have several sources.
     """
 
     frame: pd.DataFrame
@@ -45,8 +45,8 @@ class Records:
             frame["issue"] = frame.issue.mask(mask & (frame.issue == "") & frame.rss.notna(), issue)
 
     @property
-    def metres_a_unit(self) -> float:
-        """Of the positions; roughly, if they are in degrees."""
+    def metres_per_unit(self) -> float:
+        """The length of one unit of the coordinates; approximate for degrees."""
         return 111_000 if self.geographic else 1
 
     @property
@@ -87,7 +87,7 @@ def join_records(parts: list[Records], names: list[str]) -> Records:
         labels = list(frame.time.dropna().unique())
         frame["time"] = pd.Categorical(frame.time, categories=labels, ordered=True)
     elif "time" in frame and not parts[0].time_header:
-        frame["time"] = frame.groupby(["part", "time"], sort=False).ngroup()  # row numbers run on
+        frame["time"] = frame.groupby(["part", "time"], sort=False).ngroup()  # number the rows across files
     return replace(
         parts[0],
         frame=frame,

@@ -10,13 +10,13 @@ from rmsl.field.reading._numbers import BLANKS
 from rmsl.field.reading._options import ReadOptions, column_option
 from rmsl.field.reading._tables import TextTable
 
-# What a column called "source" or "tx" holds when it is not the name of an emitter.
+# What a column called "source" or "tx" contains when it is not the name of an emitter.
 _NOT_NAMES = {"gps", "gnss", "network", "fused", "manual", "on", "off", "true", "false", "yes", "no"}
-_EITHER_END = {"device", "node"}
-_NO_GUESSING = re.compile(r"rss|sensor|time|date|unit|(tx\d+_)?(x|y|lat|lon)")  # between two equal columns
-_EMPTY_RANK = 20  # after every column that holds something
+_SENDER_OR_RECEIVER = {"device", "node"}
+_TIE_IS_ERROR = re.compile(r"rss|sensor|time|date|unit|(tx\d+_)?(x|y|lat|lon)")  # for two columns of one rank
+_EMPTY_RANK = 20  # after every column that is not blank
 _HEMISPHERES = {"lat": {"n", "s", "north", "south"}, "lon": {"e", "w", "east", "west"}}
-_OF_HEMISPHERE = re.compile(r"(?i)hem|lat|lon|lng|n.?s\b|e.?w\b|north|east")
+_HEMISPHERE_HEADER = re.compile(r"(?i)hem|lat|lon|lng|n.?s\b|e.?w\b|north|east")
 _NUMBER = r"([-+−]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
 # Beside a semicolon or a space, a comma between digits is a decimal mark.
 _DECIMAL_COMMAS = re.compile(r"^(\D*\d+),(\d+[ ,;/|]+\D?\d+),(\d+\D*)$")
@@ -47,7 +47,7 @@ def join_hemispheres(table: TextTable) -> None:
     for axis, letters in _HEMISPHERES.items():
         axes = {c for c, each in enumerate(table.found) if each.role.endswith(axis)}
         for column, name in enumerate(table.header if axes else ()):
-            if column in axes or not (column - 1 in axes or _OF_HEMISPHERE.search(name)):
+            if column in axes or not (column - 1 in axes or _HEMISPHERE_HEADER.search(name)):
                 continue
             written = set(map(str.lower, set(table.cells[:, column]))) - BLANKS
             if written and written <= letters:
@@ -58,7 +58,7 @@ def join_hemispheres(table: TextTable) -> None:
                 table.found[column] = Meaning("hemisphere")
 
 
-def settle_names(table: TextTable, names: Collection[str], options: ReadOptions) -> None:
+def classify_names(table: TextTable, names: Collection[str], options: ReadOptions) -> None:
     """Decide from the cells which columns name receivers, and which name emitters."""
     found, known = table.found, {name.casefold() for name in names}
     columns = table.columns("sensor", "emitter")
@@ -70,52 +70,52 @@ def settle_names(table: TextTable, names: Collection[str], options: ReadOptions)
     if "emitter" in options.columns:
         return
     sensors = table.columns("sensor")
-    either = [c for c in sensors if _EITHER_END & set(words(table.header[c])) and found[c].rank >= 0]
+    either = [c for c in sensors if _SENDER_OR_RECEIVER & set(words(table.header[c])) and found[c].rank >= 0]
     receivers = [c for c in sensors if c not in either and found[c].rank <= 1]
     for column in columns:
         vague = table.header[column].lower() in ("source", "src", "tx", "transmitter", "beacon", "target")
         if found[column].role == "emitter" and vague and values[column] <= _NOT_NAMES:
             found[column] = Meaning()
-        elif column in either and receivers and not _in_step(table, column, receivers[0]):
+        elif column in either and receivers and not _same_grouping(table, column, receivers[0]):
             found[column] = Meaning("emitter", "", 2 + found[column].rank)  # a device that a gateway hears
 
 
 def promote(table: TextTable, role: str) -> None:
-    """Let the columns that might hold a role compete for it."""
+    """Make the "maybe_" columns of a role full candidates for it."""
     for column in table.columns(f"maybe_{role}"):
         table.found[column] = table.found[column]._replace(role=role)
 
 
 def choose_roles(table: TextTable) -> None:
-    """The surest column takes each role. The others lose theirs, but a level stays as a spare."""
+    """The best-ranked column takes each role. The others are ignored, but levels are kept as spares."""
     ranked: dict[str, list[tuple[int, int]]] = {}
     for column, (role, unit, rank, note) in enumerate(table.found):
         if role.startswith("maybe_") or role.endswith("position"):
             table.found[column] = Meaning()
         elif role not in ("", "wide", "wide emitter", "part", "hemisphere"):
             empty = all(cell.lower() in BLANKS for cell in table.cells[:, column])
-            sure = role == "rss" and unit in LEVEL_UNITS and not note
-            rank = min(rank, 1) if sure else rank
+            has_unit = role == "rss" and unit in LEVEL_UNITS and not note
+            rank = min(rank, 1) if has_unit else rank
             ranked.setdefault(role, []).append((rank + _EMPTY_RANK if empty else rank, column))
     for role, columns in ranked.items():
         (rank, first), *others = sorted(columns)
         table.roles[role] = first
         for other_rank, other in others:
-            if other_rank == rank and _NO_GUESSING.fullmatch(role):
-                _check_rival(table, role, first, other)
+            if other_rank == rank and _TIE_IS_ERROR.fullmatch(role):
+                _check_tie(table, role, first, other)
             spare = role == "rss" and table.found[other].unit in ("", "dbm") and not table.found[other].note
             table.found[other] = Meaning("maybe_rss" if spare else "")
-        if role not in ("time", "date"):  # whose cells may explain a note
+        if role not in ("time", "date"):  # their notes may be formats, which are read later
             table.warn_of_note(first)
 
 
-def _check_rival(table: TextTable, role: str, first: int, rival: int) -> None:
-    ours, theirs = table.cells[:, first], table.cells[:, rival]
+def _check_tie(table: TextTable, role: str, first: int, second: int) -> None:
+    ours, theirs = table.cells[:, first], table.cells[:, second]
     if ((ours == theirs) | (role == "rss") & ((ours == "") | (theirs == ""))).all():
         return
-    if role in ("sensor", "time", "date") and _in_step(table, first, rival):
+    if role in ("sensor", "time", "date") and _same_grouping(table, first, second):
         return
-    names = f"the columns {table.header[first]!r} and {table.header[rival]!r}"
+    names = f"the columns {table.header[first]!r} and {table.header[second]!r}"
     role = role.replace("tx1_", "tx_").replace("date", "time")
     advice = column_option(f"{role}=NAME")
     if role != "time" or not re.search("(?i)gps|gnss|utc|local", names):
@@ -123,6 +123,6 @@ def _check_rival(table: TextTable, role: str, first: int, rival: int) -> None:
     table.warnings.append(f"{names} are two clocks, and the first is used. For the other, give {advice}")
 
 
-def _in_step(table: TextTable, first: int, second: int) -> bool:
+def _same_grouping(table: TextTable, first: int, second: int) -> bool:
     """Whether two columns group the rows in the same way."""
     return bool((pd.factorize(table.cells[:, first])[0] == pd.factorize(table.cells[:, second])[0]).all())

@@ -1,4 +1,4 @@
-"""Catch what would be misread: wrong units, placeholders, and degrees in the wrong columns."""
+"""Validate levels and positions: wrong units, placeholders, and degrees in the wrong columns."""
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,15 @@ from rmsl.field.reading._options import ReadOptions, column_option, listed, name
 from rmsl.field.reading._records import Records
 
 NAMED_MISSING = "is named as missing"
-A_DEFAULT = "it looks like a default"
+IS_DEFAULT = "it looks like a default"
 NEGATE = f"If they are path losses, or have lost their minus signs, give {option('negate')}"
-NO_LEVEL = "is a placeholder among such weak levels"
+WEAK_PLACEHOLDER = "is a placeholder among such weak levels"
 
 _WEAK_DBM = -20
-_STRONGEST_DBM = 10  # more would harm a receiver
-_DEAF_DBM = -150  # below what any receiver reports
-_GAP_DB = 20  # a code for "not heard" stands at least this far from every real level
-_MOST_DB = 300
+_STRONGEST_DBM = 10  # more would damage a receiver
+_FLOOR_DBM = -150  # below what any receiver reports
+_GAP_DB = 20  # a non-detection code is at least this far from every real level
+_MAX_ABS_DB = 300
 
 
 def screen_levels(records: Records, options: ReadOptions) -> str:
@@ -41,7 +41,7 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
     if len(units) > 1 and ("dB" in units or stated[good.index].isna().any()):
         raise ValueError(f"the levels mix units that cannot be converted: {listed(sorted(units))}")
     unit_known = units or options.unit
-    if not unit_known and good.rss[~good.rss.isin([127, 255, _not_heard(good.rss)])].median() > 0:
+    if not unit_known and good.rss[~good.rss.isin([127, 255, _nondetection_code(good.rss)])].median() > 0:
         raise ValueError(
             f"the levels are positive and have no unit: give {option('unit', 'dBm, mW or dB')}. {NEGATE}"
         )
@@ -66,7 +66,7 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
 
 
 def _subtract_transmit_powers(records: Records) -> None:
-    """Each level becomes what it would have been at its emitter's median power, so it keeps its unit."""
+    """Normalise each level to its emitter's median transmit power, so that it keeps its unit."""
     frame = records.frame
     if "tx_power_dbm" in frame:
         powers_dbm = frame.tx_power_dbm.where(frame.issue == "")
@@ -81,7 +81,7 @@ def _subtract_transmit_powers(records: Records) -> None:
 
 def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
     frame, levels = records.frame, records.good.rss[in_db]
-    if (code := _not_heard(levels)) is not None:
+    if (code := _nondetection_code(levels)) is not None:
         frame["unheard"] = frame.rss == code
         records.warnings.append(
             f'the level {code:g} is a placeholder, and is taken as "not heard" ({frame.unheard.sum():,} of '
@@ -99,25 +99,25 @@ def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
         reason = "the level is far above 0 among weak ones, as when a byte wraps past -128"
         records.leave_out(wrapped.reindex(frame.index, fill_value=False), reason)
         if others.max() < _WEAK_DBM / 2:
-            _leave_out_levels(records, in_db & (frame.rss == -1), NO_LEVEL)
+            _leave_out_levels(records, in_db & (frame.rss == -1), WEAK_PLACEHOLDER)
 
 
-def _not_heard(levels: pd.Series) -> float | None:
-    """The code, such as -200 or +100, that stands for a sensor that listened and heard nothing."""
-    levels = levels[(levels.abs() < _MOST_DB) & ~levels.isin([127, 255])]
+def _nondetection_code(levels: pd.Series) -> float | None:
+    """The code, such as -200 or +100, that the log uses for a non-detection, if any."""
+    levels = levels[(levels.abs() < _MAX_ABS_DB) & ~levels.isin([127, 255])]
     lowest = levels.min()
-    if lowest <= _DEAF_DBM and lowest % 1 == 0 and not (levels[levels > lowest] < lowest + _GAP_DB).any():
+    if lowest <= _FLOOR_DBM and lowest % 1 == 0 and not (levels[levels > lowest] < lowest + _GAP_DB).any():
         return lowest
     return 100 if (levels == 100).any() and levels[levels != 100].max() <= 0 else None
 
 
 def _placeholders(rss: pd.Series, good: pd.Series) -> pd.Series:
     """The codes that radios and loggers write in place of a level in decibels."""
-    others = good[~good.isin([0, 127, 255, -127, -128]) & (good.abs() < _MOST_DB)]
+    others = good[~good.isin([0, 127, 255, -127, -128]) & (good.abs() < _MAX_ABS_DB)]
     codes = [] if others.median() > 60 else [127, 255]
     codes += [0] if others.median() < _WEAK_DBM else []
     codes += [-127, -128] if others.min() > -110 else []
-    return rss.isin(codes) | (rss.abs() >= _MOST_DB)
+    return rss.isin(codes) | (rss.abs() >= _MAX_ABS_DB)
 
 
 def _leave_out_levels(records: Records, mask: pd.Series, reason: str) -> None:
@@ -125,7 +125,7 @@ def _leave_out_levels(records: Records, mask: pd.Series, reason: str) -> None:
 
 
 def screen_positions(records: Records, options: ReadOptions) -> None:
-    """Leave out readings without a believable position, and refuse coordinates of the wrong kind."""
+    """Leave out readings without a plausible position, and reject coordinates of the wrong kind."""
     frame = records.frame
     owners = {"the position": ["a", "b"]}
     owners |= {f"transmitter {k}'s position": pair for k, pair in enumerate(records.transmitters, 1)}
@@ -150,7 +150,7 @@ def screen_positions(records: Records, options: ReadOptions) -> None:
 
 
 def _screen_shared_place(records: Records) -> None:
-    """Receivers that were never given a place often report the same default one."""
+    """Receivers whose position was never set often report the same default one."""
     frame, good = records.frame, records.good
     fixed = good.loc[good.sensor != "", ["sensor", "a", "b"]].drop_duplicates()
     fixed = fixed.drop_duplicates("sensor", keep=False)
@@ -163,16 +163,16 @@ def _screen_shared_place(records: Records) -> None:
         shared = f"the sensors {names} share the position {a:.10g}, {b:.10g}"
         far = np.hypot(*(others - (a, b)).T).min() > np.hypot(*np.ptp(others, axis=0))
         if far and size >= 3:
-            records.leave_out((frame.a == a) & (frame.b == b), f"{shared}, far from all others: {A_DEFAULT}")
+            records.leave_out((frame.a == a) & (frame.b == b), f"{shared}, far from all others: {IS_DEFAULT}")
         elif far or (size >= 3 and (sizes > 1).sum() == 1):
             records.warnings.append(f"{shared}: check that it is not a default")
 
 
 def _screen_metres(records: Records, places: pd.DataFrame, options: ReadOptions) -> None:
     centre = places.median()
-    bulk = 2 * (places - centre).abs().max(axis=1).median()
+    spread = 2 * (places - centre).abs().max(axis=1).median()
     small, large = sorted(centre.abs())
-    if not options.coordinates and bulk < 2 and small <= 90 and max(1, 10 * bulk) < large <= 180:
+    if not options.coordinates and spread < 2 and small <= 90 and max(1, 10 * spread) < large <= 180:
         raise ValueError(
             f"x and y, near {centre.a:.4f}, {centre.b:.4f}, look like degrees: give "
             f"{option('coordinates', 'lat-lon')} if x is the latitude, lon-lat if it is the longitude, "

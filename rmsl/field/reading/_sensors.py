@@ -22,7 +22,7 @@ class SensorTable:
     geographic: bool
 
     def place(self, frame: pd.DataFrame) -> list[str]:
-        """Give the readings that have no position that of their sensor. Warnings are returned."""
+        """Fill in missing positions from the sensor table. Returns warnings."""
         spelled = {name.casefold(): name for name in self.places.index} | {n: n for n in self.places.index}
         frame["sensor"] = frame.sensor.map(lambda name: spelled.get(name, spelled.get(name.casefold(), name)))
         given, own = self.places.reindex(frame.sensor).set_axis(frame.index), frame[["a", "b"]]
@@ -37,7 +37,7 @@ class SensorTable:
 
 
 def sensor_from_file_name(table: TextTable, names: list[str], several: bool) -> None:
-    """If no column names a sensor of the sensor table, the first that the file's name has is the sensor."""
+    """If no column names a known sensor, take the sensor from the file's name."""
     cells = set(table.cells[:, table.columns("sensor", "emitter")].ravel().tolist())
     if set(map(str.casefold, cells)) & set(map(str.casefold, names)):
         return
@@ -60,10 +60,10 @@ def score_sensors(header: list[str], options: ReadOptions) -> float:
 
 
 def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True) -> SensorTable:
-    """Unless it must be `named`, a table may lack the column of names."""
+    """The column of names is required only if `named` is true."""
     table.found = _meanings(table.header, options)
-    if table.refusal:
-        raise ValueError(table.refusal)
+    if table.error:
+        raise ValueError(table.error)
     split_positions(table)
     join_hemispheres(table)
     choose_roles(table)

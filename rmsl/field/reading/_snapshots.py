@@ -10,12 +10,12 @@ from rmsl.field.reading._options import column_option, option
 from rmsl.field.reading._records import Records
 from rmsl.field.reading._times import window_starts
 
-_STILL = 0.01
-"""A sensor stands still if it stays within this part of the layout's width, as with a jittering GPS fix."""
-_GPS_WANDER_M = 60.0
-"""So does one whose GPS fixes stay within this, if the layout is over three times as wide."""
+_STATIONARY_FRACTION = 0.01
+"""A sensor is stationary if it stays within this fraction of the layout's width, as with GPS jitter."""
+_GPS_DRIFT_M = 60.0
+"""So is one whose GPS fixes stay within this distance, if the layout is over three times as wide."""
 _BURSTS_S = (2.0, 0.2)
-"""Fixed receivers stamp one message within about this long of each other. A tag's pulses may come faster."""
+"""Fixed receivers' timestamps of one message agree to about this. The shorter is for a tag's pulses."""
 _ADVICE = f"give {option('window', 'SECONDS')} to gather them, or --window all if no source moves"
 
 
@@ -23,27 +23,27 @@ def moved(records: Records, good: pd.DataFrame, by: list[str]) -> pd.Series:
     """Whether each reading is by a named sensor that moves within its group."""
     places = good.groupby(by)[["a", "b"]]
     travel = (places.transform("max") - places.transform("min")).max(axis=1)
-    still = _STILL * (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).max()
+    tolerance = _STATIONARY_FRACTION * (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).max()
     layout = np.ptp(good.groupby("sensor")[["a", "b"]].median(), axis=0).max()
-    if records.geographic or layout > 3 * _GPS_WANDER_M:  # a smaller layout in metres is not placed by GPS
-        still = max(still, min(_GPS_WANDER_M / records.metres_a_unit, layout / 3))
-    return good.named & (travel > still)
+    if records.geographic or layout > 3 * _GPS_DRIFT_M:  # a smaller layout in metres is not placed by GPS
+        tolerance = max(tolerance, min(_GPS_DRIFT_M / records.metres_per_unit, layout / 3))
+    return good.named & (travel > tolerance)
 
 
-def leave_out_held_levels(records: Records) -> None:
-    """A phone repeats its last scan until the next. Fading changes most levels from one place to another."""
+def leave_out_stale_levels(records: Records) -> None:
+    """Drop levels that a phone repeats from a cached scan: fading would change them as it moves."""
     good = records.good[~records.good.unheard]
     good = good.sort_values("time", kind="stable") if "time" in good else good
     links = good.groupby(["part", "emitter", "sensor", "antenna"])
     steps = links[["a", "b", "rss"]].diff()
-    onward = (steps[["a", "b"]].abs().sum(axis=1) > 0) & (~good.named | moved(records, good, ["sensor"]))
-    held, above_floor = onward & (steps.rss == 0), good.rss > links.rss.transform("min")
-    # A level that drifts slowly repeats too, but then changes by the least step that the receiver has.
+    displaced = (steps[["a", "b"]].abs().sum(axis=1) > 0) & (~good.named | moved(records, good, ["sensor"]))
+    stale, above_floor = displaced & (steps.rss == 0), good.rss > links.rss.transform("min")
+    # A level that drifts slowly repeats too, but then changes by only one quantisation step.
     changes = steps.rss.abs().where(steps.rss != 0).dropna()
     jumps = changes > 1.5 * changes.groupby(links.ngroup()).transform("min")
-    if (held & above_floor).sum() > max((onward & above_floor).sum() / 2, 10) and jumps.mean() > 0.4:
-        held = held.reindex(records.frame.index, fill_value=False)
-        records.leave_out(held, "the level is held from an earlier scan, while the receiver moved on")
+    if (stale & above_floor).sum() > max((displaced & above_floor).sum() / 2, 10) and jumps.mean() > 0.4:
+        stale = stale.reindex(records.frame.index, fill_value=False)
+        records.leave_out(stale, "the level is repeated from an earlier scan, while the receiver moved on")
 
 
 def assign_times(records: Records, window: float | None) -> tuple[np.ndarray, pd.Index | None]:
@@ -89,10 +89,10 @@ def _is_survey(records: Records) -> bool:
     # Receivers with no names are fixed if most of an emitter's places report together, time after time.
     heard = good[["emitter", "time", "sensor"]].apply(lambda names: names.factorize()[0]).drop_duplicates()
     heard = heard[heard.groupby("emitter").sensor.transform("nunique") >= 3]
-    crowd = heard.groupby(["emitter", "time"]).sensor.transform("size")
+    n_heard = heard.groupby(["emitter", "time"]).sensor.transform("size")
     places = heard.groupby("emitter").sensor.transform("nunique")
     again = heard.duplicated(["emitter", "sensor"], keep=False)
-    return not (crowd.median() >= 3 and (crowd / places).median() > 0.5 and again.mean() > 0.5)
+    return not (n_heard.median() >= 3 and (n_heard / places).median() > 0.5 and again.mean() > 0.5)
 
 
 def _windows(records: Records, window_s: float) -> pd.Series:
@@ -122,15 +122,15 @@ def _bursts(records: Records) -> pd.Series:
 
 
 def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> bool:
-    """Whether the times make snapshots. If not, they can be ignored, or else the file is refused."""
+    """Whether the times define snapshots. False if they can be ignored; otherwise an error is raised."""
     good = records.good.assign(moment=codes[records.good.index])
     heard = good[["emitter", "moment", "sensor"]].drop_duplicates()
     if heard.moment.nunique() == 1:
         return True
     by_snapshot = heard.groupby(["emitter", "moment"])
-    # Passers-by that few sensors hear must not count against an emitter that many do.
-    crowd = by_snapshot.sensor.transform("size").groupby(heard.emitter).median().max()
-    if not window and crowd < 3:
+    # Use the best-covered emitter, so that transient ones that few sensors detect do not decide.
+    n_heard = by_snapshot.sensor.transform("size").groupby(heard.emitter).median().max()
+    if not window and n_heard < 3:
         once = len(heard) >= 3 and not heard.duplicated(["emitter", "sensor"]).any()
         if once and good.named.any():
             records.warnings.append(
@@ -140,7 +140,7 @@ def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> 
         if once or _is_walk(good):
             return False
         if len(good[["a", "b"]].drop_duplicates()) >= 3 and (by_snapshot.size() < 3).mean() > 0.5:
-            problem = f"the readings are not simultaneous (most times have {crowd:.0f} of them): {_ADVICE}"
+            problem = f"the readings are not simultaneous (most times have {n_heard:.0f} of them): {_ADVICE}"
             raise ValueError(". Also, ".join([problem, *(w for w in records.warnings if TELLS_APART in w)]))
     if not records.has_emitters:
         following = heard.sort_values("moment").groupby("sensor").moment.diff().dropna()

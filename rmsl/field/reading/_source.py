@@ -28,14 +28,14 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"\x89HDF": "a netCDF or HDF5 file",
 }
-# The bytes that are not UTF-8, as "surrogateescape" keeps them, to their letters in Windows-1252.
+# Maps the bytes that are not UTF-8, as "surrogateescape" keeps them, to their Windows-1252 characters.
 _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(0x100 + b) for b in range(128, 256)}
 _INVISIBLE = "\x00\x1a\u200b\u200e\u200f\ufeff"
 
 
 @dataclass
 class Source:
-    """What a format's adapter is given: a file's content, and a test for the wanted header."""
+    """What a format's adapter is given: a file's content, and a function that scores header rows."""
 
     data: bytes
     score: Score
@@ -85,5 +85,5 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         text = text.replace(letter, "")
     text = re.sub(r"\x1b\[[\d;]*m", "", text).replace("\r\n", "\n").replace("\r", "\n")
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:1000])) > 10:
-        raise ValueError("the file is not in a format that can be read: it holds binary data")
+        raise ValueError("the file is not in a format that can be read: it contains binary data")
     return text, guessed

@@ -30,9 +30,9 @@ class TextTable:
 
     Attributes:
         lines_a_row: How many rows of the file make one row of the table.
-        refusal: Why the table cannot be read, if its header is still worth showing.
+        error: Why the table cannot be read, if its header is still worth showing.
         left_out, unread: The rows of the file that are not in the table, by reason, and the fields.
-        messages, interval_s: Each row's message, and a sensor's pace, if the format has them.
+        messages, interval_s: Each row's message, and the reporting interval, if the format has them.
         found, roles: What each column is taken for, and the column of each role. Later stages set them.
     """
 
@@ -45,12 +45,12 @@ class TextTable:
     separator: str = ""
     guessed_encoding: bool = False
     lines_a_row: int = 1
-    refusal: str = ""
+    error: str = ""
     left_out: dict[str, list[int]] = field(default_factory=dict)
     unread: list[str] = field(default_factory=list)
     messages: NDArray[np.int64] | None = None
     interval_s: float | None = None
-    logs_signals: bool = False  # the format's RSSI is known to be without the noise
+    rssi_excludes_noise: bool = False  # known from the format
     found: list[Meaning] = field(default_factory=list)
     roles: Roles = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -130,9 +130,9 @@ def table_of_records(
     text = lru_cache(maxsize=1 << 16, typed=True)(as_text)  # so a value that is repeated is not copied
     body = [(number, tuple(map(text, map(record.get, names)))) for number, record in records]
     check_bytes(sum(sum(map(len, cells)) for _, cells in body))
-    # "gps.fix.lat" is known by its last part, unless that is in doubt or the whole means something.
+    # "gps.fix.lat" is known by its last part, unless that is ambiguous or the full name has a role.
     last = {name: name.rpartition(".")[2] for name in names}
-    # A payload tells of its sender, unless the level or the only position is in it.
+    # A payload describes its sender, unless the level or the only position is in it.
     outside = {meaning(last[name]).role for name in names if not _IN_PAYLOAD.search(name)}
     inside = {meaning(last[name]).role for name in names} - outside
     if "rss" in outside and not inside & {"lat", "x", "position"}:

@@ -24,7 +24,7 @@ _ZONE = re.compile(
     r"(:\d\d[.\d]*(?: ?[AaPp][Mm])?|(?:\S{3}|[AaPp][Mm])(?= \w+$)) (UTC|[A-Z]{2,3}T)\b(?![-+]| \d\d?\b)"
 )
 _FORMAT_CODES = {r"\.[sf]+$": ".%f", "yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "hh": "%H", "ss": "%S"}
-# Zones that are plain beside each other. CST alone may be China's.
+# Families of zones whose abbreviations are unambiguous together. CST alone may be China's.
 _ZONE_HOURS = (
     {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
@@ -35,7 +35,7 @@ _SERIAL_DAYS = (36526, 73051)  # 2000 to 2099, as spreadsheets count
 
 
 def read_times(cells: Cells, rows: NDArray[np.int64], headers: list[str], order: str | None) -> pd.Series:
-    """Dates, times of day (as timedeltas), numbers or labels: what most cells are. The rest is missing.
+    """Dates, times of day (as timedeltas), numbers or labels: whichever most cells are. Others are NA.
 
     The notes in the `headers`, of the date and then of the time, may state a format or an offset from UTC.
     """
@@ -46,7 +46,7 @@ def read_times(cells: Cells, rows: NDArray[np.int64], headers: list[str], order:
     text = pd.Series(distinct, dtype=object)
     text = text.mask(text.str.lower().isin(BLANKS), "")
     half = (text != "").sum() / 2
-    with warnings.catch_warnings(action="ignore"):  # pandas' remarks on the formats that it tries
+    with warnings.catch_warnings(action="ignore"):  # pandas warns about the formats that it tries
         if (stated := _in_format(text, note)).count() == 2 * half:
             times = stated
         elif text.str.fullmatch(_ISO).all():  # the usual case, and far quicker
@@ -85,10 +85,10 @@ def are_in_utc(cells: Cells, header: str) -> bool:
 
 
 def window_starts(times: pd.Series, window_s: float, header: str) -> pd.Series:
-    """The start of each time's window. A window opens at the first time that no earlier window holds."""
+    """The start of each time's window. A window opens at the first time after the previous window."""
     distinct = pd.Index(times.dropna().unique()).sort_values()
     if isinstance(times.dtype, pd.CategoricalDtype):
-        raise ValueError(f"a window needs times, but {header!r} holds labels such as {distinct[0]!r}")
+        raise ValueError(f"a window needs times, but {header!r} contains labels such as {distinct[0]!r}")
     elapsed = distinct - distinct[0]
     if isinstance(elapsed, pd.TimedeltaIndex):
         seconds = elapsed.total_seconds().to_numpy()
@@ -177,7 +177,7 @@ def _year_first(text: pd.Series, rows: NDArray[np.int64], order: str | None) -> 
 
 
 def _zones_as_offsets(text: pd.Series) -> pd.Series:
-    """Names of zones are ambiguous, so times in one zone stay as written. Several must be told apart."""
+    """Zone names are ambiguous, so a single zone is dropped. Several are converted to UTC offsets."""
     zones = set(text.str.extract(_ZONE)[1].dropna())
     if len(zones) < 2:
         return text.str.replace(_ZONE, r"\1", regex=True)

@@ -37,7 +37,7 @@ def sensor_columns(header: list[str], names: Collection[str], options: ReadOptio
 
 
 def emitter_columns(table: TextTable, options: ReadOptions) -> dict[str, Roles]:
-    """If several columns hold levels and have no other role, each is taken for an emitter's."""
+    """If several columns contain levels and have no other role, each is read as one emitter."""
     found, numbers = {}, NumberReader(table, options)
     for column in table.columns("", "maybe_rss"):
         values = pd.Series(numbers.read(column).values).dropna().drop_duplicates()

@@ -24,25 +24,26 @@ def read_delimited(source: Source) -> TextTable:
             check_size(start.count(candidate))
             with suppress(ValueError):
                 fit, (_, header) = find_header(_text_rows(start, candidate), source.score)
-                # Spaces split any sentence, so they count only if they give a whole header.
+                # Spaces split any sentence, so they count only if they give a complete header.
                 if (fit, len(header)) > best and (candidate != " " or fit >= 1):
                     best, separator = (fit, len(header)), candidate
     check_size(text.count("\n") + (text.count(separator) if separator != " " else len(text.split())))
     format = f"text split at {_SEPARATORS[separator]}"
-    return under_header(_rejoined(list(_text_rows(text, separator))), source.score, format, separator)
+    rows = _rejoin_meshtastic_rows(list(_text_rows(text, separator)))
+    return under_header(rows, source.score, format, separator)
 
 
-def _rejoined(rows: list[Row]) -> list[Row]:
-    """Meshtastic's range test, since 2.7.13, ends each line before its last cell, which starts the next."""
+def _rejoin_meshtastic_rows(rows: list[Row]) -> list[Row]:
+    """Repair Meshtastic's range test, which since 2.7.13 puts each row's last cell on the next line."""
     top = (list(map(str.lower, cells)) for _, cells in rows[:HEADER_ROWS])
     header = next((names for names in top if {"payload", "rx rssi"} <= set(names)), None)
     if header and header[0] == "time":
         last = header.index("rx rssi")
         rows = [row for row in rows if any(row[1])]
         for i, (number, cells) in enumerate(rows[1:], 1):
-            before_a_clock = not any(cells[1:]) or ":" in cells[1]  # or before the end of the file
-            starts_late = before_a_clock and re.fullmatch(r"-?\d+", cells[0])
-            if starts_late and not any(rows[i - 1][1][last : last + 1]):
+            next_is_time = not any(cells[1:]) or ":" in cells[1]  # or before the end of the file
+            is_carried_over = next_is_time and re.fullmatch(r"-?\d+", cells[0])
+            if is_carried_over and not any(rows[i - 1][1][last : last + 1]):
                 rows[i - 1] = rows[i - 1][0], (*rows[i - 1][1][:last], cells[0])
                 rows[i] = number, cells[1:]
     return rows
@@ -65,11 +66,11 @@ def _text_rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _escape_stray_quotes(text: str, separator: str) -> str:
-    """A quotation mark is a mere letter if it never closes, or closes only after a whole row's cells."""
+    """Treat a quotation mark as literal if it is never closed, or only after a row's worth of cells."""
     lines = text.split("\n", HEADER_ROWS)[:HEADER_ROWS]
-    fewer = max(median_high([line.count(separator) for line in lines if line] or [0]) - 1, 0)
+    max_inside = max(median_high([line.count(separator) for line in lines if line] or [0]) - 1, 0)
     mark = re.escape(separator)
     part = f'(?:[^"{mark}]|"")*+'
-    quoted = rf'"(?:(?:[^"\n]|"")*+|{part}(?:{mark}{part}){{0,{fewer}}})"(?= *(?:[{mark}\n]|\Z))'
+    quoted = rf'"(?:(?:[^"\n]|"")*+|{part}(?:{mark}{part}){{0,{max_inside}}})"(?= *(?:[{mark}\n]|\Z))'
     cell = re.compile(rf'(?<![^{mark}\n]) *+(?:{quoted}|("[^{mark}\n]*))')
     return cell.sub(lambda match: '"' + match[1].replace('"', '""') + '"' if match[1] else match[0], text)

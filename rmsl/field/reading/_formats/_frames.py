@@ -1,4 +1,4 @@
-"""pandas DataFrames, and the Parquet files that hold them."""
+"""pandas DataFrames and Parquet files."""
 
 import io
 import json
@@ -11,7 +11,7 @@ from rmsl.field.reading._tables import TextTable, as_text, check_bytes, check_si
 
 
 def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
-    """The table as text, so that the rules for files hold. Rows count from 0, as `iloc` does."""
+    """The table as text, so that it is parsed like a file. Rows count from 0, as `iloc` does."""
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
         names = [name or ("time" if frame.index.nlevels == 1 else "level") for name in frame.index.names]
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
@@ -20,7 +20,7 @@ def frame_table(frame: pd.DataFrame, format: str = "DataFrame") -> TextTable:
         raise ValueError("the table has no columns")
     header = [as_text(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame]
     cells = np.column_stack([_column_text(column) for _, column in frame.items()])
-    check_bytes(sum(map(len, cells.flat)))  # a long text may be stored once, and fill a column
+    check_bytes(sum(map(len, cells.flat)))  # a long string that is stored once may repeat in every row
     return TextTable(header=header, cells=cells, rows=np.arange(len(frame)), format=format)
 
 
@@ -44,13 +44,13 @@ def read_parquet(source: Source) -> TextTable | None:
     import pyarrow.parquet as pq
 
     try:
-        about = pq.read_metadata(io.BytesIO(source.data))
-        groups = [about.row_group(i) for i in range(about.num_row_groups)]
+        metadata = pq.read_metadata(io.BytesIO(source.data))
+        groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
         check_bytes(sum(group.total_byte_size for group in groups))
-        check_size((rows := sum(group.num_rows for group in groups)) * about.num_columns)
-        check_bytes(rows * sum(max(column.length, 0) for column in about.schema))  # values of fixed width
-        flat = [column.path for column in about.schema if not column.max_repetition_level]
-        # As a dictionary, a long text that fills a column is held only once.
+        check_size((rows := sum(group.num_rows for group in groups)) * metadata.num_columns)
+        check_bytes(rows * sum(max(column.length, 0) for column in metadata.schema))  # values of fixed width
+        flat = [column.path for column in metadata.schema if not column.max_repetition_level]
+        # With dictionary encoding, a long string that repeats in every row is in memory only once.
         table = pq.ParquetFile(io.BytesIO(source.data), read_dictionary=flat).read(flat, use_threads=False)
         table.validate(full=True)
         frame = table.flatten().to_pandas(use_threads=False)

@@ -17,7 +17,7 @@ _TOPIC = r'(?:[\w/@.+:-]++ (?=\{"))?'  # before each message, from an MQTT clien
 _JSON_START = re.compile(rf"(?:\s*+(?://|```).*+)*+\s*+{_TOPIC}(?=\{{|\[\s*[\[{{\]])")
 _BETWEEN = re.compile(rf"[\s,]*+{_TOPIC}")
 _TOO_DEEP = f"the JSON is nested more than {MAX_DEPTH} deep"
-_MOST_BAD_LINES = 100  # finding each one's line takes a pass over the text
+_MAX_BAD_LINES = 100  # finding each one's line takes a pass over the text
 
 Items = list[tuple[int, Any]]
 
@@ -34,19 +34,19 @@ def read_json(source: Source) -> TextTable | None:
             return table
         items, row_word = list(enumerate(_records_in(items[0][1]), 1)), "record"
     for i, (number, item) in enumerate(items):
-        items[i] = number, _flatten(item)  # in place, so that the two forms are not both held
+        items[i] = number, _flatten(item)  # in place, so that only one copy is in memory
     table = message_table(items, row_word, source.options.columns.values()) or _record_table(items, row_word)
     table.leave_out(bad, "it is not valid JSON")
     return table
 
 
 def _documents(text: str, at: int) -> tuple[Items, list[int]]:
-    """Each document by its line, and the lines that are damaged, as the last of a running log may be."""
+    """The documents with their line numbers, and the invalid lines, such as a truncated last one."""
     items: Items = []
     bad: list[int] = []
     decoder, start, failure = json.JSONDecoder(), at, ""
     line, counted = 1, 0
-    while at < len(text) and len(bad) <= _MOST_BAD_LINES:
+    while at < len(text) and len(bad) <= _MAX_BAD_LINES:
         line, counted = line + text.count("\n", counted, at), at
         try:
             item, at = decoder.raw_decode(text, at)
@@ -58,9 +58,9 @@ def _documents(text: str, at: int) -> tuple[Items, list[int]]:
             bad.append(line)
             at = text.find("\n", at) + 1 or len(text)
             if not items and re.search(r"[\[{,]\s*$", text[max(start, at - 80) : at]):
-                break  # one document over many lines, whose parts must not pass for records
+                break  # one document over many lines, whose parts must not be read as records
         at = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
-    if len(bad) <= min(len(items), _MOST_BAD_LINES):
+    if len(bad) <= min(len(items), _MAX_BAD_LINES):
         return items, bad
     try:  # POWDER ships its sensor table as a Python literal
         return [(1, ast.literal_eval(text[start:].strip() if len(text) < 1_000_000 else ""))], []
@@ -93,26 +93,26 @@ def _records_in(content: Any) -> list[Any]:
 
 def _record_table(items: Items, row_word: str) -> TextTable:
     records, cells = [], 0
-    passed_over: list[int] = []
+    skipped: list[int] = []
     for number, item in items:
         for record in _rows(item, "", alone=len(items) == 1):
             if record is None:
-                passed_over.append(number)
+                skipped.append(number)
             else:
                 check_size(cells := cells + len(record))
                 records.append((number, record))
     if not cells:
         raise ValueError(
-            'the JSON has no records. It may hold records such as {"lat": …, "lon": …, "rssi": …}, LoRaWAN '
+            'the JSON has no records. It may have records such as {"lat": …, "lon": …, "rssi": …}, LoRaWAN '
             'uplinks, POWDER\'s {time: {"rx_data": [[dB, lat, lon, name], …]}}, or sensors as {name: [x, y]}'
         )
     table = table_of_records(records, "JSON records", row_word)
-    table.leave_out(passed_over, "only one list of readings is read from each record")
+    table.leave_out(skipped, "only one list of readings is read from each record")
     return table
 
 
 def _rows(record: Flat, prefix: str, *, alone: bool = False) -> Iterator[Flat | None]:
-    """The record once for each in its longest list of readings, and None for each in another such list."""
+    """One row per entry of the record's longest list of readings, and None per entry of other such lists."""
     own = {prefix + name: value for name, value in record.items() if not isinstance(value, list)}
     lists = {name: value for name, value in record.items() if isinstance(value, list)}
     levels = {name: inner for name, inner in lists.items() if any(map(names_a_level, inner[0]))}
@@ -120,7 +120,7 @@ def _rows(record: Flat, prefix: str, *, alone: bool = False) -> Iterator[Flat | 
         yield own
         return
     name = max(levels or lists, key=lambda name: len(lists[name]))
-    if alone:  # the name or the time of a whole file gives way to that of each reading
+    if alone:  # a reading's own name or time overrides that of the whole file
         inner = {key.rpartition(".")[2] for key in lists[name][0]}
         own = {key: value for key, value in own.items() if key not in inner}
     for each in lists[name]:
@@ -133,7 +133,7 @@ def _flatten(record: Any, prefix: str = "", depth: int = 0) -> Flat:
         raise ValueError(_TOO_DEEP)
     if not isinstance(record, dict):
         for each in record if isinstance(record, list) else ():
-            _flatten(each, "", depth + 1)  # only to say so if it is too deep
+            _flatten(each, "", depth + 1)  # only to check the depth
         return {}
     if record.get("type") == "Point" and isinstance(record.get("coordinates"), list):  # GeoJSON
         record, prefix = dict(zip(("lon", "lat", "alt"), record["coordinates"], strict=False)), ""
@@ -157,7 +157,7 @@ def _flatten(record: Any, prefix: str = "", depth: int = 0) -> Flat:
 
 
 def _with_lists_paired(record: dict[Any, Any]) -> dict[Any, Any]:
-    """A list of levels and the other lists of its length become one list of records."""
+    """Zip a list of levels and the other lists of the same length into one list of records."""
     lists = {k: v for k, v in record.items() if type(v) is list and v and not isinstance(v[0], list | dict)}
     names = {key: str(key) if meaning(str(key)).role else str(key).removesuffix("s") for key in lists}
     if not (length := next((len(lists[key]) for key in lists if names_a_level(names[key])), 0)):

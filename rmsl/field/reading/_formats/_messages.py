@@ -14,7 +14,7 @@ from rmsl.field.reading._tables import TextTable, as_text, table_of_records
 
 _NETWORK_LIST = re.compile(r"(?i)(rx_?metadata|rx_?info|gateways|hotspots)$")
 _PAYLOAD = "(decodedpayload|object|objectjson|payloadfields|decoded)[.](.*[.])?"
-# How the name of each field may end, the best first. Letter case and punctuation do not count.
+# Patterns for the end of each field's name, in order of preference. Case and punctuation are ignored.
 _FIELDS = {
     "time": "receivedat time publishedat reportedat gwtime nstime datetime timestamp ts",
     "emitter": f"deveui hardwareserial device[.]?id device[.]?name {SENDER}[.]?(id|mac|name)? devaddr device",
@@ -29,10 +29,10 @@ _FIELDS = {
     "gateway_eui": "forwardergatewayeui gatewayids.eui",
     "owner": "forwardergatewayeui gatewayids.eui forwardertenantid forwardernetid id",
 }
-_OF_MESSAGE = ("time", "emitter", "dev_name", "fcnt", "payload_lat", "payload_lon")
+_MESSAGE_FIELDS = ("time", "emitter", "dev_name", "fcnt", "payload_lat", "payload_lon")
 
 Flat = dict[str, Any]
-"""A record under dotted names. A list in it holds such records."""
+"""A flattened record with dotted keys. Its lists contain records of the same kind."""
 
 
 def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collection[Any]) -> TextTable | None:
@@ -46,7 +46,7 @@ def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collectio
         if not isinstance(reports := message.get(usual) or message.get(_receiver_list(message)), list):
             others.append(number)
             continue
-        shared = {name: _field(message, name) for name in _OF_MESSAGE}
+        shared = {name: _field(message, name) for name in _MESSAGE_FIELDS}
         shared["time"] = next(filter(None, (_field(each, "time") for each in (message, *reports))), None)
         sent = shared["emitter"], shared["time"], shared["fcnt"]  # a server may publish one message twice
         keys += [len(keys) if None in sent else sent] * len(reports)
@@ -61,31 +61,31 @@ def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collectio
             records.append((number, {**extra, **own, **shared}))
     table = table_of_records(records, "JSON messages", row_word)
     table.messages = pd.factorize(pd.Series(keys))[0]
-    table.logs_signals = usual.endswith("hotspots")  # Helium
+    table.rssi_excludes_noise = usual.endswith("hotspots")  # Helium
     table.leave_out(others, "no receiver reports a message there")
-    read = {usual, *(key for name in _OF_MESSAGE for key in _keys(tuple(fields), name))}
+    read = {usual, *(key for name in _MESSAGE_FIELDS for key in _keys(tuple(fields), name))}
     table.unread = [key.rpartition(".")[2] for key in fields if key not in read]
-    _settle_gateways(table, asked)
+    _name_gateways(table, asked)
     return table
 
 
-def _settle_gateways(table: TextTable, asked: Collection[Any]) -> None:
-    """Give each one name. A report's own clock, channel and names must not compete with the message's."""
+def _name_gateways(table: TextTable, asked: Collection[Any]) -> None:
+    """Make gateway names unique, and drop the reports' own time, channel and name columns."""
     names, owners = (table.cells[:, table.header.index(name)] for name in ("gateway", "owner"))
     names[names == "packetbroker"] = ""
     clash = pd.Series(owners).mask(owners == "").groupby(names).transform("nunique").gt(1) & (names != "")
     names[clash] += "@" + owners[clash]
-    rivals = []
+    conflicting = []
     for column, name in enumerate(table.header):
         role, _, rank, _ = meaning(name)
         if role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0):
-            rivals += [column] * (name not in (*_FIELDS, *asked))
-    table.unread += [table.header.pop(column) for column in reversed(rivals)]
-    table.cells = np.delete(table.cells, rivals, axis=1)
+            conflicting += [column] * (name not in (*_FIELDS, *asked))
+    table.unread += [table.header.pop(column) for column in reversed(conflicting)]
+    table.cells = np.delete(table.cells, conflicting, axis=1)
 
 
 def _receiver_list(message: Flat) -> str:
-    """Its name, or "". A scan lists emitters instead, and a track lists the places of one receiver."""
+    """The key of the list of receivers, or "". A scan's emitters and a track's points do not count."""
     for name, reports in message.items():
         if isinstance(reports, list) and any(names_a_level(key) for each in reports for key in each):
             if _NETWORK_LIST.search(name) and "bssid" not in map(str.lower, reports[0]):
@@ -109,6 +109,6 @@ def _field(record: Flat, name: str) -> Any:
 
 @lru_cache(maxsize=1024)
 def _keys(keys: tuple[str, ...], name: str) -> list[str]:
-    """The keys that may hold a field: the best name first, and then the least nested."""
+    """The keys that match a field, ordered by preference and then by depth of nesting."""
     plain = {key: re.sub(r"[^a-z0-9.]", "", key.lower()) for key in sorted(keys, key=lambda k: k.count("."))}
     return [key for end in _FIELDS[name].split() for key in plain if re.search(f"(^|[.]){end}$", plain[key])]

@@ -35,7 +35,7 @@ def read_sweeps(source: Source) -> TextTable | None:
         except ValueError:
             bad.append(number)
     if not hops:
-        raise ValueError(f"{named_rows(bad)}: no line is a whole hop of a sweep")
+        raise ValueError(f"{named_rows(bad)}: no line is a complete hop of a sweep")
     lowest_hz, highest_hz = min(hop[1][0] for hop in hops), max(hop[1][-1] for hop in hops)
     covered = f"the sweeps cover {lowest_hz:.0f} to {highest_hz:.0f} Hz"
     if band is None:
@@ -54,18 +54,18 @@ def read_sweeps(source: Source) -> TextTable | None:
             sweeps[-1][2][centres_hz[0]] = float((10 ** (levels_db[inside] / 10)).sum())
     if not sweeps:
         raise ValueError(f"no bin lies between {band[0]:.12g} and {band[1]:.12g} Hz: {covered}")
-    whole = max(len(powers) for _, _, powers in sweeps)
+    hops_per_sweep = max(len(powers) for _, _, powers in sweeps)
     body: list[Row] = []
     for numbers, time, powers in sweeps:
-        if len(powers) == whole and (power := sum(powers.values())) > 0:
+        if len(powers) == hops_per_sweep and (power := sum(powers.values())) > 0:
             body.append((numbers[0], (time, as_text(10 * math.log10(power)))))
         else:
             bad += numbers
     table = table_of(["time", "rss (dB)"], body, SWEEPS)
-    table.lines_a_row = whole
+    table.lines_a_row = hops_per_sweep
     table.leave_out(outside, "the hop is outside the band", quietly=True)
-    table.leave_out(bad, "the sweep is not whole there")
-    times = pd.Series(table.cells[:, 0]).drop_duplicates()  # hackrf_sweep stamps a whole USB transfer at once
+    table.leave_out(bad, "the sweep is incomplete")
+    times = pd.Series(table.cells[:, 0]).drop_duplicates()  # hackrf_sweep has one time per USB transfer
     steps = pd.to_datetime(times, format="ISO8601", errors="coerce").diff().dropna()
     table.interval_s = steps.median().total_seconds() if len(steps) else None
     return table

@@ -38,7 +38,7 @@ def read_workbook(source: Source) -> TextTable | None:
             has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
             unsaved = _formulas_without_values(data, sheets[sheet]) if has_formulas else []
     except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
-        cause = error.__cause__ or error  # openpyxl wraps what it meets
+        cause = error.__cause__ or error  # openpyxl wraps the original exception
         if isinstance(cause, DefusedXmlException):
             raise ValueError("the workbook declares XML entities, which are not safe") from None
         if type(cause) is ValueError and cause is error:
@@ -54,7 +54,7 @@ def read_workbook(source: Source) -> TextTable | None:
 
 
 def _formulas_without_values(data: bytes, sheet: Any) -> list[str]:
-    """Such cells as a script writes, which no spreadsheet program has yet worked out."""
+    """Formula cells that no spreadsheet program has evaluated yet, as in a workbook written by a script."""
     import openpyxl
 
     formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from rmsl.field.reading._source import Source
 from rmsl.field.reading._tables import MAX_DEPTH, TextTable, check_size, table_of_records
 
-_KISMET_TRACK = "GP:SD:TR:AC:KL:OG"  # stands for the address in a point that has no packet
+_KISMET_TRACK = "GP:SD:TR:AC:KL:OG"  # the placeholder address of a point with no packet
 
 
 def read_xml(source: Source) -> TextTable | None:
@@ -65,5 +65,5 @@ def _gpx_record(point: Element) -> dict[str, str]:
 
 
 def _kismet_record(point: Element) -> dict[str, str] | None:
-    bssid = point.attrib.pop("bssid", "")  # the source sent the packet; it may be a client of this
+    bssid = point.attrib.pop("bssid", "")  # the sender is `source`, which may be a client of this BSSID
     return None if bssid == _KISMET_TRACK else point.attrib | {"mac": point.get("source") or bssid}
