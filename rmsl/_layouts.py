@@ -1,4 +1,4 @@
-"""Where the sources and sensors of a scene stand, if they are not independent and uniform."""
+"""Positions of a scene's sources and sensors, if they are not independent and uniform."""
 
 import math
 from typing import Any

@@ -10,10 +10,10 @@ from typing import Any
 VERSION = "0.1.0"
 
 DRAWERS: dict[str, Callable[..., Any]] = {}
-"""What draws a "fix" and a "track". The package fills it in, so that results need not know of pictures."""
+"""Plotting functions for a "fix" and a "track", registered by the package so that results import no plots."""
 
 MOVED: dict[str, tuple[str, dict[str, str]]] = {
-    # old module: (its new home, {old name: new name})
+    # old module: (new module, {old name: new name})
     "rmsl.field.readings": ("rmsl.field.reading._read", {}),
     "rmsl.plots.field": ("rmsl.paper._field", {}),
     "rmsl.plots.publish": ("rmsl.paper._publish", {}),
@@ -29,7 +29,7 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
 
 
 def lazy(package: str, homes: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """A `__getattr__` for a package, which imports each name from its home when it is first used."""
+    """A `__getattr__` for a package, which imports each name from its module when it is first used."""
 
     def find(name: str) -> Any:
         for home, names in homes.items():
@@ -46,7 +46,7 @@ def deferred(home: str, name: str) -> Callable[..., Any]:
 
 
 class _Forwarder:
-    """Imports a module of `MOVED`: it gets the public names of its new home."""
+    """Imports a module of `MOVED`: it gets the public names of the module that replaced it."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         loader: Any = self
@@ -61,5 +61,5 @@ class _Forwarder:
         vars(module).update(names, **{old: names[new] for old, new in renamed.items()})
 
 
-# First, so that a file left behind by an earlier install cannot win.
+# First, so that a file left behind by an earlier install is not imported instead.
 sys.meta_path.insert(0, _Forwarder())

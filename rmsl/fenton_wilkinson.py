@@ -15,7 +15,7 @@ MIN_SIGMA_DB = 0.05
 
 
 def moments(gains: Array, sigma_db: float) -> tuple[Array, Array]:
-    """μ and σ² of the normal that stands in for ln r, from the mean powers P_k d_k^(−α), (..., K).
+    """μ and σ² of the normal that approximates ln r, from the mean powers P_k d_k^(−α), (..., K).
 
     With E = β Σg and D = β² (β² − 1) Σg², the paper's μ = 2 ln E − ½ ln(E² + D) and
     σ² = ln(E² + D) − 2 ln E are

@@ -18,7 +18,7 @@ NEPERS_PER_DB = math.log(10) / 10
 MIN_DISTANCE_M = 0.1
 """The power law is held constant inside this distance, so that it stays finite on top of a source."""
 
-_WILD_OFFSET_DB = (20.0, 40.0)
+_OUTLIER_OFFSET_DB = (20.0, 40.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class Setting:
         noise_mw: Mean power of the receiver noise; the paper takes 0. Its power is drawn from
             an exponential distribution, as that of complex Gaussian noise, so readings stay positive.
         correlation_m: Distance at which two sensors' shadowing has correlation 1/e; the paper takes 0.
-        wild_fraction: Chance that a reading is 20 to 40 dB too high or too low; the paper takes 0.
+        wild_fraction: Probability of an outlier, 20 to 40 dB too high or too low; the paper takes 0.
         separation_m: If given, the first two sources are exactly this far apart, and no others are closer.
         layout: Of the sensors: "random", which is uniform as in the paper; "grid"; or (M, 2) positions.
     """
@@ -55,8 +55,8 @@ class Setting:
     layout: Any = "random"
 
     def __post_init__(self) -> None:
-        # Each field is stored in one spelling, since a study's scenes are seeded from the setting.
-        spelled: dict[str, object] = {
+        # Each field is stored in canonical form, since a study's scenes are seeded from the setting.
+        canonical: dict[str, object] = {
             "n_sensors": _whole(self.n_sensors, "n_sensors", least=1),
             "n_sources": _whole(self.n_sources, "n_sources", least=0),
             "region": as_region(self.region),
@@ -67,16 +67,16 @@ class Setting:
         if not isinstance(layout, str):
             if self.n_sensors not in (len(layout), Setting.n_sensors):
                 raise ValueError(f"n_sensors is {self.n_sensors}, but layout has {len(layout)} positions")
-            spelled["n_sensors"] = len(layout)
+            canonical["n_sensors"] = len(layout)
         for name in ("sigma_db", "alpha", "c0", "noise_mw", "correlation_m", "wild_fraction"):
             value, positive = getattr(self, name), name in ("alpha", "c0")
             if not 0 <= value < math.inf or (positive and value == 0):
                 sign = "positive" if positive else "not negative"
                 raise ValueError(f"{name} must be finite and {sign}, got {value}")
-            spelled[name] = abs(float(value))  # −0.0 is 0.0
+            canonical[name] = abs(float(value))  # −0.0 is 0.0
         if self.wild_fraction > 1:
             raise ValueError(f"wild_fraction must be at most 1, got {self.wild_fraction}")
-        for name, value in spelled.items():
+        for name, value in canonical.items():
             object.__setattr__(self, name, value)
 
 
@@ -171,7 +171,7 @@ def _draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], 
     rss_mw += setting.noise_mw * stream("noise").exponential(size=len(sensors))
 
     rng = stream("outliers")
-    wild = rng.random(len(sensors)) < setting.wild_fraction
-    if count := wild.sum():
-        rss_mw[wild] *= 10 ** (rng.uniform(*_WILD_OFFSET_DB, count) * rng.choice([-1, 1], count) / 10)
+    outliers = rng.random(len(sensors)) < setting.wild_fraction
+    if count := outliers.sum():
+        rss_mw[outliers] *= 10 ** (rng.uniform(*_OUTLIER_OFFSET_DB, count) * rng.choice([-1, 1], count) / 10)
     return Scene(sensors, sources, powers_mw, rss_mw)

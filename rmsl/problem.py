@@ -13,7 +13,7 @@ _SOLVERS = ("fast", "cvxpy", "plain")
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """The readings and the model that the paper takes as known. It holds nothing of the truth.
+    """The readings and the model that the paper takes as known. It contains no ground truth.
 
     Attributes:
         sensors: (M, 2) positions in metres.
@@ -66,7 +66,7 @@ class Problem:
             object.__setattr__(self, name, value)
 
     def _needs_sources(self, *, on_grid: bool = False) -> int:
-        """K, for a method that must be told it."""
+        """K, for a method that requires it."""
         if self.n_sources is None:
             raise ValueError("n_sources is None, but this method must be told the number of sources")
         if not self.n_sources:
@@ -82,7 +82,7 @@ def _finite(values: Array, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
     if not np.isfinite(values).all():
-        raise ValueError(f"{name} must be finite, and holds {values[~np.isfinite(values)][0]}")
+        raise ValueError(f"{name} must be finite, but contains {values[~np.isfinite(values)][0]}")
     return values
 
 
@@ -93,8 +93,8 @@ class Estimate:
     Attributes:
         positions: (K, 2) in metres.
         powers_mw: (K,) levels at 1 m, if the method estimates them.
-        radius90_m: (K,) radii that hold each source with probability 0.9, if the method has them.
-        fallback: Whether the method had to leave its usual path to give an answer.
+        radius90_m: (K,) radii that contain each source with probability 0.9, if the method has them.
+        fallback: Whether the method had to use a fallback rule to give an answer.
         warnings: What the user should know about this answer.
     """
 

@@ -1,4 +1,4 @@
-"""The fast twin of the quadratic program that `rmsl.methods._qp` states in cvxpy."""
+"""A compiled solver for the quadratic program that `rmsl.methods._qp` states in cvxpy."""
 
 import math
 
@@ -11,13 +11,13 @@ from rmsl.model import Array
 
 @kernel
 def active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Array:
-    """Bounded-variable least squares: free the variable that gains most, then step within the bounds."""
+    """Bounded-variable least squares: free the steepest variable, then step within the bounds."""
     n_columns, n_rows = columns.shape
-    room = min(n_columns, n_rows + 2)
+    capacity = min(n_columns, n_rows + 2)
     s, residual = np.zeros(n_columns), target.copy()
-    free, n_free = np.empty(room, np.int64), 0
+    free, n_free = np.empty(capacity, np.int64), 0
     skip = np.zeros(n_columns, np.int64)  # 1: free; 2: made no progress when it was last freed
-    gram, factor, step = np.empty((room, room)), np.empty((room, room)), np.empty(room)
+    gram, factor, step = np.empty((capacity, capacity)), np.empty((capacity, capacity)), np.empty(capacity)
     products, sizes = np.empty(n_columns), np.dot(np.abs(columns), np.abs(target))
 
     for _ in range(20 * n_columns + 100):
@@ -28,7 +28,7 @@ def active_set(columns: Array, target: Array, cost: Array, upper: Array) -> Arra
                 gain = (products[n] - cost[n]) * (1 if s[n] == 0 else -1)
                 if gain > 1e-12 * sizes[n] and gain > best:
                     entering, best = n, gain
-        if entering < 0 or n_free == room:
+        if entering < 0 or n_free == capacity:
             break
         free[n_free], skip[entering], before = entering, 1, s[entering]
         for i in range(n_free + 1):

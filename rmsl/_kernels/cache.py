@@ -42,7 +42,7 @@ class KernelCache(NullCache):
         return CompileResult._rebuild(context, *pickle.loads(data))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+        if compiled.library.has_dynamic_globals:  # it contains addresses of this process
             return
         data = dumps(compiled._reduce())
         with suppress(OSError), replacing(self._path(signature, compiled.codegen)) as scratch:

@@ -1,9 +1,9 @@
-"""The fast twin of steps 1 to 7 in `rmsl.methods.gradient_projection`.
+"""The compiled version of steps 1 to 7 in `rmsl.methods.gradient_projection`.
 
 With box constraints the projector of step 3 is a mask, and the multipliers of step 5 are components
-of the gradient. Step 6 refuses a dozen steps for each that it accepts, and two shortcuts refuse most of
+of the gradient. Step 6 rejects a dozen steps for each that it accepts, and two shortcuts reject most of
 them cheaply: a long step by its value in single precision, and a short one by the curvature along the
-line. A step that is in any doubt gets the exact test, and so does the one that is accepted.
+line. Borderline steps get the exact test, and so does the one that is accepted.
 """
 
 import math
@@ -17,10 +17,10 @@ from rmsl._kernels.objective import Readings, Workspace, differentiate, evaluate
 from rmsl.model import MIN_DISTANCE_M, Array
 from rmsl.problem import Problem
 
-_SHORT = 0.5  # a short step changes a power, or the distance to any sensor, by less than this share
-_MARGIN = 1.1  # the curvature must refuse a very short step by this factor,
-_MARGIN_GROWTH = 30.0  # and the longest short one by this much more, as the line is then no parabola
-_MEASURABLE = 1e-9  # over a smaller decrease, rounding would pass for curvature
+_SHORT = 0.5  # a short step changes a power, or the distance to any sensor, by less than this fraction
+_MARGIN = 1.1  # the curvature must reject a very short step by this factor,
+_MARGIN_GROWTH = 30.0  # and the longest short one by this much more, as the quadratic model is then poor
+_MEASURABLE = 1e-9  # over a smaller decrease, rounding error would be mistaken for curvature
 _ROUGH_ERROR = 1e-3  # for each sensor, and relative to the value: many times that of single precision
 _ONE, _HALF, _MIN_SQUARED_DISTANCE = np.float32(1), np.float32(0.5), np.float32(MIN_DISTANCE_M**2)
 
@@ -55,20 +55,20 @@ def fast_steps(
 
 @kernel
 def _iterate(readings: Readings, line: _Line, top: Array, rules: Any, shortcuts: bool) -> tuple[Array, float]:
-    slope, shrink, tries, zero, touching, iterations = rules
+    slope, shrink, tries, zero, active_slack, iterations = rules
     x, d, size, work = line.x, line.d, len(top), workspace(len(readings.x), len(line.sources))
-    gradient, nearness = np.empty(line.sources.shape), np.empty(len(line.sources))
+    gradient, inverse_distance = np.empty(line.sources.shape), np.empty(len(line.sources))
     active, path = np.zeros(size, np.bool_), np.empty((iterations + 1, size))
 
     value, last = _exact(readings, line, 0.0, work), math.inf
     for count in range(iterations + 1):
         differentiate(readings, line.sources, work, gradient)
-        _measure_nearness(readings, work, nearness)
+        _bound_inverse_distances(readings, work, inverse_distance)
         for i in range(size):
             k, j = i // 3, i % 3
             gradient[k, j] *= line.units[j] / (line.origin[j] + line.units[j] * x[i] if j == 2 else 1.0)
             path[count, i] = x[i]
-            active[i] = min(x[i], top[i] - x[i]) <= touching
+            active[i] = min(x[i], top[i] - x[i]) <= active_slack
         while count < iterations:
             largest, longest, change = 0.0, math.inf, 0.0
             for i in range(size):
@@ -76,7 +76,9 @@ def _iterate(readings: Readings, line: _Line, top: Array, rules: Any, shortcuts:
                 if d[i] != 0:
                     largest = max(largest, abs(d[i]))
                     longest = min(longest, ((top[i] if d[i] > 0 else 0.0) - x[i]) / d[i])
-                    scale = nearness[i // 3] if i % 3 < 2 else 1 / (line.origin[2] + line.units[2] * x[i])
+                    scale = (
+                        inverse_distance[i // 3] if i % 3 < 2 else 1 / (line.origin[2] + line.units[2] * x[i])
+                    )
                     change = max(change, abs(d[i]) * line.units[i % 3] * scale)
             if largest > zero:
                 short = _SHORT / change if shortcuts else -1.0
@@ -91,8 +93,8 @@ def _iterate(readings: Readings, line: _Line, top: Array, rules: Any, shortcuts:
 
             release, lowest = -1, -zero
             for i in range(size):
-                multiplier = gradient[i // 3, i % 3] * (1 if x[i] <= touching else -1)
-                if active[i] and top[i] > 2 * touching and multiplier < lowest:
+                multiplier = gradient[i // 3, i % 3] * (1 if x[i] <= active_slack else -1)
+                if active[i] and top[i] > 2 * active_slack and multiplier < lowest:
                     release, lowest = i, multiplier
             if release < 0:
                 return path[: count + 1], value
@@ -113,46 +115,47 @@ def _armijo(
     shrink: float,
     tries: int,
 ) -> tuple[float, float]:
-    """The first step from `alpha` down that is accepted, or 0, and the value there, as `work` then holds."""
-    promise = 0.0
+    """The first accepted step from `alpha` down, or 0, and the value there. `work` is left at that step."""
+    descent_rate = 0.0
     for component in line.d:
-        promise += component * component
-    probe, bend, visited, trial = 0.0, 0.0, 0.0, value
+        descent_rate += component * component
+    probe, curvature, visited, trial = 0.0, 0.0, 0.0, value
     for _ in range(tries):
         if alpha > short > 0:
-            refused = _rough(readings, line, alpha) > value + _ROUGH_ERROR * (abs(value) + readings.n_sensors)
+            reject = _rough(readings, line, alpha) > value + _ROUGH_ERROR * (abs(value) + readings.n_sensors)
         else:
             if probe == 0 and short > 0:  # measure the curvature at the step most like the last one
                 probe = alpha
                 while probe * math.sqrt(shrink) > last:
                     probe *= shrink
                 visited, trial = probe, _exact(readings, line, probe, work)
-                bend = (trial - value + probe * promise) / (probe * probe)
+                curvature = (trial - value + probe * descent_rate) / (probe * probe)
             margin = _MARGIN + _MARGIN_GROWTH * max(alpha, probe) / short
-            refused = (
-                probe * promise > _MEASURABLE
-                and bend * alpha > margin * promise
+            reject = (
+                probe * descent_rate > _MEASURABLE
+                and curvature * alpha > margin * descent_rate
                 and alpha >= probe * shrink**3
             )
-        if not refused:
+        if not reject:
             if visited != alpha:
                 visited, trial = alpha, _exact(readings, line, alpha, work)
-            if trial < value - slope * alpha * promise:
+            if trial < value - slope * alpha * descent_rate:
                 return alpha, trial
         alpha *= shrink
     return 0.0, value
 
 
 @compiled
-def _measure_nearness(readings: Readings, work: Workspace, nearness: Array) -> None:
+def _bound_inverse_distances(readings: Readings, work: Workspace, inverse_distance: Array) -> None:
     """√Σ 1/d² for each source, which is at least 1 / the distance to its nearest sensor."""
-    for k in range(len(nearness)):
+    for k in range(len(inverse_distance)):
         total = 0.0
         for m in range(len(readings.x)):
             total += work.slopes[k, m] if work.slopes[k, m] > 0 else readings.alpha / MIN_DISTANCE_M**2
-        nearness[k] = math.sqrt(total / readings.alpha)
-        if nearness[k] * MIN_DISTANCE_M > _SHORT:  # the power law has a corner there, so no step is short
-            nearness[k] = math.inf
+        inverse_distance[k] = math.sqrt(total / readings.alpha)
+        # The clipped power law has a kink at MIN_DISTANCE_M, so no step near it is short.
+        if inverse_distance[k] * MIN_DISTANCE_M > _SHORT:
+            inverse_distance[k] = math.inf
 
 
 @compiled
@@ -173,7 +176,7 @@ def _exact(readings: Readings, line: _Line, alpha: float, work: Workspace) -> fl
 
 @compiled
 def _rough(readings: Readings, line: _Line, alpha: float) -> float:
-    """`_exact` in single precision. Where that overflows it is NaN, which refuses nothing."""
+    """`_exact` in single precision. Where that overflows it is NaN, which rejects no step."""
     _visit(line, alpha)
     rows, sources = line.singles, line.sources
     x, y, log_rss, weight, total, square, level = (

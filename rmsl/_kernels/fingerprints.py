@@ -1,6 +1,6 @@
 """Fingerprints of source code, which decide when compiled kernels and stored trials are stale.
 
-They are taken of syntax trees, so a change of comments, docstrings or layout changes none.
+They are hashes of syntax trees, so a change of comments, docstrings or layout changes none.
 """
 
 import ast

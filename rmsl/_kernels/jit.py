@@ -39,7 +39,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Copy a function into each kernel that calls it. If it is plain, it still serves Python.
+    """Copy a function into each kernel that calls it. If it is plain Python, it can still be called as such.
 
     A call would stop a loop from vectorising, and would pass a named tuple of arrays word by word.
     """
@@ -128,4 +128,4 @@ def _type_exp(context: Any, x: Any) -> Any:
 fast_log: Callable[[Any], Any] = cast(Any, intrinsic(_type_log))
 """ln x, in the precision of x, for positive normal numbers. Only inside kernels."""
 fast_exp: Callable[[Any], Any] = cast(Any, intrinsic(_type_exp))
-"""e^x, in the precision of x, with x held to ±60 (single) or ±300 (double). Only inside kernels."""
+"""e^x, in the precision of x, with x clipped to ±60 (single) or ±300 (double). Only inside kernels."""

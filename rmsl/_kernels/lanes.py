@@ -2,8 +2,8 @@
 
 The compiler can vectorise such loops itself. But it wraps each in tests for overlapping arrays and in
 loops for the remainder, and with a hundred sensors those cost more than the work. Lanes take `+ - * /`,
-`min`, `max`, `np.sqrt`, `fast_exp` and `fast_log`; a plain number beside them stands for sixteen of itself.
-All of this works only inside kernels, and on any processor: a narrow one takes the lanes in parts.
+`min`, `max`, `np.sqrt`, `fast_exp` and `fast_log`; a scalar operand is broadcast to all sixteen.
+All of this works only inside kernels, and on any processor: narrower vector units split the operation.
 """
 
 import operator
@@ -112,7 +112,7 @@ def _type_as_column(context: Any, array: Any) -> Any:
 
 
 def _across_lanes(join: Callable[..., Any]) -> Callable[[Any], float]:
-    """A function that makes one number of the sixteen, by `join(builder, a, b)`."""
+    """A function that reduces the sixteen lanes to one number, by `join(builder, a, b)`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         joined, width = values[0], LANES

@@ -8,7 +8,7 @@ from rmsl.model import Array
 
 @compiled
 def cholesky(matrix: Array, factor: Array, first: int, size: int) -> None:
-    """Fill rows `first` to `size` of the lower factor. A vanishing pivot is held just above zero."""
+    """Fill rows `first` to `size` of the lower factor. A vanishing pivot is clipped to just above zero."""
     for i in range(first, size):
         for j in range(i + 1):
             rest = matrix[i, j]

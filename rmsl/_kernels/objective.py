@@ -1,4 +1,4 @@
-"""The fast twin of `rmsl.fenton_wilkinson.objective`."""
+"""The compiled version of `rmsl.fenton_wilkinson.objective`."""
 
 import math
 from typing import NamedTuple
@@ -56,7 +56,7 @@ def _objective(readings: Readings, sources: Array) -> tuple[float, Array]:
 
 
 class Workspace(NamedTuple):
-    """What `evaluate` leaves behind, for derivatives at the same point."""
+    """Intermediate results of `evaluate`, reused for derivatives at the same point."""
 
     gains: Array  # (K, M) mean powers over the reading
     slopes: Array  # (K, M) α / d², so that ∂ln g/∂u = slope · (u_m − u)

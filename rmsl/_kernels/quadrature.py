@@ -1,4 +1,4 @@
-"""The fast twin of `rmsl.lognormal_sum.exact_logpdf`."""
+"""The compiled version of `rmsl.lognormal_sum.exact_logpdf`."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The moves between valleys of `rmsl.methods.search`, and the local minimiser that polishes each."""
+"""The basin-hopping moves of `rmsl.methods.search`, and the local minimiser that follows each."""
 
 import math
 
@@ -13,7 +13,7 @@ from rmsl.model import Array
 
 _KEPT = 4  # distinct minima that the moves start from
 _SAME = 20  # two minima are one if their values are within this many tolerances
-RIVAL = 10.0  # a minimum this far above the best is of no further interest
+MAX_GAP = 10.0  # a minimum this far above the best is discarded
 
 Scratch = tuple[Array, Array, Array, Array, Array, Array, Array]
 
@@ -37,7 +37,7 @@ def search(
     best = 0
     for move in range(moves):
         parent = int(_KEPT * rng.random())
-        _copy(minima[parent if values[parent] < values[best] + RIVAL else best], sources)
+        _copy(minima[parent if values[parent] < values[best] + MAX_GAP else best], sources)
         k, other, kind = move % count, int(count * rng.random()), rng.random()
         if kind < 0.35:
             _place(readings, bounds, sources, k, work, rng)
@@ -50,7 +50,7 @@ def search(
             for n in range(count):
                 if n in (k, other) or rng.random() * count < 1:
                     _scatter(bounds, sources, n, rng)
-        value = _minimise(readings, bounds, sources, work, scratch, values[best] + RIVAL, tolerance)
+        value = _minimise(readings, bounds, sources, work, scratch, values[best] + MAX_GAP, tolerance)
 
         slot = 0  # the same minimum if it is known, otherwise the worst
         for n in range(_KEPT):
@@ -92,7 +92,7 @@ def _scatter(bounds: Array, sources: Array, k: int, rng: Generator) -> None:
 
 @compiled
 def _orbit(readings: Readings, sources: Array, k: int, m: int, distance: float, rng: Generator) -> None:
-    """Put source k on any side of sensor m. A sensor is a wall that descent cannot cross."""
+    """Put source k on any side of sensor m. The objective has a barrier at each sensor."""
     angle = 2 * math.pi * rng.random()
     sources[k, 0] = readings.x[m] + distance * math.cos(angle)
     sources[k, 1] = readings.y[m] + distance * math.sin(angle)
@@ -102,7 +102,7 @@ def _orbit(readings: Readings, sources: Array, k: int, m: int, distance: float, 
 def _place(
     readings: Readings, bounds: Array, sources: Array, k: int, work: Workspace, rng: Generator
 ) -> None:
-    """Put source k beside a sensor that hears more than the others explain, as far off as that implies."""
+    """Put source k near a sensor with a large positive residual, at the distance its reading implies."""
     for i in range(2):
         sources[k, i] = bounds[i, 1] + 1e3 * (bounds[i, 1] - bounds[i, 0])
     sources[k, 2] = bounds[2, 0]
@@ -125,7 +125,7 @@ def _place(
 
 @compiled
 def _split(bounds: Array, sources: Array, k: int, other: int, n_sensors: int, rng: Generator) -> None:
-    """Take source k from its place, and let it share the place of another."""
+    """Move source k next to another source, and split that one's power between the two."""
     area = (bounds[0, 1] - bounds[0, 0]) * (bounds[1, 1] - bounds[1, 0])
     for i in range(2):
         offset = (2 * rng.random() - 1) * math.sqrt(area / n_sensors)
@@ -140,10 +140,10 @@ def _minimise(
     sources: Array,
     work: Workspace,
     scratch: Scratch,
-    bar: float,
+    cutoff: float,
     tolerance: float,
 ) -> float:
-    """Levenberg-Marquardt within the bounds, in place. It gives up once it cannot hope to get below `bar`."""
+    """Levenberg-Marquardt within the bounds, in place. It stops early if `cutoff` looks out of reach."""
     jacobian, hessian, factor, gradient, trial, step, diagonal = scratch
     size, trial = sources.size, trial[: len(sources)]
     for k in range(len(sources)):
@@ -157,8 +157,8 @@ def _minimise(
             for b in range(a + 1):
                 hessian[a, b] = 2 * np.dot(jacobian[a], jacobian[b])
             k, i = a // 3, a % 3
-            held = sources[k, i] <= bounds[i, 0] if gradient[k, i] > 0 else sources[k, i] >= bounds[i, 1]
-            diagonal[a] = 1e30 if held else hessian[a, a] + 1 / (bounds[i, 1] - bounds[i, 0] + 1e-9) ** 2
+            at_bound = sources[k, i] <= bounds[i, 0] if gradient[k, i] > 0 else sources[k, i] >= bounds[i, 1]
+            diagonal[a] = 1e30 if at_bound else hessian[a, a] + 1 / (bounds[i, 1] - bounds[i, 0] + 1e-9) ** 2
 
         progress = 0.0
         while progress <= 0 and damping < 1e6:
@@ -175,8 +175,8 @@ def _minimise(
             break
         value -= progress
         _copy(trial, sources)
-        # Polish only what may become the best.
-        enough = tolerance / 10 if value < bar - RIVAL - 10 * tolerance else tolerance
-        if progress < enough or (iteration > 2 and value - 10 * progress > bar):
+        # Use the tighter tolerance only for what may become the best minimum.
+        enough = tolerance / 10 if value < cutoff - MAX_GAP - 10 * tolerance else tolerance
+        if progress < enough or (iteration > 2 and value - 10 * progress > cutoff):
             break
     return value

@@ -5,10 +5,10 @@ import time
 
 
 class Stopwatch:
-    """Processor time since it was made, which other programs on a busy machine do not lengthen.
+    """CPU time since it was created, which does not depend on the load from other programs.
 
-    That misses the work of a subprocess or a GPU. So subprocesses that have ended are added. And if this
-    thread has waited for anything, such as one that stays alive, the elapsed time counts where it is longer.
+    The CPU time of finished subprocesses is added. That still misses a GPU or a subprocess that is running,
+    so if this thread has blocked at all, the wall-clock time is used when it is longer.
     """
 
     def __init__(self) -> None:
@@ -20,8 +20,8 @@ class Stopwatch:
 
 
 def _clocks() -> tuple[float, float, float]:
-    """Processor seconds, elapsed seconds, and a number that grows whenever this thread waits."""
-    if sys.platform == "win32":  # it does not tell, so any call may have waited
+    """CPU seconds, wall-clock seconds, and a counter that grows whenever this thread blocks."""
+    if sys.platform == "win32":  # no count of context switches, so assume that every call blocked
         return time.process_time(), time.perf_counter(), time.perf_counter()
     import resource
 

@@ -1,4 +1,4 @@
-"""Writing a file so that neither an input nor, on a failure, an earlier output is lost."""
+"""Atomic file writes, and checks that an output does not overwrite an input."""
 
 import os
 import uuid
@@ -9,9 +9,9 @@ from pathlib import Path
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that becomes `path` in one step when the block ends well."""
+    """A temporary path that atomically replaces `path` if the block raises no exception."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    target = path.resolve()  # so a link stays one
+    target = path.resolve()  # replace a symlink's target, not the link
     scratch = target.with_name(f".{path.name[:100]}.{os.getpid()}-{uuid.uuid4().hex[:8]}.partial")
     try:
         yield scratch

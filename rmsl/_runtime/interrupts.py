@@ -1,4 +1,4 @@
-"""Ctrl-C stops the work, whatever the interrupted code makes of it."""
+"""Ctrl-C stops the work, even if the interrupted code catches or converts the exception."""
 
 import signal
 import threading
@@ -13,7 +13,7 @@ def interruptible() -> Iterator[None]:
     """Raise KeyboardInterrupt at the end of a block that was interrupted.
 
     Compiled code turns an interrupt into a SystemError, and a bare `except` swallows it. Either would
-    pass for a failure of the estimator.
+    be mistaken for a failure of the estimator.
     """
     previous: Any = signal.getsignal(signal.SIGINT)
     handling = callable(previous) and threading.current_thread() is threading.main_thread()

@@ -6,9 +6,9 @@ from typing import Any
 from tqdm import tqdm
 
 
-def progress_bar(*items: Any, leave: bool = True, **looks: Any) -> tqdm:
-    """Jupyter paints stderr red, and cannot take a line back. So there a bar is plain output, and stays."""
+def progress_bar(*items: Any, leave: bool = True, **options: Any) -> tqdm:
+    """A tqdm bar. In Jupyter it goes to stdout and stays, since stderr is red and cannot be erased."""
     if "ipykernel" in sys.modules:
-        return tqdm(*items, file=sys.stdout, mininterval=1, **looks)
+        return tqdm(*items, file=sys.stdout, mininterval=1, **options)
     interval_s = 0.1 if sys.stderr.isatty() else 10  # a file keeps every line
-    return tqdm(*items, leave=leave, mininterval=interval_s, **looks)
+    return tqdm(*items, leave=leave, mininterval=interval_s, **options)

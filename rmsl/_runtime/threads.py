@@ -1,4 +1,4 @@
-"""One seed gives one answer, whatever the number of threads."""
+"""Single-threaded BLAS, so that results for a seed do not depend on the number of threads."""
 
 import threading
 from collections.abc import Iterator

@@ -42,7 +42,7 @@ _BASELINES = {
     "omp-unweighted": ("alpha",),
     "sbl-unweighted": ("alpha",),
 }
-"""The literature's methods, with what each must be told. Those that need no `n_sources` can count."""
+"""The baselines and the inputs that each requires. Those without `n_sources` can estimate it."""
 
 _STUDY_ONLY = {
     "ml-rows": "rmsl.methods.ablation:ml_rows",
@@ -74,7 +74,7 @@ def home(name: str) -> str:
 
 
 def resolve(name: str) -> Estimator:
-    """The estimator with a registered name, or one's own as "module:function"."""
+    """The estimator with a registered name, or a user's as "module:function"."""
     module, _, function = home(name).partition(":")
     try:
         return getattr(import_module(module), function)

@@ -1,4 +1,4 @@
-"""The one check of an estimator's answer, for `locate` and for studies alike."""
+"""Validation of an estimator's output, shared by `locate` and the studies."""
 
 from dataclasses import replace
 from typing import Any

@@ -28,11 +28,11 @@ def cluster(points: Array, weights: Array, n_clusters: int, *, weighted: bool = 
     while len(seeds) < n_clusters:
         seeds.append(int((weights * squared[seeds].min(axis=0)).argmax()))
 
-    # scikit-learn's overhead is ten times the work, so it decides only ties and empty clusters.
-    labels = _clearly_nearest(points, points[seeds])
+    # scikit-learn's overhead is ten times the work, so it is used only for ties and empty clusters.
+    labels = _nearest_unless_tied(points, points[seeds])
     while labels is not None and np.bincount(labels, minlength=n_clusters).all():
         centres = weighted_centres(points, weights if weighted else np.ones(len(points)), labels, n_clusters)
-        labels, before = _clearly_nearest(points, centres), labels
+        labels, before = _nearest_unless_tied(points, centres), labels
         if labels is not None and (labels == before).all():
             return labels
     means = KMeans(n_clusters, init=points[seeds], n_init=1, tol=0, random_state=0)
@@ -41,12 +41,12 @@ def cluster(points: Array, weights: Array, n_clusters: int, *, weighted: bool = 
 
 
 def weighted_centres(points: Array, weights: Array, labels: Indices, n_clusters: int) -> Array:
-    """Σ s_n (u_n, v_n) / Σ s_n over each cluster, as (K, 2). A weightless cluster gets its plain mean."""
+    """Σ s_n (u_n, v_n) / Σ s_n over each cluster, as (K, 2). With zero weights, the plain mean."""
     shares = (labels == np.arange(n_clusters)[:, None]) * np.maximum(weights, 1e-300)
     return (shares / shares.sum(axis=1, keepdims=True)) @ points
 
 
-def _clearly_nearest(points: Array, centres: Array) -> Indices | None:
+def _nearest_unless_tied(points: Array, centres: Array) -> Indices | None:
     """Each point's nearest centre, unless rounding would have to break a tie."""
     apart = distances(points, centres)
     near = apart <= apart.min(axis=1, keepdims=True) + 1e-6 * apart.max()

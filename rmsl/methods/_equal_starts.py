@@ -1,4 +1,4 @@
-"""The paper's method and its baseline from the same starts, to tell start, criterion and search apart.
+"""The paper's method and its baseline from equal starts, to separate start, objective and optimiser.
 
 The starts are the paper's SR-WAC, and the grid selection of `mmse`. From each, three searches follow:
 

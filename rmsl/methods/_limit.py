@@ -1,7 +1,7 @@
 """An estimate of the accuracy limit: the least expected error under the simulation's prior and likelihood.
 
-With endless chains no estimator would do better on average. These are `_EFFORT` times longer than those
-of `bayes`, and their samples are reweighted to the exact density and to powers that are uniform in mW.
+With infinite chains this would be the Bayes estimator. Its chains are `_EFFORT` times longer than those
+of `bayes`, and importance weights correct to the exact density and to a prior that is uniform in mW.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ _EFFORT = 12
 
 
 def limit(problem: Problem, rng: np.random.Generator, effort: int = _EFFORT) -> Estimate:
-    """Nearly the best estimate there is, for K ≤ 4."""
+    """An approximately Bayes-optimal estimate, for K ≤ 4."""
     draws = draw_given_model(problem, rng, effort=effort, wild_chance=1e-12)
     powers_mw = 10 ** (draws.sources[..., 2] / 10)
     gains = path_gains(problem.sensors, draws.sources[..., :2].reshape(-1, 2), problem.alpha)
@@ -30,5 +30,5 @@ def limit(problem: Problem, rng: np.random.Generator, effort: int = _EFFORT) -> 
 
 
 def limit_doubled(problem: Problem, rng: np.random.Generator) -> Estimate:
-    """`limit` with chains twice as long, to show how much longer ones would gain."""
+    """`limit` with chains twice as long, to show the remaining Monte Carlo error."""
     return limit(problem, rng, 2 * _EFFORT)

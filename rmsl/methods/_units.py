@@ -14,10 +14,10 @@ PAPER_METHODS = ("ml", "sr-wac", "ml-repaired", "mmse")
 
 
 def in_paper_units(estimator: Estimator, problem: Problem, rng: np.random.Generator) -> Estimate:
-    """Hand over the problem in other units, and convert the answer back.
+    """Run the estimator on a rescaled problem, and convert the estimate back.
 
-    In them the region has the paper's size, and the strongest source gives the paper's reading at a tenth of
-    that size. A problem that is in the paper's units already is handed over as it is.
+    After rescaling, the region has the paper's size, and the strongest source gives the paper's reading at a
+    tenth of that size. A problem that is already in the paper's units is unchanged.
     """
     paper = Setting()
     size_m = region_size_m(paper.region)

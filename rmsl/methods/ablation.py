@@ -1,4 +1,4 @@
-"""Algorithm 1 with one part changed or left out, to measure what that part is worth."""
+"""Algorithm 1 with one part changed or left out, to measure that part's contribution."""
 
 import numpy as np
 

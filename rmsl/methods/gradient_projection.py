@@ -1,7 +1,7 @@
 """Rosen's gradient projection with an Armijo search (paper, Section III-C, steps 1 to 7).
 
-The paper gives no constants and no stopping rule, and in its metres and mW the method crawls. Here
-lengths are in units of the sensors' spacing, √(area / M), and powers in units of P_high.
+The paper gives no constants and no stopping rule, and in its metres and mW convergence is very slow.
+Here lengths are in units of the sensors' spacing, √(area / M), and powers in units of P_high.
 docs/reproduction.md gives the measured effect of each such decision.
 """
 
@@ -20,19 +20,19 @@ MAX_ITERATIONS = 20_000
 
 
 class _Rules(NamedTuple):
-    """What the paper leaves open."""
+    """The constants of the line search and the stopping rule, which the paper does not specify."""
 
-    slope: float = 0.3  # Armijo's rule asks for this share of the decrease that the gradient promises
+    slope: float = 0.3  # Armijo's rule requires this fraction of the decrease that the gradient predicts
     shrink: float = 0.5  # and otherwise shortens the step by this factor,
-    tries: int = 50  # until rounding would hide it
+    tries: int = 50  # at most this many times, after which the step is below rounding error
     zero: float = 1e-3  # ‖d‖∞ counts as zero below this, over the variance of the shadowing in nepers
-    touching: float = 1e-9  # a constraint with less slack is active
+    active_slack: float = 1e-9  # a constraint with less slack is active
     iterations: int = MAX_ITERATIONS
 
 
 @dataclass(frozen=True)
 class Descent:
-    """`path` (iterations + 1, K, 3) holds (u, v, P) at each iterate; `value` is the last objective."""
+    """`path` (iterations + 1, K, 3) contains (u, v, P) at each iterate; `value` is the last objective."""
 
     path: Array
     value: float
@@ -42,7 +42,7 @@ class Descent:
 def gradient_projection(problem: Problem, positions: Array, powers_mw: Array) -> Descent:
     """Descend the F-W objective from a start, which is first moved inside the bounds, to a KKT point.
 
-    If `problem.solver` is "plain" this runs `_steps`, below, and otherwise its compiled twin.
+    If `problem.solver` is "plain" this runs `_steps`, below, and otherwise its compiled version.
     """
     return _descend(problem, positions, powers_mw, _scaled_units(problem), _Rules())
 
@@ -95,7 +95,7 @@ def _steps(
     path, (value, gradient) = [x], f(x)
     while len(path) <= rules.iterations:
         # Step 2: the active constraints A₁ x = b₁, and the others, A₂ x > b₂.
-        active = A @ x - b <= rules.touching
+        active = A @ x - b <= rules.active_slack
         M, A2, b2 = A[active], A[~active], b[~active]
         while True:
             # Step 3: the projector, which is I if M is empty. M Mᵀ is singular if P_low = P_high.

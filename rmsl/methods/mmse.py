@@ -21,7 +21,7 @@ from rmsl.problem import Estimate, Problem
 
 _SELECTION_STEPS = 3
 _OFFSET_STEPS = 12
-_SUM_WEIGHT = 10.0  # of the row that holds Σs = K
+_SUM_WEIGHT = 10.0  # of the row that enforces Σs = K
 _PATCH = grid_points(((-1, 1), (-1, 1)), (5, 5))  # the finer grid, in spacings of the coarse one
 
 
@@ -38,7 +38,7 @@ def _start(problem: Problem) -> Estimate:
     """Steps 1 to 4. Every source has the middle of the range of powers."""
     n_sources = problem._needs_sources(on_grid=True)
     coarse = grid_points(problem.region, problem.grid)
-    # Until there is an estimate, take the log-normal's offset for sources that are heard equally well.
+    # Until there is an estimate, take the log-normal's offset for sources that are received at equal power.
     bias = moments(np.full(n_sources, 1 / n_sources), problem.sigma_db)[0] / 2
     positions = _select(problem, coarse, np.full(len(problem.sensors), bias))
 

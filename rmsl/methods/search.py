@@ -1,15 +1,15 @@
-"""A global search of the paper's likelihood: add sources one at a time, then move them between valleys."""
+"""A global search of the paper's likelihood: add sources one at a time, then basin hopping."""
 
 import numpy as np
 from numpy.random import Generator
 
 from rmsl._kernels.objective import pack_problem
-from rmsl._kernels.search import RIVAL, search
+from rmsl._kernels.search import MAX_GAP, search
 from rmsl.model import Array
 from rmsl.problem import Estimate, Problem
 
 _MOVES_PER_SOURCE = 25
-_TOLERANCE = 1e-3  # of the objective; the best minimum is polished ten times further
+_TOLERANCE = 1e-3  # of the objective; the best minimum is refined to a tenth of this
 
 
 def ml_global(problem: Problem, rng: Generator) -> Estimate:
@@ -26,4 +26,4 @@ def best_minima(
     bounds = np.array([*problem.region, np.log(problem.power_range_mw)])
     moves = moves_per_source * n_sources
     minima, values = search(pack_problem(problem), bounds, n_sources, moves, tolerance, rng)
-    return minima[np.argsort(values)[: max(1, (values < values.min() + RIVAL).sum())]]
+    return minima[np.argsort(values)[: max(1, (values < values.min() + MAX_GAP).sum())]]

@@ -54,7 +54,7 @@ def sr_wac_steps(problem: Problem, repair_rows: bool = False, repair_threshold: 
     largest are taken, and a power below P_low is raised to it.
 
     Args:
-        repair_rows: Weigh the rows of BPDN; see `bpdn`.
+        repair_rows: Weight the rows of BPDN; see `bpdn`.
         repair_threshold: Use the threshold std(s*), which does not cut weaker sources off.
     """
     n_sources, grid = problem._needs_sources(on_grid=True), grid_points(problem.region, problem.grid)
@@ -84,8 +84,8 @@ def sr_wac_steps(problem: Problem, repair_rows: bool = False, repair_threshold: 
 def bpdn(problem: Problem, grid: Array, repair_rows: bool = False) -> Array:
     """s* = argmin ½ ‖r − Φs‖² + λ ‖s‖₁ over 0 ≤ s ≤ 1, with Φ_mn = P_high d_mn^(−α).
 
-    As printed the loudest sensor outweighs all others, and λ depends on the unit. The repair divides
-    row m of Φ and r by √(r_m · median r), which mends both.
+    As printed the strongest reading dominates the fit, and λ depends on the unit. The repair divides
+    row m of Φ and r by √(r_m · median r), which fixes both.
     """
     dictionary = problem.power_range_mw[1] * path_gains(problem.sensors, grid, problem.alpha)
     rss = problem.rss_mw

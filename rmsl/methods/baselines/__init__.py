@@ -1,5 +1,5 @@
-"""The literature's methods. Each is a rebuild from a description, and none is its authors' program.
+"""Baselines from the literature, reimplemented from descriptions. None is its authors' code.
 
-They are plain NumPy and SciPy. A length among their settings is a share of the region's size, which is the
+They are plain NumPy and SciPy. Lengths in their settings are fractions of the region's size, which is the
 square root of its area.
 """

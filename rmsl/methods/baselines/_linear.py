@@ -9,8 +9,8 @@ from rmsl.problem import Estimate, Problem
 class LinearModel:
     """Row m is weighted by r_m^−`row_exponent`, and the weighted readings, `target`, have unit length.
 
-    With an exponent of 0 the loudest sensor decides the fit. Any other is our repair, and not the method's.
-    A sensor counts as at least `min_distance` from a source.
+    With an exponent of 0 the strongest reading dominates the fit. Other exponents are our modification.
+    Distances from sensor to source are clipped below at `min_distance`.
     """
 
     def __init__(self, problem: Problem, row_exponent: float, min_distance: float) -> None:

@@ -14,7 +14,7 @@ TABLE = Path(__file__).with_suffix(".csv")
 
 @cache
 def tuned_settings(method: str, count_known: bool) -> dict[str, float]:
-    """A method that can count has other settings for that."""
+    """A method that can estimate the number of sources has separate settings for that case."""
     rows = csv.DictReader(TABLE.read_text("utf-8").splitlines())
     wanted = method, "given" if count_known else "unknown"
     return {row["setting"]: float(row["value"]) for row in rows if (row["method"], row["count"]) == wanted}

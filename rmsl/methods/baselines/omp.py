@@ -2,9 +2,9 @@
 
 Y. C. Pati, R. Rezaiifar and P. S. Krishnaprasad, Asilomar Conference on Signals, Systems and Computers, 1993.
 
-This rebuild rests on the textbook steps. Our choices: powers cannot be negative, so SciPy's non-negative
-least squares does the refit, which scikit-learn's OMP does not offer; the rows are weighted; and beside the
-textbook's tolerance, an information criterion gives the count.
+This reimplementation follows the textbook steps. Our choices: powers cannot be negative, so the refit uses
+SciPy's non-negative least squares, which scikit-learn's OMP does not offer; the rows are weighted; and the
+number of sources is chosen by an information criterion as well as by the textbook's tolerance.
 """
 
 import numpy as np
@@ -30,7 +30,7 @@ def matching_pursuit(
     """Add the column that is most correlated with the residual, refit all powers, and repeat K times.
 
     The grid has `side` points along each side. With K unknown, it stops once the squared residual is within
-    the share `tolerance` of the readings' squares, or if M times its log would fall by under `penalty`.
+    `tolerance` times the readings' sum of squares, or if M times its log would fall by less than `penalty`.
     """
     counting = problem.n_sources is None
     model, grid = (

@@ -1,8 +1,8 @@
 """Local peaks: the weighted centroid of the sensors around each peak of the readings.
 
-It is folklore, with no one paper to cite, and needs no model of propagation. Our choices: the centroid may
-have another radius than the one that sets sensors aside, and the threshold that gives the count is relative
-to the median reading.
+It is a common heuristic with no single source, and needs no propagation model. Our choices: the centroid's
+radius may differ from the suppression radius, and the detection threshold that determines the number of
+sources is relative to the median reading.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from rmsl.problem import Estimate, Problem
 
 
 def find_peaks(problem: Problem, reach: float, threshold_db: float) -> list[int]:
-    """Take the loudest sensor, set aside all within `reach` of it, and repeat. Gives the peaks' indices.
+    """The peaks' indices, by non-maximum suppression: take the strongest, drop all within `reach`, repeat.
 
     With K unknown, it stops at the first peak that is less than `threshold_db` above the median reading.
     With K given and no sensor left, the last peak is repeated.

@@ -3,9 +3,9 @@
 J. K. Nelson, M. R. Gupta, J. E. Almodovar and W. H. Mortensen, "A quasi EM method for estimating multiple
 transmitter locations", IEEE Signal Processing Letters, 2009.
 
-This rebuild rests on the abstract. The steps are recalled, and not verified. It takes K and one common power
-as known. Our choices: that power is the middle of the range, the M step is one bounded Gauss-Newton step,
-and a source's residuals are weighted by a power of its share.
+This reimplementation is based on the abstract. The steps are from memory, and not verified. It takes K and
+one common power as known. Our choices: that power is the middle of the range, the M step is one bounded
+Gauss-Newton step, and a source's residuals are weighted by a power of its share of the reading.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ def expectation_maximisation(
     share_exponent: float,
     max_step: float,
 ) -> Estimate:
-    """Of some random starts, keep the one that ends with the least squared error of the total, in dB."""
+    """Run from several random starts, and keep the result with the least squared residual in dB."""
     count, power_mw = problem._needs_sources(), float(np.mean(problem.power_range_mw))
     # In units of the region's size, single precision is enough, and it halves the time.
     corner, size_m = np.transpose(problem.region)[0], region_size_m(problem.region)
@@ -45,7 +45,7 @@ def expectation_maximisation(
         return offsets * (alpha / squares)[:, :, None], relative / total, residuals
 
     for _ in range(int(steps)):
-        # The log of a source's part of a reading over its prediction is the residual of the total.
+        # A source's share of a reading has the same log residual as the whole reading.
         slopes, shares, residuals = expectation()
         weighted = slopes * shares[:, :, None] ** share_exponent
         normal = weighted @ slopes.swapaxes(2, 3)

@@ -2,9 +2,9 @@
 
 After K. You, W. Guo et al., 2018 and 2020, whom Chu et al. cite.
 
-This rebuild is recalled, and not verified. The model is r = Φ w + noise, with w_n ~ N(0, γ_n). Our choices:
-the rows are weighted; γ and the noise follow MacKay's updates; points whose weight vanishes or turns negative
-are dropped; those that remain are merged with their neighbours; and a threshold gives the count.
+This reimplementation is from memory, and not verified. The model is r = Φ w + noise, with w_n ~ N(0, γ_n).
+Our choices: the rows are weighted; γ and the noise follow MacKay's updates; points whose weight vanishes or
+turns negative are dropped; the rest are merged with their neighbours; and a threshold determines K.
 """
 
 import numpy as np
@@ -52,7 +52,7 @@ def grid_evolution(
 ) -> Estimate:
     """Alternate the Gaussian posterior of w with updates of γ and the noise, and move the strongest points.
 
-    `sparsity` is twice the shape of the Gamma prior on 1 / γ. The noise may explain at most the share
+    `sparsity` is twice the shape of the Gamma prior on 1 / γ. The noise may explain at most the fraction
     `max_noise` of the readings. With K unknown, a source needs `min_share` of the strongest one's weight.
     """
     most = MOST_COUNTED if problem.n_sources is None else problem._needs_sources()
@@ -75,7 +75,7 @@ def grid_evolution(
 
     found = _merged(points, weights, powers, reach * model.size_m)[:most]
     counted = found[found[:, 2] >= min_share * found[0, 2]]
-    found = counted if problem.n_sources is None else np.resize(found, (most, 4))  # too few are repeated
+    found = counted if problem.n_sources is None else np.resize(found, (most, 4))  # repeat if too few
     return model.estimate(found[:, :2], found[:, 3])
 
 

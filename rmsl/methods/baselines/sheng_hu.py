@@ -3,9 +3,9 @@
 X. Sheng and Y.-H. Hu, "Maximum likelihood multiple-source localization using acoustic energy measurements
 with wireless sensor networks", IEEE Transactions on Signal Processing 53(1), 2005.
 
-This rebuild is recalled, and not verified. The powers are linear, so K places cost |r − H H⁺ r|². Our
-choices: the rows are weighted; a beam search stands in for trying every K-tuple of the coarse grid, which
-would take N^K fits; and on the finer grids one source moves at a time.
+This reimplementation is from memory, and not verified. The powers enter linearly, so the cost of K positions
+is |r − H H⁺ r|². Our choices: the rows are weighted; a beam search replaces the exhaustive search of the
+coarse grid's K-tuples, which would take N^K fits; and on the finer grids one source moves at a time.
 """
 
 import numpy as np
@@ -20,12 +20,12 @@ _BEAM, _REFINED, _LEVELS = 40, 3, 5
 _FINER = grid_points(((-1, 1), (-1, 1)), (5, 5))
 
 
-def _costs(target: Array, held: Array, candidates: Array) -> Array:
-    """The cost of each of (M, N) candidate columns beside each of (B, M, k) sets of columns, as (B, N).
+def _costs(target: Array, fixed: Array, candidates: Array) -> Array:
+    """The cost of adding each of (M, N) candidate columns to each of (B, M, k) sets of columns, as (B, N).
 
-    A candidate that would need a negative power lowers nothing.
+    A candidate that would need a negative power does not lower the cost.
     """
-    basis = np.linalg.qr(held)[0].swapaxes(1, 2)
+    basis = np.linalg.qr(fixed)[0].swapaxes(1, 2)
     residuals = target - ((basis @ target)[:, None] @ basis)[:, 0]
     squares = (candidates**2).sum(axis=0)
     outside = np.maximum(squares - ((basis @ candidates) ** 2).sum(axis=1), 1e-9 * squares)

@@ -3,10 +3,10 @@
 M. Khaledi et al., "Simultaneous power-based localization of transmitters for crowdsourced spectrum
 monitoring", MobiCom 2017.
 
-This rebuild rests on the abstract and on another group's rebuild, and not on the paper. Our choices: the
+This reimplementation is based on the abstract and on another group's, and not on the paper. Our choices: the
 cells are centred on the peak, the noise variance is relative to the prior variance of a reading, and the
-threshold is that of `peaks`. The other rebuild puts the covariance where its inverse belongs; the setting
-`covariance_power` is 1 for the textbook form and −1 for that one.
+threshold is that of `peaks`. The other group uses the covariance where its inverse belongs; the setting
+`covariance_power` is 1 for the textbook form and −1 for theirs.
 """
 
 from functools import lru_cache
@@ -45,7 +45,7 @@ def local_inversion(
     """Each source is the largest cell of x = C Wᵀ (W C Wᵀ + σ² I)⁻¹ r, where W[m, q] = max(d, d_min)^−α.
 
     `reach` (R1) separates the peaks, and the sensors and cells are those within `radius` (R2) of one.
-    `min_distance` (d_min) and the `correlation` length of C are shares of that radius.
+    `min_distance` (d_min) and the `correlation` length of C are fractions of that radius.
     """
     radius_m, (low, high) = radius * region_size_m(problem.region), np.transpose(problem.region)
     offsets, covariance = _cells(correlation, covariance_power)
