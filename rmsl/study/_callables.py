@@ -1,7 +1,7 @@
-"""Names for a user's functions, partials and objects, by which recipes, the store and workers know them.
+"""Identifiers for a user's functions, partials and objects, as used by recipes, the store and workers.
 
-A name is "module:function#hash", or "description#hash" for what cannot be imported. The hash covers what the
-callable is made of now, in memory: a notebook has no file, and a file may have changed since its import.
+A name is "module:function#hash", or "description#hash" for what cannot be imported. The hash is of the
+callable as it is in memory, since a notebook has no file and a file may have changed since its import.
 """
 
 import dis
@@ -21,9 +21,9 @@ from rmsl.methods import resolve
 from rmsl.study._own_code import data_hashes, is_own, own_code, versions_of
 
 NAMED: dict[str, Callable] = {}
-_SAME_AS: dict[str, str] = {}
-# What Python itself notes on a class, which depends on the class's line number and on its past use.
-_CLASS_NOTES = ("__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
+_ALIASES: dict[str, str] = {}
+# Attributes that Python adds to a class, and that depend on its line number or on how it has been used.
+_UNHASHED = ("__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
 
 
 def name_of(function: Callable, *, warn: bool = False) -> str:
@@ -32,19 +32,20 @@ def name_of(function: Callable, *, warn: bool = False) -> str:
     importable = getattr(sys.modules.get(module), attribute, None) is function
     if importable and module.startswith("rmsl."):
         return f"{module}:{attribute}"
-    contents = _Contents()
+    hasher = _ContentHasher()
     try:
-        digest = contents.digest(function)[:16]
+        digest = hasher.digest(function)[:16]
     except RecursionError:
-        raise ValueError(f"{title_of(function)} holds data that is nested too deep to hash") from None
-    if warn and contents.opaque:
+        raise ValueError(f"{title_of(function)} contains data that is nested too deep to hash") from None
+    if warn and hasher.opaque:
         warnings.warn(
-            f"{title_of(function)} uses a {' and a '.join(sorted(contents.opaque))}, which the store cannot "
-            "look into, so a change there will not renew its trials. List any files behind it in DATA_FILES.",
+            f"{title_of(function)} uses a {' and a '.join(sorted(hasher.opaque))}, which the store cannot "
+            "look into, so its trials will not be recomputed if that changes. "
+            "List any files behind it in DATA_FILES.",
             stacklevel=4,
         )
     name = f"{module}:{attribute}#{digest}" if importable else f"{title_of(function)}#{digest}"
-    name = _SAME_AS.get(name, name)
+    name = _ALIASES.get(name, name)
     NAMED[name] = function
     return name
 
@@ -74,12 +75,12 @@ def keeping_names(names: Iterable[str | None]) -> Iterator[None]:
     finally:
         for name in names:
             if name in NAMED and (later := name_of(NAMED[name])) != name:
-                _SAME_AS[later] = name
-                _SAME_AS.update({first: name for first, then in _SAME_AS.items() if then == later})
-                _SAME_AS.pop(name, None)
+                _ALIASES[later] = name
+                _ALIASES.update({first: name for first, then in _ALIASES.items() if then == later})
+                _ALIASES.pop(name, None)
 
 
-class _Contents:
+class _ContentHasher:
     """Hashes an object by its code and all that the code refers to. A library counts by its version."""
 
     def __init__(self) -> None:
@@ -116,7 +117,7 @@ class _Contents:
             case FunctionType():  # a decorator's wrapper holds the user's function in its closure
                 return [value.__qualname__, versions_of(value.__globals__.get("__name__")), *_cells(value)]
             case type() if is_own(value.__module__):
-                members = {name: each for name, each in vars(value).items() if name not in _CLASS_NOTES}
+                members = {name: each for name, each in vars(value).items() if name not in _UNHASHED}
                 return [value.__qualname__, value.__bases__, members]
             case type():
                 return [value.__qualname__, versions_of(value.__module__)]
@@ -151,14 +152,14 @@ def _instructions(code: CodeType) -> list[Any]:
     return [(step.opname, step.argval) for step in dis.get_instructions(code) if step.opname != "NOP"]
 
 
-def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
+def _all_instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
     """The instructions of a function, and of the functions within it."""
     for opname, argument in _instructions(code):
-        yield from _steps(argument) if isinstance(argument, CodeType) else [(opname, argument)]
+        yield from _all_instructions(argument) if isinstance(argument, CodeType) else [(opname, argument)]
 
 
 def _function_parts(function: FunctionType) -> Iterator[Any]:
-    steps, scope = list(_steps(function.__code__)), function.__globals__
+    steps, scope = list(_all_instructions(function.__code__)), function.__globals__
     yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
     attributes = dict.fromkeys(name for opname, name in steps if opname in ("LOAD_ATTR", "LOAD_METHOD"))
     used = [scope[name] for opname, name in steps if opname == "LOAD_GLOBAL" and name in scope]

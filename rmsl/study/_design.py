@@ -14,7 +14,7 @@ from rmsl.model import Setting, _whole
 from rmsl.study._runs import Run
 from rmsl.study.trials import Case
 
-_TOLD = ("grid", "assumed_alpha", "assumed_sigma_db")
+_ESTIMATOR_INPUTS = ("grid", "assumed_alpha", "assumed_sigma_db")
 _FIELDS = tuple(field.name for field in fields(Setting))
 _SHORT_NAMES = {"sigma": "sigma_db", "M": "n_sensors"}
 
@@ -30,7 +30,7 @@ class Design:
         """Every method on every case, keyed by the method's label and then the case's."""
         trials, seed = _whole(trials, "trials", least=1), _whole(seed, "seed", least=0)
         if not methods:
-            raise ValueError("methods must hold at least one value")
+            raise ValueError("methods must contain at least one value")
         return {
             (label, *cell): Run(method, case, trials, seed)
             for label, method in methods.items()
@@ -44,7 +44,7 @@ def design_of(case: Case, sigma: Any = None, M: Any = None, over: Mapping[str, A
         raise ValueError(f'over must map names to values, as in {{"n_sources": [2, 3]}}; got {over!r}')
     short = {"sigma": sigma, "M": M}
     for name in over or ():
-        if name not in (known := _FIELDS + _TOLD):
+        if name not in (known := _FIELDS + _ESTIMATOR_INPUTS):
             close = _SHORT_NAMES.get(name) or "".join(difflib.get_close_matches(str(name), known, n=1))
             hint = f"did you mean {close!r}?" if close else f"choose from {', '.join(known)}"
             raise ValueError(f"over cannot sweep {name!r}: {hint}")
@@ -61,7 +61,7 @@ def design_of(case: Case, sigma: Any = None, M: Any = None, over: Mapping[str, A
     axes = {dim: _axis(dim, values) for dim, values in (dict(over or {}) | given).items()}
     names, case = [_SHORT_NAMES.get(dim, dim) for dim in axes], replace(case, common_numbers=bool(over))
     cases = {
-        cell: _changed(
+        cell: _with_changes(
             case, {name: axis[at] for name, axis, at in zip(names, axes.values(), cell, strict=True)}
         )
         for cell in product(*axes.values())
@@ -80,10 +80,10 @@ def _axis(dim: str, values: Any) -> dict[Any, Any]:
     else:
         labels = values = _listed(values)
     if not values:
-        raise ValueError(f"{dim} must hold at least one value")
+        raise ValueError(f"{dim} must contain at least one value")
     if all(isinstance(label, Real) and math.isfinite(label) for label in labels):
-        counted = dim in ("M", "n_sensors", "n_sources", "grid") and all(label % 1 == 0 for label in labels)
-        labels = [int(label) if counted else float(label) for label in labels]
+        is_count = dim in ("M", "n_sensors", "n_sources", "grid") and all(label % 1 == 0 for label in labels)
+        labels = [int(label) if is_count else float(label) for label in labels]
     else:
         labels = [_as_text(dim, label, number) for number, label in enumerate(labels, 1)]
     if repeated := [label for label in labels if labels.count(label) > 1]:
@@ -104,25 +104,25 @@ def _as_text(dim: str, value: Any, number: int) -> str:
     return str(value)
 
 
-def _changed(case: Case, changes: dict[str, Any]) -> Case:
-    told = {name: changes.pop(name) for name in _TOLD if name in changes}
+def _with_changes(case: Case, changes: dict[str, Any]) -> Case:
+    inputs = {name: changes.pop(name) for name in _ESTIMATOR_INPUTS if name in changes}
     for name, value in changes.items():
         if isinstance(getattr(Setting, name), float) and not isinstance(value, Real):
             raise ValueError(f"{name} must be a number, got {value!r}")
     case = case.at(**changes)
     if changes.get("n_sensors", case.setting.n_sensors) != case.setting.n_sensors:
         raise ValueError(f"n_sensors cannot be swept, since layout has {case.setting.n_sensors} positions")
-    for name, value in told.items():
+    for name, value in inputs.items():
         if name == "grid":
             sides = [value, value] if np.ndim(value) == 0 else value
             if np.shape(sides) != (2,):
                 raise ValueError(f"grid must be the points along a side, or (nx, ny); got {value!r}")
-            told[name] = tuple(_whole(side, "each side of grid", least=1) for side in sides)
+            inputs[name] = tuple(_whole(side, "each side of grid", least=1) for side in sides)
         elif value is not None:
             positive = name == "assumed_alpha"
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf) or (positive and value == 0):
                 raise ValueError(
                     f"{name} must be finite and {'positive' if positive else 'not negative'}, got {value!r}"
                 )
-            told[name] = float(value)
-    return replace(case, **told)
+            inputs[name] = float(value)
+    return replace(case, **inputs)

@@ -1,4 +1,4 @@
-"""Scenes for an estimator that runs elsewhere, and the scores of its answers."""
+"""Export scenes for an external estimator, and score its estimates."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -40,7 +40,7 @@ def scenes(
     count_known: bool = True,
     generator: SceneGenerator | str | None = None,
 ) -> xr.Dataset:
-    """The very scenes that `run` gives its methods, for the same arguments.
+    """The same scenes that `run` gives its methods, for the same arguments.
 
     Returns:
         `sensors` over (trial, sensor, xy), `rss_mw` over (trial, sensor), `true_positions` over (trial,
@@ -53,7 +53,7 @@ def scenes(
     runs = list(design.runs({"": ""}, trials, seed).values())
     trials, seed = runs[0].trials, runs[0].seed
     with keeping_names([case.generator]):
-        arrays = _drawn(runs)
+        arrays = _scene_arrays(runs)
 
     labels = [list(dict.fromkeys(column)) for column in zip(*design.cases, strict=True)]
     cells = tuple(map(len, labels))
@@ -76,7 +76,7 @@ def scenes(
     return xr.Dataset(variables, coords, attrs).squeeze([dim for dim in single if dim in design.dims])
 
 
-def _drawn(runs: list[Run]) -> dict[str, Array]:
+def _scene_arrays(runs: list[Run]) -> dict[str, Array]:
     """Each variable over (run, trial, ...). The axis of sensors grows to fit the scenes."""
     trials = runs[0].trials
     sizes = {"sensor": 0, "source": max(run.case.setting.n_sources for run in runs), "xy": 2}
@@ -109,7 +109,7 @@ def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
         answers: For each label, positions in metres with the shape of `scenes["true_positions"]`. Within a
             trial their order is free, and rows of NaN are no positions. So a trial with a position too few
             is a failed one. If the count is unknown, the axis of sources may have any length, and a list
-            may hold an array for each trial.
+            may contain an array for each trial.
     """
     if not isinstance(scenes, xr.Dataset) or scenes.attrs.get("format") != FORMAT:
         raise ValueError("scenes must be a dataset from study.scenes")
@@ -119,10 +119,8 @@ def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
         )
     if not isinstance(answers, Mapping) or not answers:
         raise ValueError('answers must map labels to positions, as in {"mine": positions}')
-    if lost := {"true_positions", "true_powers_mw", "recipe", "trial"} - set(scenes.variables):
-        raise ValueError(
-            f"scoring needs {' and '.join(sorted(map(str, lost)))}, which these scenes have lost"
-        )
+    if missing := {"true_positions", "true_powers_mw", "recipe", "trial"} - set(scenes.variables):
+        raise ValueError(f"scoring needs {' and '.join(sorted(map(str, missing)))}, which these scenes lack")
     dims, seed = tuple(json.loads(scenes.attrs["axes"])), int(scenes.attrs["seed"])
     count_known = Recipe.from_json(scenes["recipe"].values.flat[0]).case.count_known
     given = {
@@ -186,7 +184,7 @@ def _positions(answer: Any, label: str, truth: xr.DataArray, count_known: bool) 
 
 
 def _rectangular(answer: Any, depth: int) -> Array:
-    """Lists, `depth` deep, of arrays of positions, as one array that NaN fills out."""
+    """Lists, `depth` deep, of arrays of positions, as one array padded with NaN."""
     if not depth or not isinstance(answer, list | tuple) or not answer:
         positions = np.asarray(answer, dtype=float)
         return positions.reshape(0, 2) if not depth and not positions.size else positions

@@ -57,8 +57,8 @@ def swept(results: xr.Dataset) -> str:
 
 def along(results: xr.Dataset) -> xr.Dataset:
     """A sweep without the dimension that it holds fixed."""
-    held = "sigma" if swept(results) == "M" else "M"
-    return results.squeeze(held) if held in results.dims else results
+    constant = "sigma" if swept(results) == "M" else "M"
+    return results.squeeze(constant) if constant in results.dims else results
 
 
 def axis_title(dim: str) -> str:

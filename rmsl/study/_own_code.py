@@ -1,4 +1,4 @@
-"""What a user's estimator is made of, found from its import statements without running it."""
+"""The dependencies of a user's estimator, found from its import statements without running it."""
 
 import ast
 import hashlib
@@ -31,7 +31,7 @@ class OwnCode:
         """By the modules' names, so that the project can move."""
         hashes = dict(self.versions)
         for name, path in self.files.items():
-            data = data_hashes(_declared(path), path.parent)
+            data = data_hashes(_declared_data_files(path), path.parent)
             hashes |= {name: file_digest(path)} | {f"{name}/{file}": digest for file, digest in data.items()}
         return hashes
 
@@ -68,7 +68,7 @@ def is_own(module: str | None) -> bool:
 
 
 def versions_of(module: str | None) -> dict[str, str]:
-    """What changes when a module of rmsl or of an installed package does."""
+    """The fingerprints or version that identify a module of rmsl or of an installed package."""
     package = (module or "").partition(".")[0]
     if module and package == "rmsl":
         return {each: fingerprint(each) for each in (module, *_LOADED_BY_NAME)}
@@ -88,7 +88,7 @@ def data_hashes(declared: Any, folder: Path) -> dict[str, str]:
     return hashes
 
 
-def _declared(path: Path) -> Any:
+def _declared_data_files(path: Path) -> Any:
     """The `DATA_FILES` of a Python file."""
     for statement in _tree(path).body:
         match statement:
@@ -112,7 +112,7 @@ def _tree(path: Path) -> ast.Module:
         return ast.Module([], [])
 
 
-def unfollowed(module: str, loaded: set[str]) -> list[str]:
+def untracked_modules(module: str, loaded: set[str]) -> list[str]:
     """Those of the `loaded` modules that are the user's files, and that `own_code(module)` does not find."""
     known = own_code(module).files
     return sorted(
@@ -131,7 +131,7 @@ def _with_parents(name: str) -> list[str]:
 
 
 def _find(name: str) -> ModuleSpec | None:
-    """`find_spec`, which would import the module's parents."""
+    """Like `find_spec`, but without importing the module's parents."""
     package, *parts = name.split(".")
     try:
         spec = find_spec(package)

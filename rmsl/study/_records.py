@@ -1,4 +1,4 @@
-"""What is kept of a trial: an answer, matched to the truth."""
+"""The stored record of a trial: the estimate, matched to the true sources."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,14 +10,14 @@ from rmsl.model import Array, Region, distances
 
 NOT_RUN, OK, FALLBACK, FAILED = -1, 0, 1, 2
 _MESSAGE_BYTES = 240
-_MOST_FOUND = np.iinfo("i2").max
+_MAX_FOUND = np.iinfo("i2").max
 
 Outcome = dict[str, Any]
 """The fields of one record."""
 
 
 def record_type(n_sources: int, most_found: int | None = None) -> np.dtype:
-    """What is kept of a trial. Estimates are in the order of the sources that they were matched to.
+    """The dtype of a record. Estimates are in the order of the sources that they were matched to.
 
     Where the count is unknown, the whole answer is kept too, with room for `most_found` positions.
     """
@@ -52,8 +52,8 @@ def outcome_of(answer: Any, sources: Array, powers_mw: Array, region: Region, co
         if isinstance(answer, Exception):
             raise answer
         estimate = as_estimate(answer)
-        if len(estimate.positions) > _MOST_FOUND:
-            raise ValueError(f"gave {len(estimate.positions)} positions, and {_MOST_FOUND} can be kept")
+        if len(estimate.positions) > _MAX_FOUND:
+            raise ValueError(f"gave {len(estimate.positions)} positions, and {_MAX_FOUND} can be kept")
         outcome["n_found"] = len(estimate.positions)
         if count_known:
             check_count(estimate, len(sources))
@@ -89,7 +89,7 @@ def unpadded(rows: Array) -> Array:
 
 
 def concatenated(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Records of one case in a row, with room for the longest answer."""
+    """Concatenate records of one case, padding to the longest answer."""
     records = _blank(sum(map(len, parts)), max((part.dtype for part in parts), key=lambda one: one.itemsize))
     start = 0
     for part in parts:

@@ -1,4 +1,4 @@
-"""What names a set of trials, and how they are computed."""
+"""A run: the specification of a set of trials, and the checks made before computing them."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -38,16 +38,17 @@ class Run:
 
 
 def prepare(run: Run, label: str = "") -> None:
-    """Run the method once, so that no trial's time includes compiling, and refuse one that cannot count.
+    """Run the method once, so that no trial's time includes compilation.
 
-    Such a method fails on every scene that is tried, but not once it is told the count.
+    If the number of sources is unknown, reject a method that cannot estimate it: one that fails on every
+    scene tried, and succeeds when given the number.
     """
-    trying = replace(run, seed=0).outcomes(range(_COUNTING_ATTEMPTS))
-    first = next(trying)
-    if run.case.count_known or first["status"] != FAILED or any(one["status"] != FAILED for one in trying):
+    attempts = replace(run, seed=0).outcomes(range(_COUNTING_ATTEMPTS))
+    first = next(attempts)
+    if run.case.count_known or first["status"] != FAILED or any(one["status"] != FAILED for one in attempts):
         return
-    told = replace(run, seed=0, case=replace(run.case, count_known=True))
-    if any(one["status"] != FAILED for one in told.outcomes(range(_COUNTING_ATTEMPTS))):
+    with_count = replace(run, seed=0, case=replace(run.case, count_known=True))
+    if any(one["status"] != FAILED for one in with_count.outcomes(range(_COUNTING_ATTEMPTS))):
         raise ValueError(
             f"{label or run.method} cannot count the sources, which count_known=False asks of it. "
             f"With problem.n_sources = None it fails with {first['message'].decode(errors='ignore')}"
@@ -55,7 +56,7 @@ def prepare(run: Run, label: str = "") -> None:
 
 
 def beyond_the_model(case: Case) -> list[str]:
-    """What the scenes have that the paper's likelihood lacks."""
+    """The features of the scenes that the paper's likelihood does not model."""
     found = [what for name, what in _BEYOND_THE_MODEL.items() if getattr(case.setting, name)]
     return [*found, "a generator of your own"] if case.generator else found
 
@@ -65,15 +66,15 @@ def why_no_limit(case: Case) -> str:
     lacking = beyond_the_model(case)
     if case.setting.separation_m is not None:
         lacking.append("a fixed separation")
-    told = (case.assumed_alpha, case.setting.alpha), (case.assumed_sigma_db, case.setting.sigma_db)
-    if any(assumed not in (None, true) for assumed, true in told):
-        lacking.append("being told a wrong model")
+    pairs = (case.assumed_alpha, case.setting.alpha), (case.assumed_sigma_db, case.setting.sigma_db)
+    if any(assumed not in (None, true) for assumed, true in pairs):
+        lacking.append("a misspecified model")
     what = " or ".join(lacking)
     return what and f"limit does not allow for {what}, so in this setting it is not the limit"
 
 
 def check_run(run: Run) -> None:
-    """Refuse a run whose trials would mean nothing."""
+    """Reject a run whose results would be meaningless."""
     setting = run.case.setting
     if not (setting.n_sources or setting.noise_mw or run.case.generator):
         raise ValueError("with n_sources=0 every reading would be 0 mW: give the setting a noise_mw")
@@ -83,7 +84,7 @@ def check_run(run: Run) -> None:
 
 
 def unit_notes(runs: Collection[Run]) -> list[str]:
-    """A sentence if a sweep takes the paper's algorithm out of the units that its λ suits."""
+    """A warning if a sweep runs the paper's algorithm at a scale for which its λ was not chosen."""
 
     def units(setting: Setting) -> tuple[float, float, float]:
         return setting.alpha, region_size_m(setting.region), setting.c0 * setting.power_range_mw[1]

@@ -1,4 +1,4 @@
-"""Compute a study's trials a second's worth at a time, in this process or in several."""
+"""Compute a study's trials in blocks of about a second, in this process or in several."""
 
 import pickle
 from collections.abc import Generator, Iterator, Mapping
@@ -40,7 +40,8 @@ def compute_runs(labels: Mapping[Run, str], jobs: int, store: Store | None) -> d
     with threadpool_limits(1):
         for run in first_runs.values():
             prepare(run, labels[run])
-    finished = _here(queue(), store) if jobs == 1 or not wanted else _in_workers(queue(), store, jobs, wanted)
+    serial = jobs == 1 or not wanted
+    finished = _in_this_process(queue(), store) if serial else _in_workers(queue(), store, jobs, wanted)
     total = sum(run.trials for run in wanted)
     progress = progress_bar(total=total, unit="trial", delay=3, leave=False)
     with progress, threadpool_limits(1), closing(finished):
@@ -59,12 +60,12 @@ def _records(block: Block, store: Store | None) -> np.ndarray:
     return as_records(outcomes, block.run.case.setting.n_sources)
 
 
-def _here(queue: Iterator[Block], store: Store | None) -> _Finished:
+def _in_this_process(queue: Iterator[Block], store: Store | None) -> _Finished:
     return ((block, _records(block, store)) for block in queue)
 
 
 def _in_workers(queue: Iterator[Block], store: Store | None, jobs: int, runs: list[Run]) -> _Finished:
-    """The processes are new: joblib's own pool would still hold modules that the user has since reloaded."""
+    """Use new processes: joblib's reusable pool would keep old versions of modules that were reloaded."""
     import cloudpickle
     from joblib.externals.loky import ProcessPoolExecutor
 
@@ -77,12 +78,12 @@ def _in_workers(queue: Iterator[Block], store: Store | None, jobs: int, runs: li
             "Let it create that object when it is first called, or use jobs=1"
         ) from error
     one_thread = dict.fromkeys(_THREAD_LIMITS, "1")
-    pool = ProcessPoolExecutor(jobs, initializer=_start, initargs=(pickled,), env=one_thread)
+    pool = ProcessPoolExecutor(jobs, initializer=_init_worker, initargs=(pickled,), env=one_thread)
     running: dict[Future, Block] = {}
     try:
         while True:
             for block in islice(queue, jobs - len(running)):
-                running[pool.submit(_work, block, store)] = block
+                running[pool.submit(_run_in_worker, block, store)] = block
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -91,11 +92,11 @@ def _in_workers(queue: Iterator[Block], store: Store | None, jobs: int, runs: li
         pool.shutdown(kill_workers=bool(running))
 
 
-def _start(pickled: bytes) -> None:
+def _init_worker(pickled: bytes) -> None:
     NAMED.update(pickle.loads(pickled))
 
 
-def _work(block: Block, store: Store | None) -> np.ndarray:
+def _run_in_worker(block: Block, store: Store | None) -> np.ndarray:
     if block.run.method not in _prepared:
         prepare(block.run)
         _prepared.add(block.run.method)

@@ -1,4 +1,4 @@
-"""Trials on disk, in small files named by all that determines them, so that none is computed twice."""
+"""An on-disk cache of trials, in small files keyed by a hash of everything that determines them."""
 
 import hashlib
 import io
@@ -50,7 +50,7 @@ def blocks(run: Run) -> list[Block]:
 
 @cache
 def run_key(run: Run) -> str:
-    """All that determines the trials. It leaves out their number: a longer run extends the same files."""
+    """A hash of what determines the trials, except their number: a longer run extends the same files."""
     names = filter(None, [run.method, run.case.generator])
     return digest([*map(code_key, names), run.case.to_dict(), run.seed])
 
@@ -61,10 +61,10 @@ def digest(value: Any) -> str:
 
 @cache
 def code_key(method: str) -> str:
-    """A hash of a method's code, the code that runs a trial, and the packages beneath them."""
-    beneath = [fingerprint(__name__), package_versions()]
-    if "#" in method:  # the name holds the hash of its code
-        return digest([method, beneath])
+    """A hash of a method's code, the code that runs a trial, and the versions of their dependencies."""
+    dependencies = [fingerprint(__name__), package_versions()]
+    if "#" in method:  # the name contains the hash of its code
+        return digest([method, dependencies])
     target = home(method)
     module = target.partition(":")[0]
     if module.startswith("rmsl."):
@@ -73,13 +73,13 @@ def code_key(method: str) -> str:
         code = own.hashes()
     else:
         raise ValueError(f"method {method!r}: there is no module {module!r} here or on the Python path")
-    return digest([target, code, beneath])
+    return digest([target, code, dependencies])
 
 
 class Store:
     """A folder with a folder for each run.
 
-    A file there holds consecutive trials, is named by the first, and crosses no multiple of `BLOCK_TRIALS`.
+    Each file has consecutive trials, is named by the first, and crosses no multiple of `BLOCK_TRIALS`.
     It is the SHA-256 of its name and its data, and then the records as a compressed .npy file.
     """
 
@@ -92,14 +92,14 @@ class Store:
         return concatenated([self.fill(block) for block in blocks(run)])
 
     def lacks(self, block: Block) -> bool:
-        held = {start + i for start, records in self._read(block).items() for i in range(len(records))}
-        return not held.issuperset(range(block.start, block.stop))
+        stored = {start + i for start, records in self._read(block).items() for i in range(len(records))}
+        return not stored.issuperset(range(block.start, block.stop))
 
     def fill(self, block: Block) -> np.ndarray:
         """A block's trials, computing those that the store lacks."""
         files, parts, at = self._read(block), [], block.start
         while at < block.stop:
-            first = next((start for start, held in files.items() if start <= at < start + len(held)), None)
+            first = next((start for start, data in files.items() if start <= at < start + len(data)), None)
             if first is None:
                 stop = min(block.stop, _floor(at) + BLOCK_TRIALS, *(start for start in files if start > at))
                 self._extend(files, Block(block.run, at, stop))
@@ -120,14 +120,14 @@ class Store:
                     break
         finally:
             if outcomes:
-                before = [start for start, held in files.items() if _floor(at) <= start == at - len(held)][:1]
+                before = [start for start, data in files.items() if _floor(at) <= start == at - len(data)][:1]
                 fresh, first = as_records(outcomes, run.case.setting.n_sources), min([*before, at])
                 files[first] = concatenated([*(files[start] for start in before), fresh])
                 self._write(Block(run, first, at + len(fresh)), files[first])
                 self.computed += len(fresh)
 
     def _read(self, block: Block) -> dict[int, np.ndarray]:
-        """By its first trial, each file that may hold some of a block, unless it is damaged or another's."""
+        """The files that may overlap a block, by first trial. Those with a wrong checksum are skipped."""
         files = {}
         for path in self.path(block).parent.glob("*.block"):
             if path.stem.isdecimal() and _floor(block.start) <= (start := int(path.stem)) < block.stop:
@@ -148,6 +148,7 @@ class Store:
 
 
 def _floor(trial: int) -> int:
+    """The first trial of the block that contains this one."""
     return trial - trial % BLOCK_TRIALS
 
 

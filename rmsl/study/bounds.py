@@ -1,4 +1,4 @@
-"""The Cramér-Rao bound: how well a layout of sensors can place a source at best.
+"""The Cramér-Rao bound: the best accuracy with which a layout of sensors can locate a source.
 
 It assumes that K, σ and α are known and the powers are not, that shadowing is independent between
 paths, that no reading is at a noise floor, and that the estimator is unbiased. It is local: it does not
@@ -39,7 +39,7 @@ def cramer_rao(
     sigma_db: float,
     alpha: float,
 ) -> Array:
-    """The least RMS position error of each source, (K,) in metres; inf where the layout cannot fix it.
+    """The least RMS position error of each source, (K,) in metres; inf where it is not identifiable.
 
     With ln r_m ~ N(μ_m, σ_m²), the Fisher information is Σ_m ∇μ ∇μᵀ / σ_m² + ∇σ_m² ∇σ_m²ᵀ / (2 σ_m⁴).
 
@@ -56,10 +56,10 @@ def cramer_rao(
         raise ValueError(f"sigma_db and alpha must be positive, got {sigma_db} and {alpha}")
 
     gains = (powers * path_gains(sensors, sources, alpha))[:, None]
-    nudge = np.exp(_STEP * np.eye(len(sources)))
-    by_mean, by_variance = np.subtract(moments(gains * nudge, sigma_db), moments(gains / nudge, sigma_db)) / (
-        2 * _STEP
-    )
+    perturbation = np.exp(_STEP * np.eye(len(sources)))
+    by_mean, by_variance = np.subtract(
+        moments(gains * perturbation, sigma_db), moments(gains / perturbation, sigma_db)
+    ) / (2 * _STEP)
     variance = moments(gains, sigma_db)[1]
     towards = sensors[:, None] - sources
     squared = np.maximum((towards**2).sum(axis=2, keepdims=True), MIN_DISTANCE_M**2)
@@ -69,9 +69,9 @@ def cramer_rao(
 
     scale = np.maximum(np.linalg.norm(root, axis=0), 1e-150)
     values, vectors = np.linalg.eigh((root / scale).T @ (root / scale))
-    blind = values < 1e-12
-    variances = (vectors[:, ~blind] ** 2 / values[~blind]).sum(axis=1) / scale**2
-    variances[(vectors[:, blind] ** 2).sum(axis=1) > 1e-9] = np.inf
+    singular = values < 1e-12
+    variances = (vectors[:, ~singular] ** 2 / values[~singular]).sum(axis=1) / scale**2
+    variances[(vectors[:, singular] ** 2).sum(axis=1) > 1e-9] = np.inf
     return np.sqrt(variances.reshape(-1, 3)[:, :2].sum(axis=1))
 
 
@@ -88,8 +88,8 @@ def cramer_rao_map(
 def cramer_rao_rmse(results: xr.Dataset) -> xr.Dataset:
     """`relative_rmse` with each error replaced by its Cramér-Rao bound, on a study's own scenes.
 
-    The bound has no finite mean, since sources can coincide. So each source's is cut at the RMS error of
-    answering with the region's centre.
+    The bound has no finite mean, since sources can coincide. So each source's is capped at the RMS error
+    of always estimating the region's centre.
     """
     if not {"recipe", "status"} <= set(results):
         raise ValueError("the bound needs the variables recipe and status, which this dataset leaves out")

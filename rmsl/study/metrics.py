@@ -37,13 +37,13 @@ def cdf(results: xr.Dataset, d: ArrayLike = 0.1) -> xr.Dataset:
 
 
 def coverage(results: xr.Dataset) -> xr.Dataset:
-    """The share of sources that lie within `radius90_m` of their estimate; NaN for a method with no radius.
+    """The fraction of sources within `radius90_m` of their estimate; NaN for a method with no radius.
 
-    The sources of one trial are not independent, so Wilson's interval takes an effective number of them.
+    The sources of one trial are not independent, so Wilson's interval uses an effective sample size.
     """
     error, radius = results["error_m"], results["radius90_m"]
-    held = (error <= radius).where(error.notnull() & radius.notnull().any(["trial", "source"]))
-    by_trial, sources = mean(held.mean("source")), held.count(["trial", "source"])
+    covered = (error <= radius).where(error.notnull() & radius.notnull().any(["trial", "source"]))
+    by_trial, sources = mean(covered.mean("source")), covered.count(["trial", "source"])
     p, trials = by_trial["value"], by_trial["trials"]
     effective = (p * (1 - p) / by_trial["se"] ** 2).fillna(trials).clip(trials, sources)
     return _wilson(p, effective).assign(trials=trials)
@@ -78,7 +78,7 @@ def trial_gospa(results: xr.Dataset, *, cutoff_m: float | None = None) -> xr.Dat
         raise ValueError("GOSPA needs the positions, which this dataset leaves out")
     answers = [results["positions"].rename(source="found").drop_vars("found", errors="ignore")]
     if "found_positions" in results:
-        # Cells that were told the count have only `positions`, if studies of both kinds were joined.
+        # Cells that were given the count have only `positions`, if studies of both kinds were joined.
         whole = results["found_positions"].drop_vars("found", errors="ignore")
         answers = [whole, answers[0].where(whole.isnull().all(["found", "xy"]))]
     parts = xr.apply_ufunc(
@@ -158,7 +158,7 @@ def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.Dataset:
 
 
 def share(happened: xr.DataArray, results: xr.Dataset) -> xr.Dataset:
-    """The share of a study's trials in which something happened, with Wilson's interval."""
+    """The fraction of a study's trials in which something happened, with Wilson's interval."""
     ran = results["status"] != NOT_RUN
     trials = ran.sum("trial")
     return _wilson((happened & ran).sum("trial") / trials.where(trials > 0), trials).assign(trials=trials)

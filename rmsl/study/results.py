@@ -70,10 +70,10 @@ def assemble(
         "source": max(run.case.setting.n_sources for run in runs.values()),
         "xy": 2,
     }
-    held = {}
+    loaded = {}
     if not all(run.case.count_known for run in runs.values()):  # the longest answer sets a size
-        held = {run: records(run) for run in runs.values()}
-        sizes["found"] = max(1, *(own["found_positions"].shape[1] for own in held.values()))
+        loaded = {run: records(run) for run in runs.values()}
+        sizes["found"] = max(1, *(own["found_positions"].shape[1] for own in loaded.values()))
     variables = {}
     for name, (dtype, blank, extra, meaning) in _VARIABLES.items():
         if not set(extra) <= set(sizes):
@@ -86,7 +86,7 @@ def assemble(
     for key, run in runs.items():
         cell = tuple(values.index(label) for values, label in zip(labels, key, strict=True))
         recipes[cell] = Recipe(run.method, run.case).to_json()
-        found = held[run] if held else records(run)
+        found = loaded[run] if loaded else records(run)
         for name, variable in variables.items():
             values = found[name]
             if name == "message":
@@ -146,7 +146,7 @@ def checksum(results: xr.Dataset) -> str:
 
 
 def whole_checksum(results: xr.Dataset) -> str:
-    """A hash of every variable and label, with the seed and the size that errors are relative to."""
+    """A hash of every variable and label, with the seed and the region size that errors are relative to."""
     total = hashlib.sha256(f"{results.attrs.get('seed')} {results.attrs.get('region_size_m')}".encode())
     for name in sorted(map(str, results.variables)):
         values = results[name].values
@@ -158,7 +158,7 @@ def whole_checksum(results: xr.Dataset) -> str:
 
 
 def save_results(results: xr.Dataset, path: str | Path) -> None:
-    """Write a study's dataset as compressed netCDF, in one step."""
+    """Write a study's dataset as compressed netCDF, atomically."""
     with replacing(Path(path)) as scratch:
         write_group(results, scratch)
 
@@ -202,8 +202,8 @@ def open_results(path: str | Path, study: str | None = None) -> xr.Dataset:
     raise ValueError(f"{path} has no study {study!r}; it has {', '.join([*sweeps, *groups]) or 'no others'}")
 
 
-def _load_checked(path: Path, kind: str, version: int, holding: str, **how: Any) -> xr.Dataset:
-    """A netCDF file of one format, up to a version. `holding` says what that is, for the error."""
+def _load_checked(path: Path, kind: str, version: int, description: str, **how: Any) -> xr.Dataset:
+    """A netCDF file of one format, up to a version. `description` names its contents, for the error."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
     try:
@@ -211,15 +211,15 @@ def _load_checked(path: Path, kind: str, version: int, holding: str, **how: Any)
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged, or is not a netCDF file") from error
     if stored.attrs.get("format") != kind:
-        raise ValueError(f"{path} does not hold {holding}")
+        raise ValueError(f"{path} does not hold {description}")
     if (found := stored.attrs.get("format_version")) not in range(1, version + 1):
         raise ValueError(f"{path} has format version {found}; this rmsl reads up to version {version}")
     return stored
 
 
 def _read_group(path: Path, group: str | None = None) -> xr.Dataset:
-    holding = "the results of an rmsl study"
-    results = _load_checked(path, FORMAT, FORMAT_VERSION, holding, group=group, decode_timedelta=False)
+    description = "the results of an rmsl study"
+    results = _load_checked(path, FORMAT, FORMAT_VERSION, description, group=group, decode_timedelta=False)
     message = results["message"]
     if "texts" in message.attrs:
         texts = np.array(json.loads(message.attrs.pop("texts")), object)

@@ -25,7 +25,7 @@ from rmsl.study.results import Recipe, _warn_of_failures, assemble
 from rmsl.study.trials import Case
 
 SceneGenerator = Callable[[Setting, np.random.Generator], Scene]
-SCORED = "#"  # and then its label: the method, in a recipe, of answers that `score` was given
+SCORED = "#"  # in a recipe, the prefix of the method's label for answers that were passed to `score`
 
 
 def run(
@@ -52,10 +52,10 @@ def run(
         seed: With the workflow's seed, the trials are the workflow's.
         setting: The rest of the scenes' distribution. The default is the paper's.
         over: What to sweep, each with a list of values or a mapping from labels to values: any field of
-            `Setting`; "grid"; or "assumed_alpha" and "assumed_sigma_db", which the estimators are told in
+            `Setting`; "grid"; or "assumed_alpha" and "assumed_sigma_db", which the estimators are given in
             place of the truth. With `over`, trial i has the same random numbers in every cell.
         count_known: If False, `problem.n_sources` is None and an answer may have any length. Score it
-            with `gospa`. A method that cannot count is refused before the run.
+            with `gospa`. A method that cannot estimate the number is rejected before the run.
         generator: `f(setting, rng)`, which returns an `rmsl.model.Scene` in place of `simulate`. A scene
             may have any number of sensors, and up to `setting.n_sources` sources.
         jobs: How many processes share the trials, or -1 for every core. The answers are the same.
@@ -122,7 +122,7 @@ def _name(given: Any, role: str, warn: bool) -> str:
 
 @dataclass(frozen=True)
 class Replay:
-    """One trial again: the `scene`, the `problem` that the method was given, and its `estimate`."""
+    """A replayed trial: the `scene`, the `problem` that the method was given, and its `estimate`."""
 
     scene: Scene
     problem: Problem

@@ -50,11 +50,11 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Case:
-    """The distribution of the scenes, and what an estimator is told beyond it.
+    """The distribution of the scenes, and the inputs that an estimator is given.
 
     Attributes:
-        assumed_alpha, assumed_sigma_db: If given, they are told in place of the true values.
-        count_known: Whether the number of sources is told.
+        assumed_alpha, assumed_sigma_db: If set, the estimator gets them in place of the true values.
+        count_known: Whether the estimator is given the number of sources.
         common_numbers: Whether a trial has the same random numbers in every setting.
         generator: The name of a function that draws the scenes in place of `simulate`.
     """
@@ -148,7 +148,7 @@ def generators(setting: Setting, trial: int, seed: int) -> list[np.random.Genera
 
 
 def _changes(setting: Setting) -> dict[str, Any]:
-    """The fields that differ from the paper's, so that a new field moves no seed."""
+    """The fields that differ from the paper's, so that adding a field changes no seed."""
     return {
         f.name: np.asarray(value).tolist()
         for f in fields(setting)
@@ -161,7 +161,7 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
 
     A trial fails if the estimator raises, or gives anything but K finite positions. It keeps the
     message, and is scored as if every source had been placed at the centre of the region.
-    An interrupt is no failure: it raises KeyboardInterrupt.
+    An interrupt is not a failure: it raises KeyboardInterrupt.
     """
     return as_records([_run_trial(estimator, case, trial, seed) for trial in trials], case.setting.n_sources)
 

@@ -29,11 +29,11 @@ def test_maximum_likelihood_reaches_the_bound_at_low_shadowing():
     np.testing.assert_allclose(observed, cramer_rao(SENSORS, sources, powers, sigma_db=1, alpha=3), rtol=0.07)
 
 
-def test_too_few_sensors_cannot_fix_a_source():
+def test_too_few_sensors_cannot_locate_a_source():
     assert cramer_rao([[0, 0], [10, 3]], [[4, 9]], sigma_db=6, alpha=2) == [np.inf]
 
 
-def test_the_map_holds_the_bound_at_each_place():
+def test_the_map_has_the_bound_at_each_place():
     bound = cramer_rao_map(SENSORS[:30], REGION, sigma_db=4, alpha=3, shape=(6, 4))
     assert bound.sel(x=800, y=200) == pytest.approx(
         cramer_rao(SENSORS[:30], [[800, 200]], sigma_db=4, alpha=3)[0]

@@ -66,7 +66,7 @@ def test_processes_change_no_result_and_fill_the_store(tmp_path):
     assert blocks_in(tmp_path) == before
 
 
-def test_the_store_renews_what_has_changed_and_nothing_else(tmp_path):
+def test_the_store_recomputes_what_has_changed_and_nothing_else(tmp_path):
     study.run(kinds(), store=tmp_path, **FEW)
     before = blocks_in(tmp_path)
     changed = study.run(kinds(7), store=tmp_path, **FEW)
@@ -101,7 +101,7 @@ def test_an_interrupted_run_resumes(tmp_path):
     np.testing.assert_array_equal(resumed["error_m"], study.run(jittered, **arguments)["error_m"])
 
 
-def test_a_declared_data_file_renews_the_trials(tmp_path, monkeypatch):
+def test_a_declared_data_file_invalidates_the_trials(tmp_path, monkeypatch):
     (tmp_path / "trained.py").write_text(
         "from pathlib import Path\nDATA_FILES = ['weights.txt']\n"
         "def locate(problem, rng):\n"

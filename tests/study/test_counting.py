@@ -42,7 +42,7 @@ def test_gospa_is_the_least_cost_over_all_pairings(n_sources, n_found, cutoff_m,
     )
 
 
-def test_gospa_rewards_neither_guessing_many_nor_keeping_silent():
+def test_gospa_rewards_neither_guessing_many_nor_reporting_none():
     scenes = study.scenes(setting=FEW, trials=20, count_known=False)
     truth = scenes["true_positions"].values
     answers = {
@@ -100,13 +100,13 @@ def test_a_method_that_cannot_count_is_refused_before_the_run(method, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_so_is_a_function_that_needs_the_count():
+def test_a_function_that_needs_the_count_is_refused_before_the_run():
     with pytest.raises(ValueError, match=r"mine cannot count.*TypeError"):
         study.run({"mine": lambda problem, rng: np.zeros((problem.n_sources, 2))}, count_known=False)
 
 
 @pytest.mark.slow
-def test_bayes_counts():
+def test_bayes_estimates_the_number_of_sources():
     setting = Setting(sigma_db=2, separation_m=500, n_sensors=80)
     results = study.run("bayes", over={"n_sources": [1, 2, 4]}, setting=setting, count_known=False, trials=4)
     assert (results["n_found"] == results["n_sources"]).sum() >= 10

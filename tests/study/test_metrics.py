@@ -1,4 +1,4 @@
-"""The metrics against plain loops, SciPy, and their own promise of 95%."""
+"""The metrics against plain loops, SciPy, and the nominal coverage of their intervals."""
 
 import itertools
 
@@ -81,7 +81,7 @@ def test_coverage_counts_sources_and_needs_a_radius(results):
     assert np.isnan(found.loc["loudest"])
 
 
-def test_intervals_hold_the_truth_95_times_in_100():
+def test_intervals_have_95_percent_coverage():
     rng = np.random.default_rng(0)
     shared = rng.exponential(size=(1, 2000, 200, 1))  # all sources of a scene, under both methods, err alike
     errors = shared * rng.uniform(0.9, 1.1, (2, 2000, 200, 3)) * np.reshape([1.0, 0.8], (2, 1, 1, 1))

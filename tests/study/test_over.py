@@ -61,7 +61,7 @@ def test_each_name_is_a_dimension_that_reaches_the_estimator_the_metrics_and_a_f
         assert metric(results)["value"].notnull().sum() == 2
 
 
-def test_a_wrong_model_changes_what_is_told_and_not_the_scene():
+def test_a_wrong_model_changes_the_estimators_inputs_and_not_the_scene():
     over = {"assumed_alpha": [2, 3], "assumed_sigma_db": [1, 9], "grid": [4, 7]}
     results = study.run(loudest, over=over, trials=2, setting=FEW)
     first = study.replay(results, trial=1, assumed_alpha=2, assumed_sigma_db=1, grid=4).problem
@@ -165,7 +165,7 @@ def test_a_sweep_that_cannot_be_run_names_the_cause(arguments, message):
         study.run(loudest, trials=2, **arguments)
 
 
-def test_the_papers_algorithm_is_not_swept_out_of_its_units_in_silence():
+def test_the_papers_algorithm_warns_when_swept_to_another_scale():
     with pytest.warns(UserWarning, match="add ml-rescaled"):
         study.run("sr-wac", over={"alpha": [4]}, trials=1)
     errors = study.run(["ml", "ml-rescaled"], over={"alpha": [2.5, 4]}, trials=30)["error_m"]

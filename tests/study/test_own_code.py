@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rmsl.study import _store as store
-from rmsl.study._own_code import own_code, unfollowed
+from rmsl.study._own_code import own_code, untracked_modules
 
 FILES = {
     "mine/__init__.py": "",
@@ -88,7 +88,7 @@ def test_an_import_that_cannot_be_followed_is_named():
     importlib.import_module("mine.method").locate(None, None)
     loaded = set(sys.modules) - before
     try:
-        assert unfollowed("mine.method", loaded) == ["hidden"]
+        assert untracked_modules("mine.method", loaded) == ["hidden"]
     finally:
         for name in loaded:
             del sys.modules[name]

@@ -60,7 +60,7 @@ def test_the_config_fills_in_what_a_file_leaves_out(read, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "must hold keys and values"),
+        ("", "must contain keys and values"),
         ("over: [", "line 1"),
         ("trials: 5", "'over' is a required"),
         ("over: {alpha: [2]}\ntrails: 5", "did you mean 'trials'"),

@@ -47,7 +47,7 @@ def test_a_changed_estimator_fails(faults):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["error_m", "radius90_m"])
-def test_a_sampler_flattered_by_a_tenth_fails(results, faults, name):
+def test_a_sampler_with_errors_understated_by_a_tenth_fails(results, faults, name):
     stored = results.sel({"method": ["bayes"]})
     assert set(faults(stored.assign({name: stored[name] * np.float32(0.9)}))) == {"sweeps, bayes"}
 

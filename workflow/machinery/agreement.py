@@ -1,4 +1,4 @@
-"""Whether a run agrees with the committed one, so that nobody need read the difference of their tables."""
+"""Whether a run agrees with the committed one, within its confidence intervals."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -57,7 +57,7 @@ def report(reference: Path, run: Path, studies: Sequence[str]) -> str:
 
 
 def compare_runs(reference: Path, run: Path, studies: Sequence[str]) -> Iterator[Comparison]:
-    """For each study, on the cells and trials that both ran. Timings belong to their machine."""
+    """For each study, on the cells and trials that both ran. Timings are machine-dependent, and skipped."""
     for name in studies:
         if name == "readings":
             frames = _interpretations(beside(reference), beside(run / "reference.nc"))
@@ -71,7 +71,7 @@ def compare_runs(reference: Path, run: Path, studies: Sequence[str]) -> Iterator
 def _study(reference: Path, new: xr.Dataset, name: str) -> list[pd.DataFrame]:
     try:
         old = open_results(reference, name)
-    except ValueError:  # a reference file need not hold every study
+    except ValueError:  # a reference file need not contain every study
         return []
     old, new = xr.align(old, new[list(old.data_vars)])
     both = (old.recipe == new.recipe) & (old.status >= 0) & (new.status >= 0)
@@ -81,16 +81,16 @@ def _study(reference: Path, new: xr.Dataset, name: str) -> list[pd.DataFrame]:
         one.assign(error_m=one.error_m.where(both), status=one.status.where(both, -1)) for one in (old, new)
     )
     frames = [
-        _beside("error", *map(relative_rmse, (old, new))),
-        _beside("coverage", *map(coverage, (old, new))),
+        _side_by_side("error", *map(relative_rmse, (old, new))),
+        _side_by_side("coverage", *map(coverage, (old, new))),
     ]
-    # A failure is no matter of rounding, so no interval excuses one that the committed run lacks.
+    # Rounding cannot explain a failure, so any increase over the committed run is a disagreement.
     then, now = ((one.status == FAILED).sum("trial") for one in (old, new))
-    if "K" not in old.dims:  # there a wrong count is a failure, and the share of right ones is compared
+    if "K" not in old.dims:  # there a wrong count is a failure, and the fraction of right ones is compared
         exact = xr.Dataset({"value": then, "low": then, "high": then}).where(now > then)
-        frames.append(_beside("failed trials", exact, now.to_dataset(name="value")))
+        frames.append(_side_by_side("failed trials", exact, now.to_dataset(name="value")))
     else:
-        frames.append(_beside("right count", *(share(one.n_found == one.K, one) for one in (old, new))))
+        frames.append(_side_by_side("right count", *(share(one.n_found == one.K, one) for one in (old, new))))
     return frames
 
 
@@ -102,13 +102,13 @@ def _interpretations(committed: Path, computed: Path) -> list[pd.DataFrame]:
         return []
     then, now = (Differences(one, pd.DataFrame()) for one in (old, new))
     return [
-        _beside("error", *(one.measure("rmse", cell) for one in (then, now)))
+        _side_by_side("error", *(one.measure("rmse", cell) for one in (then, now)))
         for cell in now.cells
         if cell in then.cells
     ]
 
 
-def _beside(quantity: str, old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
+def _side_by_side(quantity: str, old: xr.Dataset, new: xr.Dataset) -> pd.DataFrame:
     frame = old[["value", "low", "high"]].assign(now=new["value"]).to_dataframe().reset_index()
     labels = frame.drop(columns=["value", "low", "high", "now"])
     cells = [", ".join(f"{key} = {value}" for key, value in row.items()) for row in labels.to_dict("records")]

@@ -22,16 +22,16 @@ _LONGEST_TEMPORARY_FOLDER = 70
 @contextmanager
 def private_kernel() -> Iterator[KernelManager]:
     """A kernel of this interpreter. It starts with its first notebook, and can run several in turn."""
-    os.environ["PANEL_INLINE"] = "false"  # or each copy would hold megabytes of scripts
+    os.environ["PANEL_INLINE"] = "false"  # or each copy would contain megabytes of scripts
     with ExitStack() as stack:
         # No start-up files of the user's, and no history shared between jobs.
         os.environ["IPYTHONDIR"] = scratch = stack.enter_context(TemporaryDirectory())
         startup = Path(scratch, "profile_default", "startup")
         startup.mkdir(parents=True)
-        # Imports take a third less time with fewer collections.
+        # Imports take a third less time with fewer garbage collections.
         (startup / "collect_less.py").write_text("import gc; gc.set_threshold(100_000)")
 
-        # With no folders to search, "python3" is this interpreter.
+        # With no kernel folders to search, "python3" is this interpreter.
         manager = KernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         if folder := _socket_folder():
             sockets = stack.enter_context(TemporaryDirectory(dir=folder))
@@ -44,7 +44,7 @@ def private_kernel() -> Iterator[KernelManager]:
 
 
 def _socket_folder() -> str | None:
-    """Sockets in files cannot race for ports. They need a short path, which a cluster's TMPDIR may not be."""
+    """Unix sockets avoid races for ports. They need a short path, which a cluster's TMPDIR may not be."""
     for folder in (gettempdir(), "/tmp") if os.name == "posix" else ():
         if len(os.fsencode(folder)) <= _LONGEST_TEMPORARY_FOLDER and os.access(folder, os.W_OK):
             return folder

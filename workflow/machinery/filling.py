@@ -1,10 +1,10 @@
-"""What the jobs that fill the store share."""
+"""Helpers for the jobs that compute trials into the store."""
 
 import sys
 import time
 
 from rmsl.methods import home
-from rmsl.study._own_code import unfollowed
+from rmsl.study._own_code import untracked_modules
 from rmsl.study._runs import Run, prepare
 from rmsl.study._store import Store
 
@@ -17,7 +17,7 @@ _prepared: set[str] = set()
 
 
 def prepared(run: Run) -> None:
-    """Load a run's method, unless this process has. The job ends if it cannot be loaded, or cannot count."""
+    """Load a run's method once per process. Exit if it cannot be loaded, or cannot estimate an unknown K."""
     if run.method in _prepared:
         return
     _prepared.add(run.method)
@@ -28,16 +28,16 @@ def prepared(run: Run) -> None:
         sys.exit(str(error))
     modules = [home(name).partition(":")[0] for name in (run.method, run.case.generator) if name]
     loaded = set(sys.modules) - before
-    if hidden := set.intersection(*(set(unfollowed(module, loaded)) for module in modules)):
+    if hidden := set.intersection(*(set(untracked_modules(module, loaded)) for module in modules)):
         print(
             f"Warning: {run.method} loads {', '.join(sorted(hidden))} in a way that cannot be followed, "
-            "so an edit there will not renew its trials. "
+            "so its trials will not be recomputed after an edit there. "
             "Use an import statement, with the folder on PYTHONPATH."
         )
 
 
 class Progress:
-    """Prints how far a job is, now and then and at its end."""
+    """Prints a job's progress, at intervals and at its end."""
 
     def __init__(self, job: str, store: Store) -> None:
         self.job, self.store, self.done = job, store, 0

@@ -23,7 +23,7 @@ def verify_interpretations(reference: str | Path, sample: int = 20) -> Iterator[
     yield Finding("interpretations", "checksum", ())
     if any(stored[name].values.tolist() != list(choice.options) for name, choice in CHOICES.items()):
         yield Finding(
-            "interpretations", "the list", ("the file holds other interpretations than this code has",)
+            "interpretations", "the list", ("the file contains other interpretations than this code has",)
         )
         return
 

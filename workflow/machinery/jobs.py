@@ -9,8 +9,8 @@ UNKNOWNS = "rmsl.study.unknowns"  # the module of that side study's methods, as 
 
 # Rough seconds for a trial of our methods. They only size the jobs, and the sample that `verify` takes.
 _COST_S = {"limit": 0.12, "limit-doubled": 0.2, "bayes": 0.007, "ml-global": 0.004, "mmse": 0.006}
-_LEAST_COST_S = 0.001  # drawing a scene and scoring its answer
-_LEAST_BLOCKS_IN_A_JOB = 4  # so that jobs can be made even
+_MIN_COST_S = 0.001  # drawing a scene and scoring its answer
+_MIN_BLOCKS_PER_JOB = 4  # so that jobs can be made even
 
 
 def is_users(method: str) -> bool:
@@ -43,8 +43,8 @@ class Group:
         costed = []
         for whole in self.blocks:
             trial_s = measured_s[run_key(whole.run)] if self.measured else rough_cost_s(whole.run.method)
-            trial_s = max(trial_s, _LEAST_COST_S)
-            size = min(BLOCK_TRIALS, math.ceil(seconds_per_job / _LEAST_BLOCKS_IN_A_JOB / trial_s))
+            trial_s = max(trial_s, _MIN_COST_S)
+            size = min(BLOCK_TRIALS, math.ceil(seconds_per_job / _MIN_BLOCKS_PER_JOB / trial_s))
             costed += [(block, block.size * trial_s) for block in whole.split(size)]
         total_s = sum(cost for _, cost in costed)
         share_s, spent_s = total_s / math.ceil(total_s / seconds_per_job), 0.0

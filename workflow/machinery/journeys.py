@@ -1,6 +1,6 @@
 """Simulated logs of transmitters that move, and scoring a track against them.
 
-The world is not the tracker's model: paths are straight, and each sensor's shadowing is a field over space.
+The simulation differs from the tracker's model: paths are smooth, and shadowing is a spatial random field.
 """
 
 from collections.abc import Callable
@@ -73,10 +73,10 @@ def simulate_log(
     truth = SIDE_M * JOURNEYS[journey](rng, count)
     sensors = grid_points(((0, SIDE_M), (0, SIDE_M)), (along, along))
     sensors = sensors + rng.normal(0, SIDE_M / along / 5, sensors.shape)
-    # Waves whose numbers follow Student's t with one degree of freedom sum to an exponential correlation.
+    # Random Fourier features: Cauchy-distributed wave vectors give an exponential correlation.
     shape = len(sensors), _WAVES
-    numbers = rng.standard_normal((*shape, 2)) / np.abs(rng.standard_normal((*shape, 1))) / _SHADOWING_M
-    phases = np.einsum("tkd,mwd->tkmw", truth, numbers) + rng.uniform(0, 2 * np.pi, shape)
+    wave_vectors = rng.standard_normal((*shape, 2)) / np.abs(rng.standard_normal((*shape, 1))) / _SHADOWING_M
+    phases = np.einsum("tkd,mwd->tkmw", truth, wave_vectors) + rng.uniform(0, 2 * np.pi, shape)
     level_db = shadowing_db * np.sqrt(2 / _WAVES) * np.cos(phases).sum(axis=3)
     level_db += fading_db * rng.standard_normal(level_db.shape)
     level_db -= 30 * np.log10(np.hypot(np.linalg.norm(truth[:, :, None] - sensors, axis=3), 2))
@@ -95,7 +95,7 @@ def simulate_log(
 def score_track(fixes: tuple[Fix, ...], truth: Array) -> pd.Series:
     """Means over the sources that were found. A switch is a change in the id that a true source has."""
     errors, radii, right, switches = [], [], [], 0
-    had: dict[int, int] = {}
+    last_id: dict[int, int] = {}
     for fix, places in zip(fixes, truth, strict=True):
         on = np.flatnonzero(np.isfinite(places[:, 0]))
         right.append(fix.n_sources == len(on))
@@ -103,10 +103,10 @@ def score_track(fixes: tuple[Fix, ...], truth: Array) -> pd.Series:
         for i, j in zip(*linear_sum_assignment(apart**2), strict=True):
             errors.append(apart[i, j])
             radii.append(fix.radius90[j])
-            # Where two are within one radius of each other, either id is as good.
+            # Where two are within one radius of each other, their ids are ambiguous.
             if fix.ids and np.sum(distances(places[on], places[on])[i] <= 2 * fix.radius90[j]) == 1:
-                switches += had.get(on[i], fix.ids[j]) != fix.ids[j]
-                had[on[i]] = fix.ids[j]
+                switches += last_id.get(on[i], fix.ids[j]) != fix.ids[j]
+                last_id[on[i]] = fix.ids[j]
     figures = {"error_m": np.mean(errors), "coverage": np.mean(np.less_equal(errors, radii))}
     return pd.Series(
         figures | {"radius90_m": np.median(radii), "count_right": np.mean(right), "switches": switches}

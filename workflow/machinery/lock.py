@@ -9,11 +9,11 @@ import time
 from pathlib import Path
 from typing import IO
 
-_PATIENCE_S = 1.0  # whoever only reads the Snakefile lets go sooner than this
+_TIMEOUT_S = 1.0  # a process that only parses the Snakefile releases the lock sooner than this
 
 
 class RunLock:
-    """The right to change the files in a run's folder."""
+    """An exclusive lock on a run's folder."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "lock"
@@ -22,7 +22,7 @@ class RunLock:
     def acquire(self) -> bool:
         """Hold the lock until `release` or the end of this process. False if another process has it."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._file, deadline = self.path.open("a"), time.monotonic() + _PATIENCE_S
+        self._file, deadline = self.path.open("a"), time.monotonic() + _TIMEOUT_S
         while time.monotonic() < deadline:
             try:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,4 +1,4 @@
-"""The order of the report, and where each figure's one sentence is kept."""
+"""The order of the report, and where each figure's caption is kept."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -7,7 +7,7 @@ CAPTIONS = Path(__file__).parent.parent / "report"
 
 
 class Section(NamedTuple):
-    """`target` draws the `files`, whose names stand apart by spaces."""
+    """`target` draws the `files`, whose names are separated by spaces."""
 
     target: str
     title: str

@@ -13,7 +13,7 @@ from rmsl.study.trials import match
 SENSORS = (20, 25, 30, 40, 49, 50, 100, 144, 150)
 SHADOWING_M = {"independent": 0.0, "correlated over 100 m": 100.0}
 INSETS = (0.0, 0.25, 0.5)
-"""How far a grid's outer rows stand inside the region's edge, as shares of its spacing."""
+"""How far a grid's outer rows are inside the region's edge, as fractions of its spacing."""
 LAYOUTS = ("random", "placed", *(f"grid, inset {inset:g}" for inset in INSETS))
 
 _PAPER = rmsl.Setting()
@@ -22,13 +22,13 @@ _WAVES = 256
 
 
 def run(scenes: int, seed: int, shadowing: str) -> xr.Dataset:
-    """The paper's scene at 6 dB, with its model given. Every layout hears the same sources."""
+    """The paper's scene at 6 dB, with its model given. Every layout has the same sources."""
     errors = np.full((len(LAYOUTS), len(SENSORS), scenes, _PAPER.n_sources), np.nan, np.float32)
     radii = errors.copy()
     for trial in range(scenes):
         rng = np.random.default_rng([seed, trial])
         scene = rmsl.simulate(_PAPER, seed=rng)
-        for layout, fix in _fixes(scene.sensors, _listener(scene, SHADOWING_M[shadowing], rng)):
+        for layout, fix in _fixes(scene.sensors, _reading_simulator(scene, SHADOWING_M[shadowing], rng)):
             if len(fix.sensors) in SENSORS:
                 cell = LAYOUTS.index(layout), SENSORS.index(len(fix.sensors)), trial
                 order = match(scene.sources, fix.positions)
@@ -41,18 +41,20 @@ def run(scenes: int, seed: int, shadowing: str) -> xr.Dataset:
     return scores.expand_dims(shadowing=[shadowing])
 
 
-def _listener(scene: rmsl.model.Scene, length_m: float, rng: Generator) -> Callable[[Array], Array]:
-    """What sensors at any places read. Correlated shadowing is a sum of waves, so it belongs to the place."""
+def _reading_simulator(scene: rmsl.model.Scene, length_m: float, rng: Generator) -> Callable[[Array], Array]:
+    """A function from sensor positions to readings. Correlated shadowing is a fixed random field."""
     shape = len(scene.sources), _WAVES
-    numbers = rng.standard_normal((*shape, 2)) / np.abs(rng.standard_normal((*shape, 1))) / (length_m or 1)
+    wave_vectors = (
+        rng.standard_normal((*shape, 2)) / np.abs(rng.standard_normal((*shape, 1))) / (length_m or 1)
+    )
     phases = rng.uniform(0, 2 * np.pi, shape)
 
     def read(places: Array) -> Array:
         shadowing = rng.standard_normal((len(places), len(scene.sources)))
         if length_m:
-            shadowing = np.sqrt(2 / _WAVES) * np.cos(np.einsum("md,kwd->mkw", places, numbers) + phases).sum(
-                axis=2
-            )
+            shadowing = np.sqrt(2 / _WAVES) * np.cos(
+                np.einsum("md,kwd->mkw", places, wave_vectors) + phases
+            ).sum(axis=2)
         gains = scene.powers_mw * path_gains(places, scene.sources, _PAPER.alpha)
         return (gains * 10 ** (_PAPER.sigma_db * shadowing / 10)).sum(axis=1)
 
@@ -61,8 +63,8 @@ def _listener(scene: rmsl.model.Scene, length_m: float, rng: Generator) -> Calla
 
 def _fixes(scattered: Array, read: Callable[[Array], Array]) -> Iterator[tuple[str, rmsl.Fix]]:
     def located(sensors: Array, rss_mw: Array) -> rmsl.Fix:
-        told = {name: getattr(_PAPER, name) for name in ("n_sources", "sigma_db", "alpha", "region")}
-        return rmsl.locate(sensors, rss_mw, unit="mW", power_range=_PAPER.power_range_mw, **told)
+        known = {name: getattr(_PAPER, name) for name in ("n_sources", "sigma_db", "alpha", "region")}
+        return rmsl.locate(sensors, rss_mw, unit="mW", power_range=_PAPER.power_range_mw, **known)
 
     rss_mw, (low, high) = read(scattered), np.transpose(_PAPER.region)
     for count in _RANDOM:

@@ -25,7 +25,7 @@ EQUAL_STARTS = (
 )
 
 _ABLATION = ("sr-wac", "ml-random", "ml", "ml-threshold", "ml-rows", "sr-wac-repaired", "ml-repaired")
-_MOST_FOR_LIMIT = 3
+_MAX_SOURCES_FOR_LIMIT = 3
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ class Plan:
         self.left_out: dict[str, str] = {}  # studies, with the reason
         if "bayes" not in self.methods:
             self.left_out = dict.fromkeys(["limit", "unknowns"], "it needs bayes among the methods")
-        elif setting.n_sources > _MOST_FOR_LIMIT:
-            self.left_out["limit"] = f"it takes too long for more than {_MOST_FOR_LIMIT} sources"
+        elif setting.n_sources > _MAX_SOURCES_FOR_LIMIT:
+            self.left_out["limit"] = f"it takes too long for more than {_MAX_SOURCES_FOR_LIMIT} sources"
         elif reason := why_no_limit(self.case):
             self.left_out["limit"] = reason
         for name, study in {"limit": self._limit, "unknowns": self._unknowns}.items():
@@ -118,7 +118,7 @@ class Plan:
         return self.groups.get(name)
 
     def groups_of(self, dataset: str) -> list[Group]:
-        """The groups that hold a dataset's trials. A question has one to itself."""
+        """The groups that contain a dataset's trials. A question has one to itself."""
         study = self.dataset(dataset)
         if dataset in self.datasets:
             return [group for group in self.groups.values() if study.needs(group.blocks)]
@@ -180,7 +180,7 @@ class Plan:
             for label, one in cases.items()
         }
         if "bayes" in self.methods:
-            for label, one in cases.items():  # it is told no α, so three of the cases are one
+            for label, one in cases.items():  # it is not given α, so three of the cases coincide
                 runs["model unknown", label] = self._run(
                     f"{UNKNOWNS}:model_unknown",
                     replace(one, assumed_alpha=None),

@@ -74,7 +74,7 @@ def _question(name: str, given: dict[str, Any], config: settings.Config) -> Ques
 def _parsed(path: Path) -> dict[str, Any]:
     given = yaml.load(path.read_bytes(), _Loader)
     if not isinstance(given, dict):
-        raise ValueError("it must hold keys and values, such as `over: {n_sources: [2, 3]}`")
+        raise ValueError("it must contain keys and values, such as `over: {n_sources: [2, 3]}`")
     typed = {
         key: str(value or "") if key in _TEXTS else settings.typed(value) for key, value in given.items()
     }

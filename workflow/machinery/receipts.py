@@ -1,4 +1,4 @@
-"""Receipts: a step's record of the files that it wrote.
+"""Receipts: manifests with the checksums of the files that a step wrote.
 
 Snakemake trusts any file that is new enough. So each step also has a receipt as an output, and one that
 no longer matches is removed before Snakemake looks: a truncated, replaced or merely checked-out file

@@ -18,7 +18,7 @@ from workflow.machinery.plan import SWEEPS
 TOLERANCE_M = 0.5
 TOLERANCE_OF_RADIUS = 0.5
 OUTLIER_SHARE = 0.05
-DESCENT_OUTLIER_SHARE = 0.15  # the paper's descent amplifies rounding: 1 scene in 20 then ends elsewhere
+DESCENT_OUTLIER_SHARE = 0.15  # the paper's descent amplifies rounding: 1 in 20 ends in another minimum
 _DESCENTS: tuple[str, ...] = ("ml", "ml-repaired", "ml-rows", "ml-threshold", "ml-random")
 _DESCENTS += ("sr-wac+projection", "selection+ml", "selection+projection")
 DRIFT = 0.01

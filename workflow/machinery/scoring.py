@@ -36,7 +36,7 @@ def trial_run(
 
     `case` is a `Case`, or "site/task/variant", such as "lille/several/two added". `method` is a name, or a
     function of a `Problem` or of a log. "track" is bayes, tracking. `of_bayes` has a paired 95% interval.
-    Where the count is left out, the error is GOSPA, and the centroid has none since it cannot count.
+    Where the count is left out, the error is GOSPA, and the centroid, which cannot estimate it, has none.
     """
     chosen, site = (case, [case]) if isinstance(case, Case) else _named(case, method)
     folds, method = (

@@ -46,11 +46,11 @@ NAME = settings.run_name(CONFIG)
 RUN = Path("results", NAME)
 FIGURES = Path("figures") if NAME == "full" else RUN / "figures"
 STORE = Path("results", "store")
-DONE = STORE / "done" / NAME  # Snakemake removes a job's output when it starts, so configs share no mark
+DONE = STORE / "done" / NAME  # Snakemake removes a job's output when it starts, so each config has its own markers
 REFERENCE = Path(CONFIG["reference"] or ROOT / "data" / "reference.nc")
 CONFIG_JSON = json.dumps(CONFIG)
 
-# Table I's trials go first, then Table II's, then the side studies'. What only waited for trials follows at once.
+# Table I's trials go first, then Table II's, then the side studies'. Steps whose trials are ready precede them all.
 SIDE, TABLE_2, TABLE_1, FIRST = 1, 2, 3, 4
 
 # Scripts run in this interpreter, activated or not, on one thread each, and can import from this folder.
@@ -70,7 +70,7 @@ def script(name, *arguments):
 
 
 def receipt(name):
-    """Stands for a step's files. `tidy` removes it once it no longer describes them."""
+    """The manifest of a step's files. `remove_stale_markers` removes it once it no longer describes them."""
     return str(RUN / "receipts" / f"{name}.json")
 
 
@@ -123,11 +123,11 @@ def question_data(name):
 
 
 def warmed(methods):
-    """The mark that the kernels of the "paper" methods are compiled, or those of the "others" too."""
+    """The marker that the kernels of the "paper" methods are compiled, or those of the "others" too."""
     return ancient(RUN / f"warm-{methods}")
 
 
-def urgency(name):
+def priority_of(name):
     """The priority of a group of trials, or of one of its jobs."""
     return max({"sigma": TABLE_1, "sensors": TABLE_2}.get(word, SIDE) for word in name.split("-"))
 
@@ -144,7 +144,7 @@ def before_job(wildcards):
 
 
 def finished_jobs(wildcards):
-    """The marks of the jobs that compute a dataset's trials. Those of a measured group are known only then."""
+    """The markers of the jobs that compute a dataset's trials. Those of a measured group are known only then."""
     groups, study = PLAN.groups_of(wildcards.study), PLAN.dataset(wildcards.study)
     measured_s = {}
     for group in groups:
@@ -160,8 +160,8 @@ def key_if_measured(wildcards):
     return [RUN / "keys" / f"{wildcards.study}.txt"] if measured else []
 
 
-def tidy():
-    """Remove the marks that are no longer true. False, with nothing touched, if this config is running."""
+def remove_stale_markers():
+    """Remove the markers that are out of date. False, with nothing touched, if this config is running."""
     if not RUN.is_dir():
         return True
     if not LOCK.acquire():
@@ -173,15 +173,15 @@ def tidy():
             with suppress(ValueError):  # its target reports that
                 keys[f"{name}.nc"] = PLAN.dataset(name).key
     receipts.drop_stale(RUN / "receipts", keys)
-    for mark in RUN.glob("warm*"):  # left by a run that was killed
-        mark.unlink()
+    for marker in RUN.glob("warm*"):  # left by a run that was killed
+        marker.unlink()
     LOCK.release()
     return True
 
 
 def claim_run():
     """Hold the lock for a real run. Jobs that were planned beside another run would be the wrong ones."""
-    if not (TIDY and LOCK.acquire()):
+    if not (LOCK_WAS_FREE and LOCK.acquire()):
         sys.exit(f"Refused: another run of this config is writing to {RUN}/. Start this one when that has ended.")
 
 
@@ -214,4 +214,4 @@ def say_whether_it_agrees():
 
 INTERRUPTS = []
 LOCK = RunLock(RUN)
-TIDY = workflow.is_main_process and tidy()
+LOCK_WAS_FREE = workflow.is_main_process and remove_stale_markers()

@@ -1,4 +1,4 @@
-"""Draw the figures and tables, each by a notebook, and bind them into the report."""
+"""Draw the figures and tables, each by a notebook, and assemble them into the report."""
 
 
 include: "steps.smk"
@@ -42,7 +42,7 @@ for name in DRAWINGS.get("together", []):
 
 for name, member in TARGETS.items():
 
-    # A name to ask for. It wants the data too, so that a damaged dataset is mended.
+    # A named target. It depends on the data too, so that a damaged dataset is rebuilt.
     rule:
         name: name
         localrule: True

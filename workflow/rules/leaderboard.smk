@@ -5,10 +5,10 @@ from workflow.benchmark import leaderboard
 BOARD = RUN / "leaderboard"
 BOARD_NOTEBOOK = ROOT / "notebooks" / "paper" / "leaderboard.ipynb"
 BOARD_TRIALS = min(leaderboard.TRIALS, CONFIG["trials"])
-JOINING = {method.replace(":", "-"): method for method in CONFIG["leaderboard_methods"]}
+USER_METHODS = {method.replace(":", "-"): method for method in CONFIG["leaderboard_methods"]}
 BOARD_SCORES = {
-    "trials": [ROOT / "data" / "leaderboard.nc", *(BOARD / f"{name}.nc" for name in JOINING)],
-    "sites": [ROOT / "data" / "field.nc", *[BOARD / "sites.nc"] * bool(JOINING and CONFIG["leaderboard_at_sites"])],
+    "trials": [ROOT / "data" / "leaderboard.nc", *(BOARD / f"{name}.nc" for name in USER_METHODS)],
+    "sites": [ROOT / "data" / "field.nc", *[BOARD / "sites.nc"] * bool(USER_METHODS and CONFIG["leaderboard_at_sites"])],
 }
 
 
@@ -25,8 +25,8 @@ rule leaderboard_trials:
         CONDA
     params:
         script=script("leaderboard.py", STORE, BOARD_TRIALS),
-        method=lambda job: JOINING[job.name],
-        code=lambda job: digest([code_key(JOINING[job.name]), fingerprint("workflow.benchmark.leaderboard")]),
+        method=lambda job: USER_METHODS[job.name],
+        code=lambda job: digest([code_key(USER_METHODS[job.name]), fingerprint("workflow.benchmark.leaderboard")]),
     shell:
         "{params.script} {output:q} {threads} {params.method:q} 2>&1 | tee {log:q}"
 
@@ -38,15 +38,15 @@ use rule field_score as leaderboard_site with:
         FIELD / "leaderboard" / "logs" / "{site}.{name}.log",
     params:
         script=script("field.py", "score"),
-        methods=lambda job: json.dumps([JOINING[job.name]]),
+        methods=lambda job: json.dumps([USER_METHODS[job.name]]),
         share=1,
         tasks=leaderboard.SITE_TASKS,
-        code=lambda job: field_code(job.site, [JOINING[job.name]]),
+        code=lambda job: field_code(job.site, [USER_METHODS[job.name]]),
 
 
 use rule field_gather as leaderboard_sites with:
     input:
-        [FIELD / "leaderboard" / f"{site}.{name}.pickle" for site in FIELD_SITES for name in JOINING],
+        [FIELD / "leaderboard" / f"{site}.{name}.pickle" for site in FIELD_SITES for name in USER_METHODS],
     output:
         BOARD / "sites.nc",
     log:

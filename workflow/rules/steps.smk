@@ -77,9 +77,9 @@ STEPS = {
         "Each method against the accuracy limit", "limit", COMPARED, ["sigma", "limit"], ["limit"], ["headline", "limit"]
     ),
     "density": step("Fenton-Wilkinson against the exact density", "density", {}, figures=["density"]),
-    "ablation": step("What each part of Algorithm 1 is worth", "ablation", COMPARED, ["ablation"], ["ablation"], ["ablation", "ablation_starts"]),
-    "coverage": step("How often radius90 holds the source", "coverage", RESULTS, ["sigma", "sensors"], ["coverage"], ["coverage"]),
-    "unknowns": step("bayes with parts of the model kept from it", "unknowns", RESULTS, ["unknowns"], ["unknowns"], ["unknowns"]),
+    "ablation": step("The contribution of each part of Algorithm 1", "ablation", COMPARED, ["ablation"], ["ablation"], ["ablation", "ablation_starts"]),
+    "coverage": step("The coverage of radius90", "coverage", RESULTS, ["sigma", "sensors"], ["coverage"], ["coverage"]),
+    "unknowns": step("bayes with parts of the model unknown", "unknowns", RESULTS, ["unknowns"], ["unknowns"], ["unknowns"]),
 }
 PAPERS_OWN = {"scene": "Figures 1 to 3", "table1": "Table I", "fig4": "Figure 4", "table2": "Table II", "fig5": "Figure 5"}
 TARGETS = {name: name for name in STEPS if name != "scene"}

@@ -26,7 +26,7 @@ checkpoint measure:
         DONE / "costs" / "{group}.json",
     log:
         RUN / "logs" / "measure-{group}.log",
-    priority: lambda wildcards: urgency(wildcards.group)
+    priority: lambda wildcards: priority_of(wildcards.group)
     conda:
         CONDA
     params:
@@ -40,13 +40,13 @@ rule trials:
     input:
         unpack(before_job),
     output:
-        # Only a mark. Its name is a hash of the blocks that the job put in the store.
+        # Only a marker file. Its name is a hash of the blocks that the job put in the store.
         touch(DONE / "{job}"),
     log:
         RUN / "logs" / "{job}.log",
     wildcard_constraints:
         job="[^/]+",
-    priority: lambda wildcards: urgency(wildcards.job)
+    priority: lambda wildcards: priority_of(wildcards.job)
     conda:
         CONDA
     params:
