@@ -22,7 +22,7 @@ class SensorTable:
     geographic: bool
 
     def place(self, frame: pd.DataFrame) -> list[str]:
-        """Give the readings that have no position that of their sensor. Warnings are returned."""
+        """Fill in missing positions from the sensor table. Returns warnings."""
         spelled = {name.casefold(): name for name in self.places.index} | {n: n for n in self.places.index}
         frame["sensor"] = frame.sensor.map(lambda name: spelled.get(name, spelled.get(name.casefold(), name)))
         given, own = self.places.reindex(frame.sensor).set_axis(frame.index), frame[["a", "b"]]
@@ -37,7 +37,7 @@ class SensorTable:
 
 
 def sensor_from_file_name(table: TextTable, names: list[str], several: bool) -> None:
-    """If no column names a sensor of the sensor table, the first that the file's name has is the sensor."""
+    """If no column names a known sensor, take the sensor from the file's name."""
     cells = set(table.cells[:, table.columns("sensor", "emitter")].ravel().tolist())
     if set(map(str.casefold, cells)) & set(map(str.casefold, names)):
         return
@@ -60,10 +60,10 @@ def score_sensors(header: list[str], options: ReadOptions) -> float:
 
 
 def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True) -> SensorTable:
-    """Unless it must be `named`, a table may lack the column of names."""
+    """The column of names is required only if `named` is true."""
     table.found = _meanings(table.header, options)
-    if table.refusal:
-        raise ValueError(table.refusal)
+    if table.error:
+        raise ValueError(table.error)
     split_positions(table)
     join_hemispheres(table)
     choose_roles(table)
@@ -73,11 +73,8 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
             f"a sensor table needs the columns sensor, x, y or sensor, lat, lon, but has "
             f"{listed(map(repr, table.header), 12)}. Name others with {column_option('sensor=NAME')}"
         )
-    places = places.assign(
-        sensor=table["sensor"] if named else table.rows.astype(str),
-        row=table.rows,
-        height=reader.heights(table.roles),
-    )
+    names = table["sensor"] if named else table.rows.astype(str)
+    places = places.assign(sensor=names, row=table.rows, height=reader.heights(table.roles))
     for bad in places[places.issue != ""].itertuples():
         table.warnings.append(f"row {bad.row} of the sensor table: {bad.issue}")
     places = places[places.sensor != ""].drop_duplicates(["sensor", "a", "b"])
@@ -91,10 +88,8 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
 
 def _meanings(header: list[str], options: ReadOptions) -> list[Meaning]:
     here = {name.casefold() for name in header}
-    chosen = {
-        role: name for role in SENSOR_ROLES if (name := options.columns.get(role) or "").casefold() in here
-    }
-    found = meanings(header, {role: name for role, name in chosen.items() if name})
+    chosen = {role: name for role in SENSOR_ROLES if (name := options.columns.get(role))}
+    found = meanings(header, {role: name for role, name in chosen.items() if name.casefold() in here})
     if any(each.role == "sensor" for each in found):
         return found
     return [each._replace(role="sensor") if each.role == "emitter" else each for each in found]  # as a MAC
