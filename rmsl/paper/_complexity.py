@@ -26,17 +26,17 @@ def exponents(timing: xr.Dataset) -> xr.Dataset:
     x = xr.apply_ufunc(np.log, y["size"]).where(y.notnull())
     over = ["size", "trial"]
     x, y, scenes = x - x.mean(over), y - y.mean(over), y.count(over)
-    spread, freedom = (x**2).sum(over, min_count=1), (scenes - 2).where(scenes > 2)
-    slope = (x * y).sum(over) / spread
-    se = (((y - slope * x) ** 2).sum(over) / freedom / spread) ** 0.5
-    margin = se * stdtrit(freedom, 0.975)
+    sum_of_squares, dof = (x**2).sum(over, min_count=1), (scenes - 2).where(scenes > 2)
+    slope = (x * y).sum(over) / sum_of_squares
+    se = (((y - slope * x) ** 2).sum(over) / dof / sum_of_squares) ** 0.5
+    margin = se * stdtrit(dof, 0.975)
     return xr.Dataset(
         {"value": slope, "low": slope - margin, "high": slope + margin, "se": se, "trials": scenes}
     )
 
 
 def size_ranges(timing: xr.Dataset) -> pd.Series:
-    """The least and greatest size along each axis, as text."""
+    """The smallest and largest size along each axis, as text."""
     sizes = timing["size"].where((timing["recipe"] != "").any("method"))
     low, high = (end.to_series().astype(int).astype(str) for end in (sizes.min("size"), sizes.max("size")))
     return low + "–" + high

@@ -1,4 +1,4 @@
-"""How near the interpretations come to the paper's numbers: singly, together, and by which choice."""
+"""How close the interpretations come to the paper's numbers, and which choices matter most."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +41,7 @@ class Differences:
 
     @cached_property
     def as_printed(self) -> pd.Series:
-        """Whether an interpretation only fills the paper's gaps, and goes against none of its text."""
+        """Whether an interpretation only fills the paper's gaps, and contradicts none of its text."""
         return ~self.options.isin({name: choice.departing for name, choice in CHOICES.items()}).any(axis=1)
 
     @cached_property
@@ -74,8 +74,8 @@ class Differences:
     def numbers(self) -> pd.DataFrame:
         """A row for each interpretation and published number; Table II's also at the guessed σ.
 
-        `z` is the difference in standard errors. `factor` is the larger of the two over the smaller,
-        with a CDF taken as its share of misses, so that all three quantities grow with the error.
+        `z` is the difference in standard errors. `factor` is the ratio of the larger value to the smaller.
+        A CDF is replaced by its complement, so that all three quantities grow with the error.
         """
         printed = self.published[self.published["method"] == "ML"].rename_axis("number").reset_index()
         guessed = printed[printed["study"] == "sensors"].assign(study="sensors_2db", sigma=GUESSED_SIGMA_DB)
@@ -84,8 +84,8 @@ class Differences:
             quantity, value, cell = number["quantity"], number.pop("value"), (number["sigma"], number["M"])
             if cell in self.cells and case_of(self.interpretations).at(sigma_db=6, n_sensors=150) == Case():
                 ours = self.measure(quantity, cell)
-                misses = (1 - ours["value"]) / (1 - value) if quantity == "cdf" else ours["value"] / value
-                factor = np.maximum(misses, 1 / misses)
+                quotient = (1 - ours["value"]) / (1 - value) if quantity == "cdf" else ours["value"] / value
+                factor = np.maximum(quotient, 1 / quotient)
                 ours = ours.assign(z=deviation(quantity, value, ours), factor=factor)
                 frames.append(ours.to_dataframe().reset_index().assign(**number, published=value))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["number", "study"])
@@ -105,7 +105,7 @@ class Differences:
 
     @cached_property
     def singly(self) -> Table:
-        """For each published number, the span of the interpretations and how many reach it."""
+        """For each published number, the range over the interpretations, and how many reproduce it."""
         rows, data = [], []
         for _, own in self.stated.groupby("number"):
             ml, reach = own.iloc[0], (own["z"].abs() <= Z95).to_numpy()
@@ -126,8 +126,8 @@ class Differences:
                     "Published": f"{ml['published']:{spec}}",
                     "ml on these scenes": interval(ml, spec),
                     "All interpretations": f"{found['lowest']:{spec}} to {found['highest']:{spec}}",
-                    "Interpretations that reach it": str(found["reaching"] or "none"),
-                    "Of them, within the text": str(found["reaching_as_printed"] or "none"),
+                    "Interpretations that reproduce it": str(found["reaching"] or "none"),
+                    "Of those, consistent with the text": str(found["reaching_as_printed"] or "none"),
                 }
             )
         return Table.of(rows, pd.DataFrame(data))
@@ -152,7 +152,7 @@ class Differences:
             if own.empty:
                 continue
             count, by_interpretation = own["number"].nunique(), own["interpretation"]
-            # Bonferroni's bound: an interpretation that is right fails the whole set at most one time in 20.
+            # Bonferroni correction: the true interpretation is rejected with probability at most 0.05.
             explains = (own["z"].abs() <= ndtri(1 - 0.025 / count)).groupby(by_interpretation).all()
             factors = np.exp(np.log(own["factor"].fillna(np.inf)).groupby(by_interpretation).mean())
             best = int(factors.idxmin())
@@ -179,20 +179,20 @@ class Differences:
             rows.append(
                 {
                     "Numbers": f"{name} ({count})",
-                    "Interpretations that explain them": str(found["explaining"] or "none"),
-                    "Of them, within the text": str(found["explaining_as_printed"] or "none"),
+                    "Interpretations that reproduce all": str(found["explaining"] or "none"),
+                    "Of those, consistent with the text": str(found["explaining_as_printed"] or "none"),
                     "The closest interpretation": self.describe(best),
                     "Off by a factor of": f"{factors[best]:.2f} (ml: {factors[0]:.2f})",
-                    "Its worst miss": f"{miss} ({abs(worst['z']):.1f} standard errors)",
+                    "Its largest discrepancy": f"{miss} ({abs(worst['z']):.1f} standard errors)",
                 }
             )
         return Table.of(rows, pd.DataFrame(data))
 
     @cached_property
     def choices(self) -> Table:
-        """Each option's RMSE over that of `ml`'s option, on average over all cells and other choices.
+        """Each option's RMSE relative to `ml`'s option, averaged over all cells and the other choices.
 
-        The choices are in the order of their `span`: their worst option's RMSE over their best one's.
+        The choices are sorted by `span`: the ratio of their worst option's RMSE to their best one's.
         """
         errors = trial_rmse(self._trials)
         count = errors.sizes["trial"]
@@ -220,8 +220,8 @@ class Differences:
                 {
                     "Choice": choice.title[0].upper() + choice.title[1:] if first else "",
                     "Option": row["option"],
-                    "Meaning": choice.options[row["option"]] + " (against the text)" * row["departs"],
-                    "Error over ml's option": "1" if first else interval(row, ".2f"),
+                    "Meaning": choice.options[row["option"]] + " (contradicts the text)" * row["departs"],
+                    "RMSE relative to ml's option": "1" if first else interval(row, ".2f"),
                 }
             )
         return Table.of(rows, frame)

@@ -16,7 +16,10 @@ def pictured_trial(case: Case, seed: int) -> tuple[int, str]:
         errors = distances(scene.sources, steps.positions[match(scene.sources, steps.positions)]).diagonal()
         if len(steps.candidates) > len(errors) and errors.max() < 0.1 * region_size_m(case.setting.region):
             working.append(trial)
-    rule = "more than K points pass the printed threshold and every start is within a relative error of 10%"
+    rule = (
+        "more than K grid points pass the paper's threshold and every initial estimate has a relative error "
+        "below 10%"
+    )
     if not working:
         return (
             0,
@@ -24,5 +27,5 @@ def pictured_trial(case: Case, seed: int) -> tuple[int, str]:
         )
     return working[0], (
         f"This is trial {working[0]} of seed {seed}: the first in which {rule}. "
-        f"That is so in {len(working)} of the first {_SEARCHED} trials."
+        f"Of the first {_SEARCHED} trials, {len(working)} meet these conditions."
     )

@@ -40,9 +40,9 @@ def _block_length(scores: pd.DataFrame) -> int:
 
 def summarise(scores: pd.DataFrame) -> dict[str, float]:
     """Mean error and coverage with their intervals, for one run of `score` with the count given."""
-    by_snapshot = scores.assign(held=scores.error_m <= scores.radius90_m).groupby("snapshot")
+    by_snapshot = scores.assign(covered=scores.error_m <= scores.radius90_m).groupby("snapshot")
     summary = {"snapshots": by_snapshot.ngroups, "failed": by_snapshot.failed.first().sum()}
-    for name, column in [("mean_error_m", by_snapshot.error_m), ("coverage", by_snapshot.held)]:
+    for name, column in [("mean_error_m", by_snapshot.error_m), ("coverage", by_snapshot.covered)]:
         if name == "mean_error_m" or scores.radius90_m.gt(0).any():
             ends = block_bootstrap(column.mean().to_numpy(), block=_block_length(scores))
             summary |= dict(zip((name, f"{name}_low", f"{name}_high"), map(float, ends), strict=True))

@@ -1,4 +1,4 @@
-"""Drawing what a notebook has reduced. `printed` is the `comparable` rows of the published numbers."""
+"""Figures of a notebook's metrics. `printed` is the `comparable` rows of the published numbers."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from rmsl.paper._published import COUNTERPARTS, published_series
+from rmsl.paper._tables import case_label
 from rmsl.plots._looks import looks, method_lines
 from rmsl.plots.charts import COLUMN_IN, Look, band, dots, line, log_axis, panel, series, sheet
 from rmsl.plots.style import BLUE, GREY, METHOD_COLOURS, ORANGE, PURPLE
@@ -22,7 +23,7 @@ CURVE_LABELS = {"mef": "MEF: P(worst error > d)", "cdf": "CDF: P(mean error ≤ 
 _SIGMA, _RMSE = "Shadowing σ (dB)", "Relative RMSE"
 
 
-def _note(metric: xr.Dataset, what: str = "a point") -> str:
+def _note(metric: xr.Dataset, what: str = "per point") -> str:
     return f"{int(metric['trials'].max())} trials {what}, {fixed(metric)}; bands are 95% intervals"
 
 
@@ -36,7 +37,7 @@ def curves_figure(metrics: Mapping[str, xr.Dataset], printed: pd.DataFrame) -> A
             parts = method_lines(metrics[quantity].sel({dim: x}), "d", drawn)
             for name, width in ("MMSE", 0.7), ("ML", 1.6):  # in this order, where their lines overlap
                 if x in (values := published_series(printed, name, quantity, dim)):
-                    # Coloured as its own method and joined to it, so that it is no match for another's curve.
+                    # Coloured like its method and joined to that curve, so that the pairing is clear.
                     method = COUNTERPARTS[name][0]
                     quoted[name] = replace(PUBLISHED[name], colour=METHOD_COLOURS[method], width=width)
                     if method in drawn:
@@ -56,7 +57,7 @@ def curves_figure(metrics: Mapping[str, xr.Dataset], printed: pd.DataFrame) -> A
             panels.append(panel(parts, title, "Relative error d", "" if index else ylabel, **axes))
     legend, columns = [*drawn.values(), *quoted.values()], first.sizes[dim]
     aspect = 0.25 * columns if columns < 5 else 1.25
-    return sheet(panels, legend, _note(first, "a curve"), columns=columns, aspect=aspect, gap_in=0.1)
+    return sheet(panels, legend, _note(first, "per curve"), columns=columns, aspect=aspect, gap_in=0.1)
 
 
 def _rmse_panel(rmse: xr.Dataset, printed: pd.DataFrame, drawn: dict[str, Look], title: str) -> tuple:
@@ -89,32 +90,32 @@ def limit_figure(rmse: xr.Dataset, ratios: xr.Dataset, printed: pd.DataFrame) ->
     )
     fewer = int(ratios["trials"].sel({"method": "limit-doubled"}).max())
     return sheet(
-        [left, right], [*legend, doubled, margin], _note(rmse, f"a point ({fewer} with doubled chains)")
+        [left, right], [*legend, doubled, margin], _note(rmse, f"per point ({fewer} with doubled chains)")
     )
 
 
 def coverage_figure(*sweeps: xr.Dataset) -> Any:
     """The `coverage` along each of two sweeps."""
-    aim, panels = Look("Nominal 90%, within 87–93%", GREY, "dashed", width=0.7), []
+    nominal, panels = Look("Nominal 90%, within 87–93%", GREY, "dashed", width=0.7), []
     for letter, metric in zip("ab", sweeps, strict=True):
-        held, dim = metric.dropna("method", how="all", subset=["value"]), swept(metric)
+        covered, dim = metric.dropna("method", how="all", subset=["value"]), swept(metric)
         x, drawn = (
-            held[dim].values,
-            {name: replace(look, marker="circle") for name, look in looks(held).items()},
+            covered[dim].values,
+            {name: replace(look, marker="circle") for name, look in looks(covered).items()},
         )
         level = np.ones(len(x))
         parts = [
-            band(aim, x, 87 * level, 93 * level),
-            line(aim, x, 90 * level),
-            *method_lines(100 * held, dim, drawn),
+            band(nominal, x, 87 * level, 93 * level),
+            line(nominal, x, 90 * level),
+            *method_lines(100 * covered, dim, drawn),
         ]
-        axes = {"xticks": x, "padding": 0.04, "ylim": (min(80.0, 100 * float(held["low"].min())), 100)}
+        axes = {"xticks": x, "padding": 0.04, "ylim": (min(80.0, 100 * float(covered["low"].min())), 100)}
         xlabel = _SIGMA if dim == "sigma" else "Sensors M"
         panels.append(
             panel(parts, f"({letter}) {fixed(metric)}", xlabel, "Sources within radius90 (%)", **axes)
         )
-    note = f"{int(sweeps[0]['trials'].max())} trials a point; coloured bands are 95% intervals"
-    return sheet(panels, [*drawn.values(), aim], note, aspect=0.6)
+    note = f"{int(sweeps[0]['trials'].max())} trials per point; coloured bands are 95% intervals"
+    return sheet(panels, [*drawn.values(), nominal], note, aspect=0.6)
 
 
 def wrong_model_figure(rmse: xr.Dataset, held: xr.Dataset) -> Any:
@@ -125,7 +126,7 @@ def wrong_model_figure(rmse: xr.Dataset, held: xr.Dataset) -> Any:
         for i, (name, look) in enumerate(looks(rmse).items())
     }
     cases = rmse["case"].values.tolist()
-    ticks = [(i, case.replace(" ", "\n", 1)) for i, case in enumerate(cases)]
+    ticks = [(i, case_label(case).replace(" ", "\n", 1)) for i, case in enumerate(cases)]
     axes = {"xticks": ticks, "xlim": (-0.5, len(cases) - 0.5)}
 
     def grouped(metric: xr.Dataset) -> list[Any]:
@@ -147,20 +148,20 @@ def wrong_model_figure(rmse: xr.Dataset, held: xr.Dataset) -> Any:
             panel([nominal, *marks], "(b) Coverage; 90% is nominal", "", ylabel, ylim=(0, 102), **axes)
         )
     counts = dict.fromkeys(map(str, rmse["trials"].values.ravel()))
-    note = f"{' or '.join(counts)} trials a point; bars are 95% intervals"
+    note = f"{' or '.join(counts)} trials per point; bars are 95% intervals"
     return sheet(panels, list(drawn.values()), note, aspect=0.4 * len(panels))
 
 
 def count_figure(right: xr.Dataset, too_few: xr.Dataset, too_many: xr.Dataset) -> Any:
-    """Three shares of the scenes, against the true number of sources K."""
+    """The fractions of scenes with the correct count, too few and too many, against the true count K."""
     outcomes = {
-        Look("Right", BLUE, marker="circle"): right,
+        Look("Correct", BLUE, marker="circle"): right,
         Look("Too few", ORANGE, "dashed", "triangle"): too_few,
         Look("Too many", PURPLE, "dotted", "square"): too_many,
     }
     parts = [part for look, metric in outcomes.items() for part in series(look, right["K"], 100 * metric)]
     axes = panel(parts, "", "True number of sources K", "Scenes (%)", xticks=right["K"].values, padding=0.04)
-    note = f"{int(right['trials'].max())} scenes a point; bands are 95% intervals"
+    note = f"{int(right['trials'].max())} scenes per point; bands are 95% intervals"
     return sheet([axes], list(outcomes), note, width_in=COLUMN_IN, aspect=0.65)
 
 
@@ -180,12 +181,12 @@ def time_figure(times: xr.Dataset) -> Any:
         axes = (
             log_axis("x", sizes) | yaxis | {"xticks": sizes if axis == "K" else sizes[::2], "yticks": ticks}
         )
-        ylabel = "" if index else "Time for a scene (ms)"
+        ylabel = "" if index else "Time per scene (ms)"
         panels.append(
             panel(
                 [guide, *method_lines(own, "size", drawn)], f"({'abcd'[index]})", names[axis], ylabel, **axes
             )
         )
     count = int(times["trials"].max())
-    note = f"Geometric mean of {count} scenes a point, on one core; bands are 95% intervals"
+    note = f"Geometric mean of {count} scenes per point, on one core; bands are 95% intervals"
     return sheet(panels, [*drawn.values(), cubic], note, aspect=1.2, gap_in=0.12)

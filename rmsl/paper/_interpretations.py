@@ -19,7 +19,7 @@ from rmsl.study.trials import match
 
 @dataclass(frozen=True)
 class Choice:
-    """A question, and its options in plain words. Those in `departing` go against the printed text."""
+    """A question, and its options in plain words. Those in `departing` contradict the paper's text."""
 
     title: str
     options: dict[str, str]
@@ -29,13 +29,13 @@ class Choice:
 CHOICES = {
     "grid": Choice(
         "the grid's placement",
-        {"edges": "Grid points reach the region's edges", "centres": "They lie at the centres of N cells"},
+        {"edges": "Grid points reach the region's edges", "centres": "They are the centres of N cells"},
         departing=("centres",),
     ),
     # Watts are left out: λ then outweighs the fit and s* is zero, which the paper's Figure 2 rules out.
     "unit": Choice(
-        "the unit behind λ",
-        {"mW": "The sparse fit is in mW", "µW": "It is in µW, so that λ is next to nothing"},
+        "the unit of power that λ refers to",
+        {"mW": "The sparse fit is in mW", "µW": "The sparse fit is in µW, which makes λ negligible"},
     ),
     "threshold": Choice(
         "the threshold and its fallback",
@@ -49,20 +49,20 @@ CHOICES = {
         departing=("std s*", "above zero"),
     ),
     "search": Choice(
-        "the search's units",
+        "the units of the likelihood search",
         {
-            "scaled": "Lengths over the sensors' spacing, and powers over the highest",
-            "m and mW": "Metres and mW, in which it crawls, so for at most 300 iterations",
+            "scaled": "Lengths are divided by the sensor spacing, and powers by the maximum power",
+            "m and mW": "Metres and mW; convergence is then slow, so it stops after at most 300 iterations",
         },
     ),
     "stop": Choice(
         "the stopping rule",
-        {"d is zero": "At a KKT point", "step under 1 m": "Once a step moves no source by 1 m"},
+        {"d is zero": "At a KKT point", "step under 1 m": "When every source moves less than 1 m in a step"},
     ),
     "matching": Choice(
         "how estimates are matched to sources",
         {
-            "optimal": "One to one, with the least squared distance",
+            "optimal": "One to one, minimising the sum of squared distances",
             "greedy": "One to one, the closest pair first",
             "sorted": "One to one, both sorted by x",
             "nearest estimate": "Each source against its nearest estimate",
@@ -80,7 +80,7 @@ _SMALL_STEP_M = 1.0
 def scene_errors(problem: Problem, sources: Array) -> Array:
     """Each interpretation's K errors in metres, as (*SHAPE, K); NaN where an interpretation skips the scene.
 
-    Only the matching sees `sources`. Interpretations that have the same start share its searches.
+    Only the matching sees `sources`. Interpretations with the same initial estimate share their searches.
     """
     errors = np.full((*SHAPE, len(sources)), np.nan)
     scored: dict[bytes, Array] = {}
@@ -92,8 +92,8 @@ def scene_errors(problem: Problem, sources: Array) -> Array:
             if len(chosen := passing(weights, problem._needs_sources(), rule)):
                 points, shares = grid[chosen], weights[chosen]
                 if (key := points.tobytes() + shares.tobytes()) not in scored:
-                    ends = _ends(problem, *start_from(problem, points, shares))
-                    scored[key] = np.array([[matched(sources, end) for end in row] for row in ends])
+                    finals = _final_positions(problem, *start_from(problem, points, shares))
+                    scored[key] = np.array([[matched(sources, end) for end in row] for row in finals])
                 errors[i, j, k] = scored[key]
     return errors
 
@@ -128,7 +128,7 @@ def start_from(
     return weighted_centres(points, shares, labels, count), peaks * problem.power_range_mw[1]
 
 
-def _ends(problem: Problem, positions: Array, powers_mw: Array) -> list[list[Array]]:
+def _final_positions(problem: Problem, positions: Array, powers_mw: Array) -> list[list[Array]]:
     """Where the search ends, for each option of its units and then of its stopping rule."""
     raw = _Rules(zero=_Rules().zero / problem.power_range_mw[1], iterations=_RAW_ITERATIONS)
     ends = []

@@ -18,7 +18,7 @@ from rmsl.study.trials import Case, trial_scene
 
 FORMAT, FORMAT_VERSION = "rmsl-readings", 1
 
-_STEPS = 2000  # errors are whole steps, of which the region's side has so many: 1 m in the paper's setting
+_STEPS = 2000  # errors are rounded to this many steps per side of the region: 1 m in the paper's setting
 _SKIPPED = np.iinfo("u2").max
 
 
@@ -42,7 +42,7 @@ def run_interpretations(
             failed[i, j] = 1
 
     size = region_size_m(case.setting.region)
-    # The metrics ask for no order of the sources, and sorted errors compress better.
+    # The metrics do not depend on the order of the sources, and sorted errors compress better.
     steps = np.minimum(np.sort(np.round(errors / size * _STEPS)), _SKIPPED - 1)
     variables = {
         "error_steps": (

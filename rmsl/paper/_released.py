@@ -1,4 +1,4 @@
-"""Released functions that reduce a study and lay it out in one call. The notebooks take those steps in view.
+"""Released functions that summarise a study and lay it out in one call. The notebooks show those two steps.
 
 They are imported from `rmsl.study.tables` and `rmsl.plots.study`.
 """

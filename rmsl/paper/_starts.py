@@ -1,4 +1,4 @@
-"""The paper's method against its baseline from equal starts, from the trials of the ablation."""
+"""The paper's method against its baseline from the same initial estimates, using the ablation's trials."""
 
 import pandas as pd
 import xarray as xr
@@ -33,19 +33,19 @@ def by_start_and_search(ablation: xr.Dataset) -> xr.DataArray | None:
 
 
 def starts_table(rmse: xr.Dataset, to_ml: xr.Dataset, between_starts: xr.Dataset) -> Table:
-    """The `rmse` of each start and search, its ratio `to_ml` from that start, and that of the starts."""
+    """The `rmse` of each initialisation and search, its ratio `to_ml`, and the ratio `between_starts`."""
     sigmas = {point("sigma", sigma): {"sigma": sigma} for sigma in rmse["sigma"].values}
     rows = []
     for start in STARTS:
         for search in SEARCHES:
-            row = {"Start": STARTS[start], "Search": SEARCHES[search]}
+            row = {"Initialisation": STARTS[start], "Search": SEARCHES[search]}
             for head, sigma in sigmas.items():
                 cell = sigma | {"start": start, "search": search}
                 ratio = "" if search == "ml" else f"; {_times(to_ml.sel(cell))}"
                 row[head] = plus_minus(rmse.sel(cell)) + ratio
             rows.append(row)
     cells = {head: _times(between_starts.sel(sigma)) for head, sigma in sigmas.items()}
-    rows.append({"Start": "SR-WAC over the grid selection", "Search": SEARCHES["ml"], **cells})
+    rows.append({"Initialisation": "Ratio of SR-WAC to grid selection", "Search": SEARCHES["ml"], **cells})
     data: list[pd.DataFrame] = [
         tidy(rmse, "rmse"),
         tidy(to_ml, "ratio to ml from that start"),

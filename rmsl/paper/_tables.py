@@ -1,4 +1,4 @@
-"""Laying out what a notebook has reduced. A table has cells to read, and the same numbers in tidy form."""
+"""Tables of a notebook's metrics. A table has formatted cells, and the same numbers in tidy form."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +15,13 @@ from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN
 
 DENSITY_UNIT = "10⁻⁵ sensors per m²"
 
+_CASE_LABELS = {
+    "right model": "correct model",
+    "told α − 0.5": "given α − 0.5",
+    "told α + 0.5": "given α + 0.5",
+    "2% wild": "2% outliers",
+}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -29,6 +36,11 @@ class Table:
         return cls(pd.DataFrame(rows).fillna(""), tidy)
 
 
+def case_label(case: str) -> str:
+    """How a case of the robustness study is displayed. Datasets and CSV files keep the stored label."""
+    return _CASE_LABELS.get(case, case)
+
+
 def tidy(metric: xr.Dataset, quantity: str) -> pd.DataFrame:
     """A metric as rows of labels, `value`, `low`, `high` and `trials`."""
     frame = metric[["value", "low", "high", "trials"]].to_dataframe().reset_index().dropna(subset="value")
@@ -40,7 +52,9 @@ def tidy(metric: xr.Dataset, quantity: str) -> pd.DataFrame:
 
 def _cells(metric: xr.Dataset, dim: str, text: Callable[[xr.Dataset], str] = plus_minus) -> dict[str, str]:
     labels = metric[dim].values.tolist()
-    return {x if isinstance(x, str) else point(dim, x): text(metric.sel({dim: x})) for x in labels}
+    return {
+        case_label(x) if isinstance(x, str) else point(dim, x): text(metric.sel({dim: x})) for x in labels
+    }
 
 
 def _status_rates(results: xr.Dataset) -> list[pd.DataFrame]:
@@ -91,7 +105,7 @@ def sweep_table(rmse: xr.Dataset, results: xr.Dataset, published: pd.DataFrame) 
 def limit_estimate(results: xr.Dataset, limit: xr.Dataset) -> xr.Dataset:
     """The limit on all of a sweep's scenes: bayes's error there, times their ratio on the scenes of `limit`.
 
-    The two err alike on the same scene, so this is several times more precise than the limit's own mean.
+    Their errors are highly correlated, so this is several times more precise than the limit's own mean.
     """
     bayes = relative_rmse(along(results)).sel({"method": "bayes"}, drop=True)
     ratio = compare(along(limit), "bayes").sel({"method": "limit"}, drop=True)
@@ -166,12 +180,12 @@ def wrong_model_table(rmse: xr.Dataset, held: xr.Dataset, results: xr.Dataset) -
 
 
 def right_count(results: xr.Dataset) -> xr.Dataset:
-    """The share of scenes in which the number of sources came out right."""
+    """The fraction of scenes in which the number of sources was estimated correctly."""
     return share(results["n_found"] == results["K"], results)
 
 
 def unknowns_table(results: xr.Dataset) -> Table:
-    """What `bayes` achieves with parts of the model kept from it."""
+    """What `bayes` achieves when parts of the model are not given to it."""
     rows, data = [], []
     for study in methods(results):
         own = results.sel({"method": study}, drop=True)

@@ -16,8 +16,9 @@ from rmsl.study.metrics import Z95, cdf, compare, mef, ratio, relative_rmse
 
 RULE = (
     "A number is reproduced if ours differs from it by at most 1.96 standard errors of the difference, and "
-    f"otherwise ours is better or worse. The paper's own error is that of {PAPER_TRIALS} trials: binomial "
-    "for a probability, and with the spread of our trials for an RMSE."
+    "otherwise ours is better or worse. The published number's standard error is taken "
+    f"to be that of {PAPER_TRIALS} trials: binomial for a probability, and from the standard deviation of "
+    "our trials for an RMSE."
 )
 
 METRICS = {"rmse": relative_rmse, "mef": mef, "cdf": cdf}
@@ -152,9 +153,9 @@ def _difference(value: np.ndarray, variance: np.ndarray) -> str:
     return _positive(value - Z95 * np.sqrt(variance), value + Z95 * np.sqrt(variance))
 
 
-def _is_less(ratios: xr.Dataset | pd.DataFrame, rival: str) -> tuple[str, str]:
+def _is_less(ratios: xr.Dataset | pd.DataFrame, reference: str) -> tuple[str, str]:
     """The evidence that all of some paired ratios of errors are below 1, and the answer."""
-    evidence = f"{_span(ratios['value'], '.2f')} times the RMSE {rival}, paired"
+    evidence = f"{_span(ratios['value'], '.2f')} times the RMSE {reference}, paired"
     return evidence, _positive(1 - ratios["high"], 1 - ratios["low"])
 
 
@@ -186,8 +187,8 @@ def _accuracy_claims(studies: Studies) -> Claims:
 
     for method in proposed if baseline else ():
         ratios = [compare(one, "mmse").sel({"method": method}).to_dataframe() for one in (by_sigma, by_count)]
-        rival = "of the mmse reconstruction, which has its own start"
-        yield "ML beats MMSE in every cell", label(method), *_is_less(pd.concat(ratios), rival)
+        reference = "of the mmse reconstruction, each with its own initialisation"
+        yield "ML beats MMSE in every cell", label(method), *_is_less(pd.concat(ratios), reference)
 
     for method in proposed if baseline and {4.0, 10.0} <= set(by_sigma["sigma"].values) else ():
         near = cdf(by_sigma)
@@ -211,26 +212,27 @@ def _accuracy_claims(studies: Studies) -> Claims:
 def _ablation_claims(ablation: xr.Dataset) -> Claims:
     for method in COUNTERPARTS["ML"]:
         ratios = compare(ablation, "ml-random").sel({"method": method})
-        yield "SR-WAC leads ML to a better minimum", label(method), *_is_less(ratios, "from one random start")
+        claim = "SR-WAC leads ML to a better minimum"
+        yield claim, label(method), *_is_less(ratios, "from a random initialisation")
     if (errors := by_start_and_search(ablation)) is None:
         return
     ml = errors.sel(search="ml", drop=True)
     questions = {
-        "From the same start, ML beats MMSE": (
+        "From the same initial estimate, ML beats MMSE": (
             ratio(ml, errors.sel(search="offsets")),
-            "of the last step of mmse, from SR-WAC and from mmse's start",
+            "of the last step of mmse, initialised by SR-WAC and by the grid selection",
         ),
-        "With the same search too, the likelihood beats least squares": (
+        "With the same optimiser too, the likelihood beats least squares": (
             ratio(ml, errors.sel(search="projection")),
-            "of least squares by gradient projection, from those two starts",
+            "of least squares by gradient projection, from those two initialisations",
         ),
-        "SR-WAC is a better start than that of MMSE": (
+        "SR-WAC is a better initialisation than that of MMSE": (
             ratio(ml.sel(start="sr-wac", drop=True), ml.sel(start="selection")),
-            "of ML from the start that we designed for mmse",
+            "of ML initialised by the grid selection that we designed for mmse",
         ),
     }
-    for question, (ratios, rival) in questions.items():
-        yield f"Our question: {question}", label("ml"), *_is_less(ratios, rival)
+    for question, (ratios, reference) in questions.items():
+        yield f"Our question: {question}", label("ml"), *_is_less(ratios, reference)
 
 
 def _cost_claims(timing: xr.Dataset) -> Claims:
@@ -265,6 +267,6 @@ def _guess_claims(studies: Studies, published: pd.DataFrame) -> Claims:
         if rows["sigma"].nunique() < 2:
             continue
         stated, guessed = (rows[rows["sigma"] == sigma]["factor"].iloc[0] for sigma in (6, 2))
-        evidence = f"off Table II by a factor of {guessed:.2f} at 2 dB, and of {stated:.2f} at 6 dB"
+        evidence = f"differs from Table II by a factor of {guessed:.2f} at 2 dB, and of {stated:.2f} at 6 dB"
         holds = "no" if guessed >= stated else "yes" if guessed < 1.1 else "undecided"
         yield "Our guess: Table II was run at 2 dB", method, evidence, holds

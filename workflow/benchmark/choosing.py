@@ -1,4 +1,4 @@
-"""Choosing among Lille's measured nodes with `rmsl.suggest`, beside choosing them at random."""
+"""Choosing among Lille's measured nodes with `rmsl.suggest`, compared with choosing them at random."""
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ _FIRST, _AT_ONCE = 10, {1: 2, 3: 5}  # by the number of sources
 
 
 def run(scenes: int, seed: int = 0) -> xr.Dataset:
-    """Each scene has senders of its own. Only their number is given; both ways start from the same nodes."""
+    """No two scenes share a sender. Only K is given, and both strategies begin with the same nodes."""
     links, rng = lille.links(), np.random.default_rng(seed)
     nodes = np.column_stack([links.x[0], links.y[0]])
     errors = np.full((2, len(_AT_ONCE), len(SENSORS), scenes, max(_AT_ONCE)), np.nan, np.float32)
@@ -30,13 +30,13 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
                 free = order[~np.isin(order, used)]
                 for place in rmsl.suggest(fix, step, nodes[free]):
                     used.append(free[(nodes[free] == place).all(axis=1)][0])
-            for way, m in np.ndindex(2, len(SENSORS)):
-                fix = fixes[way, SENSORS[m]]
+            for strategy, m in np.ndindex(2, len(SENSORS)):
+                fix = fixes[strategy, SENSORS[m]]
                 found = match(nodes[senders], fix.positions)
-                errors[way, k, m, trial, :count] = np.linalg.norm(
+                errors[strategy, k, m, trial, :count] = np.linalg.norm(
                     fix.positions[found] - nodes[senders], axis=1
                 )
-                radii[way, k, m, trial, :count] = fix.radius90[found]
+                radii[strategy, k, m, trial, :count] = fix.radius90[found]
     dims = ("layout", "K", "M", "trial", "source")
     coords = {"layout": ["random", "placed"], "K": list(_AT_ONCE), "M": list(SENSORS)}
     return xr.Dataset({"error_m": (dims, errors), "radius90_m": (dims, radii)}, coords, {"seed": seed})

@@ -1,4 +1,4 @@
-"""What the notebooks of the benchmark share: figures with their intervals, as text and as rows of a plot."""
+"""What the notebooks of the benchmark share: estimates with their intervals, as text and as plots."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -54,7 +54,7 @@ def labelled_plot(rows: pd.DataFrame, x: str, y: str, title: str, xlabel: str, y
     axes = log_axis("x", rows[x], 12 * rows[x].max()) | log_axis("y", rows[y])
     gap = np.ptp(np.log(axes["ylim"])) / _LINES
     rows = rows.sort_values(y)
-    # The nearest heights at which no two names meet: isotonic regression, once the gaps are taken out.
+    # The nearest heights at which no two names overlap: isotonic regression, after subtracting the gaps.
     steps = gap * np.arange(len(rows))
     heights = np.exp(isotonic_regression(np.log(rows[y].to_numpy()) - steps).x + steps)
     axes["ylim"] = axes["ylim"][0], max(axes["ylim"][1], heights[-1] * np.exp(gap))

@@ -10,15 +10,15 @@ from rmsl.methods import _BASELINES, METHODS
 SEED, TRIALS = 2105, 1000
 SIGMAS_DB, COUNTS = (2, 6, 10), (1, 2, 3, 4, 5)
 CUTOFF_M = 1000
-"""Half of the side, as at a real site. At a tenth, a source found 100 m off would cost as much as a miss."""
+"""Half the side, as at a real site. With a tenth, an error of 100 m would cost as much as a missed source."""
 SITE_TASKS = ("one", "several", "counted")
 ENTRANTS = list(dict.fromkeys([*METHODS, *_BASELINES]))
 
 
 def run_trials(methods: Sequence[str], path: Path, trials: int = TRIALS, **how: Any) -> None:
-    """Write a study's file. Its root has the paper's scene, and its group "counted" those of any count.
+    """Write a study's file. Its root has the trials with K given, and its group "counted" those without.
 
-    The group has the methods that can count, and is absent if none can. `how` goes to `study.run`.
+    The group has the methods that can estimate K, and is absent if none can. `how` goes to `study.run`.
     """
     from rmsl import study
     from rmsl._runtime.files import replacing

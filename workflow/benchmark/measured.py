@@ -26,7 +26,7 @@ Scene = tuple[np.ndarray, np.ndarray, list[Array]]
 
 @dataclass(frozen=True)
 class Law:
-    """level = power − 10 alpha log₁₀ d ± sigma_db, with nine senders in ten within `power_range` at 1 m."""
+    """level = power − 10 alpha log₁₀ d ± sigma_db, with 90% of the senders within `power_range` at 1 m."""
 
     alpha: float
     sigma_db: float
@@ -43,7 +43,7 @@ def fit_law(level_db: Array, distance_m: Array) -> Law:
 
 
 def run(scenes: int, seed: int = 0) -> xr.Dataset:
-    """Half of the senders are located with what was fitted on the other half, and then the reverse."""
+    """Each half of the senders is located with the law that was fitted to the other half."""
     links, rng = lille.links(), np.random.default_rng(seed)
     nodes = np.column_stack([links.x[0], links.y[0]])
     apart, region = distances(nodes, nodes), as_region(np.column_stack([nodes.min(0), nodes.max(0)]))
@@ -52,7 +52,7 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
     laws = [fit_law(measured[half], apart[half]) for half in halves]
 
     def draw(senders: np.ndarray, law: Law) -> Iterator[Scene]:
-        """Three senders, the receivers that heard them all in a random order, and both kinds of sum."""
+        """Three senders, the receivers that heard all three (shuffled), and the sums for both LINKS."""
         while True:
             chosen = rng.choice(senders, _SOURCES, replace=False)
             receivers = rng.permutation(np.flatnonzero(np.isfinite(measured[chosen]).all(axis=0)))
@@ -69,9 +69,9 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
         np.array_split(np.arange(scenes), 2), halves, halves[::-1], laws[::-1], strict=True
     ):
         tuning = [scene for _, scene in zip(range(_TUNING_SCENES), draw(others, law), strict=False)]
-        told = {"n_sources": _SOURCES, "region": region, **vars(law)}
+        given = {"n_sources": _SOURCES, "region": region, **vars(law)}
         best = {
-            cell: _tuned_peaks(nodes, tuning, told, *cell) for cell in np.ndindex(len(LINKS), len(SENSORS))
+            cell: _tuned_peaks(nodes, tuning, given, *cell) for cell in np.ndindex(len(LINKS), len(SENSORS))
         }
         for t, (senders[t], receivers, sums) in zip(trials, draw(located, law), strict=False):
             for i, j, m in np.ndindex(errors.shape[:3]):
@@ -83,9 +83,9 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
                 found, radius = np.tile(np.mean(region, axis=1), (_SOURCES, 1)), np.full(_SOURCES, np.nan)
                 try:
                     if METHODS[j] == "peaks":
-                        found = _peaks(sensors, level_db, told, best[i, m])
+                        found = _peaks(sensors, level_db, given, best[i, m])
                     else:
-                        fix = rmsl.locate(sensors, level_db, method=METHODS[j], seed=int(t), **told)
+                        fix = rmsl.locate(sensors, level_db, method=METHODS[j], seed=int(t), **given)
                         found, radius = fix.positions, fix.radius90
                 except ValueError:
                     failed[i, j, m, t] = True
@@ -103,18 +103,18 @@ def run(scenes: int, seed: int = 0) -> xr.Dataset:
     )
 
 
-def _peaks(sensors: Array, level_db: Array, told: dict, settings: Settings) -> Array:
-    model = {name: told[name] for name in ("n_sources", "region", "alpha", "sigma_db")}
-    low, high = 10 ** (np.array(told["power_range"]) / 10)
+def _peaks(sensors: Array, level_db: Array, given: dict, settings: Settings) -> Array:
+    model = {name: given[name] for name in ("n_sources", "region", "alpha", "sigma_db")}
+    low, high = 10 ** (np.array(given["power_range"]) / 10)
     problem = Problem(sensors=sensors, rss_mw=10 ** (level_db / 10), power_range_mw=(low, high), **model)
     return peaks(problem, np.random.default_rng(0), **settings).positions
 
 
-def _tuned_peaks(nodes: Array, scenes: list[Scene], told: dict, i: int, m: int) -> Settings:
+def _tuned_peaks(nodes: Array, scenes: list[Scene], given: dict, i: int, m: int) -> Settings:
     def error(settings: Settings) -> float:
         total = 0.0
         for senders, receivers, sums in scenes:
-            found = _peaks(nodes[receivers[: SENSORS[m]]], sums[i][: SENSORS[m]], told, settings)
+            found = _peaks(nodes[receivers[: SENSORS[m]]], sums[i][: SENSORS[m]], given, settings)
             total += float(np.linalg.norm(found[match(nodes[senders], found)] - nodes[senders]))
         return total
 

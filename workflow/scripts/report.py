@@ -1,6 +1,7 @@
-"""Bind the executed notebooks' figures and tables into one page: report.py CONFIG PAGE RECEIPT NOTEBOOK...
+"""Collect the executed notebooks' figures and tables into one page: report.py CONFIG PAGE RECEIPT NOTEBOOK...
 
-With `--reproduction FILE` it is the page of `snakemake reproduce`, and quotes that file on the agreement.
+With `--reproduction FILE` it is the page of `snakemake reproduce`, and includes that file's comparison
+with the committed run.
 """
 
 import argparse
@@ -61,7 +62,7 @@ def drawn_by(path):
 
 
 def with_sentence(file):
-    """A table as it was shown, or a picture with the sentence on what to see in it after its title."""
+    """A table as it was shown, or a picture with its one-sentence reading guide after the title."""
     html = drawn[file][0]
     if not file.endswith(".png"):
         return html
@@ -103,7 +104,7 @@ if arguments.reproduction:
     parts, methods = outline.REPRODUCTION, {name: METHOD_KEY[name] for name in PAPER_METHODS}
     origin = (
         "What is marked “committed run” was read from the results that are stored with the project, which "
-        "<code>make paper</code> computes. All else was computed by this run."
+        "<code>make paper</code> computes. Everything else was computed by this run."
         f"</p><pre>{escape(arguments.reproduction.read_text(encoding='utf-8'))}</pre><p>"
     )
 elif config["source"] == "reference":
