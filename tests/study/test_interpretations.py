@@ -133,12 +133,12 @@ def sentences(found=None, verdicts=("reproduced", "worse"), holds=("yes", "no"))
 def test_the_first_two_sentences_follow_the_tables():
     holds, fails, _ = sentences()
     assert holds.endswith(", the sun rises.")
-    assert "misses 1 of the 2 numbers" in fails
+    assert "reproduces 1 of its 2 published numbers" in fails
     assert "1.0 to 3.0 times" in fails
     assert "it does not beat" in fails
     holds, fails, _ = sentences(verdicts=["reproduced"] * 2, holds=["yes"] * 2)
     assert "the sun rises and it beats" in holds
-    assert "misses none" in fails
+    assert "reproduces 2 of its 2" in fails
     assert "beat" not in fails
 
 
@@ -147,11 +147,11 @@ def test_the_verdict_on_the_start_and_the_search_follows_the_equal_starts():
     errors, on_the_parts = paper.by_start_and_search(ablation), wording()["on_the_parts"]
     found = on_the_parts(errors)
     assert found[True].startswith("The likelihood search")
-    assert found[False].startswith("The start")
+    assert found[False].startswith("The initialisation")
     swapped = on_the_parts(
         errors.assign_coords(start=errors.start[::-1].values, search=errors.search[::-1].values)
     )
-    assert swapped[True].startswith("The start")
+    assert swapped[True].startswith("The initialisation")
     assert swapped[False].startswith("The likelihood search")
     assert paper.by_start_and_search(ablation.sel({"method": ["ml"]})) is None
 
