@@ -27,7 +27,7 @@ def verdict_counts() -> str:
     counts = pd.crosstab(table("verdict")["method"], table("verdict")["verdict"])
     counts = counts.reindex(columns=["reproduced", "better", "worse"], fill_value=0)
     rows = [f"| {method} | {row.sum()} | {' | '.join(map(str, row))} |" for method, row in counts.iterrows()]
-    head = "| Ours | Published numbers | Reproduced | Ours is better | Ours is worse |"
+    head = "| Our method | Published numbers | Reproduced | Ours is better | Ours is worse |"
     return "\n".join([head, "| --- | --- | --- | --- | --- |", *rows])
 
 
@@ -38,7 +38,7 @@ def simulated_summary() -> str:
         "ml (as printed)": "The same, run here (`ml`)",
         "ml-repaired": "With two repairs of ours (`ml-repaired`)",
         "bayes (ours)": "Our estimator, the default (`bayes`)",
-        "limit (estimated)": "The least possible, as we estimate it",
+        "limit (estimated)": "The lowest achievable error (our estimate)",
     }
     rows = [["Method", *(f"σ = {sigma} dB" for sigma in sigmas)], ["---"] * (len(sigmas) + 1)]
     for method, title in methods.items():
@@ -50,7 +50,10 @@ def simulated_summary() -> str:
 
 def leaderboard_summary() -> str:
     board = table("leaderboard").set_index(["method", "column"])
-    columns = {"σ = 6 dB": ("The paper's scene, 6 dB", ".3f"), "GOSPA": ("Count unknown (m)", ".0f")}
+    columns = {
+        "σ = 6 dB": ("Simulated, 6 dB: relative RMSE", ".3f"),
+        "GOSPA": ("Count unknown: GOSPA (m)", ".0f"),
+    }
     columns |= {"one": ("Real, one source", ".2f"), "several": ("Real, several", ".2f")}
     columns |= {"counted": ("Real, count unknown", ".2f")}
     heads = ["Method", *(head for head, _ in columns.values()), "Won, tied, lost"]
@@ -77,15 +80,16 @@ def field_summary() -> str:
         ("BLE room", "tracked", "no survey"): "A Bluetooth beacon indoors, tracked",
     }
     lines = [
-        "| Case | Snapshots | Mean error (m) | Best baseline | Within `radius90` |",
+        "| Case | Snapshots | Mean error (m) | Best baseline's error (m) | Coverage of `radius90` |",
         "| --- | --- | --- | --- | --- |",
     ]
     for case, title in cases.items():
         ours = runs.loc[case]
         spec = ".0f" if ours.error_m > 30 else ".1f"
         error = f"**{ours.error_m:{spec}}** ({ours.error_m_low:{spec}}–{ours.error_m_high:{spec}})"
-        peer = f"{ours.peer_error_m:{spec}}, {label(ours.peer)}: a {ours.outcome}"
-        lines.append(f"| {title} | {ours.snapshots} | {error} | {peer} | {ours.held:.0%} |")
+        outcome = {"win": "rmsl wins", "tie": "a tie", "loss": "rmsl loses"}[ours.outcome]
+        baseline = f"{ours.peer_error_m:{spec}}, {label(ours.peer)}: {outcome}"
+        lines.append(f"| {title} | {ours.snapshots} | {error} | {baseline} | {ours.held:.0%} |")
     return "\n".join(lines)
 
 
@@ -97,7 +101,7 @@ def million_trials() -> str:
         f"| `{method.item()}` | {count.item()} | {3.6 * cost / count:.1f} | {cost:.0f} |"
         for method, count, cost in zip(results["method"], cells, hours, strict=True)
     ]
-    head = "| Method | Cells | Processor time for a trial (ms) | Core-hours for a million in each cell |"
+    head = "| Method | Cells | Processor time per trial (ms) | Core-hours for a million trials per cell |"
     return "\n".join([head, "| --- | --- | --- | --- |", *rows, f"| All | | | {hours.sum():.0f} |"])
 
 
