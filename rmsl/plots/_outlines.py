@@ -17,7 +17,8 @@ _BANDWIDTH_PROBES = 200  # enough for a median distance between neighbours
 
 def joined(lines: list[Array]) -> Array:
     """Several lines as one, with gaps of NaN between them."""
-    return np.concatenate([part for line in lines for part in (line, np.full((1, 2), np.nan))])
+    parts = [part for line in lines for part in (line, np.full((1, 2), np.nan))]
+    return np.concatenate([np.empty((0, 2)), *parts])
 
 
 def radius_circles(centres: Array, radii: Array) -> list[Array]:
@@ -33,6 +34,12 @@ def swept_area(centres: Array, radii: Array) -> shapely.Geometry:
         return shapely.MultiPolygon()
     circles = shapely.buffer(shapely.points(centres[known]), radii[known], quad_segs=6)
     return shapely.union_all(circles).simplify(np.median(radii[known]) / 100)
+
+
+def mean_overlap(areas: list[shapely.Geometry]) -> float:
+    """How many of the areas cover a point of their union, on average. It is 1 if they are all empty."""
+    union = shapely.union_all(areas).area
+    return float(shapely.area(areas).sum() / union) if union else 1.0
 
 
 def credible_regions(samples: Array) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._kernels.objective import fast_objective
-from rmsl.field._suggesting import suggest, worth_of_places
+from rmsl.field._suggesting import worth_of_places
 from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
@@ -22,6 +22,7 @@ from rmsl.problem import Estimate, Problem
 __all__ = ["bound_map", "error_plot", "landscape", "scene_map", "worth_map"]
 
 _AXES = [("x", "x (m)"), ("y", "y (m)")]
+_VARIANCE_REDUCTION = hv.Dimension("reduction", label="variance reduction (%)")
 _FRAME_PX, _FRAME_INCHES = 440, 4.2
 _SURFACE_POINTS = 64
 _PRINTED_MARKERS = {
@@ -140,21 +141,28 @@ def bound_map(bound: xr.DataArray, sensors: Array, *, worst_m: float | None = No
 
 
 def worth_map(fix: Fix, region: Region) -> Any:
-    """What one more reading would be worth across the region, with a fix in metres and its 90% regions."""
+    """The share of the posterior variance that one more reading would remove, at each place in the region.
+
+    The fix must be in metres. Its 90% regions are drawn, and its `suggested` places are marked. If it has
+    none, the map's maximum is marked.
+    """
     use_backends()
     x, y = (np.linspace(*ends, _SURFACE_POINTS) for ends in region)
-    worth = worth_of_places(fix, grid_points(region, (len(x), len(y)))).reshape(len(x), len(y))
+    places = grid_points(region, (len(x), len(y)))
+    reduction = worth_of_places(fix, places)
+    best = fix.suggested if len(fix.suggested) else places[[reduction.argmax()]]
     image = styled(
-        hv.Image((x, y, 100 * worth.T), _AXES, "worth"),
+        hv.Image((x, y, 100 * reduction.reshape(len(x), len(y)).T), _AXES, _VARIANCE_REDUCTION),
         cmap="Blues",
+        framewise=True,  # in a DynamicMap, the colours follow each new fix
         colorbar=True,
-        clabel="variance that a reading removes (%)",
+        clabel=_VARIANCE_REDUCTION.label,
         mpl={"hooks": [bar_beside]},
         bokeh={"tools": ["hover"]},
     )
     layers = [image, _marks(fix.sensors, "sensor", "triangle", "white", 8)]
     layers += [_lines(credible_regions(fix.samples), "90% region", VERMILION)]
-    return _map([*layers, _marks(suggest(fix), "best place", "square", YELLOW, 10)], region)
+    return _map([*layers, _marks(best, "best place", "square", YELLOW, 10)], region)
 
 
 def _marks(points: Array, label: str, marker: str, fill: str, size: int) -> Any:
