@@ -1,4 +1,5 @@
 import errno
+import html
 import pathlib
 import pickle
 import re
@@ -10,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
-from bokeh.models import Ellipse, HoverTool, ScaleBar, Slider, TileRenderer
+from bokeh.models import Ellipse, HoverTool, ScaleBar, Select, Slider, TileRenderer
 from matplotlib.colors import to_hex
 from matplotlib.path import Path
 from pyproj import Geod, Transformer
@@ -311,6 +312,105 @@ def test_the_truth_is_drawn_on_request(fix):
     assert len(layer(plot_track(circling(fix, 3), truth=np.ones((7, 2))), "truth")) == 7
     with pytest.raises(ValueError, match=r"truth must be \(n, 2\)"):
         plot_fix(fix, truth=[1, 2])
+
+
+def saved_page(plot, folder):
+    save(plot, folder / "map.html")
+    return (folder / "map.html").read_text(encoding="utf-8")
+
+
+def test_a_page_lists_each_kind_of_warning_once_as_text(fix, tmp_path):
+    markup = "<img src=y> {{ 7 * 7 }}"
+    first, second, third = emitters(replace(fix, time=None, warnings=[markup]), ["a", "<i>b", "c"])
+    track = [
+        first,
+        replace(second, warnings=[markup, "Its radius is 50 m."]),
+        replace(third, warnings=[markup, "Its radius is 700 m."]),
+        Fix(emitter="d", error="too few", warnings=[markup]),
+    ]
+    page = saved_page(plot_track(track, names={"a": "<u>cafe"}), tmp_path)
+    listed = re.findall("<li>(.*?)</li>", page[page.rindex("<summary>") :])
+    assert list(map(html.unescape, listed)) == [
+        markup,
+        "<i>b (and 1 more like it): Its radius is 50 m.",
+        "d: Not located: too few",
+    ]
+    assert not [text for text in ("<img src=y>", "<i>b", "<u>cafe") if text in page]
+
+
+def test_a_tap_has_each_sources_name_and_warnings_and_shows_them_as_text(fix):
+    plot = plot_fix(replace(fix, emitter="02:01", warnings=["One.", "Two."]), names={"02:01": "library"})
+    figure = hv.render(plot, backend="bokeh")
+    (tap,) = figure.js_event_callbacks["tap"]
+    assert tap.args["box"].render_as_text
+    tips = [tip for tool in tap.args["tools"] for _, tip in tool.tooltips]
+    assert all(re.fullmatch(r"@\w+(\{%(d|\.\d[fg])\})?", tip) for tip in tips)  # all that the script formats
+    (tool,) = [tool for tool in tap.args["tools"] if "name" in dict(tool.tooltips)]
+    data = tool.renderers[0].data_source.data
+    assert [data[column][0] for column in ("known_as", "emitter", "warnings")] == [
+        "library",
+        "02:01",
+        "One.\nTwo.",
+    ]
+    assert next(each for each in plot if isinstance(each, hv.Labels))["name"].tolist() == ["library"]
+
+
+def test_the_sliders_circles_are_clipped_after_a_zoom(fix):
+    figure = hv.render(circling(fix, 2).plot(), backend="bokeh")
+    callbacks = figure.x_range.js_property_callbacks["change:start"]
+    (clipped,) = (each.args["renderers"] for each in callbacks if "needs_clip" in each.code)
+    circles = [each for each in figure.renderers if isinstance(each.glyph, Ellipse)]
+    assert len(circles) == 2
+    assert set(circles) <= set(clipped)
+
+
+@pytest.mark.parametrize(
+    ("times", "lengths"),
+    [
+        (["2025-05-01T08:00:00", "2025-05-01T08:01:00", "2025-05-10T08:00:00"], [2, 1]),
+        (["2025-05-01", "2025-05-10", "2025-05-19", "2025-06-30"], [4]),
+        (["0", "1.5", "3", "900", "901"], [3, 2]),
+        (["23:59:58", "23:59:59", "00:00:00", "00:00:01", "06:00:00"], [4, 1]),
+        (["north", "south", "east"], [3]),
+    ],
+)
+def test_a_path_breaks_at_a_gap_in_time(fix, times, lengths):
+    line = layer(plot_track([replace(fix, ids=(1,), time=time) for time in times]), "path").array()
+    assert (np.diff(np.flatnonzero(np.isnan(line[:, 0])), prepend=-1) - 1).tolist() == lengths
+
+
+@pytest.mark.slow
+def test_overlapping_bands_are_faded_and_the_menu_knows_each_sources_rows(fix):
+    tags = emitters(fix, [f"tag {n}" for n in range(7)])
+    track = [replace(tag, ids=(1,), time=time) for time in ("0", "1", "999") for tag in tags]
+    apart = [replace(each, radius90=np.array([5.0])) for each in track]
+    crowded, clear = (
+        layer(plot, "within radius90").opts.get(backend="bokeh").kwargs["alpha"]
+        for plot in map(plot_track, (track, apart))
+    )
+    assert crowded < clear / 2
+
+    figure = hv.render(plot_track(track), backend="bokeh")
+    assert len(figure.legend[0].items) == 4
+    menu = figure.select_one(Select)
+    assert menu.options[1:] == [(str(n), f"tag {n}") for n in range(7)]
+    layers = [each.args for each in menu.js_property_callbacks["change:value"] if "rows" in each.args]
+    assert len(layers) == 4 * 6  # bands, lines, dots and stars, in six colours
+    for args in layers:
+        x, owners = args["source"].data[args["fields"][0]], np.repeat(*np.transpose(args["rows"]))
+        assert len(x) == len(owners)
+        if not args["isArea"]:
+            assert all(np.isnan(at) or at == tags[n].positions[0, 0] for at, n in zip(x, owners, strict=True))
+
+
+@pytest.mark.parametrize(("ids", "found"), [((1,), 1), ((), 1), ((), 0)])
+def test_a_map_says_how_many_fixes_have_no_source(fix, ids, found):
+    empty = Fix(sensors=fix.sensors, rss=fix.rss, time="t")
+    track = [*[empty] * (4 - found), *[replace(fix, ids=ids, time="u")] * found, Fix(error="too few")]
+    figure = hv.render(plot_track(track), backend="bokeh")
+    assert figure.title.text.endswith(f"no source in {4 - found} of 5 fixes")
+    if ids:
+        assert figure.select_one(Slider).format.args["times"][2:] == ["t (no source)", "u", "snapshot 5"]
 
 
 def test_a_pickle_from_before_a_field_was_added_can_be_drawn(fix):

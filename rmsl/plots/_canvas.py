@@ -1,7 +1,7 @@
 """The layers of a map of fixes, and the frame around them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,13 @@ from numpy.typing import ArrayLike
 from rmsl.fix import Fix
 from rmsl.model import Array
 from rmsl.plots._name_tags import NameTags
+from rmsl.plots._notes import warning_lines
 from rmsl.plots._outlines import joined
+from rmsl.plots._overlay import clip_overlay
+from rmsl.plots._page import tag_as_map
 from rmsl.plots._projection import Projection
+from rmsl.plots._readout import show_on_tap
 from rmsl.plots._scale_bar import live_scale_bar, printed_scale_bar
-from rmsl.plots._window import MAP_TAG
 from rmsl.plots.style import GREY, use_backends
 
 _FRAME_PX, _FRAME_INCHES = 640, 5.5  # the longer side
@@ -31,14 +34,19 @@ _MOST_TOOLTIPS = 4  # at once, where points lie on each other
 class Canvas:
     """Makes the layers of one map, at equal scale in both directions, and frames them."""
 
-    def __init__(self, fixes: Sequence[Fix], tiles: bool | str) -> None:
+    def __init__(self, fixes: Sequence[Fix], tiles: bool | str, names: Mapping[str, str] | None) -> None:
         use_backends()
+        self._names, self._warnings = names or {}, warning_lines(fixes)
         located = [fix for fix in fixes if not fix.error]
         self._unit, self._geographic = located[0].unit, located[0].geographic
         places = np.concatenate([each for fix in located for each in (fix.sensors, fix.positions)])
         self._projection = Projection(places, geographic=self._geographic, tiles=tiles)
         self.metres = self._projection.metres
         self._shown = [self.metres(places)]
+
+    def name(self, fix: Fix) -> str:
+        """The name that the caller gave to the fix's emitter, or an empty string."""
+        return self._names.get(fix.emitter or "", "")
 
     def sensors(self, fixes: Sequence[Fix], label: str) -> Any:
         """Each sensor, at each place where it was, coloured by its median level there."""
@@ -67,8 +75,11 @@ class Canvas:
         points.opts(backend="bokeh", size=size, color=GREY, alpha=0.6, line_color=None)
         return points.opts(backend="matplotlib", s=0.3 * size**2, color=GREY, alpha=0.6, linewidth=0)
 
-    def sources(self, fixes: Sequence[Fix], label: str) -> Any:
-        """The sources of all the fixes. The caller gives them a marker and a colour."""
+    def sources(self, fixes: Sequence[Fix], label: str, *, warnings: bool = True) -> Any:
+        """The sources of all the fixes. The caller gives them a marker and a colour.
+
+        With `warnings`, a tap on a source also shows those of its fix, at a cost in the size of the page.
+        """
         counts = [fix.n_sources for fix in fixes]
         radii = np.concatenate([fix.radius90 for fix in fixes])
         tracked = any(fix.ids for fix in fixes)
@@ -84,6 +95,10 @@ class Canvas:
             "power": (f"power ({self._unit})", "%.4g", np.concatenate([fix.powers for fix in fixes])),
             "radius90": ("radius90 (m)", "%.1f" if np.isfinite(radii).any() else "", radii),
         }
+        if any(names := [self.name(fix) for fix in fixes]):
+            values = {"known_as": ("name", "%s", np.repeat(names, counts))} | values
+        if warnings and any(texts := ["\n".join(fix.warnings) for fix in fixes]):
+            values["warnings"] = ("warnings", "", np.repeat(texts, counts))
         points = self._points(np.concatenate([fix.positions for fix in fixes]), values, label)
         points.opts(backend="bokeh", line_color="black", line_width=0.6)
         return points.opts(backend="matplotlib", edgecolors="black", linewidth=0.4)
@@ -146,8 +161,8 @@ class Canvas:
         curve.opts(backend="bokeh", color=colour, line_dash=dash, line_width=1.3 * width)
         return curve.opts(backend="matplotlib", color=colour, linestyle=dash, linewidth=0.8 * width)
 
-    def areas(self, shapes: list[shapely.Geometry], label: str, colour: str) -> Any:
-        """Shapes in metres, lightly filled."""
+    def areas(self, shapes: list[shapely.Geometry], label: str, colour: str, alpha: float) -> Any:
+        """Shapes in metres, filled. Each of their pieces is a row."""
         x, y = (name for name, _ in self._projection.axes)
         polygons = []
         for piece in shapely.get_parts(shapes):
@@ -156,9 +171,9 @@ class Canvas:
             shell, *holes = (np.column_stack(self._projection.drawn(ring)) for ring in rings)
             polygons.append({x: shell[:, 0], y: shell[:, 1], "holes": [holes]})
         areas = hv.Polygons(polygons, self._projection.axes, label=label)
-        areas.opts(backend="bokeh", color=colour, alpha=0.18, line_width=0, show_legend=True)
+        areas.opts(backend="bokeh", color=colour, alpha=alpha, line_width=0, show_legend=True)
         fill = {"color": colour, "facecolor": colour}  # HoloViews has a default for each, which would win
-        return areas.opts(backend="matplotlib", alpha=0.18, linewidth=0, show_legend=True, **fill)
+        return areas.opts(backend="matplotlib", alpha=alpha, linewidth=0, show_legend=True, **fill)
 
     def overlay(self, layers: list[Any], title: str, tags: Sequence[tuple[str, Array]]) -> Any:
         """The finished map. `tags` are names and their positions, the most deserving first."""
@@ -190,6 +205,7 @@ class Canvas:
             "xlim": (x[0], x[1]),
             "ylim": (y[2], y[3]),
             "show_grid": not self._projection.tiles,
+            "legend_limit": len(layers),  # or HoloViews drops the legend's entries on a map of many layers
         }
         width, height = half / half.max()
         plot = hv.Overlay(layers)
@@ -200,7 +216,14 @@ class Canvas:
             frame_height=round(_FRAME_PX * height),
             toolbar="above",
             legend_position="bottom",
-            hooks=[_zoom_evenly, partial(live_scale_bar, width_m=2 * half[0], kind=self._projection.kind)],
+            hooks=[
+                _zoom_evenly,
+                _align_legend,
+                clip_overlay,
+                partial(live_scale_bar, width_m=2 * half[0], kind=self._projection.kind),
+                show_on_tap,
+                partial(tag_as_map, warnings=self._warnings),
+            ],
             **shared,
         )
         return plot.opts(
@@ -224,7 +247,11 @@ def _zoom_evenly(plot: Any, _: Any) -> None:
     """A map that was stretched one way would belie its scale bar."""
     plot.state.select(BoxZoomTool).update(match_aspect=True)
     plot.state.select(WheelZoomTool).update(zoom_on_axis=False)
-    plot.state.tags = [MAP_TAG]
+
+
+def _align_legend(plot: Any, _: Any) -> None:
+    """At the coordinates that HoloViews gives it, the legend hangs over the figure's lower edge."""
+    plot.state.legend.update(location="top_left", margin=4)
 
 
 def bar_beside(plot: Any, _: Any) -> None:

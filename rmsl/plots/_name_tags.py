@@ -104,6 +104,7 @@ class NameTags:
             background_fill_color="white",
             background_fill_alpha=0.75,
         )
+        plot.handles["glyph_renderer"].level = "overlay"  # above the time slider's marks
         offsets = self._corners * (self._halves + _GAP)
         rows = np.column_stack([*drawn, self._points, offsets, self._halves]).tolist()
         names = {

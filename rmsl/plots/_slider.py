@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from rmsl.fix import Fix
 from rmsl.model import Array
 
-_SLIDER_PX = 30
 _CHOOSE_ROWS = """
 const {first, last} = source.data, rows = []
 for (let row = 0; row < first.length; row++)
@@ -43,13 +42,21 @@ class TimeSlider:
             if before is not None:
                 self._last[before] = self._first[i] - 1
             latest[fix.emitter] = i
+        occupied = np.zeros(len(self._times), bool)
+        for fix, first, last in zip(track, self._first, self._last, strict=True):
+            occupied[first : last + 1] |= bool(fix.n_sources or fix.error)
+        for step in np.flatnonzero(~occupied):
+            self._times[step] += " (no source)"
 
-    def mark_present(self, plot: Any, _: Any, *, fixes: NDArray[np.intp], sizes: Array, colour: str) -> None:
+    def mark_present(
+        self, plot: Any, _: Any, *, fixes: NDArray[np.intp], sizes: Array, colour: str, opacity: float
+    ) -> None:
         """For a layer of points: mark those of the slider's time, each in its radius90 circle.
 
         Args:
             fixes: (n,) the index in the track of each point's fix.
             sizes: (n, 2) the width and height of each circle, in the map's coordinates.
+            opacity: The factor by which the circles are faded.
         """
         figure, source, glyph = plot.state, plot.handles["source"], plot.handles["glyph"]
         if "first" in source.data:
@@ -60,9 +67,8 @@ class TimeSlider:
         # The overlay is a canvas of its own, so a step does not paint the paths again.
         shared = {"source": source, "view": CDSView(filter=chosen), "level": "overlay"}
         place = glyph.x, glyph.y
-        figure.ellipse(
-            *place, "width", "height", fill_color=colour, fill_alpha=0.25, line_color="black", **shared
-        )
+        alphas = {"fill_alpha": 0.25 * opacity, "line_alpha": opacity}
+        figure.ellipse(*place, "width", "height", fill_color=colour, line_color="black", **alphas, **shared)
         figure.scatter(*place, size=11, fill_color="white", line_color=colour, line_width=3, **shared)
         callback = CustomJS(args={"source": source, "chosen": chosen}, code=_CHOOSE_ROWS)
         self._on(figure).js_on_change("value", callback)
@@ -81,8 +87,8 @@ class TimeSlider:
             format=label,
             tooltips=False,
             sizing_mode="stretch_width",
+            margin=0,  # bokeh keeps no room for a margin, and would push the legend out of the figure
             visible=len(self._times) > 1,
         )
         figure.add_layout(slider, "below")
-        figure.margin = (0, 0, _SLIDER_PX, 0)  # bokeh keeps no room for it, and what follows would overlap
         return slider

@@ -4,9 +4,6 @@ from typing import Any
 
 from bokeh.models import CustomJS
 from bokeh.models.annotations.legends import Legend
-from bokeh.models.widgets.sliders import Slider
-
-MAP_TAG = "rmsl map"
 
 _NARROW_PX = 640  # below this the legend takes two columns, and the axes give their room to the map
 # The whole map is (width, height) in its own coordinates, and looked right in a frame of (across, up) pixels.
@@ -45,8 +42,6 @@ def fill_window(figure: Any) -> None:
         "narrowPx": _NARROW_PX,
     }
     refit = CustomJS(args=names, code=_REFIT)
-    figure.update(frame_width=None, frame_height=None, sizing_mode="stretch_both")
-    if not figure.select(Slider):  # which needs the margin
-        figure.margin = 0
+    figure.update(frame_width=None, frame_height=None, sizing_mode="stretch_both", margin=0)
     figure.js_on_change("inner_width", refit)
     figure.js_on_change("inner_height", refit)

@@ -1,19 +1,20 @@
 """Maps of what `rmsl.locate` and `rmsl.track` found."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import shapely
 from numpy.typing import ArrayLike
 
 from rmsl.fix import Fix
 from rmsl.model import Array
 from rmsl.plots._canvas import Canvas, source_numbers
-from rmsl.plots._outlines import credible_regions, radius_circles, swept_area
+from rmsl.plots._outlines import credible_regions, mean_overlap, radius_circles, swept_area
+from rmsl.plots._paths import source_paths
 from rmsl.plots._slider import TimeSlider
+from rmsl.plots._source_menu import SourceMenu
 from rmsl.plots.style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 
 __all__ = ["plot_fix", "plot_track"]
@@ -21,18 +22,28 @@ __all__ = ["plot_fix", "plot_track"]
 _EMITTER_COLOURS = (VERMILION, BLUE, GREEN, PURPLE, ORANGE, SKY)  # in turn: they tie a region to its mark
 _FEW_EMITTERS, _MANY_EMITTERS = 30, 300  # from one to the other, marks and lines grow finer
 _MOST_DOTS = 1000  # along paths of one colour; more would hide the line and slow the page, so they only hover
+_BAND_ALPHA = 0.18
+_CLEAR_OVERLAP = 1.5  # bands that overlap more than this on average are faded, or they would hide the paths
 
 _Drawing = tuple[list[Any], str, list[tuple[str, Array]]]  # layers, a title, and names with their positions
 
 
-def plot_fix(fix: Fix, *, tiles: bool | str = False, truth: ArrayLike | None = None) -> Any:
+def plot_fix(
+    fix: Fix,
+    *,
+    tiles: bool | str = False,
+    truth: ArrayLike | None = None,
+    names: Mapping[str, str] | None = None,
+) -> Any:
     """A HoloViews map of the sensors by level, the sources, their 90% regions and their radius90 circles.
 
-    `truth` adds (n, 2) known positions, in the system of the fix.
+    Args:
+        truth: (n, 2) known positions to mark, in the system of the fix.
+        names: A name to show for each `emitter`, such as the SSID of a MAC address. Tooltips give both.
     """
     if fix.error:
         raise ValueError(f"this snapshot has no answer to draw: {fix.error}")
-    canvas = Canvas([fix], tiles)
+    canvas = Canvas([fix], tiles, names)
     layers = [canvas.sensors([fix], "level")]
     if regions := credible_regions(canvas.metres(fix.samples)):
         layers.append(canvas.lines(regions, "90% region", VERMILION, "solid", 1.5))
@@ -42,22 +53,29 @@ def plot_fix(fix: Fix, *, tiles: bool | str = False, truth: ArrayLike | None = N
         layers.append(_stars(canvas.sources([fix], "source"), VERMILION, 14))
     if truth is not None:
         layers.append(canvas.truth(truth))
-    title = f"{fix.n_sources} source{'s' * (fix.n_sources != 1)}"
+    title = _sources(fix.n_sources)
     if len(fix.count_probabilities) > 1:
         title += f" (probability {fix.count_probabilities.get(fix.n_sources, 0):.2f})"
-    return _finished(canvas, [fix], (layers, f"{title}, {fix.time}" if fix.time else title, _tags(fix)))
+    title += f", {fix.time}" if fix.time else ""
+    return _finished(canvas, [fix], (layers, title, _tags(fix, canvas)))
 
 
-def plot_track(track: Sequence[Fix], *, tiles: bool | str = False, truth: ArrayLike | None = None) -> Any:
+def plot_track(
+    track: Sequence[Fix],
+    *,
+    tiles: bool | str = False,
+    truth: ArrayLike | None = None,
+    names: Mapping[str, str] | None = None,
+) -> Any:
     """A HoloViews map of many fixes: paths if they were tracked, else emitters by name, else snapshots.
 
-    `truth` is as in `plot_fix`.
+    `truth` and `names` are as in `plot_fix`.
     """
     if all(fix.error for fix in track):
         raise ValueError("no snapshot has an answer to draw")
     if len(track) == 1:
-        return plot_fix(track[0], tiles=tiles, truth=truth)
-    canvas = Canvas(track, tiles)
+        return plot_fix(track[0], tiles=tiles, truth=truth, names=names)
+    canvas = Canvas(track, tiles, names)
     n_emitters = len({fix.emitter for fix in track})
     if any(fix.ids for fix in track) and len(track) > n_emitters:  # with a fix for each, there is no path
         draw = _draw_paths
@@ -88,8 +106,9 @@ def _draw_snapshots(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
         marks.opts(backend="bokeh", marker="diamond", size=11, **by_order)
         marks.opts(backend="matplotlib", marker="D", s=18, **by_order)
         layers.append(marks)
-    tags = _tags(found[-1]) if found and found[-1].emitter is not None else []
-    return layers, f"{len(track)} snapshots, {track[0].time} to {track[-1].time}", tags
+    tags = _tags(found[-1], canvas) if found and found[-1].emitter is not None else []
+    title = f"{len(track)} snapshots, {track[0].time} to {track[-1].time}"
+    return layers, title + _without_source(track), tags
 
 
 def _draw_emitters(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
@@ -112,61 +131,67 @@ def _draw_emitters(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
     surest_first = sorted((fixes[-1] for fixes in histories.values()), key=lambda fix: fix.radius90[0])
     total = len({fix.emitter for fix in track})
     title = f"{total:,} emitters" if len(histories) == total else f"{len(histories):,} of {total:,} emitters"
-    tags = [tag for fix in surest_first for tag in _tags(fix)]
-    return [canvas.route(track), *outlines, *dots, *stars], title, tags
+    tags = [tag for fix in surest_first for tag in _tags(fix, canvas)]
+    return [canvas.route(track), *outlines, *dots, *stars], title + _without_source(track), tags
 
 
 def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
-    """Each source's path within its radius90 circles, up to a star at its last fix. HTML adds a slider."""
-    paths, slider, turns = _each_path(track), TimeSlider(track), _turns(track)
+    """Each source's path within its radius90 circles, up to a star at its last fix.
+
+    HTML adds a slider for the time, and a menu that shows one source alone.
+    """
+    paths, slider = source_paths(track), TimeSlider(track)
+    metres = [canvas.metres(path.positions) for path in paths]
+    swept = [swept_area(line, path.radius90) for line, path in zip(metres, paths, strict=True)]
+    opacity = min(_CLEAR_OVERLAP / mean_overlap(swept), 1.0) ** 2
+    menu = SourceMenu([_source_name(path.fixes[-1], canvas) for path in paths], opacity)
+
+    def filtered(layer: Any, rows: dict[int, int], *hooks: Any) -> Any:
+        return layer.opts(backend="bokeh", hooks=[*hooks, partial(menu.filter_layer, rows=[*rows.items()])])
+
     bands, lines, dots, stars = [], [], [], []
     for first, colour in enumerate(_EMITTER_COLOURS[: len(paths)]):
-        group = paths[first :: len(_EMITTER_COLOURS)]
-        places, radii = zip(*(_places_and_radii(path.values()) for path in group), strict=True)
-        metres = [canvas.metres(each) for each in places]
-        if swept := [area for area in map(swept_area, metres, radii) if not area.is_empty]:
-            bands.append(canvas.areas(swept, "within radius90", colour))
-        stretches = []  # a line ends where its source was off
-        for path, line in zip(group, metres, strict=True):
-            stretches += np.split(line, np.flatnonzero(np.diff(turns[list(path)]) > 1) + 1)
-        lines.append(canvas.lines(stretches, "path", colour, "solid", 1.2))
+        group = {n: paths[n] for n in range(first, len(paths), len(_EMITTER_COLOURS))}
+        if pieces := {n: len(shapely.get_parts(swept[n])) for n in group if not swept[n].is_empty}:
+            band = canvas.areas([swept[n] for n in pieces], "within radius90", colour, _BAND_ALPHA * opacity)
+            bands.append(filtered(band, pieces))
+
+        stretches = [part for n, path in group.items() for part in np.split(metres[n], path.breaks)]
+        vertices = {n: len(path.fixes) + len(path.breaks) + 1 for n, path in group.items()}  # with the NaNs
+        lines.append(filtered(canvas.lines(stretches, "path", colour, "solid", 1.2), vertices))
+
         present = partial(
             slider.mark_present,
-            fixes=np.array([index for path in group for index in path]),
-            sizes=canvas.circle_sizes(np.concatenate(places), np.concatenate(radii)),
+            fixes=np.concatenate([path.indices for path in group.values()]),
+            sizes=np.vstack([canvas.circle_sizes(path.positions, path.radius90) for path in group.values()]),
             colour=colour,
+            opacity=opacity,
         )
-        marks = canvas.sources([fix for path in group for fix in path.values()], "")
+        marks = canvas.sources([fix for path in group.values() for fix in path.fixes], "", warnings=False)
         shared = {"color": colour, "alpha": float(len(marks) <= _MOST_DOTS)}
-        marks.opts(backend="bokeh", line_color=None, size=4, hooks=[present], **shared)
-        dots.append(marks.opts(backend="matplotlib", linewidth=0, s=4, **shared))
-        stars.append(_stars(canvas.sources([path[max(path)] for path in group], "last fix"), colour, 13))
+        marks.opts(backend="bokeh", line_color=None, size=4, **shared)
+        marks.opts(backend="matplotlib", linewidth=0, s=4, **shared)
+        dots.append(filtered(marks, {n: len(path.fixes) for n, path in group.items()}, present))
 
-    title = f"{len(paths):,} source{'s' * (len(paths) != 1)}"
+        last = canvas.sources([path.fixes[-1] for path in group.values()], "last fix")
+        stars.append(filtered(_stars(last, colour, 13), dict.fromkeys(group, 1)))
+
+    title = _sources(len(paths))
     if times := [fix.time for fix in track if fix.time and not fix.error]:
         title += f", {times[0]} to {times[-1]}"
-    tags = [tag for path in sorted(paths, key=len, reverse=True) for tag in _tags(path[max(path)])]
-    return [*bands, canvas.route(track), *lines, *dots, *stars], title, tags
+    longest_first = sorted(paths, key=lambda path: -len(path.fixes))
+    tags = [tag for path in longest_first for tag in _tags(path.fixes[-1], canvas)]
+    return [*bands, canvas.route(track), *lines, *dots, *stars], title + _without_source(track), tags
 
 
-def _each_path(track: Sequence[Fix]) -> list[dict[int, Fix]]:
-    """For each source: by index in the track, the fixes that have it, each cut down to that source."""
-    paths: dict[tuple[str | None, int], dict[int, Fix]] = {}
-    for index, fix in enumerate(track):
-        for k, number in enumerate(fix.ids):
-            own = {name: getattr(fix, name)[k : k + 1] for name in ("positions", "powers", "radius90", "ids")}
-            paths.setdefault((fix.emitter, number), {})[index] = replace(fix, **own)
-    return list(paths.values())
+def _sources(count: int) -> str:
+    return f"{count:,} source{'s' * (count != 1)}"
 
 
-def _turns(track: Sequence[Fix]) -> Array:
-    """For each fix, how many of its emitter's fixes so far have an answer."""
-    answered = pd.Series([not fix.error for fix in track])
-    return answered.groupby(np.array([fix.emitter or "" for fix in track])).cumsum().to_numpy()
-
-
-def _places_and_radii(fixes: Collection[Fix]) -> tuple[Array, Array]:
-    return np.concatenate([fix.positions for fix in fixes]), np.concatenate([fix.radius90 for fix in fixes])
+def _without_source(track: Sequence[Fix]) -> str:
+    """The end of a title. Fixes with no source leave no mark on the map, so it counts them."""
+    count = sum(not fix.n_sources and not fix.error for fix in track)
+    return f"; no source in {count:,} of {len(track):,} fixes" if count else ""
 
 
 def _uncertainty(canvas: Canvas, fix: Fix) -> list[Array]:
@@ -179,10 +204,19 @@ def _stars(marks: Any, colour: str, size_px: float) -> Any:
     return marks.opts(backend="matplotlib", marker="*", s=size_px**2 / 2.2, color=colour)
 
 
-def _tags(fix: Fix) -> list[tuple[str, Array]]:
+def _tags(fix: Fix, canvas: Canvas) -> list[tuple[str, Array]]:
     """What to write beside each source: its emitter's name, its number, or both."""
-    if fix.emitter is not None and list(source_numbers(fix)) == [1]:
-        return [(fix.emitter, fix.positions[0])]
-    prefix = "" if fix.emitter is None else f"{fix.emitter} #"
+    name = canvas.name(fix) or fix.emitter
+    if name is not None and list(source_numbers(fix)) == [1]:
+        return [(name, fix.positions[0])]
+    prefix = "" if name is None else f"{name} #"
     numbered = zip(source_numbers(fix), fix.positions, strict=True)
     return [(f"{prefix}{number}", position) for number, position in numbered]
+
+
+def _source_name(fix: Fix, canvas: Canvas) -> str:
+    """For the menu, from a fix of one source. Several emitters can be given the same name."""
+    ((tag, _),) = _tags(fix, canvas)
+    if fix.emitter is None:
+        return f"Source {tag}"
+    return f"{tag} ({fix.emitter})" if canvas.name(fix) else tag

@@ -1,7 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -30,7 +29,6 @@ METHOD_COLOURS = {
     "limit": GREEN,
 }
 
-_VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
 _PRINT = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -81,7 +79,9 @@ def save(plot: Any, *paths: str | Path) -> None:
     figure = None
     for path, kind in files.items():
         if kind == "html":
-            _save_page(plot, path)
+            from rmsl.plots._page import page_html
+
+            write_text(path, page_html(plot, path.stem))
             continue
         with _one_font_warning(path), mpl.rc_context(_PRINT):  # type: ignore[arg-type]
             figure = figure or hv.renderer("matplotlib").get_plot(plot).state  # hv.render draws twice
@@ -108,25 +108,3 @@ def _one_font_warning(path: Path) -> Iterator[None]:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
     if any(str(each.message).startswith("Glyph") for each in caught):
         warnings.warn(f"The font lacks some letters in {path.name}. An .html map shows them.", stacklevel=4)
-
-
-def _save_page(plot: Any, path: Path) -> None:
-    from bokeh.embed import file_html
-    from bokeh.models import Plot
-    from bokeh.resources import INLINE
-
-    from rmsl.plots._window import MAP_TAG, fill_window
-
-    page = hv.render(plot, backend="bokeh")
-    for figure in page.select({"type": Plot}):
-        figure.sizing_mode = None  # HoloViews sets "fixed", and bokeh then wants more than the frame's size
-    is_map = MAP_TAG in page.tags
-    if is_map:
-        fill_window(page)
-    # Panel asks for a script that only its own server has, and that no plot here needs.
-    html = re.sub(
-        r'<script[^>]* src="static/extensions/panel/[^>]*></script>', "", file_html(page, INLINE, path.stem)
-    )
-    if is_map:  # or a phone would lay the page out for a desktop, and shrink it
-        html = html.replace("<title>", f"{_VIEWPORT}<title>", 1)
-    write_text(path, html)
