@@ -26,9 +26,9 @@ from rmsl.plots._scale_bar import live_scale_bar, printed_scale_bar
 from rmsl.plots.style import GREY, use_backends
 
 _FRAME_PX, _FRAME_INCHES = 640, 5.5  # the longer side
-_ROUTE_CELLS = 2000  # along the map; a long drive keeps one dot in each, so that the page stays light
+_ROUTE_CELLS = 2000  # along the map; a long drive keeps one dot in each, so that the page stays small
 _SCALE_BAR_ROOM = 0.05  # of the longer side, kept free below what is drawn
-_MOST_TOOLTIPS = 4  # at once, where points lie on each other
+_MOST_TOOLTIPS = 4  # at once, where points overlap
 
 
 class Canvas:
@@ -176,7 +176,7 @@ class Canvas:
         return areas.opts(backend="matplotlib", alpha=alpha, linewidth=0, show_legend=True, **fill)
 
     def overlay(self, layers: list[Any], title: str, tags: Sequence[tuple[str, Array]]) -> Any:
-        """The finished map. `tags` are names and their positions, the most deserving first."""
+        """The finished map. `tags` are names and their positions, in order of priority."""
         shown = np.concatenate(self._shown)
         low, high = shown.min(axis=0), shown.max(axis=0)
         longest = max((high - low).max(), 1.0)
@@ -244,7 +244,7 @@ def source_numbers(fix: Fix) -> Sequence[int]:
 
 
 def _zoom_evenly(plot: Any, _: Any) -> None:
-    """A map that was stretched one way would belie its scale bar."""
+    """Zoom both axes by the same factor, or the scale bar would be wrong for one of them."""
     plot.state.select(BoxZoomTool).update(match_aspect=True)
     plot.state.select(WheelZoomTool).update(zoom_on_axis=False)
 

@@ -1,4 +1,4 @@
-"""Names beside the points of a map. They stay text, and those that would overlap wait for a closer zoom."""
+"""Names beside the points of a map. They are plain text, and any that would overlap appear on zooming in."""
 
 import re
 from collections.abc import Sequence
@@ -13,16 +13,16 @@ from matplotlib.transforms import offset_copy
 from rmsl.model import Array
 from rmsl.plots._scale_bar import on_each_move
 
-# Lengths here are shares of the map's longer side. These three suit the fonts below.
+# Lengths here are fractions of the map's longer side. These three suit the fonts below.
 _LINE_HEIGHT, _LETTER_WIDTH, _GAP = 0.024, 0.0125, 0.009
 _FONT_PT, _GAP_PT = 6, 3
 _FONT_PX, _GAP_PX = 12, 6
 _LONGEST_NAME = 28  # letters; a MAC, an EUI or a cell's full identity fits
-_CROWD = 40  # more names than this would paper over the map, so each then keeps clear space around it
+_CROWD = 40  # more names than this would cover the map, so each then has a margin around it
 _CROWD_MARGIN = 0.03
 _CORNERS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 
-# Zooming parts the points, while the names keep their size and their corner.
+# Zooming in moves the points apart, while the names keep their size and their corner.
 _SHOW_WHAT_FITS = """
 const zoom = fullWidth / (x.end - x.start) * figure.inner_width / fullPx, shown = []
 const name = tags.map(([text, atX, atY, u, v, offsetU, offsetV, halfU, halfV]) => {

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from rmsl.model import Array
 
-_CELLS = 200  # along each side of the grid that holds a density
-_FEWEST_SAMPLES = 20  # fewer distinct ones say nothing of a shape
+_CELLS = 200  # along each side of the grid on which a density is estimated
+_FEWEST_SAMPLES = 20  # fewer distinct samples are too few for a density estimate
 _BANDWIDTH_PROBES = 200  # enough for a median distance between neighbours
 
 
@@ -28,7 +28,7 @@ def radius_circles(centres: Array, radii: Array) -> list[Array]:
 
 
 def swept_area(centres: Array, radii: Array) -> shapely.Geometry:
-    """All that lies within one of the circles. It may have pieces and holes, or be empty."""
+    """The union of the circles. It may have pieces and holes, or be empty."""
     known = np.isfinite(radii) & (radii > 0)
     if not known.any():
         return shapely.MultiPolygon()
@@ -49,7 +49,7 @@ def credible_regions(samples: Array) -> list[Array]:
 
 
 def credible_area(samples: Array) -> shapely.Geometry:
-    """The smallest region that holds 90% of the samples (S, 2). It may have pieces and holes, or be empty."""
+    """The smallest region with 90% of the samples (S, 2). It may have pieces and holes, or be empty."""
     samples = samples[np.isfinite(samples).all(axis=1)]
     distinct = np.unique(samples, axis=0)
     if len(distinct) < _FEWEST_SAMPLES:

@@ -24,7 +24,7 @@ class Projection:
     """Geometry is worked out in metres, and drawn in the input's coordinates, or in Web Mercator on tiles.
 
     Args:
-        places: (n, 2) positions that the map must hold, in the input's coordinates.
+        places: (n, 2) positions that the map must show, in the input's coordinates.
 
     Attributes:
         kind: "metres", "degrees" or "mercator".

@@ -1,6 +1,6 @@
 """A time slider beneath a map of tracked sources, as HoloViews hooks. It needs no server and no kernel.
 
-The page holds each source of each fix once, as a row. Moving the slider only chooses which rows are marked.
+The page has one row for each source of each fix. Moving the slider only chooses which rows are marked.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ class TimeSlider:
         for step in np.flatnonzero(~occupied):
             self._times[step] += " (no source)"
 
-    def mark_present(
+    def mark_current(
         self, plot: Any, _: Any, *, fixes: NDArray[np.intp], sizes: Array, colour: str, opacity: float
     ) -> None:
         """For a layer of points: mark those of the slider's time, each in its radius90 circle.

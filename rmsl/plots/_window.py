@@ -5,8 +5,8 @@ from typing import Any
 from bokeh.models import CustomJS
 from bokeh.models.annotations.legends import Legend
 
-_NARROW_PX = 640  # below this the legend takes two columns, and the axes give their room to the map
-# The whole map is (width, height) in its own coordinates, and looked right in a frame of (across, up) pixels.
+_NARROW_PX = 640  # below this the legend takes two columns, and the axes are hidden
+# The whole map is (width, height) in its own coordinates, at equal scale in a frame of (across, up) pixels.
 _REFIT = """
 const x = figure.x_range, y = figure.y_range, w = figure.inner_width, h = figure.inner_height
 const narrow = window.innerWidth < narrowPx

@@ -132,7 +132,7 @@ def panel(parts: Sequence[Any], title: str, xlabel: str, ylabel: str, **options:
 
 
 def log_axis(name: str, *values: ArrayLike) -> dict[str, Any]:
-    """Options for a logarithmic "x" or "y" axis that holds the values, with round ticks."""
+    """Options for a logarithmic "x" or "y" axis that spans the values, with round ticks."""
     flat = np.concatenate([np.ravel(one) for one in values]).astype(float)
     flat = flat[flat > 0]
     low, high = (flat.min() / 1.25, flat.max() * 1.25) if len(flat) else (0.1, 1.0)

@@ -59,8 +59,8 @@ def landscape(
 ) -> Any:
     """An answer on the surface of the paper's likelihood, with its radii and regions if it has them.
 
-    The surface is the change in the objective when whichever source suits best moves to that point, and
-    the others stay. Red is below zero: one move would have fitted the readings better than the answer.
+    The surface is the change in the objective when one source moves to that point and the others stay,
+    minimised over the sources. Red is below zero: that move would fit the readings better than the answer.
 
     Args:
         answer: An `Estimate`, or a `Fix` in mW.
@@ -105,7 +105,7 @@ def _surface(problem: Problem, positions: Array, powers_mw: Array) -> Any:
         moved[k] = places[n]
         values[k, n] = fast_objective(problem, moved, powers_mw)[0]
     change = values.min(axis=0) - fast_objective(problem, positions, powers_mw)[0]
-    # The walls are thousands of times higher than the valleys are deep.
+    # Increases are thousands of times larger than decreases, so the colour scale is compressed.
     shade = np.arcsinh(change / 10)
     top = max(np.quantile(np.abs(shade), 0.98), 1.0)
     ticks = {float(np.arcsinh(v / 10)): f"{v:g}" for v in (-1000, -100, -10, 0, 10, 100, 1000)}

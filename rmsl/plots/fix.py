@@ -19,11 +19,11 @@ from rmsl.plots.style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 
 __all__ = ["plot_fix", "plot_track"]
 
-_EMITTER_COLOURS = (VERMILION, BLUE, GREEN, PURPLE, ORANGE, SKY)  # in turn: they tie a region to its mark
-_FEW_EMITTERS, _MANY_EMITTERS = 30, 300  # from one to the other, marks and lines grow finer
-_MOST_DOTS = 1000  # along paths of one colour; more would hide the line and slow the page, so they only hover
+_EMITTER_COLOURS = (VERMILION, BLUE, GREEN, PURPLE, ORANGE, SKY)  # cycled; a region has its marker's colour
+_FEW_EMITTERS, _MANY_EMITTERS = 30, 300  # between these counts, markers and lines shrink
+_MOST_DOTS = 1000  # for each colour; more would hide the line, so they are then invisible but for tooltips
 _BAND_ALPHA = 0.18
-_CLEAR_OVERLAP = 1.5  # bands that overlap more than this on average are faded, or they would hide the paths
+_UNFADED_OVERLAP = 1.5  # bands that overlap more than this on average are faded, to keep the paths visible
 
 _Drawing = tuple[list[Any], str, list[tuple[str, Array]]]  # layers, a title, and names with their positions
 
@@ -117,21 +117,21 @@ def _draw_emitters(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
     for fix in track:
         if fix.n_sources:
             histories.setdefault(fix.emitter, []).append(fix)
-    fineness = float(np.interp(len(histories), [_FEW_EMITTERS, _MANY_EMITTERS], [1, 0.6]))
+    scale = float(np.interp(len(histories), [_FEW_EMITTERS, _MANY_EMITTERS], [1, 0.6]))
     outlines, dots, stars = [], [], []
-    for turn, colour in enumerate(_EMITTER_COLOURS[: len(histories)]):
-        group = list(histories.values())[turn :: len(_EMITTER_COLOURS)]
+    for first, colour in enumerate(_EMITTER_COLOURS[: len(histories)]):
+        group = list(histories.values())[first :: len(_EMITTER_COLOURS)]
         if lines := [line for fixes in group for line in _uncertainty(canvas, fixes[-1])]:
-            outlines.append(canvas.lines(lines, "90% region", colour, "solid", 1.2 * fineness))
+            outlines.append(canvas.lines(lines, "90% region", colour, "solid", 1.2 * scale))
         if earlier := [fix for fixes in group for fix in fixes[:-1]]:
             marks = canvas.sources(earlier, "earlier fix").opts(backend="bokeh", color=colour, size=6)
             dots.append(marks.opts(backend="matplotlib", color=colour, s=9))
-        stars.append(_stars(canvas.sources([fixes[-1] for fixes in group], "emitter"), colour, 13 * fineness))
+        stars.append(_stars(canvas.sources([fixes[-1] for fixes in group], "emitter"), colour, 13 * scale))
 
-    surest_first = sorted((fixes[-1] for fixes in histories.values()), key=lambda fix: fix.radius90[0])
+    by_radius = sorted((fixes[-1] for fixes in histories.values()), key=lambda fix: fix.radius90[0])
     total = len({fix.emitter for fix in track})
     title = f"{total:,} emitters" if len(histories) == total else f"{len(histories):,} of {total:,} emitters"
-    tags = [tag for fix in surest_first for tag in _tags(fix, canvas)]
+    tags = [tag for fix in by_radius for tag in _tags(fix, canvas)]
     return [canvas.route(track), *outlines, *dots, *stars], title + _without_source(track), tags
 
 
@@ -143,7 +143,7 @@ def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
     paths, slider = source_paths(track), TimeSlider(track)
     metres = [canvas.metres(path.positions) for path in paths]
     swept = [swept_area(line, path.radius90) for line, path in zip(metres, paths, strict=True)]
-    opacity = min(_CLEAR_OVERLAP / mean_overlap(swept), 1.0) ** 2
+    opacity = min(_UNFADED_OVERLAP / mean_overlap(swept), 1.0) ** 2
     menu = SourceMenu([_source_name(path.fixes[-1], canvas) for path in paths], opacity)
 
     def filtered(layer: Any, rows: dict[int, int], *hooks: Any) -> Any:
@@ -160,8 +160,8 @@ def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
         vertices = {n: len(path.fixes) + len(path.breaks) + 1 for n, path in group.items()}  # with the NaNs
         lines.append(filtered(canvas.lines(stretches, "path", colour, "solid", 1.2), vertices))
 
-        present = partial(
-            slider.mark_present,
+        current = partial(
+            slider.mark_current,
             fixes=np.concatenate([path.indices for path in group.values()]),
             sizes=np.vstack([canvas.circle_sizes(path.positions, path.radius90) for path in group.values()]),
             colour=colour,
@@ -171,7 +171,7 @@ def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
         shared = {"color": colour, "alpha": float(len(marks) <= _MOST_DOTS)}
         marks.opts(backend="bokeh", line_color=None, size=4, **shared)
         marks.opts(backend="matplotlib", linewidth=0, s=4, **shared)
-        dots.append(filtered(marks, {n: len(path.fixes) for n, path in group.items()}, present))
+        dots.append(filtered(marks, {n: len(path.fixes) for n, path in group.items()}, current))
 
         last = canvas.sources([path.fixes[-1] for path in group.values()], "last fix")
         stars.append(filtered(_stars(last, colour, 13), dict.fromkeys(group, 1)))
