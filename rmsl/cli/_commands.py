@@ -204,4 +204,5 @@ def _present(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix], output
         from rmsl.plots.fix import plot_track
         from rmsl.plots.style import save
 
-        save(plot_track(kept, tiles=args.tiles), Path(args.plot).expanduser())
+        names = json.loads(readings.attrs.get("ssids", "{}"))
+        save(plot_track(kept, tiles=args.tiles, names=names), Path(args.plot).expanduser())

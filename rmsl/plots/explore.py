@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl._kernels.objective import fast_objective
-from rmsl.field._suggesting import suggest, variance_reduction
+from rmsl.field._suggesting import variance_reduction
 from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
@@ -22,6 +22,7 @@ from rmsl.problem import Estimate, Problem
 __all__ = ["bound_map", "error_plot", "landscape", "scene_map", "worth_map"]
 
 _AXES = [("x", "x (m)"), ("y", "y (m)")]
+_VARIANCE_REDUCTION = hv.Dimension("reduction", label="variance reduction (%)")
 _FRAME_PX, _FRAME_INCHES = 440, 4.2
 _SURFACE_POINTS = 64
 _PRINTED_MARKERS = {
@@ -58,8 +59,8 @@ def landscape(
 ) -> Any:
     """An answer on the surface of the paper's likelihood, with its radii and regions if it has them.
 
-    The surface is the change in the objective when whichever source suits best moves to that point, and
-    the others stay. Red is below zero: one move would have fitted the readings better than the answer.
+    The surface is the change in the objective when one source moves to that point and the others stay,
+    minimised over the sources. Red is below zero: that move would fit the readings better than the answer.
 
     Args:
         answer: An `Estimate`, or a `Fix` in mW.
@@ -104,7 +105,7 @@ def _surface(problem: Problem, positions: Array, powers_mw: Array) -> Any:
         moved[k] = places[n]
         values[k, n] = fast_objective(problem, moved, powers_mw)[0]
     change = values.min(axis=0) - fast_objective(problem, positions, powers_mw)[0]
-    # The walls are thousands of times higher than the valleys are deep.
+    # Increases are thousands of times larger than decreases, so the colour scale is compressed.
     shade = np.arcsinh(change / 10)
     top = max(np.quantile(np.abs(shade), 0.98), 1.0)
     ticks = {float(np.arcsinh(v / 10)): f"{v:g}" for v in (-1000, -100, -10, 0, 10, 100, 1000)}
@@ -140,21 +141,28 @@ def bound_map(bound: xr.DataArray, sensors: Array, *, worst_m: float | None = No
 
 
 def worth_map(fix: Fix, region: Region) -> Any:
-    """What one more reading would be worth across the region, with a fix in metres and its 90% regions."""
+    """The share of the posterior variance that one more reading would remove, at each place in the region.
+
+    The fix must be in metres. Its 90% regions are drawn, and its `suggested` places are marked. If it has
+    none, the map's maximum is marked.
+    """
     use_backends()
     x, y = (np.linspace(*ends, _SURFACE_POINTS) for ends in region)
-    worth = variance_reduction(fix, grid_points(region, (len(x), len(y)))).reshape(len(x), len(y))
+    places = grid_points(region, (len(x), len(y)))
+    reduction = variance_reduction(fix, places)
+    best = fix.suggested if len(fix.suggested) else places[[reduction.argmax()]]
     image = styled(
-        hv.Image((x, y, 100 * worth.T), _AXES, "worth"),
+        hv.Image((x, y, 100 * reduction.reshape(len(x), len(y)).T), _AXES, _VARIANCE_REDUCTION),
         cmap="Blues",
+        framewise=True,  # in a DynamicMap, the colours follow each new fix
         colorbar=True,
-        clabel="variance that a reading removes (%)",
+        clabel=_VARIANCE_REDUCTION.label,
         mpl={"hooks": [bar_beside]},
         bokeh={"tools": ["hover"]},
     )
     layers = [image, _marks(fix.sensors, "sensor", "triangle", "white", 8)]
     layers += [_lines(credible_regions(fix.samples), "90% region", VERMILION)]
-    return _map([*layers, _marks(suggest(fix), "best place", "square", YELLOW, 10)], region)
+    return _map([*layers, _marks(best, "best place", "square", YELLOW, 10)], region)
 
 
 def _marks(points: Array, label: str, marker: str, fill: str, size: int) -> Any:

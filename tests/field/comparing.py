@@ -8,4 +8,5 @@ def assert_same_readings(first, second):
     for each in (first, second):
         del each.attrs["account"]
         each.attrs.pop("time_zone", None)
+        each.attrs.pop("ssids", None)
     xr.testing.assert_identical(first, second)

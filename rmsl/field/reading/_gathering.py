@@ -1,5 +1,7 @@
 """Gather readings into snapshots, and combine repeats."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -39,6 +41,8 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
 
     dataset = _as_dataset(records, good, unit, times, window)
     dataset.attrs = {"unit": unit, "warnings": records.warnings}
+    if len(named := frame[(frame.ssid != "") & (frame.emitter != "")]):  # netCDF has no dict attributes
+        dataset.attrs["ssids"] = json.dumps(named.groupby("emitter").ssid.last().to_dict())
     if times is not None and records.in_utc:
         dataset.attrs["time_zone"] = "UTC"
     if times is not None and times.dtype.kind in "iuf":

@@ -19,7 +19,7 @@ _MAX_ANTENNAS = 8
 
 
 def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
-    """Each row's `emitter`, `channel`, `mast` and `antenna`, or "". A `pulse` is named by its frequency."""
+    """Each row's `emitter`, `channel`, `mast`, `antenna` and `ssid`, or "". A `pulse` has a frequency."""
     frame = pd.DataFrame({"emitter": "", "mast": "", "pulse": False}, index=range(len(table.rows)))
     frame["channel"] = _normalise_names(table["channel"], numbers=True)
     if not {"emitter", "channel"} & set(options.columns) and _are_pulses(table, frame.channel):
@@ -48,7 +48,9 @@ def identify(table: TextTable, options: ReadOptions) -> pd.DataFrame:
     table.ignore("part", *["mast"] * (not frame.mast.any()))
     for column in set(parts) - set(table.columns("mast")):
         table.found[column] = Meaning("part")
-    return frame.assign(antenna=table["antenna"])
+    ssids = [c for c, name in enumerate(table.header) if "".join(words(name)) in ("ssid", "essid")]
+    ssids = [c for c in ssids if table.roles.get("emitter", c) != c]  # beside the emitter's own column
+    return frame.assign(antenna=table["antenna"], ssid=table.cells[:, ssids[0]] if ssids else "")
 
 
 def _masts(table: TextTable, names: pd.Series, kind: str, parts: list[int]) -> pd.Series:

@@ -71,14 +71,14 @@ def _as_readings(values: np.ndarray, truth: np.ndarray, times: pd.Index, names: 
     return in_blocks_of(_BLOCK_S, readings).assign_attrs(unit="dB")
 
 
-def _fixed_sensors(day: str | slice = slice(None)) -> xr.Dataset:
+def fixed_sensors(day: str | slice = slice(None)) -> xr.Dataset:
     readings = one_transmitter().sel(time=day).dropna("sensor", how="all", subset=["rss"])
     return readings.isel(sensor=[not name.startswith("bus-") for name in readings.sensor.values])
 
 
 def _walks() -> list[Fold]:
     """The roles swapped: a fixed receiver's readings on its fullest day, each at the transmitter's place."""
-    readings, walks, homes, buildings = _fixed_sensors(), [], [], []
+    readings, walks, homes, buildings = fixed_sensors(), [], [], []
     for name in sorted(readings.sensor.values):
         own = readings.sel(sensor=name).dropna("time", subset=["rss"]).isel(transmitter=0)
         days, counts = np.unique(own.time.values.astype("datetime64[D]"), return_counts=True)
@@ -107,17 +107,17 @@ def _two_surveyed() -> list[Fold]:
 
 
 CASES = [
-    Case("one", "April", lambda: [Fold(_fixed_sensors(_APRIL))], 400),
-    Case("one", "November", lambda: [Fold(_fixed_sensors(_NOVEMBER))], 351),
+    Case("one", "April", lambda: [Fold(fixed_sensors(_APRIL))], 400),
+    Case("one", "November", lambda: [Fold(fixed_sensors(_NOVEMBER))], 351),
     Case("one", "walks", _walks, 20),
     Case("several", "two real", lambda: [Fold(two_transmitters())], 100),
-    *added_cases(lambda: _fixed_sensors(_APRIL), noise_quantile=0.05),
+    *added_cases(lambda: fixed_sensors(_APRIL), noise_quantile=0.05),
     Case("counted", "walks", _walks, 20, counted=True),
     Case("survey", "April", _one_surveyed, 194),
     Case("survey", "November", _november_in_turns, 351),
     Case("survey", "two real", _two_surveyed, 173),
     Case("survey", "two real, counted", _two_surveyed, 60, counted=True),
-    Case("tracked", "April, no survey", lambda: [Fold(_fixed_sensors(_APRIL))], 811),
+    Case("tracked", "April, no survey", lambda: [Fold(fixed_sensors(_APRIL))], 811),
     Case("tracked", "April, survey", _one_surveyed, 194),
     Case("tracked", "two real, no survey", lambda: [Fold(two_transmitters())], 346),
     Case("tracked", "two real, survey", _two_surveyed, 346),
