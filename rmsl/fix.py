@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from rmsl.model import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+_METRES_PER_DEGREE = 111_195.0  # on a sphere of the Earth's mean radius
 _MOST_ERRORS = 5  # under a table in a notebook; a wardrive can have thousands
 
 
@@ -123,6 +125,28 @@ class Track(tuple[Fix, ...]):
             )
         return pd.concat(frames, keys=times, names=["time"])
 
+    def events(self) -> pd.DataFrame:
+        """A row for each source of `rmsl.track`, in the order in which they came on.
+
+        It has the times at which the source was first and last seen, the number of fixes with it, and its
+        median place and power. `radius90` is around that place, and covers 90% of its samples from all those
+        fixes, so it is large for a source that moves.
+        """
+        import pandas as pd
+
+        seen = defaultdict(list)
+        for fix in self:
+            if len(fix.ids) != fix.n_sources:
+                raise ValueError(
+                    "events need sources with ids, which rmsl.track gives and rmsl.locate does not"
+                )
+            for k, number in enumerate(fix.ids):
+                seen[fix.emitter, number].append((fix, k))
+        axes = ["lat", "lon"] if any(fix.geographic for fix in self) else ["x", "y"]
+        columns = ["emitter", "id", "first_seen", "last_seen", "fixes", *axes, "power", "radius90"]
+        events = pd.DataFrame([(*key, *_event(own)) for key, own in seen.items()], columns=columns)
+        return events if any(fix.emitter for fix in self) else events.drop(columns="emitter")
+
     def plot(self, *, tiles: bool | str = False) -> Any:
         """A HoloViews map of the sources of all fixes. `tiles` is as in `Fix.plot`."""
         return DRAWERS["track"](self, tiles=tiles)
@@ -138,6 +162,24 @@ class Track(tuple[Fix, ...]):
         if all(fix.time is None for fix in self):
             frame = frame.droplevel("time")
         return _html_table(frame) + _html_list(notes)
+
+
+def _event(seen: list[tuple[Fix, int]]) -> tuple[Any, ...]:
+    """The columns of `Track.events` from `first_seen` on, from each fix of one source and its index there."""
+    (first, start), (last, _) = seen[0], seen[-1]
+
+    def offsets(points: Array, origin: Array) -> Array:
+        """In degrees, the short way round."""
+        return (points - origin + 180) % 360 - 180 if first.geographic else points - origin
+
+    origin = first.positions[start]
+    place = origin + np.median(offsets(np.array([fix.positions[k] for fix, k in seen]), origin), axis=0)
+    apart = offsets(np.concatenate([fix.samples[:, k] for fix, k in seen]), place)
+    if first.geographic:
+        apart *= _METRES_PER_DEGREE * np.array([1, np.cos(np.radians(place[0]))])
+        place = offsets(place, np.zeros(2))
+    power, radius = np.median([fix.powers[k] for fix, k in seen]), np.quantile(np.hypot(*apart.T), 0.9)
+    return first.time, last.time, len(seen), *place, power, radius
 
 
 def _failure(fix: Fix) -> str:

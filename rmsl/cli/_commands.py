@@ -106,6 +106,7 @@ def _model_options(args: Namespace) -> dict[str, Any]:
         "power_range": args.power_range and tuple(args.power_range),
         "noise_floor": args.noise_floor,
         "calibration": args.calibration,
+        "background": args.background and _read(args, args.background),
         "method": args.method,
         "seed": args.seed,
     }
@@ -138,8 +139,8 @@ def run_calibrate(args: Namespace) -> None:
     say(f"wrote {args.output}: {len(table)} sensors from {count} snapshots")
 
 
-def _read(args: Namespace) -> xr.Dataset:
-    return rmsl.read_readings(args.files, sensors=args.sensors, **_reader_options(args))
+def _read(args: Namespace, files: list[str] | None = None) -> xr.Dataset:
+    return rmsl.read_readings(files or args.files, sensors=args.sensors, **_reader_options(args))
 
 
 def _reader_options(args: Namespace) -> dict[str, Any]:
@@ -159,7 +160,8 @@ def _check_output_options(args: Namespace) -> None:
     if args.plot is not None:
         if kind not in (".png", ".pdf", ".svg", ".html"):
             raise ValueError(f"--plot needs a name that ends in .png, .pdf, .svg or .html, got {args.plot!r}")
-        check_writable(args.plot, [*args.files, args.sensors, args.calibration, vars(args).get("candidates")])
+        logs = [*args.files, *(args.background or [])]
+        check_writable(args.plot, [*logs, args.sensors, args.calibration, vars(args).get("candidates")])
     if args.tiles:
         if kind != ".html":
             raise ValueError("tiles go beneath an HTML map only: give --plot a name that ends in .html")

@@ -50,7 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     locate.set_defaults(run=run_locate)
     _add_model_options(locate, tracked=False)
-    _add_output_options(locate)
+    _add_output_options(locate, [name for name in FORMATS if name != "events"])
     add = locate.add_argument_group("where to measure next").add_argument
     add("--suggest", type=int, metavar="N", help="add the N best places for further readings to each fix")
     add("--candidates", metavar="TABLE", help="choose among these places, given as x,y or lat,lon")
@@ -59,7 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
     track = command("track", "follow the sources through a log", "such as time,sensor,lat,lon,rssi")
     track.set_defaults(run=run_track)
     _add_model_options(track, tracked=True)
-    _add_output_options(track)
+    _add_output_options(track, list(FORMATS))
     _add_reader_options(track)
 
     summary = "learn the sensors from a transmitter at known places, or from a log alone"
@@ -94,6 +94,12 @@ def _add_model_options(parser: argparse.ArgumentParser, *, tracked: bool) -> Non
     if tracked:
         add("--speed", type=float, metavar="M/S", help="a source's typical speed; 0 if at rest")
     add("--calibration", metavar="CAL", help="a file from rmsl calibrate")
+    add(
+        "--background",
+        action="append",
+        metavar="FILE",
+        help="a log of the usual state: report only what rises above it. Repeat it for several files",
+    )
     add = parser.add_argument_group("what to locate, and how").add_argument
     add("--emitter", action="append", metavar="NAME", help="only this emitter or channel; repeatable")
     if tracked:
@@ -110,9 +116,9 @@ def _add_model_options(parser: argparse.ArgumentParser, *, tracked: bool) -> Non
     add("--jobs", type=int, metavar="N", help="processes to share many fixes; -1 for every core")
 
 
-def _add_output_options(parser: argparse.ArgumentParser) -> None:
+def _add_output_options(parser: argparse.ArgumentParser, formats: list[str]) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=FORMATS, default="table", help="of standard output (default table)")
+    add("--format", choices=formats, default="table", help="of standard output (default table)")
     add("--regions", action="store_true", help="add each 90%% region to GeoJSON as a polygon; KML has them")
     add("--plot", metavar="PICTURE", help="draw a map to a .png, .pdf, .svg or .html file")
     add(

@@ -11,7 +11,7 @@ from rmsl.field._dataset import choose_emitters, emitter_list
 from rmsl.field._inputs import MAX_LEVEL_DB, name_sensors, to_db
 from rmsl.field.reading._read import read_readings
 
-_PRIOR_DOF = 2  # of the prior on a sensor's variance, which matters in a short recording
+_ENOUGH = 10  # readings of a sensor, to estimate how much its level fluctuates
 
 
 def with_background(
@@ -31,16 +31,18 @@ def with_background(
         raise ValueError("the background has several emitters or channels, and the readings name none")
 
     level_db = pd.Series(to_db(background.rss.values, theirs).ravel(), _labels(background, keys))
-    usual = level_db[level_db.abs() <= MAX_LEVEL_DB].groupby(keys).agg(["median", "var", "count"])
-    squares = usual["var"].fillna(0) * (usual["count"] - 1) + _PRIOR_DOF * TUNED.background_sd_db**2
-    usual["margin"] = TUNED.background_margin * np.sqrt(squares / (usual["count"] - 1 + _PRIOR_DOF))
+    usual = level_db[level_db.abs() <= MAX_LEVEL_DB].groupby(keys).agg(["median", "std", "count"])
+    sd_db = usual["std"].fillna(TUNED.sigma_db)
+    usual["margin"] = TUNED.background_margin_db + TUNED.background_margin_sd * sd_db
     labels, rss = _labels(readings, keys), readings.rss
     floor_db, margin_db = usual.reindex(labels)[["median", "margin"]].to_numpy().T.reshape(2, *rss.shape)
 
-    warnings = [
-        *readings.attrs["warnings"],
-        *(f"in the background, {w}" for w in background.attrs["warnings"]),
-    ]
+    warnings = readings.attrs["warnings"] + [f"in the background, {w}" for w in background.attrs["warnings"]]
+    if (count := usual["count"].median()) < _ENOUGH:
+        warnings.append(
+            f"the background has only {count:.0f} readings of a typical sensor, so false alarms and misses "
+            f"are more likely. Record {_ENOUGH} or more"
+        )
     unknown = np.isnan(floor_db) & rss.notnull().values
     if "unheard" in background or ("emitter" in keys and background.attrs.get("emitters_are") != "channels"):
         unknown[:] = False  # a receiver of packets that logged nothing heard nothing, so it has no floor
@@ -48,15 +50,10 @@ def with_background(
         names = list(dict.fromkeys(labels.get_level_values("sensor")[unknown.ravel()]))
         lacking = name_sensors(names, np.arange(len(names)))
         if unknown.sum() == rss.count():
-            raise ValueError(
-                f"the background shares no sensor and channel with the readings: it lacks {lacking}"
-            )
+            raise ValueError(f"the background has no sensor or channel of the readings: it lacks {lacking}")
         warnings.append(f"the background lacks {lacking}, so those readings are left out")
-    return readings.assign(
-        rss=rss.where(~unknown),
-        background_db=(rss.dims, floor_db),
-        margin_db=(rss.dims, np.nan_to_num(margin_db)),
-    ).assign_attrs(warnings=warnings)
+    floors = {"background_db": (rss.dims, floor_db), "margin_db": (rss.dims, np.nan_to_num(margin_db))}
+    return readings.assign(floors, rss=rss.where(~unknown)).assign_attrs(warnings=warnings)
 
 
 def _labels(readings: xr.Dataset, keys: list[str]) -> pd.Index:

@@ -68,11 +68,8 @@ def fewest_readings(calibration: xr.Dataset | None) -> int:
     """That a snapshot needs. One is enough for receivers of packets, most of which hear nothing."""
     if calibration is None:
         return MIN_SENSORS
-    return (
-        1
-        if "hearing_map" in calibration or np.isfinite(_by_sensor(calibration, "silence_db")).any()
-        else MIN_SENSORS
-    )
+    of_packets = "hearing_map" in calibration or np.isfinite(_by_sensor(calibration, "silence_db")).any()
+    return 1 if of_packets else MIN_SENSORS
 
 
 def look_up(calibration: xr.Dataset, snapshot: Snapshot, time: object) -> tuple[Snapshot, CalibratedSensors]:

@@ -58,13 +58,8 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
         return float(quiet - prior - np.logaddexp(as_signal, as_noise).sum())
 
     gain, lowest = float(np.mean(level + priors.alpha * loss)), float(level_db.min())
-    start = [
-        gain,
-        priors.alpha,
-        priors.sigma_db,
-        np.median(noise) if len(noise) else np.quantile(level, 0.05),
-        1,
-    ]
+    first_floor = np.median(noise) if len(noise) else np.quantile(level, 0.05)
+    start = [gain, priors.alpha, priors.sigma_db, first_floor, 1]
     bounds = [(gain - 60, gain + 60), ALPHA_RANGE, (0.5, 20), (lowest - 10, level_db.max()), (0.3, 4)]
     best = minimize(misfit, start, method="SLSQP", bounds=bounds)
     if not len(noise):

@@ -223,11 +223,9 @@ def from_db(level_db: Array, unit: str) -> Array:
 
 def as_numbers(values: object, name: str) -> Array:
     try:
-        return (
-            np.ma.filled(np.ma.asarray(values, dtype=float), math.nan)
-            if np.ma.isMaskedArray(values)
-            else np.asarray(values, dtype=float)
-        )
+        if np.ma.isMaskedArray(values):
+            return np.ma.filled(np.ma.asarray(values, dtype=float), math.nan)
+        return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
 

@@ -58,6 +58,11 @@ class Signals:
     maps: SurveyMaps | None = None
     map_rows: Any = None  # (M,) each sensor's row of `maps.level_db`, or −1
 
+    def likelihoods(self, z: Array, spread_db: Any) -> tuple[Array, Array, Array]:
+        return reading_likelihoods(
+            z, spread_db, self.censored, self.miss_probability, self.outlier_probability
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class ShadowingModel:
@@ -102,11 +107,8 @@ def map_db(signals: Signals, places: Array) -> Array:
 
 def mean_levels_db(signals: Signals, shadowing: ShadowingModel, sources: Array, alpha: float) -> Array:
     """(M, K) from each of the sources, (K, 3) rows of (x, y, level at 1 m)."""
-    return (
-        sources[:, 2]
-        + map_db(signals, sources[:, :2])
-        - alpha * path_loss(signals, shadowing, sources[:, :2])
-    )
+    places, power_db = sources[:, :2], sources[:, 2]
+    return power_db + map_db(signals, places) - alpha * path_loss(signals, shadowing, places)
 
 
 def log_reading_likelihoods(
@@ -121,11 +123,7 @@ def log_reading_likelihoods(
     excess, every = -np.log(gains.sum(axis=1)), np.arange(len(gains))
     t, slope = standardise(excess, *shares, NEPERS_PER_DB * spread_db, shapes, every)  # type: ignore[arg-type]
     z, spread_db = innovations(shadowing, t[:, None]), 1 / (NEPERS_PER_DB * slope * shadowing.inverse_sd)
-    return np.log(
-        reading_likelihoods(
-            z, spread_db[:, None], signals.censored, signals.miss_probability, signals.outlier_probability
-        )[0]
-    )[:, 0]
+    return np.log(signals.likelihoods(z, spread_db[:, None])[0][:, 0])
 
 
 def innovations(shadowing: ShadowingModel, t: Array, residual_clip_sd: float = RESIDUAL_CLIP_SD) -> Array:

@@ -58,9 +58,8 @@ def usual_floor_db(snapshot: Snapshot, known: CalibratedSensors | None) -> float
     floors_db = snapshot.floor_db if snapshot.floor_db is not None or known is None else known.floor_db
     if floors_db is not None and np.isfinite(floors_db).any():
         return float(np.median(floors_db[np.isfinite(floors_db)]))
-    return (
-        float(snapshot.level_db.min()) - 1 if len(snapshot.every_sensor) > len(snapshot.sensors) else math.nan
-    )
+    undetected = len(snapshot.every_sensor) > len(snapshot.sensors)
+    return float(snapshot.level_db.min()) - 1 if undetected else math.nan
 
 
 def as_signals(
@@ -82,27 +81,21 @@ def as_signals(
         floor = known.floor_db[:heard], known.margin_db[:heard]
     level_db, censored = remove_floor(snapshot.level_db, *floor)
     undetected = np.arange(len(sensors)) >= heard
-    shared: dict[str, Any] = {"sensors": sensors, "censored": np.append(censored, undetected[heard:])}
     if known is None:
-        if undetected.any():
-            level_db = np.append(level_db, np.full(undetected.sum(), detection_threshold_db(level_db)))
-        return Signals(
-            **shared,
-            level_db=level_db,
-            miss_probability=TUNED.miss_probability * undetected,
-            alpha_factor=np.ones(len(sensors)),
-            sigma_factor=np.ones(len(sensors)),
-            outlier_probability=outliers,
-        )
+        bound_db = detection_threshold_db(level_db) if undetected.any() else math.nan
+        level_db = np.append(level_db, np.full(undetected.sum(), bound_db))
+    else:
+        level_db = np.append(level_db, known.threshold_db[heard:]) - known.gain_db
     return Signals(
-        **shared,
-        level_db=np.append(level_db, known.threshold_db[heard:]) - known.gain_db,
-        miss_probability=np.where(undetected, known.miss_probability, 0.0),
-        alpha_factor=known.alpha / known.mean_alpha,
-        sigma_factor=known.sigma_db / known.usual_sigma_db,
+        sensors=sensors,
+        level_db=level_db,
+        censored=np.append(censored, undetected[heard:]),
+        miss_probability=np.where(undetected, known.miss_probability if known else TUNED.miss_probability, 0),
+        alpha_factor=known.alpha / known.mean_alpha if known else np.ones(len(sensors)),
+        sigma_factor=known.sigma_db / known.usual_sigma_db if known else np.ones(len(sensors)),
         outlier_probability=outliers,
-        maps=known.maps,
-        map_rows=known.map_rows,
+        maps=known.maps if known else None,
+        map_rows=known.map_rows if known else None,
     )
 
 
@@ -110,21 +103,18 @@ def as_priors(
     snapshot: Snapshot, signals: Signals, options: Options, known: CalibratedSensors | None = None
 ) -> Priors:
     """The user's values come first, then a calibration's, and then the tuned constants."""
-    frame = (
-        layout_frame(snapshot.sensors, known) if options.region is None else Frame.of_region(options.region)
-    )
+    layout = layout_frame(snapshot.sensors, known)
     alpha = options.alpha if known is None else known.mean_alpha
     sigma_db = known.usual_sigma_db if known is not None and options.sigma_db is None else options.sigma_db
     models: tuple[ShadowingModel, ...]
     if known is not None:
         models = (_independent(rises_m(snapshot, known), 1.0, approximate=True),)
     elif options.leaves_model_open and options.method == "bayes":
-        layout = frame if options.region is None else layout_frame(snapshot.sensors, known)
         models = _unsurveyed(snapshot, signals, layout.length_m)
     else:  # the paper's model was given, or is to be estimated for one of its methods
         models = (_independent(np.zeros(len(signals.sensors)), 1.0, approximate=False),)
     return Priors(
-        frame=frame,
+        frame=layout if options.region is None else Frame.of_region(options.region),
         confined=options.region is not None,
         shadowing_models=models,
         alpha=alpha or TUNED.alpha,
@@ -158,13 +148,12 @@ def rises_m(snapshot: Snapshot, known: CalibratedSensors | None) -> Array:
 
 
 def _independent(rise_m: Array, probability: float, approximate: bool) -> ShadowingModel:
-    nobody = np.zeros((len(rise_m), _NEIGHBOURS))
     return ShadowingModel(
         probability=probability,
         approximate=approximate,
         rise_m=rise_m,
-        neighbours=nobody.astype(np.intp),
-        weights=nobody,
+        neighbours=np.zeros((len(rise_m), _NEIGHBOURS), np.intp),
+        weights=np.zeros((len(rise_m), _NEIGHBOURS)),
         inverse_sd=np.ones(len(rise_m)),
         sigma_prior_dof=VAGUE_DOF,
     )
@@ -172,25 +161,15 @@ def _independent(rise_m: Array, probability: float, approximate: bool) -> Shadow
 
 def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[ShadowingModel, ...]:
     """Independent shadowing as in the paper, and correlated. Along a receiver's path it is correlated."""
-    independent = _independent(
-        rises_m(snapshot, None), TUNED.independent_probability * (not snapshot.carried), approximate=False
-    )
-    neighbours, weights, inverse_sd = (
-        independent.neighbours.copy(),
-        independent.weights.copy(),
-        independent.inverse_sd.copy(),
-    )
+    probability = 0.0 if snapshot.carried else TUNED.independent_probability
+    independent = _independent(rise_m := rises_m(snapshot, None), probability, approximate=False)
+    correlated = _independent(rise_m, 1 - probability, approximate=True)
     if len(heard := np.flatnonzero(~signals.censored)):
-        near, own, inverse_sd[heard] = vecchia_factors(signals.sensors[heard], length_m)
-        neighbours[heard, : near.shape[1]], weights[heard, : near.shape[1]] = heard[near], own
-    correlated = replace(independent, neighbours=neighbours, weights=weights, inverse_sd=inverse_sd)
-    correlated = replace(
-        correlated,
-        approximate=True,
-        probability=1 - independent.probability,
-        sigma_prior_dof=TUNED.sigma_prior_dof,
-    )
-    return tuple(shadowing for shadowing in (independent, correlated) if shadowing.probability > 0)
+        near, weights, correlated.inverse_sd[heard] = vecchia_factors(signals.sensors[heard], length_m)
+        correlated.neighbours[heard, : near.shape[1]] = heard[near]
+        correlated.weights[heard, : near.shape[1]] = weights
+    models = independent, replace(correlated, sigma_prior_dof=TUNED.sigma_prior_dof)
+    return tuple(each for each in models if each.probability > 0)
 
 
 def vecchia_factors(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:

@@ -136,10 +136,7 @@ def _log_student(sensors: Array, weights: Array, least_m: float, places: Array) 
 
 def _log_normal_mixture(sensors: Array, penalty: Array, width_m: float, places: Array) -> Array:
     """2π times that of a normal around one of the sensors, chosen with the odds exp(−penalty)."""
-    sensors, penalty = (
-        sensors[penalty < 5],
-        penalty[penalty < 5],
-    )  # the rest have under 1% together
+    sensors, penalty = sensors[penalty < 5], penalty[penalty < 5]  # the rest have under 1% together
     logs = -((distances(places, sensors) / width_m) ** 2) / 2 - penalty
     return logsumexp(logs, axis=1) - logsumexp(-penalty) - 2 * math.log(width_m)
 

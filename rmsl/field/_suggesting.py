@@ -89,13 +89,10 @@ class _Forecast:
         fading = (1 - TUNED.shadowing_share) * np.eye(len(heard))
         root = np.linalg.cholesky(self._shared(sensors[heard], sensors[heard]) + self.variance * fading)
         whiten = np.linalg.inv(root)
-        self.explained = whiten @ self._shared(
-            sensors[heard], self.places
-        )  # (n, C); its square is known already
-        expected = level_db(self.places) + self.explained.T @ whiten @ (
-            rss_db[heard, None] - level_db(sensors[heard])
-        )
-        expected = np.fmax(expected, floor_db)
+        # (n, C): its square is the part of the covariance that the readings already explain.
+        self.explained = whiten @ self._shared(sensors[heard], self.places)
+        residuals = whiten @ (rss_db[heard, None] - level_db(sensors[heard]))
+        expected = np.fmax(level_db(self.places) + self.explained.T @ residuals, floor_db)
 
         self.levels = (expected - expected.mean(axis=1, keepdims=True)) / len(draws) ** 0.5  # (C, S)
         offsets = (draws - draws.mean(axis=0)).reshape(len(draws), -1)
@@ -108,9 +105,8 @@ class _Forecast:
 
     def assume_read(self, best: int) -> None:
         """Condition on a reading at one place. What it will be makes no difference to a normal's spread."""
-        shared = (
-            self._shared(self.places, self.places[[best]])[:, 0] - self.explained[:, best] @ self.explained
-        )
+        shared = self._shared(self.places, self.places[[best]])[:, 0]
+        shared -= self.explained[:, best] @ self.explained
         explained = (self.levels @ self.levels[best] + shared) / self.variances[best] ** 0.5
         self.cross = self.cross - np.outer(explained, self.cross[best] / self.variances[best] ** 0.5)
         self.variances, self.explained = self.variances - explained**2, np.vstack([self.explained, explained])

@@ -23,8 +23,7 @@ def nothing_given(problem: Problem, rng: np.random.Generator) -> Estimate:
 
 
 def _locate(problem: Problem, rng: np.random.Generator, *given: str) -> Estimate:
-    arguments = {
-        name: getattr(problem, "power_range_mw" if name == "power_range" else name) for name in given
-    }
+    known = vars(problem) | {"power_range": problem.power_range_mw}
+    arguments = {name: known[name] for name in given}
     fix = solve(problem.sensors, problem.rss_mw, unit="mW", method="bayes", seed=rng, **arguments)
     return Estimate(positions=fix.positions, powers_mw=fix.powers, radius90_m=fix.radius90)

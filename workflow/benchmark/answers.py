@@ -95,7 +95,7 @@ def problems(
     given, calibration = {"n_sources": count} | given, None if survey is None else calibrated(survey)
     if calibration is not None:
         given["power_range"] = tuple(calibration.attrs["power_db"] + _TOLD_POWER_DB)
-    run, options, calibration, _ = check_arguments(run, None, 1, None, calibration, given)
+    run, options, calibration, _ = check_arguments(run, calibration=calibration, **given)
     options = replace(options, method=_ANY_ESTIMATOR)
     for readings in each_snapshot(run):
         try:

@@ -6,8 +6,9 @@ import csv
 import math
 import re
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import rmsl
 from rmsl.cli._formats._output import Output
 from rmsl.cli._messages import printable
 
@@ -22,9 +23,8 @@ class Csv(Output):
 
     def _write(self, fix: Fix) -> None:
         names = ["time", "source", *self.axes, "power", "radius90", "unit", "warnings", "error"]
-        names += ["emitter"] * self.named + [
-            "id"
-        ] * self.tracked  # last, so that the others keep their places
+        # These come last, so that the others keep their places.
+        names += [name for name, used in {"emitter": self.named, "id": self.tracked}.items() if used]
         writer = csv.DictWriter(sys.stdout, names, lineterminator="\n")
         if not self.started:
             writer.writeheader()
@@ -34,6 +34,23 @@ class Csv(Output):
         shared = {name: _inert(value or "") for name, value in text.items()}
         rows = [{"source": number, **source} for number, source in enumerate(self._sources(fix), 1)]
         writer.writerows({**row, **shared} for row in rows or [{}])
+
+
+class Events(Output):
+    """CSV with a row for each tracked source, once the log has ended."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._fixes: list[Fix] = []
+
+    def _write(self, fix: Fix) -> None:
+        self._fixes.append(fix)
+
+    def _ending(self) -> str:
+        events = rmsl.Track(self._fixes).events()
+        for name in {"emitter", "first_seen", "last_seen"} & set(events):
+            events[name] = events[name].fillna("").map(_inert)
+        return events.assign(unit=self.unit).to_csv(index=False, lineterminator="\n")
 
 
 class AlignedText(Output):

@@ -56,16 +56,10 @@ def _held_out(
     for fold in range(FOLDS):
         calibration = stacked.isel(fold=fold).copy(deep=True)
         for t in rows[survey.fold[rows] == fold]:
-            kept, undetected = np.flatnonzero(heard[t]), np.flatnonzero(survey.undetected[t])
-            unheard = Unheard(
-                survey.homes[undetected],
-                [survey.names[m] for m in undetected],
-                survey.heights_m[t, undetected],
-            )
-            sensors, level_db, heights_m = (
-                each[t, kept] for each in (survey.sensors, survey.level_db, survey.heights_m)
-            )
-            names = [survey.names[m] for m in kept]
+            kept, rest = np.flatnonzero(heard[t]), np.flatnonzero(survey.undetected[t])
+            unheard = Unheard(survey.homes[rest], [survey.names[m] for m in rest], survey.heights_m[t, rest])
+            sensors, level_db = survey.sensors[t, kept], survey.level_db[t, kept]
+            names, heights_m = [survey.names[m] for m in kept], survey.heights_m[t, kept]
             snapshot = Snapshot(sensors, level_db, None, kept, survey.names, [], heights_m, unheard, names)
             snapshot, known = look_up(calibration, snapshot, survey.times[t])
             signals = as_signals(snapshot, options, known)

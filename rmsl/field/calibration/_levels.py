@@ -30,8 +30,7 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
     threshold_db, undetected = np.full(n_sensors, np.nan), np.flatnonzero(survey.undetected.any(axis=0))
     threshold_db[undetected] = [detection_threshold_db(survey.level_db[:, m]) for m in undetected]
     series = [
-        _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m], threshold_db[m])
-        for m in fitted.tolist()
+        _series(survey, lattice, m, floor_db[:, m], margin_db[:, m], usable[:, m]) for m in fitted.tolist()
     ]
     heard = np.array([(~some.censored).sum() + 1 for some in series])
 
@@ -45,15 +44,12 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
     fixed = np.flatnonzero(np.isfinite(survey.homes[fitted, 0]))
     stacks_db[fitted[fixed]] = _fit_maps_db(lattice, [series[n] for n in fixed], [laws[n] for n in fixed])
 
-    gain_db, (alpha, sigma_db, miss_probability) = (
-        np.empty((n_sessions, n_sensors)),
-        np.full((3, n_sensors), np.nan),
-    )
+    gain_db = np.empty((n_sessions, n_sensors))
+    alpha, sigma_db, miss_probability = np.full((3, n_sensors), np.nan)
     for m, some, law in zip(fitted, series, laws, strict=True):
-        if n_sessions > 1:  # those that went to different places took those places' shadowing for their gains
-            law = replace(
-                law, gains_db=fit_law(some, n_sessions, law.alpha, stacks_db[m, -1, some.node]).gains_db
-            )
+        if n_sessions > 1:  # each session's gain has absorbed the shadowing of the places that it visited
+            refit = fit_law(some, n_sessions, law.alpha, stacks_db[m, -1, some.node])
+            law = replace(law, gains_db=refit.gains_db)
         held_out_db = law.mean_db(some) + stacks_db[m, some.fold, some.node]
         gain_db[:, m], alpha[m], miss_probability[m] = law.gains_db, law.alpha, law.miss_probability
         sigma_db[m] = some.spread(held_out_db, usual_sigma, law.miss_probability)
@@ -82,14 +78,12 @@ def fit_levels(survey: Survey, lattice: Lattice) -> xr.Dataset:
 
 def _fit_maps_db(lattice: Lattice, series: list[SensorSeries], laws: list[PowerLaw]) -> Maps:
     def standardised(some: SensorSeries, law: PowerLaw) -> Samples:
-        mean_db = law.mean_db(some)
+        mean_db, sd_db, miss = law.mean_db(some), law.sigma_db, law.miss_probability
         return Samples(
             some.node,
             some.fold,
-            lambda offset: some.likelihoods(
-                mean_db + law.sigma_db * offset, law.sigma_db, law.miss_probability
-            )[1:],
-            lambda offset: some.misfit(mean_db + law.sigma_db * offset, law.sigma_db, law.miss_probability),
+            lambda offset: some.likelihoods(mean_db + sd_db * offset, sd_db, miss)[1:],
+            lambda offset: some.misfit(mean_db + sd_db * offset, sd_db, miss),
         )
 
     spreads_db = np.array([law.sigma_db for law in laws], np.float32)
@@ -111,30 +105,13 @@ def _fit_floors(survey: Survey) -> tuple[Array, Array, NDArray[np.bool_]]:
 
 
 def _series(
-    survey: Survey,
-    lattice: Lattice,
-    m: int,
-    floor_db: Array,
-    margin_db: Array,
-    usable: np.ndarray,
-    threshold_db: float,
+    survey: Survey, lattice: Lattice, m: int, floor_db: Array, margin_db: Array, usable: np.ndarray
 ) -> SensorSeries:
     """Of sensor m. Its floor, margin and whether it is usable are by session."""
     rows = np.flatnonzero(np.isfinite(survey.loss[:, m]) & usable[survey.session])
-    session, undetected, node = (
-        survey.session[rows],
-        survey.undetected[rows, m],
-        lattice.nodes(survey.places[rows]),
-    )
+    session, undetected = survey.session[rows], survey.undetected[rows, m]
     level_db, censored = remove_floor(survey.level_db[rows, m], floor_db[session], margin_db[session])
-    level_db[undetected] = threshold_db
-    return SensorSeries(
-        node,
-        survey.loss[rows, m],
-        level_db,
-        censored | undetected,
-        undetected,
-        session,
-        survey.fold[rows],
-        colocation_weights(node),
-    )
+    level_db[undetected] = detection_threshold_db(survey.level_db[:, m])
+    node, loss, fold = lattice.nodes(survey.places[rows]), survey.loss[rows, m], survey.fold[rows]
+    weights = colocation_weights(node)
+    return SensorSeries(node, loss, level_db, censored | undetected, undetected, session, fold, weights)

@@ -36,19 +36,10 @@ class SensorSeries:
     ) -> tuple[Array, Array, Array]:
         """`reading_likelihoods` for means of shape (n,), or (maps, n). A reading was also not missed."""
         z = np.atleast_2d((self.level_db - mean_db) / sigma_db).T
-        likelihood, score, weight = reading_likelihoods(
-            z,
-            sigma_db,
-            self.censored,
-            np.where(self.undetected, miss_probability, 0.0),
-            TUNED.outlier_probability,
-        )
-        likelihood *= 1 - miss_probability * ~self.undetected[:, None]
-        return (
-            likelihood.T.reshape(mean_db.shape),
-            score.T.reshape(mean_db.shape),
-            weight.T.reshape(mean_db.shape),
-        )
+        misses = np.where(self.undetected, miss_probability, 0.0)
+        terms = reading_likelihoods(z, sigma_db, self.censored, misses, TUNED.outlier_probability)
+        likelihood, score, weight = (each.T.reshape(mean_db.shape) for each in terms)
+        return likelihood * (1 - miss_probability + misses), score, weight
 
     def misfit(self, mean_db: Array, sigma_db: float, miss_probability: float) -> float:
         """The negative log likelihood."""
@@ -85,11 +76,10 @@ def fit_law(
     The exponent is drawn towards `usual_alpha`, which decides it where the distances hardly vary.
     """
     counts, detected = series.weights, ~series.undetected
-    totals = (
-        np.bincount(series.session, each, n_sessions)
-        for each in (detected * (series.level_db + usual_alpha * series.loss), detected)
+    sums_db = np.bincount(
+        series.session, detected * (series.level_db + usual_alpha * series.loss), n_sessions
     )
-    start_db = next(totals) / np.maximum(next(totals), 1)
+    start_db = sums_db / np.maximum(np.bincount(series.session, detected, n_sessions), 1)
     priors = ChannelPriors(alpha=usual_alpha, alpha_sd=TUNED.survey_alpha_prior_sd)
 
     def log_prior(values: np.ndarray) -> np.ndarray:

@@ -48,10 +48,8 @@ def gather_survey(readings: xr.Dataset, frame: LocalFrame | None) -> Survey:
     usable = np.isfinite(level_db) & np.isfinite(sensors).all(axis=2)
     sensors[~usable], level_db = np.nan, np.where(usable, level_db, np.nan)
     ground = np.maximum(np.linalg.norm(sensors - places[:, None], axis=2), MIN_DISTANCE_M)
-    if (
-        np.nanstd(places, axis=0).max() == 0
-        and not (np.fmax.reduce(ground) > 2 * np.fmin.reduce(ground)).any()
-    ):
+    ranged = (np.fmax.reduce(ground) > 2 * np.fmin.reduce(ground)).any()
+    if np.nanstd(places, axis=0).max() == 0 and not ranged:
         raise ValueError("the transmitter is always at one place: calibration needs it at several distances")
     reference_m = float(np.exp(np.nanmean(np.log(ground))))
 

@@ -30,22 +30,12 @@ def count_fixes(readings: xr.Dataset, emitters: str | Iterable[str] | None = Non
     return len(snapshot_rows(readings)) if has_several_emitters(readings) else readings.sizes["time"]
 
 
-def locate_each(
-    readings: xr.Dataset,
-    *,
-    emitters: str | Iterable[str] | None = None,
-    jobs: int = 1,
-    unit: str | None = None,
-    calibration: xr.Dataset | str | os.PathLike[str] | None = None,
-    **settings: Any,
-) -> Iterator[Fix]:
+def locate_each(readings: xr.Dataset, *, jobs: int = 1, **settings: Any) -> Iterator[Fix]:
     """A `Fix` for each snapshot and emitter in turn, each located alone. The keywords are `rmsl.locate`'s.
 
     Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
     """
-    readings, options, calibration, frame = check_arguments(
-        readings, emitters, jobs, unit, calibration, settings
-    )
+    readings, options, calibration, frame = check_arguments(readings, jobs=jobs, **settings)
     tasks = ((snapshot, options, calibration, frame) for snapshot in each_snapshot(readings))
     if jobs == 1 or (count := count_fixes(readings)) == 1:
         return (locate_one(*task) for task in tasks)
@@ -54,17 +44,19 @@ def locate_each(
 
 def check_arguments(
     readings: xr.Dataset,
-    emitters: str | Iterable[str] | None,
-    jobs: int,
-    unit: str | None,
-    calibration: xr.Dataset | str | os.PathLike[str] | None,
-    settings: dict[str, Any],
+    *,
+    emitters: str | Iterable[str] | None = None,
+    jobs: int = 1,
+    unit: str | None = None,
+    calibration: xr.Dataset | str | os.PathLike[str] | None = None,
+    background: Any = None,
+    **settings: Any,
 ) -> tuple[xr.Dataset, Options, xr.Dataset | None, LocalFrame | None]:
     """Check the readings, the options and the calibration against each other. The frame is the last's."""
     readings = choose_emitters(readings, emitters)
     if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
         raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {jobs!r}")
-    if (background := settings.pop("background", None)) is None:
+    if background is None:
         settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
     options = Options(unit=readings.attrs["unit"] if unit is None else unit, **settings)
     if options.method != "bayes":  # which may need no compiled code
@@ -92,10 +84,8 @@ def check_arguments(
         if ("origin_lat" in calibration.attrs) != ("lat" in readings):
             raise ValueError("the calibration and the readings must both be in metres, or both in degrees")
         if not set(calibration.sensor.values) & set(readings.sensor.values):
-            example = (
-                f"it has {str(calibration.sensor.values[0])!r}, "
-                f"and they have {str(readings.sensor.values[0])!r}"
-            )
+            theirs, ours = (str(each.sensor.values[0]) for each in (calibration, readings))
+            example = f"it has {theirs!r}, and they have {ours!r}"
             raise ValueError(f"the calibration and the readings share no sensor: {example}")
         if (theirs := calibration.attrs["unit"]) != ("dB" if options.unit == "dB" else "dBm"):
             readings.attrs["warnings"].append(
@@ -217,10 +207,8 @@ def in_metres(
     visits = readings.visit.values[snapshot.kept] if "visit" in readings else None
     snapshot = replace(snapshot, receivers=receivers, carried=carried, visits=visits)
     if "background_db" in readings:
-        floor_db, margin_db = (
-            readings[name].values[snapshot.kept] for name in ("background_db", "margin_db")
-        )
-        snapshot = replace(snapshot, floor_db=floor_db, margin_db=margin_db)
+        usual = readings.isel(sensor=snapshot.kept)
+        snapshot = replace(snapshot, floor_db=usual.background_db.values, margin_db=usual.margin_db.values)
     snapshot = _with_heights_and_non_detections(snapshot, readings, everyone, frame)
     if calibration is not None:
         snapshot, known = look_up(calibration, snapshot, time)

@@ -22,9 +22,7 @@ _REMOTE = 3.0  # times the median distance from the middle of the sensors
 
 
 def misreading_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: Options) -> Iterator[str]:
-    """For a fix of bayes with no calibration, in metres and dB."""
-    if not fix.n_sources:
-        return
+    """For a fix of bayes with a source and no calibration, in metres and dB."""
     if fix.sigma_db > _ABSURD_SIGMA_DB and options.sigma_db is None:
         yield (
             f"The readings scatter by σ = {fix.sigma_db:.0f} dB, which no radio path does, so do not "

@@ -10,7 +10,8 @@ from rmsl.field._model import Signals
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summarise
 from rmsl.field._priors import Priors
-from rmsl.field.locating._one_source import fit_one_source, fit_places
+from rmsl.field.locating._alternatives import log_evidence_of_one_level
+from rmsl.field.locating._one_source import fit_one_source
 from rmsl.fix import Fix
 
 _CLOSE_BY_DBM = -75.0  # a transmitter in the same vehicle is louder than this
@@ -26,12 +27,7 @@ def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors, un
     """
     if unit == "dB" or np.median(signals.level_db) < _CLOSE_BY_DBM:
         return
-    steady, models = replace(priors, alpha=0.0, alpha_known=True), priors.shadowing_models
-    fits = [
-        fit_places(signals, steady, shadowing, signals.sensors[:1])[0, 0] + np.log(shadowing.probability)
-        for shadowing in models
-    ]
-    if np.logaddexp.reduce(fits) > draws.log_evidence:
+    if log_evidence_of_one_level(signals, priors) > draws.log_evidence:
         yield (
             "The level does not fall with distance, so the transmitter seems to travel with the receiver, or "
             "else is very far away. Do not trust this place."

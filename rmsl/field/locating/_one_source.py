@@ -42,14 +42,8 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     def evaluated(middles: Array, sides: Array) -> Array:
         """Rows of middle, sides, ln prior and ln likelihood; and the mean level, α and σ."""
         places = priors.frame.outward(middles)
-        fits = np.array(
-            [fit_places(signals, priors, shadowing, places) for shadowing in priors.shadowing_models], float
-        )
-        logs = fits[:, 0] + np.log([[shadowing.probability] for shadowing in priors.shadowing_models])
-        total = np.logaddexp.reduce(logs, axis=0)
-        shares = np.exp(logs - total)
         prior = priors.log_place(signals, places, several=False) + np.log(sides.prod(axis=1))
-        return np.column_stack([middles, sides, prior, total, *(shares[:, None] * fits[:, 1:]).sum(axis=0)])
+        return np.column_stack([middles, sides, prior, *average_fits(signals, priors, places)])
 
     def masses(table: Array) -> Array:
         return softmax(table[:, 4] + table[:, 5] / priors.temperature(int((~signals.censored).sum())))
@@ -89,6 +83,14 @@ def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:
     return first, second
 
 
+def average_fits(signals: Signals, priors: Priors, places: Array) -> Array:
+    """`fit_places`, averaged over the shadowing models."""
+    fits = np.array([fit_places(signals, priors, each, places) for each in priors.shadowing_models], float)
+    logs = fits[:, 0] + np.log([[each.probability] for each in priors.shadowing_models])
+    total = np.logaddexp.reduce(logs, axis=0)
+    return np.vstack([total, (np.exp(logs - total)[:, None] * fits[:, 1:]).sum(axis=0)])
+
+
 def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, places: Array) -> Array:
     """(4, N): ln p(signals | one source at each place), up to a constant; and the level, α and σ that fit.
 
@@ -101,11 +103,6 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
     y, by_power, by_alpha = (innovations(shadowing, each / scale, math.inf) for each in (level_db, 1, -loss))
     spread, counts = _single(scale / shadowing.inverse_sd[:, None]), _single(heard)
 
-    def likelihoods(z: Array, sigma_db: Any) -> tuple[Array, Array, Array]:
-        return reading_likelihoods(
-            z, sigma_db * spread, signals.censored, signals.miss_probability, signals.outlier_probability
-        )
-
     alpha, sigma_db = (np.full(len(places), each, np.float32) for each in (priors.alpha, priors.sigma_db))
     implied_db = level_db + alpha * loss
     power_db = counts @ implied_db / counts.sum() if heard.any() else implied_db.min(axis=0) - sigma_db
@@ -113,47 +110,40 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
     if priors.power_db is not None and priors.power_range_db is None:
         expected_db, scale_db = priors.power_db, TUNED.power_prior_scale_db
     alpha_precision = 1e12 if priors.alpha_known else priors.alpha_sd**-2
-    residual = y - power_db * by_power - alpha * by_alpha
+    residual, dof = y - power_db * by_power - alpha * by_alpha, shadowing.sigma_prior_dof
     for step in range(_STEPS):
         z = residual / sigma_db
         if step < _STEPS - 1:  # far from the peak all readings look like outliers, so use Student's t
             weight = 8 / (8 + z * z)
             score, censored = weight * z, signals.censored
-            _, score[censored], weight[censored] = reading_likelihoods(
-                z[censored],
-                1,
-                censored[censored],
-                signals.miss_probability[censored],
-                signals.outlier_probability,
-            )
+            bounds = censored[censored], signals.miss_probability[censored], signals.outlier_probability
+            _, score[censored], weight[censored] = reading_likelihoods(z[censored], 1, *bounds)
         else:
-            _, score, weight = likelihoods(z, sigma_db)
+            _, score, weight = signals.likelihoods(z, sigma_db * spread)
         # Newton's step, with the curvatures pp, pa and aa in the power and α.
         power_precision, weighted = 2 / (scale_db**2 + (power_db - expected_db) ** 2), weight * by_alpha
         pp = (by_power[:, 0] ** 2 @ weight / sigma_db**2).astype(float) + power_precision
         pa = (by_power[:, 0] @ weighted / sigma_db**2).astype(float)
         aa = (np.einsum("mn,mn->n", weighted, by_alpha) / sigma_db**2).astype(float) + alpha_precision
         to_power = by_power[:, 0] @ score / sigma_db - power_precision * (power_db - expected_db)
-        to_alpha = np.einsum("mn,mn->n", score, by_alpha) / sigma_db - alpha_precision * (
-            alpha - priors.alpha
-        )
+        to_alpha = np.einsum("mn,mn->n", score, by_alpha) / sigma_db
+        to_alpha = to_alpha - alpha_precision * (alpha - priors.alpha)
         determinant, change = np.maximum(pp * aa - pa**2, pp * alpha_precision), 0.0 * alpha
         if not priors.alpha_known:
             change = np.clip(alpha + (pp * to_alpha - pa * to_power) / determinant, *ALPHA_RANGE) - alpha
         alpha, power_db = _single(alpha + change), _single(power_db + (to_power - pa * change) / pp)
         residual = y - power_db * by_power - alpha * by_alpha
         if not priors.sigma_known:
-            squares = counts @ (weight * residual**2) + shadowing.sigma_prior_dof * priors.sigma_db**2
-            sigma_db = np.sqrt(squares / (np.maximum(counts @ weight - 1, 0) + shadowing.sigma_prior_dof))
+            squares = counts @ (weight * residual**2) + dof * priors.sigma_db**2
+            sigma_db = np.sqrt(squares / (np.maximum(counts @ weight - 1, 0) + dof))
 
     z = innovations(shadowing, (level_db - power_db + alpha * loss) / (scale * sigma_db))
-    total = np.log(likelihoods(z, sigma_db)[0]).sum(axis=0) - np.log(determinant / alpha_precision) / 2
-    total += priors.log_alpha(alpha) + priors.log_mean_power(power_db)
+    total = np.log(signals.likelihoods(z, sigma_db * spread)[0]).sum(axis=0)
+    total += (
+        priors.log_alpha(alpha) + priors.log_mean_power(power_db) - np.log(determinant / alpha_precision) / 2
+    )
     if not priors.sigma_known:
-        total += (
-            priors.log_sigma(sigma_db, shadowing.sigma_prior_dof)
-            - math.log(heard.sum() + shadowing.sigma_prior_dof) / 2
-        )
+        total += priors.log_sigma(sigma_db, dof) - math.log(heard.sum() + dof) / 2
     if priors.power_range_db is not None:
         low, high = priors.power_range_db
         scale_db = np.sqrt(aa / determinant)

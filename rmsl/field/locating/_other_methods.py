@@ -1,4 +1,4 @@
-"""Running a method that must be told the model, as the paper's must."""
+"""Running a method that must be given the model, as the paper's must."""
 
 import math
 from collections.abc import Callable
@@ -62,18 +62,17 @@ def pose(signals: Signals, priors: Priors, options: Options, posterior: Callable
         )
 
     # What is still unknown, the method does not use. A problem must have it all the same.
-    told_sigma_db, told_alpha = np.where(
-        np.isnan([sigma_db, alpha]), [priors.sigma_db, priors.alpha], [sigma_db, alpha]
-    )
+    used_sigma_db = priors.sigma_db if math.isnan(sigma_db) else sigma_db
+    used_alpha = priors.alpha if math.isnan(alpha) else alpha
     low_db, high_db = powers_db or (-MAX_LEVEL_DB, MAX_LEVEL_DB)
     # Such a method has one exponent for all sensors. Each reading is as if its sensor had that one.
-    own_db = 10 * told_alpha * (signals.alpha_factor - 1) * np.log10(frame.length_m / 4)
+    own_db = 10 * used_alpha * (signals.alpha_factor - 1) * np.log10(frame.length_m / 4)
     problem = Problem(
         sensors=frame.inward(signals.sensors[heard]),
         rss_mw=from_db((signals.level_db + own_db)[heard], "mW"),
         n_sources=count,
-        sigma_db=float(told_sigma_db) if options.sigma_db is None else options.sigma_db,
-        alpha=float(told_alpha),
+        sigma_db=float(used_sigma_db) if options.sigma_db is None else options.sigma_db,
+        alpha=float(used_alpha),
         region=frame.box,
         power_range_mw=(10 ** (low_db / 10), 10 ** (high_db / 10)),
         grid=options.grid_shape(),

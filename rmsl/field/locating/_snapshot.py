@@ -15,6 +15,7 @@ from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summarise, with_readings
 from rmsl.field._preprocessing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
 from rmsl.field._priors import Priors
+from rmsl.field.locating._alternatives import noise_warnings
 from rmsl.field.locating._misread import misreading_warnings
 from rmsl.field.locating._moving import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
@@ -41,7 +42,8 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         fix = summarise(draws, priors.widening)
         if snapshot.carried and known is None and fix.n_sources == 1:
             warnings += travelling_warnings(draws, signals, priors, options.unit)
-        if known is None:
+        if known is None and fix.n_sources:
+            warnings += noise_warnings(snapshot, options)
             warnings += misreading_warnings(fix, places, priors, options)
         fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
@@ -87,11 +89,8 @@ def _preprocess(
         warnings.append("alpha is ignored: the calibration has an exponent for each sensor.")
 
     signals = as_signals(places, options, known)
-    if (
-        options.n_sources is None
-        and options.method == "bayes"
-        and signals.censored[: len(places.sensors)].any()
-    ):
+    at_floor = signals.censored[: len(places.sensors)].any()
+    if at_floor and options.n_sources is None and options.method == "bayes":
         counts = 0, counts[1]
     return snapshot, places, signals, as_priors(places, signals, options, known), counts, warnings
 

@@ -6,16 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from rmsl.field._inputs import Options, Snapshot
-from rmsl.field._model import (
-    OUTLIER_SPAN_DB,
-    Signals,
-    SurveyMaps,
-    log_reading_likelihoods,
-    mean_levels_db,
-    nearest_nodes,
-)
+from rmsl.field._model import OUTLIER_SPAN_DB, Signals, log_reading_likelihoods, mean_levels_db, nearest_nodes
 from rmsl.field._posterior import SourceDraws
 from rmsl.field._priors import Priors
+from rmsl.field.locating._alternatives import beyond, may_be_outside
 from rmsl.fix import Fix
 from rmsl.model import Array, region_size_m
 
@@ -23,9 +17,8 @@ _GPS_SCATTER_M = 20.0  # the fixes of a parked receiver stay this close to their
 _FADING_DB = 4.0  # and its levels have a smaller standard deviation than this
 _DRAWS = 12  # enough to detect an outlier
 _LONE_GAP_DB = 25.0
-_OUTSIDE = 0.3  # of the posterior
+_OUTSIDE = 0.3  # of the posterior of one of several sources
 _SELDOM_VISITED = 0.05  # of the survey's mean density
-_COMPASS = np.exp(2j * np.pi * np.arange(32) / 32)
 
 
 def parked_warnings(snapshot: Snapshot) -> Iterator[str]:
@@ -62,15 +55,15 @@ def fit_warnings(
     for j, k in combinations(range(fix.n_sources), 2):
         if np.linalg.norm(fix.positions[j] - fix.positions[k]) < (fix.radius90[j] + fix.radius90[k]) * 0.75:
             yield f"Sources {j + 1} and {k + 1} cannot be told apart: their 90% circles overlap widely."
-    yield from place_warnings(fix, range(1, fix.n_sources + 1), signals.sensors, signals.maps, priors)
+    yield from place_warnings(fix, range(1, fix.n_sources + 1), signals.sensors, signals, priors)
     yield from _reading_warnings(fix, draws, snapshot, signals, priors, options)
 
 
 def place_warnings(
-    fix: Fix, numbers: Sequence[int], sensors: Array, maps: SurveyMaps | None, priors: Priors
+    fix: Fix, numbers: Sequence[int], sensors: Array, signals: Signals, priors: Priors
 ) -> Iterator[str]:
     """Whether each source is vague, or beyond what was searched, surveyed or surrounded by sensors."""
-    frame = priors.frame
+    frame, maps = priors.frame, signals.maps
     low, high = np.transpose(frame.box)
     for number, position, radius, samples in zip(
         numbers, frame.inward(fix.positions), fix.radius90, fix.samples.swapaxes(0, 1), strict=True
@@ -92,17 +85,15 @@ def place_warnings(
                     f"Source {number} seems to be far from where the survey went, "
                     "so its radius has not been checked."
                 )
-        elif _beyond(sensors, samples).mean() > _OUTSIDE:
+        elif (
+            may_be_outside(signals, priors, sensors, fix.positions)
+            if fix.n_sources == 1
+            else beyond(sensors, samples).mean() > _OUTSIDE
+        ):
             yield (
                 f"Source {number} may be outside the area that the sensors surround, and further out than "
-                "its radius says. Take readings on its far side."
+                "its radius says. Take readings on its far side, or give a region that includes it."
             )
-
-
-def _beyond(sensors: Array, points: Array) -> Array:
-    """Whether each point is outside the sensors' convex hull."""
-    directions = np.array([_COMPASS.real, _COMPASS.imag])
-    return (points @ directions > (sensors @ directions).max(axis=0)).any(axis=1)
 
 
 def _reading_warnings(
@@ -112,25 +103,18 @@ def _reading_warnings(
     heard, sigma_db = ~signals.censored, max(fix.sigma_db, 0.1)
     some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
     shadowing = priors.shadowing_models[0]  # it has independent shadowing
-    terms = np.array(
-        [
-            log_reading_likelihoods(signals, shadowing, draws.sources[n], float(draws.alpha[n]), sigma_db)
-            for n in some
-        ]
-    )
-    outlying = (
-        signals.outlier_probability * np.where(heard, 1 / OUTLIER_SPAN_DB, 0.5) * np.exp(-terms).mean(axis=0)
-    )
+    drawn = zip(draws.sources[some], draws.alpha[some].tolist(), strict=True)
+    terms = np.array([log_reading_likelihoods(signals, shadowing, *each, sigma_db) for each in drawn])
+    as_outlier = signals.outlier_probability * np.where(heard, 1 / OUTLIER_SPAN_DB, 0.5)
+    outlying = as_outlier * np.exp(-terms).mean(axis=0)
     suspects = np.flatnonzero(outlying[: len(snapshot.kept)] > 0.5)
 
-    # Four standard errors below the log densities of one source, which scatters most.
-    shortfall = (
-        -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
-        - terms[terms.sum(axis=1).argmax()]
+    # A poor fit is four standard errors below the expected log density of one source, which scatters most.
+    expected = -np.log(sigma_db * signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
+    poor = heard.all() and (expected - terms[terms.sum(axis=1).argmax()]).mean() > 4 * np.sqrt(
+        0.5 / len(heard)
     )
-    if len(suspects) > 2 + 0.1 * len(outlying) or (
-        heard.all() and shortfall.mean() > 4 * np.sqrt(0.5 / len(outlying))
-    ):
+    if poor or len(suspects) > 2 + 0.1 * len(heard):
         given = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
         if signals.maps is not None:
             yield "The readings do not fit the calibration, so do not trust the radii."
@@ -146,10 +130,8 @@ def _reading_warnings(
 
     trusted = np.flatnonzero(heard & (outlying <= 0.5))
     trusted = trusted[np.argsort(-signals.level_db[trusted])]
-    gains = 10 ** (
-        mean_levels_db(signals, shadowing, np.column_stack([fix.positions, fix.powers]), fix.alpha)[trusted]
-        / 10
-    )
+    sources = np.column_stack([fix.positions, fix.powers])
+    gains = 10 ** (mean_levels_db(signals, shadowing, sources, fix.alpha)[trusted] / 10)
     for k, shares in enumerate((gains / gains.sum(axis=1, keepdims=True)).T if signals.maps is None else []):
         own = trusted[shares > 0.25]
         if len(own) == 1 or (len(own) and -np.diff(signals.level_db[own[:2]])[0] > _LONE_GAP_DB):
@@ -161,10 +143,8 @@ def _reading_warnings(
 
 def _count_warnings(probabilities: dict[int, float]) -> Iterator[str]:
     if max(probabilities.values()) < 0.8:
-        likeliest = sorted(probabilities, key=lambda count: -probabilities[count])[:3]
-        listed = ", ".join(
-            f"{count} ({probabilities[count]:.0%})" for count in likeliest if probabilities[count] >= 0.05
-        )
+        likeliest = sorted(probabilities.items(), key=lambda pair: -pair[1])[:3]
+        listed = ", ".join(f"{count} ({own:.0%})" for count, own in likeliest if own >= 0.05)
         yield f"The number of sources is uncertain: {listed}. The radii assume the first."
     if len(probabilities) > 1 and probabilities[most := max(probabilities)] > 0.2:
         yield (

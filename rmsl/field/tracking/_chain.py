@@ -7,7 +7,7 @@ are fixed, and the snapshots are weighted for the shadowing that they share.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -18,14 +18,7 @@ from rmsl._kernels.paths import Cells, Moves, PackedLog, draw_backwards, filter_
 from rmsl.field._constants import TUNED
 from rmsl.field.tracking._channel import Channel, ChannelLearner
 from rmsl.field.tracking._log import Log
-from rmsl.field.tracking._motion import (
-    GivenSpeed,
-    Motion,
-    anywhere,
-    fixed_steps,
-    snapshot_weights,
-    variance_m2,
-)
+from rmsl.field.tracking._motion import GivenSpeed, Motion, fixed_steps, snapshot_weights, variance_m2
 from rmsl.model import Array
 
 _FEW, _MANY = 4, 16  # paths that are drawn at once, in burn-in and afterwards
@@ -60,27 +53,19 @@ class ChainState:
         """With the last source on in these snapshots, and its speeds and the evidence yet to be found."""
         active, path_m = np.column_stack([self.on[:, :-1], on]), self.path_m.copy()
         path_m[:, -1] = np.nan if on.any() else 0
-        unknown = np.full(len(on), np.nan)
-        return replace(
-            self, on=active, paths=np.where(active, self.paths, -1), path_m=path_m, evidence=unknown
-        )
+        paths = np.where(active, self.paths, -1)
+        return ChainState(self.channel, active, paths, self.places, path_m, np.full(len(on), np.nan))
 
     def with_spare(self) -> "ChainState":
-        """With one more source, which is off."""
-
-        def extended(values: np.ndarray, value: float, axis: int = 1) -> np.ndarray:
-            return np.insert(values, self.count, value, axis)
-
-        levels_db, offsets_db = self.channel.levels_db, self.channel.offsets_db + np.zeros(self.on.shape)
-        channel = replace(
-            self.channel,
-            levels_db=extended(levels_db, levels_db.mean(), 0),
-            offsets_db=extended(offsets_db, 0),
-        )
-        on, paths = extended(self.on, False), extended(self.paths, -1)
-        return ChainState(
-            channel, on, paths, extended(self.places, 0), extended(self.path_m, 0), self.evidence
-        )
+        """With one more source, which is off and has the others' mean level."""
+        levels_db = np.append(self.channel.levels_db, self.channel.levels_db.mean())
+        offsets_db = np.pad(self.channel.offsets_db + np.zeros(self.on.shape), ((0, 0), (0, 1)))
+        channel = replace(self.channel, levels_db=levels_db, offsets_db=offsets_db)
+        off = {"on": False, "paths": -1, "places": 0, "path_m": 0}
+        extended: Any = {
+            name: np.insert(getattr(self, name), self.count, own, 1) for name, own in off.items()
+        }
+        return replace(self, channel=channel, **extended)
 
 
 class Chain:
@@ -117,7 +102,7 @@ class Chain:
                 if not (on := state.on[:, k] | free).any():
                     continue
                 motion, weights = self.switching if free else self.motion, TUNED.track_weight * on
-                drawn = self.draw(state, k, motion.steps, motion.start, weights, _FEW, free)
+                drawn = self.draw(state, k, motion.steps, motion.start, weights, _FEW)
                 state.places[:, k] = self.grid.cells[drawn.cells].mean(axis=1)
                 state.path_m[:, k] = np.nanmean([state.path_m[:, k], motion.typical_m(drawn.layers)], axis=0)
                 fit = self.fit(state)
@@ -130,24 +115,17 @@ class Chain:
     def sample(self, state: ChainState) -> tuple[ChainState, Cells]:
         """One sweep with the speeds fixed, and the (T, S, K) cells that it drew."""
         state, weights = replace(state, paths=state.paths.copy()), self.weights(state)
-        cells, start = np.zeros((len(self.log), _MANY, state.count), int), anywhere(self.grid, np.ones(1))
+        cells, start = np.zeros((len(self.log), _MANY, state.count), int), self.grid.uniform[None]
         for k in np.flatnonzero(state.on.any(axis=0)).tolist():
             steps = fixed_steps(self.grid, state.path_m[:, k])
             cells[:, :, k] = self.draw(state, k, steps, start, weights[:, k], _MANY).cells
         return self._with_new_channel(state, heat=1), cells
 
     def draw(
-        self,
-        state: ChainState,
-        k: int,
-        steps: Moves,
-        start: Array,
-        weights: Array,
-        count: int,
-        free: bool = False,
+        self, state: ChainState, k: int, steps: Moves, start: Array, weights: Array, count: int
     ) -> DrawnPaths:
         """`draw_paths`, of which the first goes into the state."""
-        packed = state.channel.applied_to(self.log)
+        packed, free = state.channel.applied_to(self.log), steps is self.switching.steps
         drawn = draw_paths(self.log, packed, state.paths, k, steps, start, weights, count, self.rng, free)
         if free:
             state.on[:, k] = drawn.layers[:, 0] < len(start) - 1
@@ -157,12 +135,9 @@ class Chain:
     def weights(self, state: ChainState) -> Array:
         return snapshot_weights(self.grid, state.path_m, state.on & self.log.has_readings[:, None])
 
-    def terms(self, channel: Channel, paths: Cells) -> Array:
-        """ln p of each snapshot."""
-        return reading_terms(channel.applied_to(self.log), np.ascontiguousarray(paths))[0]
-
     def fit(self, state: ChainState) -> Array:
-        return self.terms(state.channel, state.paths)
+        """ln p of each snapshot."""
+        return reading_terms(state.channel.applied_to(self.log), np.ascontiguousarray(state.paths))[0]
 
     def _with_new_channel(self, state: ChainState, heat: float, learning: bool = True) -> ChainState:
         self.tick()
@@ -178,16 +153,13 @@ class Chain:
             scale = variance_m2(self.grid, step_m) + self.grid.sides_m.prod()
             order, here, active = np.arange(state.count), state.places[:, pair], state.on[:, pair]
             order[list(pair)] = pair[::-1]
-            gains = self.terms(state.channel, state.paths[:, order]) - self.terms(state.channel, state.paths)
+            gains = self.fit(replace(state, paths=state.paths[:, order])) - self.fit(state)
             # A step costs as under Student's t with two degrees of freedom.
-            straight, crossed = (
-                2
-                * np.log1p(((here[1:] - here[:-1, way]) ** 2).sum(axis=2) / (2 * scale))
-                * (active[1:] & active[:-1, way])
-                for way in ([0, 1], [1, 0])
-            )
+            ways = np.array([[0, 1], [1, 0]])
+            steps_m2 = ((here[1:, None] - here[:-1, ways]) ** 2).sum(axis=3)
+            costs = 2 * np.log1p(steps_m2 / (2 * scale)) * (active[1:, None] & active[:-1, ways])
             gains = np.where(active.all(axis=1), TUNED.track_weight * gains, -np.inf)
-            changes = np.append(0, (straight - crossed).sum(axis=1))[:, None, None] * (1 - np.eye(2))
+            changes = np.append(0, (costs[:, 0] - costs[:, 1]).sum(axis=1))[:, None, None] * (1 - np.eye(2))
             flip = viterbi(np.column_stack([np.zeros(len(gains)), gains]), changes) == 1
             for values in (state.paths, state.places, state.path_m):
                 values[flip] = values[flip][:, order]
@@ -213,26 +185,14 @@ def draw_paths(
     log_predictive, log_off = np.empty(len(log)), np.empty(0)
     if switching:
         log_off = weights * (terms_without(packed, paths, k) + log.area.source_penalty)
+    model = packed, np.ascontiguousarray(paths), k, steps, weights, log.log_prior, log_off
     block = min(max(_MEMORY // start.size, 1), len(log))
     room, firsts = np.empty((block + 1, *start.shape), np.float32), range(0, len(log), block)
 
     def filtered(first: int, before: np.ndarray) -> Singles:
         probabilities = room[: min(block, len(log) - first) + 1]
         probabilities[0] = before
-        filter_forwards(
-            packed,
-            np.ascontiguousarray(paths),
-            k,
-            steps,
-            weights,
-            log.log_prior,
-            log_off,
-            _THIN,
-            shifts,
-            first,
-            probabilities,
-            log_predictive,
-        )
+        filter_forwards(*model, _THIN, shifts, first, probabilities, log_predictive)
         return probabilities
 
     starts = [start]
@@ -251,7 +211,7 @@ def terms_without(packed: PackedLog, paths: Cells, k: int) -> Array:
 
 
 def viterbi(gains: Array, changes: Array) -> NDArray[np.intp]:
-    """Viterbi: the states with the most `gains` (T, n), and `changes` (T, n, n) to one from another."""
+    """The states with the most `gains` (T, n), and `changes` (T, n, n) to one from another."""
     best, came = np.zeros(gains.shape[1]), []
     for gain, change in zip(gains, changes, strict=True):
         came.append((ways := best + change).argmax(axis=1))

@@ -32,14 +32,9 @@ class Channel:
     def first(cls, area: TrackingArea, count: int) -> "Channel":
         priors = area.priors
         power_db = priors.power_db if priors.power_range_db is None else sum(priors.power_range_db) / 2
-        return cls(
-            levels_db=np.full(
-                count, 0.0 if power_db is None else power_db - _to_power_db(area, priors.alpha)
-            ),
-            gains_db=np.zeros(len(area.columns) + 1),
-            sigma_db=priors.sigma_db,
-            alpha=priors.alpha,
-        )
+        levels_db = np.full(count, 0.0 if power_db is None else power_db - _to_power_db(area, priors.alpha))
+        gains_db = np.zeros(len(area.columns) + 1)
+        return cls(levels_db=levels_db, gains_db=gains_db, sigma_db=priors.sigma_db, alpha=priors.alpha)
 
     @classmethod
     def mean(cls, channels: Sequence["Channel"]) -> "Channel":
@@ -68,7 +63,7 @@ def _to_power_db(area: TrackingArea, alpha: float) -> float:
 
 @dataclass(frozen=True)
 class ChannelLearner:
-    """Draws a channel anew, given (T, K) paths and weights. With no `heat` it takes the likeliest values."""
+    """Draws a channel anew, given (T, K) paths and weights. With `heat` 0 it takes the likeliest values."""
 
     log: Log
     paths: Cells
@@ -106,18 +101,14 @@ class ChannelLearner:
         offsets_db = channel.offsets_db + np.zeros(self.paths.shape)
         channel = replace(channel, offsets_db=offsets_db)
         for own, weight in zip(offsets_db.T, self.weights.T, strict=True):
-            if not weight.any():
-                continue
             _, stretch = np.unique(np.floor(weight.cumsum() + self.rng.random()), return_inverse=True)
 
             def log_density(
                 values: Array, own: Array = own, weight: Array = weight, at: Any = stretch
             ) -> Any:
                 own[:] = values[at]
-                return (
-                    np.bincount(at, weight * self._terms(channel))
-                    - (values / TUNED.track_level_sd_db) ** 2 / 2
-                )
+                log_likelihood = np.bincount(at, weight * self._terms(channel))
+                return log_likelihood - (values / TUNED.track_level_sd_db) ** 2 / 2
 
             now = np.bincount(stretch, own) / np.bincount(stretch)
             own[:] = self._redrawn(log_density, now, 2.0)[stretch]
@@ -141,34 +132,28 @@ class ChannelLearner:
 
         def log_density(value: Array) -> Any:
             changed: dict[str, Any] = {name: math.exp(value)}
-            return self.weights.max(axis=1) @ self._terms(replace(channel, **changed)) + log_prior(
-                changed[name]
-            )
+            terms = self._terms(replace(channel, **changed))
+            return self.weights.max(axis=1) @ terms + log_prior(changed[name])
 
         return math.exp(self._redrawn(log_density, math.log(getattr(channel, name)), 0.1))
 
     def _gains(self, channel: Channel) -> Channel:
-        log, weights = self.log, self.weights.max(axis=1)[self.log.snapshot]
+        log, priors, weights = self.log, self.log.area.priors, self.weights.max(axis=1)[self.log.snapshot]
 
         def log_density(gains_db: Array) -> Array:
             terms = reading_terms(replace(channel, gains_db=gains_db).applied_to(log), self.paths)[1]
-            return np.bincount(log.column, weights * terms, len(gains_db)) + log.area.priors.log_gain(
-                gains_db
-            )
+            return np.bincount(log.column, weights * terms, len(gains_db)) + priors.log_gain(gains_db)
 
         gains_db = self._redrawn(log_density, channel.gains_db, 2.0)[1:]
-        shift_db = (
-            0 if log.area.priors.power_range_db else np.median(gains_db)
-        )  # readings cannot tell them apart
-        return replace(
-            channel, gains_db=np.append(0, gains_db - shift_db), levels_db=channel.levels_db + shift_db
-        )
+        # Readings cannot tell a gain that all sensors share from the sources' levels.
+        shift_db = 0 if priors.power_range_db else np.median(gains_db)
+        gains_db = np.append(0, gains_db - shift_db)
+        return replace(channel, gains_db=gains_db, levels_db=channel.levels_db + shift_db)
 
     def _redrawn(self, log_density: Callable[[Array], Any], now: Any, stride: float) -> Any:
         """From the normal that matches each independent density at three points, within a few strides."""
         below, here, above = (log_density(now + step) for step in (-stride, 0, stride))
         precision = np.maximum(2 * here - below - above, _MOST_STRIDES**-2)
         mean = np.clip((above - below) / 2 / precision, -_MOST_STRIDES, _MOST_STRIDES)
-        return now + stride * (
-            mean + self.heat * self.rng.standard_normal(np.shape(now)) / np.sqrt(precision)
-        )
+        noise = self.heat * self.rng.standard_normal(np.shape(now)) / np.sqrt(precision)
+        return now + stride * (mean + noise)

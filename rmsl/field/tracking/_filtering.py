@@ -95,10 +95,8 @@ class _Filter:
 
         active = np.flatnonzero(state.on[0]).tolist()
         rounds = _ROUNDS if len(active) > 1 else 1
-        cells, ends = (
-            np.zeros((rounds, _DRAWS // rounds, state.count), int),
-            np.zeros_like(self.probabilities),
-        )
+        cells = np.zeros((rounds, _DRAWS // rounds, state.count), int)
+        ends = np.zeros_like(self.probabilities)
         for turn, k in product(range(rounds), active):
             before = self.probabilities[k]
             drawn = draw_paths(
@@ -132,9 +130,8 @@ class _Detector:
         for k in np.argsort(paths[0] < 0, kind="stable").tolist():  # those that were on come first
             drawn = self._filtered(log, packed, paths, k, motion, self.probabilities[k])
             self.probabilities[k], on = drawn.last, drawn.last[:-1]
-            self.log_ratios[-1, k] = (
-                drawn.log_predictive / TUNED.track_weight - terms_without(packed, paths, k)
-            )[0]
+            without = terms_without(packed, paths, k)[0]
+            self.log_ratios[-1, k] = drawn.log_predictive[0] / TUNED.track_weight - without
             self.path_m[-1, k] = _mean_step_m(on, motion)
             heard = np.ones(len(self.path_m), bool)
             log_odds[k] = log_odds_on(area, self.log_ratios[:, k], self.path_m[:, k], heard)[-1]

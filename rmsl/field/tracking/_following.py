@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -34,10 +33,7 @@ def track_each(
     speed: float | None = None,
     causal: bool = False,
     progress: bool = False,
-    emitters: str | Iterable[str] | None = None,
     jobs: int = 1,
-    unit: str | None = None,
-    calibration: xr.Dataset | str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Iterator[Fix]:
     """A `Fix` for each snapshot and emitter, in order of time. The keywords are `rmsl.track`'s.
@@ -46,17 +42,14 @@ def track_each(
     """
     if speed is not None and not (isinstance(speed, Real) and 0 <= speed < math.inf):
         raise ValueError(f"speed must be a number of metres a second, from 0 up, got {speed!r}")
-    readings, options, calibration, frame = check_arguments(
-        readings, emitters, jobs, unit, calibration, settings
-    )
+    readings, options, calibration, frame = check_arguments(readings, jobs=jobs, **settings)
     if options.method != "bayes":
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
     snapshots, seconds, timed = in_time_order(readings)
     how = options, calibration, frame, GivenSpeed(speed, timed)
     if causal:
-        return iter(
-            _bar(progress, _from_the_past(snapshots, seconds, *how), total=len(snapshots), unit="fix")
-        )
+        fixes = _from_the_past(snapshots, seconds, *how)
+        return iter(_bar(progress, fixes, total=len(snapshots), unit="fix"))
     return _from_the_whole(snapshots, seconds, how, jobs, progress)
 
 
@@ -93,22 +86,20 @@ def _from_the_past(
     frame: LocalFrame | None,
     given: GivenSpeed,
 ) -> Iterator[Fix]:
-    readers: dict[str | None, SnapshotReader] = defaultdict(
-        lambda: SnapshotReader(options, calibration, frame)
-    )
-    followers: dict[str | None, CausalTracker] = {}
+    trackers: dict[str | None, CausalTracker] = {}
     last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
+    readers = {name: SnapshotReader(options, calibration, frame) for name in last}
     for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):
         reader = readers[name := _emitter(snapshot)]
         step, blank = reader.read(snapshot, second)
-        if name not in followers and step.snapshot is not None:
-            followers[name] = CausalTracker(reader.options, given, _generator(options))
+        if name not in trackers and step.snapshot is not None:
+            trackers[name] = CausalTracker(reader.options, given, _generator(options))
         try:
-            fix = followers[name].follow(step) if name in followers else None
+            fix = trackers[name].follow(step) if name in trackers else None
         except ValueError as error:
             fix, blank = None, replace(blank, error=str(error))
         if n == last[name]:
-            followers.pop(name, None)
+            trackers.pop(name, None)
         yield blank if fix is None else labelled(fix, blank, reader.frame)
 
 
@@ -122,10 +113,9 @@ def _from_the_whole(
     looks = percent if alone else {"total": len(tasks), "unit": "emitter"}
     found: dict[int, Fix] = {}
     with _bar(progress, **looks) as bar:
+        runs: Iterable[list[Fix]]
         if alone:
-            runs: Iterable[list[Fix]] = [
-                _one_emitter(*tasks[0], done=lambda share: bar.update(100 * share - bar.n))
-            ]
+            runs = [_one_emitter(*tasks[0], done=lambda share: bar.update(100 * share - bar.n))]
         else:
             runs = in_parallel(_one_emitter, tasks, jobs, len(tasks))
         for own, fixes in zip(rows, runs, strict=True):

@@ -15,14 +15,9 @@ from rmsl.field._floors import fit_floor
 from rmsl.field._frame import Frame
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot
 from rmsl.field._model import OUTLIER_SPAN_DB, Signals, SurveyMaps, nearest_nodes
-from rmsl.field._preprocessing import (
-    CalibratedSensors,
-    as_priors,
-    as_signals,
-    layout_frame,
-    rises_m,
-)
+from rmsl.field._preprocessing import CalibratedSensors, as_priors, as_signals, layout_frame, rises_m
 from rmsl.field._priors import Priors
+from rmsl.field.locating._alternatives import noise_warnings
 from rmsl.field.locating._warnings import layout_warnings
 from rmsl.field.tracking._motion import Grid
 from rmsl.model import NEPERS_PER_DB, Array, grid_points
@@ -55,7 +50,7 @@ class TrackingArea:
     map_factor: Singles  # as in `PackedLog`
     known: CalibratedSensors | None  # of one snapshot, for what all share
     columns: Mapping[str, int]  # the receivers from 1, which leaves 0 for any other
-    heard: float  # the mean number of readings in a snapshot
+    heard: float  # the mean number of uncensored readings in a snapshot
     usual_gap_s: float
     usual_db: float
     outlier_probability: float
@@ -72,11 +67,14 @@ class TrackingArea:
         levels = np.concatenate([snapshot.level_db for snapshot in snapshots])
         gaps = [each.gap_s for each in run[1:] if each.gap_s > 0]
         names = dict.fromkeys(name for snapshot in snapshots for name in snapshot.receivers)
-        signals = as_signals(snapshots[0], options, known)
-        priors = as_priors(snapshots[0], signals, options, known)
+        signals = [
+            as_signals(each.snapshot, options, each.known) for each in run if each.snapshot is not None
+        ]
+        priors = as_priors(snapshots[0], signals[0], options, known)
         frame = layout_frame(sensors, known) if options.region is None else Frame.of_region(options.region)
         grid = Grid.over(frame.box, round(np.clip(_ALONG * math.sqrt(len(sensors)), *_ALONG_RANGE)))
-        warnings = list(layout_warnings(sensors)) if known is None else []
+        most_varied = max(snapshots, key=lambda each: each.level_db.std())
+        warnings = [*layout_warnings(sensors), *noise_warnings(most_varied, options)] if known is None else []
         if options.sigma_db is not None and options.sigma_db < LEAST_SIGMA_DB:
             warnings.append(
                 f"sigma_db is raised from {options.sigma_db:g} to {LEAST_SIGMA_DB} dB, since the tracker's "
@@ -87,15 +85,15 @@ class TrackingArea:
             priors=replace(priors, frame=frame, sigma_db=max(priors.sigma_db, LEAST_SIGMA_DB)),
             grid=grid,
             sensors=sensors,
-            map_factor=np.empty((len(grid.cells), 0), "f")
-            if known is None
-            else _map_factors(known.maps, grid, frame),
+            map_factor=_map_factors(known.maps, grid, frame)
+            if known
+            else np.empty((len(grid.cells), 0), "f"),
             known=known,
             columns={name: n for n, name in enumerate(names, 1)},
-            heard=len(levels) / len(snapshots),
+            heard=float(np.mean([(~each.censored).sum() for each in signals])),
             usual_gap_s=float(np.median(gaps)) if gaps else 1.0,
             usual_db=float(np.median(levels)),
-            outlier_probability=signals.outlier_probability,
+            outlier_probability=signals[0].outlier_probability,
             warnings=warnings,
         )
 
@@ -147,20 +145,17 @@ class Log:
         parts = [self._preprocessed(t) for t in np.flatnonzero(self.has_readings).tolist()]
         sizes = np.zeros(len(run), np.int64)
         sizes[self.has_readings] = [len(part["weight"]) for part in parts]
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        joined: Any = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         self.starts, self.snapshot = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(run)), sizes)
         self.column, self.row, weight = map(joined.pop, ("column", "row", "weight"))
-        fields: dict[str, Any] = joined | {
-            "outlier_probability": area.outlier_probability,
-            "outlier_span_db": OUTLIER_SPAN_DB,
-        }
-        data = pack_levels(SensorLevels(**fields), np.zeros(2), area.usual_db)
+        outliers: Any = {"outlier_probability": area.outlier_probability, "outlier_span_db": OUTLIER_SPAN_DB}
+        data = pack_levels(SensorLevels(**joined, **outliers), np.zeros(2), area.usual_db)
         self.data = data._replace(weight=weight.astype(np.float32))
 
     def __len__(self) -> int:
         return len(self.run)
 
-    def _preprocessed(self, t: int) -> dict[str, np.ndarray]:
+    def _preprocessed(self, t: int) -> dict[str, Any]:
         """Snapshot t's fields of `SensorLevels` and of this class. It also fills that row of the prior."""
         snapshot, known, area = self.run[t].snapshot, self.run[t].known, self.area
         assert snapshot is not None
@@ -197,9 +192,8 @@ def _distinct(sensors: Array) -> Array:
     """Each place that reports again and again, and of a moving receiver's places one in each square."""
     places, counts = np.unique(sensors, axis=0, return_counts=True)
     frame = Frame.around(places)
-    _, first = np.unique(
-        np.floor(frame.inward(places) / frame.length_m * _SQUARES), axis=0, return_index=True
-    )
+    squares = np.floor(frame.inward(places) / frame.length_m * _SQUARES)
+    _, first = np.unique(squares, axis=0, return_index=True)
     return places if len(places) <= 4 * len(first) else places[np.union1d(first, np.flatnonzero(counts > 2))]
 
 

@@ -44,6 +44,10 @@ class Grid:
     def size_m(self) -> float:
         return float(np.ptp(self.region, axis=1).max())
 
+    @property
+    def uniform(self) -> Array:
+        return np.full(len(self.cells), 1 / len(self.cells))
+
     @cached_property
     def cells(self) -> Array:
         """(N, 2) their middles."""
@@ -90,16 +94,11 @@ class Motion:
             change[:, :, -1] = np.append(switch * layers, 1 - switch)
             layers, speeds = np.append(layers, 1) / 2, np.append(speeds, math.inf)
         self.path_m = np.minimum(np.outer(np.maximum(gaps_s, 1e-9), speeds), _FARTHEST * grid.size_m)
-        self.steps, self.start = _as_steps(grid, change, self.path_m), anywhere(grid, layers)
+        self.steps, self.start = _as_steps(grid, change, self.path_m), np.outer(layers, grid.uniform)
 
     def typical_m(self, layers: Cells) -> Array:
         """Each step's length, from (T, S) draws. The mean is of roots, lest one jump decide it."""
         return np.sqrt(np.take_along_axis(self.path_m, layers, axis=1)).mean(axis=1) ** 2
-
-
-def anywhere(grid: Grid, layers: Array) -> Array:
-    """(L, N) uniform over the cells, with these probabilities of the layers."""
-    return np.outer(layers, np.full(len(grid.cells), 1 / len(grid.cells)))
 
 
 def fixed_steps(grid: Grid, path_m: Array) -> Moves:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations, count
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -14,13 +14,14 @@ from rmsl.model import Array, distances
 _CLOSE = 0.2  # of the grid: sources that come this near may have been mixed up,
 _ALIKE_DB = 4.0  # unless their powers differ by this much
 _HEADING_STEPS, _FEWEST_STEPS = 12, 3  # that show a heading
+_LATEST = 5  # places, whose median is matched: a newcomer can draw a fix away before it is counted
 
 
 @dataclass
 class _LastSeen:
-    place: Array
+    places: list[Array]  # the latest few
     speed: float
-    reach_m: float  # how far from that place it may be by now
+    reach_m: float  # how far from those it may be by now
 
 
 class Numbering:
@@ -43,18 +44,21 @@ class Numbering:
         """Whenever a source goes on or off, the ids are matched anew by place."""
         if self.refitted or set(sources) != set(self.current):
             self.current, self.refitted = dict(zip(sources, self._matched(places, radii), strict=True)), False
-        for k, *own in zip(sources, places, speeds, radii, strict=True):
-            self.seen[self.current[k] : self.current[k] + 1] = [_LastSeen(*own)]
+        for k, place, speed, radius in zip(sources, places, speeds, radii, strict=True):
+            own = self.seen[self.current[k]]
+            own.places, own.speed, own.reach_m = [*own.places[1 - _LATEST :], place], speed, radius
         return [self.current[k] + 1 for k in sources]
 
     def _matched(self, places: Array, radii: Array) -> list[int]:
         """The ids that were on come first, then those that are off and within reach, and then new ones."""
-        apart = distances(places, np.reshape([each.place for each in self.seen], (-1, 2)))
+        apart = distances(places, np.reshape([np.median(each.places, axis=0) for each in self.seen], (-1, 2)))
         rank = np.where(apart <= radii[:, None] + [each.reach_m for each in self.seen], 1, 3)
         rank[:, list(self.current.values())] = 0
         costs = np.hstack([rank + apart**2 / (1 + (apart**2).sum()), np.full((len(places),) * 2, 2)])
-        new = count(len(self.seen))
-        return [n if n < len(self.seen) else next(new) for n in linear_sum_assignment(costs)[1].tolist()]
+        chosen, issued = linear_sum_assignment(costs)[1], len(self.seen)
+        self.seen += [_LastSeen([], 0.0, 0.0) for _ in chosen[chosen >= issued]]
+        chosen[chosen >= issued] = np.arange(issued, len(self.seen))
+        return chosen.tolist()
 
 
 def crossings(state: ChainState, size_m: float) -> dict[int, list[tuple[int, int]]]:

@@ -39,9 +39,8 @@ class Smoothed:
     why_no_gains: str | None
 
     def fix(self, t: int, numbering: Numbering) -> Fix:
-        return tracked_fix(
-            self.chain.log, t, self.state, self.cells[t], self.log_odds[t], numbering, self.chain.rng
-        )
+        log, rng = self.chain.log, self.chain.rng
+        return tracked_fix(log, t, self.state, self.cells[t], self.log_odds[t], numbering, rng)
 
     def fixes(self) -> Iterator[Fix | None]:
         """None for a snapshot with no readings."""
@@ -81,7 +80,7 @@ def smooth(
     tick.left = 2 * _SWEEPS + _COUNTING * (options.n_sources is None) + last_sweeps
     chain = Chain(Log(run, area), given, rng, tick)
     state = chain.burn_in(chain.random_start(np.ones((len(run), options.n_sources or 1), bool)), _SWEEPS)
-    if (why_no_gains := _why_no_gains(chain.log, state)) is None:
+    if (why_no_gains := _why_no_gains(area, state)) is None:
         chain = Chain(Log(run, replace(area, floors=learn_floors(run))), given, rng, tick)
         state = chain.burn_in(state, _SWEEPS)
     log_ratios, log_odds = None, np.full(state.on.shape, np.inf)
@@ -103,35 +102,24 @@ def smooth(
             state, drawn = chain.sample(state)
             ends.append(state)
             cells.append(drawn)
-    best = replace(
-        ends[0],
-        places=area.grid.cells[np.concatenate(cells[:_SAMPLING_SWEEPS], axis=1)].mean(axis=1),
-        channel=Channel.mean([each.channel for each in ends[:_SAMPLING_SWEEPS]]),
-    )
-    return Smoothed(
-        chain,
-        best,
-        np.concatenate(cells, axis=1),
-        [each.channel for each in ends],
-        log_ratios,
-        log_odds,
-        why_no_gains,
-    )
+    channels = [each.channel for each in ends]
+    places = area.grid.cells[np.concatenate(cells[:_SAMPLING_SWEEPS], axis=1)].mean(axis=1)
+    best = replace(ends[0], places=places, channel=Channel.mean(channels[:_SAMPLING_SWEEPS]))
+    return Smoothed(chain, best, np.concatenate(cells, axis=1), channels, log_ratios, log_odds, why_no_gains)
 
 
 def _with_shared_gains(states: list[ChainState]) -> list[ChainState]:
-    """Alone, a chain bends the gains to suit its wrong paths. Each does so another way, which evens out."""
+    """Alone, a chain overfits the gains to its own wrong paths. Sharing averages those errors out."""
     gains_db = np.mean([each.channel.gains_db for each in states], axis=0)
     return [replace(each, channel=replace(each.channel, gains_db=gains_db)) for each in states]
 
 
-def _why_no_gains(log: Log, state: ChainState) -> str | None:
-    """Gains are learnt only from a dense log of sources that move. From others they run off."""
-    area, heard = log.area, (log.data.weight @ (log.data.censoring == 0)) / log.has_readings.sum()
+def _why_no_gains(area: TrackingArea, state: ChainState) -> str | None:
+    """Gains are learnt only from a dense log of sources that move. From others they diverge."""
     if area.known is not None or not area.options.leaves_model_open:
         return "they are given"
-    if heard < max(_DENSE, _DENSE_SHARE * len(area.columns)):
-        return f"too few sensors hear each snapshot ({heard:.1f} of {len(area.columns)} on average)"
+    if area.heard < max(_DENSE, _DENSE_SHARE * len(area.columns)):
+        return f"too few sensors hear each snapshot ({area.heard:.1f} of {len(area.columns)} on average)"
     if np.sqrt(state.places.var(axis=0).sum(axis=1)).max() < _MOVED * area.grid.size_m:
         return "the transmitters hardly move, so a sensor's gain cannot be told from its distance"
     return None
