@@ -21,6 +21,7 @@ report: $(READY)
 field: $(READY)
 	$(BIN)/snakemake field field_reference --cores $(CORES)
 	$(BIN)/snakemake measured placement leaderboard --cores $(CORES)
+	$(BIN)/python -m workflow.benchmark.intruders
 
 field-quick: $(READY)
 	$(BIN)/snakemake field --cores $(CORES) --config field_snapshots=100

@@ -108,11 +108,11 @@ def test_the_commands_run(name, capsys):
 
 
 @pytest.mark.slow
-def test_the_first_examples_radius_holds_and_is_at_most_three_times_too_long():
+def test_the_first_examples_radius_has_about_its_coverage():
     """It allows for a real site, so in a simulation it is long: by the root of the temperature, about 1.5."""
     over_radius = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))["error_over_radius"]
     ratios = np.concatenate([over_radius(seed) for seed in range(300, 330)])
-    assert (ratios <= 1).sum() >= 72  # of 90; an honest radius holds fewer once in 500 times
+    assert 72 <= (ratios <= 1).sum() <= 88  # of 90; a coverage of 90% falls outside this once in 500 times
     assert np.quantile(ratios, 0.9) > 1 / 3
 
 

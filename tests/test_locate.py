@@ -129,8 +129,6 @@ def test_a_car_park_or_an_office_with_half_the_sensors_at_their_floor(
         rss = np.maximum(signal, floor) if clamps else noisy
         locate = partial(rmsl.locate, sensors, rss, unit="dB", noise_floor=floor if floor_given else None)
         fix = locate()
-        if np.isnan(fix.noise_floor):  # where noise adds, its pile can pass for the far field of a source
-            continue
         # Where two counts are nearly tied, one chain's noise would decide. So several chains do.
         tied = max(fix.count_probabilities.values()) < 0.45
         fixes = [fix, *(locate(seed=other) for other in range(1, 5) if tied)]
@@ -138,7 +136,6 @@ def test_a_car_park_or_an_office_with_half_the_sensors_at_their_floor(
         if fix.n_sources == 2:
             gaps += list(gap := errors(sources, fix.positions))
             held += list(gap <= fix.radius90)
-    assert len(counts) >= (12 if floor_given or clamps else 6)
     assert counts.count(2) >= 5 / 6 * len(counts)
     assert np.mean(gaps) < 0.07 * size[0]
     assert np.mean(held) >= 0.75

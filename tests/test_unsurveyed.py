@@ -14,7 +14,8 @@ import rmsl
 from rmsl.field._inputs import Options, check_snapshot
 from rmsl.field._places import MOST_PLACES, merge_places
 from rmsl.field.coordinates import LocalFrame
-from rmsl.model import distances
+from rmsl.model import distances, grid_points
+from workflow.benchmark.case import as_readings
 
 CASES = Path(__file__).parent / "field" / "cases"
 TRUTH = json.loads((CASES / "truth.json").read_text(encoding="utf-8"))
@@ -148,6 +149,22 @@ def test_a_device_outside_the_network_is_warned_of_and_one_well_inside_seldom_is
         level_db = rng.normal(-30 * np.log10(np.linalg.norm(sensors - source, axis=1)), 6)
         warned.append(outside(rmsl.locate(sensors, level_db, n_sources=1)))
     assert np.mean(warned) < 0.15
+
+
+def test_a_drive_that_stays_on_one_side_of_the_source_is_warned_of_and_a_region_mends_it():
+    drive, truth = rmsl.read_readings(CASES / "hunt_outside.csv"), LocalFrame(48.09783, 11.52019)
+    assert outside(rmsl.locate(drive))
+    fix = rmsl.locate(drive, n_sources=1, region=((48.08, 48.12), (11.47, 11.55)))
+    assert np.linalg.norm(truth.to_metres(fix.positions)) < fix.radius90[0]
+
+
+def test_a_track_is_warned_of_where_it_leaves_the_sensors():
+    sensors, rng = grid_points(((0, 600), (0, 600)), (5, 5)), np.random.default_rng(0)
+    places = np.column_stack([np.linspace(350, -500, 18), np.full(18, 280)])
+    rss = rng.normal(-30 * np.log10(np.linalg.norm(places[:, None] - sensors, axis=2)), 3)
+    warned = [outside(fix) for fix in rmsl.track(as_readings(rss, sensors, places), n_sources=1)]
+    assert not any(warned[:5])
+    assert all(warned[-5:])
 
 
 def test_another_method_gets_every_reading_and_not_merged_places(monkeypatch):

@@ -12,6 +12,7 @@ from rmsl.field.coordinates import LocalFrame
 from rmsl.model import Array, grid_points, path_gains
 
 SNAPSHOT_SOURCES = np.array([(220, 730), (780, 620), (450, 190)], dtype=float)
+LICENSED, INTRUDER = np.array([(300.0, 680), (720, 260)])
 
 
 def scatter(rng: np.random.Generator, size_m: tuple[float, float], shape: tuple[int, int]) -> Array:
@@ -110,6 +111,21 @@ def moving(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.concat(log), pd.DataFrame(truth, columns=["time", "source", "lat", "lon"])
 
 
+def monitored(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A channel with a licensed transmitter: a log of its usual state, and a later one with an intruder."""
+    xy = scatter(rng, (1000, 1000), (4, 4))
+    sensors = {"sensor": [f"M{i:02}" for i in range(1, len(xy) + 1)], "x": xy[:, 0], "y": xy[:, 1]}
+    gain_db, floor_db = rng.normal(0, 3, len(xy)), rng.uniform(-100, -92, len(xy))
+    shadowing_db, log = smooth_shadowing(rng, len(xy), 4, 30), []
+    for step, time in enumerate(pd.date_range("2025-03-14 09:30", periods=60, freq="10s")):
+        rss_mw = 10 ** (rng.normal(floor_db, 0.5) / 10)
+        for place in [LICENSED, INTRUDER] if 42 <= step < 52 else [LICENSED]:
+            faded_dbm = levels_dbm(rng, xy, [place], -10, 1.5, 3)
+            rss_mw += 10 ** ((faded_dbm + shadowing_db(place) + gain_db) / 10)
+        log.append(pd.DataFrame({"time": time, **sensors, "rssi": (10 * np.log10(rss_mw)).round(1)}))
+    return pd.concat(log[:30]), pd.concat(log[30:])
+
+
 def main(folder: Path) -> None:
     def write(name: str, columns: object) -> None:
         pd.DataFrame(columns).to_csv(folder / name, index=False, lineterminator="\n")
@@ -148,6 +164,9 @@ def main(folder: Path) -> None:
     log, truth = moving(np.random.default_rng(6))
     write("moving.csv", log)
     write("moving_truth.csv", truth)
+    usual, later = monitored(np.random.default_rng(7))
+    write("background.csv", usual)
+    write("monitored.csv", later)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """A background recording: what each sensor usually hears becomes a floor that a source must rise above."""
 
 import os
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def with_background(
     level_db = pd.Series(to_db(background.rss.values, theirs).ravel(), _labels(background, keys))
     usual = level_db[level_db.abs() <= MAX_LEVEL_DB].groupby(keys).agg(["median", "std", "count"])
     sd_db = usual["std"].fillna(TUNED.sigma_db)
-    usual["margin"] = TUNED.background_margin_db + TUNED.background_margin_sd * sd_db
+    usual["margin"] = np.maximum(TUNED.background_margin_db, TUNED.background_margin_sd * sd_db)
     labels, rss = _labels(readings, keys), readings.rss
     floor_db, margin_db = usual.reindex(labels)[["median", "margin"]].to_numpy().T.reshape(2, *rss.shape)
 
@@ -52,8 +53,8 @@ def with_background(
         if unknown.sum() == rss.count():
             raise ValueError(f"the background has no sensor or channel of the readings: it lacks {lacking}")
         warnings.append(f"the background lacks {lacking}, so those readings are left out")
-    floors = {"background_db": (rss.dims, floor_db), "margin_db": (rss.dims, np.nan_to_num(margin_db))}
-    return readings.assign(floors, rss=rss.where(~unknown)).assign_attrs(warnings=warnings)
+    floors: Any = {"background_db": (rss.dims, floor_db), "margin_db": (rss.dims, np.nan_to_num(margin_db))}
+    return readings.assign(rss=rss.where(~unknown), **floors).assign_attrs(warnings=warnings)
 
 
 def _labels(readings: xr.Dataset, keys: list[str]) -> pd.Index:

@@ -70,11 +70,9 @@ def as_signals(
 ) -> Signals:
     """The readings, and then the non-detections. `floor`, with its margin, applies if none is known."""
     heard, sensors = len(snapshot.sensors), snapshot.every_sensor
-    outliers = TUNED.outlier_probability
-    if known is None and not options.leaves_model_open:
-        outliers = GIVEN_MODEL_OUTLIER_PROBABILITY
+    given_model = known is None and not options.leaves_model_open
     if snapshot.floor_db is not None and snapshot.margin_db is not None:
-        floor, outliers = (snapshot.floor_db, snapshot.margin_db), TUNED.background_outlier_probability
+        floor = snapshot.floor_db, snapshot.margin_db
     elif snapshot.floor_db is not None:
         floor = snapshot.floor_db, floor_margin_db(snapshot.level_db, snapshot.floor_db)
     elif known is not None:
@@ -93,7 +91,7 @@ def as_signals(
         miss_probability=np.where(undetected, known.miss_probability if known else TUNED.miss_probability, 0),
         alpha_factor=known.alpha / known.mean_alpha if known else np.ones(len(sensors)),
         sigma_factor=known.sigma_db / known.usual_sigma_db if known else np.ones(len(sensors)),
-        outlier_probability=outliers,
+        outlier_probability=GIVEN_MODEL_OUTLIER_PROBABILITY if given_model else TUNED.outlier_probability,
         maps=known.maps if known else None,
         map_rows=known.map_rows if known else None,
     )

@@ -82,10 +82,10 @@ def second_source(two_sources, monkeypatch):
     log, packed, likelihoods = two_sources
     monkeypatch.setattr(_chain, "_THIN", 1e-12)
     motion = Motion(GRID, GAPS_S, 0.05, GivenSpeed(None, True))
-    steps, layers = motion.steps, range(len(motion.probabilities))
+    steps, layers = motion.steps, range(len(motion.start.sum(axis=1)))
     paths, start = (
         np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)]),
-        np.outer(motion.probabilities, np.full(SIZE, 1 / SIZE)),
+        np.outer(motion.start.sum(axis=1), np.full(SIZE, 1 / SIZE)),
     )
     factors = [np.tile(likelihoods[t, cell] ** WEIGHTS[t], len(layers)) for t, cell in enumerate(paths[:, 0])]
     moves = [
@@ -105,6 +105,26 @@ def test_the_filter_is_exact(second_source):
         evidence - 7 * WEIGHTS.sum() * np.log(NEPERS_PER_DB), abs=0.005
     )
     assert np.abs(draw(1)[2].ravel() - forward[-1]).sum() < 0.002
+
+
+def test_the_filter_of_a_source_that_may_be_off_is_exact(two_sources, monkeypatch):
+    log, packed, likelihoods = two_sources
+    monkeypatch.setattr(_chain, "_THIN", 1e-12)
+    with retuned(track_switch_penalty=1.5):
+        motion = Motion(GRID, GAPS_S, 4, GivenSpeed(20.0, True), switching=True)
+    steps, paths = motion.steps, np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)])
+    assert steps.change[1] == pytest.approx(np.exp(-1.5) + (1 - 2 * np.exp(-1.5)) * np.eye(2))
+    off = np.exp(_chain.terms_without(packed, paths, 1) + log.area.source_penalty) * NEPERS_PER_DB**7
+    factors = [np.append(likelihoods[t, paths[t, 0]], [off[t]] * SIZE) ** WEIGHTS[t] for t in range(6)]
+    blocks = (
+        [[steps.change[t, b, a] * cell_moves(steps, t, b) for b in (0, 1)] for a in (0, 1)] for t in range(6)
+    )
+    _, forward, both = smoothed(motion.start.ravel(), list(map(np.block, blocks)), factors)
+    rng = np.random.default_rng(0)
+    drawn = draw_paths(log, packed, paths, 1, steps, motion.start, WEIGHTS, 5000, rng, switching=True)
+    assert np.abs(drawn.last.ravel() - forward[-1]).sum() < 0.005
+    assert drawn.layers.mean(axis=1) == pytest.approx(both[:, SIZE:].sum(axis=1), abs=0.02)
+    assert 0.05 < drawn.layers.mean() < 0.95
 
 
 def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(second_source, monkeypatch):

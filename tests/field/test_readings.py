@@ -1,6 +1,5 @@
 import io
 import json
-import os
 import runpy
 import zipfile
 from pathlib import Path
@@ -382,9 +381,8 @@ def test_powder_json(read):
     ]
 
 
-@pytest.mark.skipif("RMSL_POWDER_DIR" not in os.environ, reason="RMSL_POWDER_DIR is not set")
-def test_powder_csv_equals_powder_json():
-    folder = Path(os.environ["RMSL_POWDER_DIR"])
+def test_powder_csv_equals_powder_json(site):
+    folder = site("powder").DATA.copy()
     from_json = read_readings(folder / "Separated_Dataset_JSON/all_data/two_tx.json")
     from_csv = read_readings(
         folder / "Separated_Dataset_CSV/two_tx.csv",

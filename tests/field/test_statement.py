@@ -178,7 +178,7 @@ def test_the_sum_and_the_sampler_agree_on_one_source(seed):
     signals, priors = scene(seed, count=25, region=((0, 300), (0, 300)))
     with retuned(temperature=1, temperature_readings=1e9):
         summed = summarise(sum_over_cells(signals, priors))
-    sampled = summarise(sample_sources(signals, priors, (1, 1), np.random.default_rng(0)))
+        sampled = summarise(sample_sources(signals, priors, (1, 1), np.random.default_rng(0)))
     assert np.linalg.norm(summed.positions - sampled.positions) < 0.2 * summed.radius90[0]
     assert summed.radius90 == pytest.approx(sampled.radius90, rel=0.2)
 

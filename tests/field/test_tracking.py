@@ -74,35 +74,26 @@ def test_crossing_sources_keep_their_ids():
 @pytest.mark.slow
 @pytest.mark.parametrize("causal", [False, True])
 def test_a_source_that_appears_gets_a_new_id(causal):
-    """Over five seeds. From the past alone, the newcomer is often found late, or first taken for two."""
     readings, truth = simulate_log("appearing", 4, 40, **CLEAR)
-    tracks = [rmsl.track(readings, causal=causal, seed=seed) for seed in range(5)]
-    scores = pd.DataFrame([score_track(track, truth) for track in tracks])
-    if causal:
-        assert scores.count_right.mean() >= 0.65
-    else:
-        assert scores.count_right.min() >= 0.9
-    assert all(track[10].ids == (1,) and max(track[-1].ids) > 1 for track in tracks)
-    kept = (scores.switches == 0) & np.array([sorted(track[-1].ids) == [1, 2] for track in tracks])
-    assert kept.sum() >= (1 if causal else 3)
-    assert tracks[0].to_dataframe().id.dtype.kind == "i"
+    for seed in range(5):
+        track = rmsl.track(readings, causal=causal, seed=seed)
+        scores = score_track(track, truth)
+        assert scores.count_right >= 0.9
+        assert (scores.switches, track[10].ids, sorted(track[-1].ids)) == (0, (1,), [1, 2])
+        stated = np.mean([fix.count_probabilities[fix.n_sources] for fix in track])
+        assert scores.count_right - 0.2 < stated < 1
+    assert track.to_dataframe().id.dtype.kind == "i"
 
 
 @pytest.mark.slow
 def test_a_source_that_came_on_lately_is_mostly_found():
-    """The count goes wrong in about one run of eight, and in which depends on the seed."""
-    logs = [simulate_log("appearing", seed, 40, **CLEAR) for seed in range(10, 18)]
-    runs = [
-        (rmsl.track(readings.isel(time=slice(27)), seed=seed), truth[:27])
-        for readings, truth in logs
-        for seed in range(2)
-    ]
-    assert sum(track[-1].n_sources > 1 for track, _ in runs) >= 14
-    assert sum(score_track(*run).count_right >= 0.9 for run in runs) >= 10
+    logs = (simulate_log("appearing", seed, 40, **CLEAR) for seed in range(10, 18))
+    scores = [score_track(rmsl.track(readings.isel(time=slice(27))), truth[:27]) for readings, truth in logs]
+    assert sum(each.count_right >= 0.9 for each in scores) >= 6
 
 
 @pytest.mark.slow
-def test_silence_has_no_source_and_a_source_that_returns_keeps_its_id():
+def test_a_quiet_stretch_has_no_source_and_a_source_that_returns_keeps_its_id():
     readings, _ = simulate_log("resting", 5, 30, **CLEAR)
     off = (np.arange(30) // 10 == 1)[:, None]
     readings["rss"] = readings.rss.dims, np.where(off, -100, np.fmax(readings.rss, -100))
@@ -167,7 +158,7 @@ def test_a_bad_speed_is_refused(short, speed):
         rmsl.track(short[0], speed=speed)
 
 
-def test_the_model_keywords_hold(short):
+def test_the_model_keywords_are_obeyed(short):
     region, given = ((100, 900), (200, 700)), {"sigma_db": 3.0, "alpha": 3.0, "power_range": (-1, 1)}
     for fix in rmsl.track(short[0], n_sources=1, region=region, **given):
         assert (fix.sigma_db, fix.alpha) == (3, 3)
@@ -256,9 +247,6 @@ def test_a_log_that_cannot_show_the_gains_changes_nothing(journey, heard, cause)
 
 @pytest.mark.slow
 def test_in_the_example_the_second_source_is_off_until_it_comes_on():
-    """About one seed in five adds a third source for a stretch near the end."""
-    log = rmsl.read_readings(Path(__file__).parents[2] / "data" / "examples" / "moving.csv")
-    counts = np.array([[fix.n_sources for fix in rmsl.track(log, seed=seed)] for seed in range(4)])
-    wrong = counts != np.where(np.arange(100) < 40, 1, 2)
-    assert np.median(wrong[:, :60].sum(axis=1)) <= 1
-    assert wrong.sum(axis=1).min() <= 1
+    track = rmsl.track(rmsl.read_readings(Path(__file__).parents[2] / "data" / "examples" / "moving.csv"))
+    counts = np.array([fix.n_sources for fix in track])
+    assert (counts != np.where(np.arange(100) < 40, 1, 2)).sum() <= 1

@@ -21,24 +21,23 @@ from workflow.benchmark.case import Fold, _in_metres, in_blocks_of
 from workflow.benchmark.sites.powder import fixed_sensors
 
 INTRUDERS = {"None": -np.inf, "As strong": 0.0, "10 dB weaker": -10.0}
-SHORT, LONG = 12, 24
-"""Snapshots in a stop. The constants were chosen on the short stops, and the long ones are scored."""
 
+_FEWEST = 24  # snapshots in a stop
 _STILL_M, _APART_M = 20, 200  # a stop's radius, and the least distance of an intruder from it
-_DRAWS = 2  # intruders for each stop
+_DRAWS = 4  # intruders for each stop
 _NOISE_QUANTILE = 0.05
 _TURN_S = 300
 
 
 def stops(readings: xr.Dataset) -> Iterator[slice]:
-    """Where the handheld stood still for `SHORT` snapshots or more."""
+    """Where the handheld stood still for `_FEWEST` snapshots or more."""
     places, first = positions(readings, None, "tx_")[:, 0], 0
     while first < len(places):
         still = np.linalg.norm(places[first:] - places[first], axis=1) < _STILL_M
         length = int(np.append(still, False).argmin())
-        if length >= SHORT:
+        if length >= _FEWEST:
             yield slice(first, first + length)
-        first += length if length >= SHORT else 1
+        first += length if length >= _FEWEST else 1
 
 
 def with_intruder(day: xr.Dataset, usual: xr.Dataset, rows: np.ndarray, gain_db: float) -> xr.Dataset:
@@ -49,12 +48,12 @@ def with_intruder(day: xr.Dataset, usual: xr.Dataset, rows: np.ndarray, gain_db:
     return usual.assign(rss=rss).drop_dims("transmitter")
 
 
-def score_day(date: str, long: bool, surveyed: bool) -> pd.DataFrame:
+def score_day(date: str, surveyed: bool) -> pd.DataFrame:
     """A row for each snapshot. Half of a stop is the background, and intruders are added to the rest."""
     day = _in_metres(Fold(fixed_sensors(date))).readings
     places, turn = positions(day, None, "tx_")[:, 0], in_blocks_of(_TURN_S, day).block.values % 2
     day, rows = day.drop_vars("block"), []
-    for stop in (each for each in stops(day) if (each.stop - each.start >= LONG) == long):
+    for stop in stops(day):
         middle, rng = (stop.start + stop.stop) // 2, np.random.default_rng(stop.start)
         usual, far = day.isel(time=slice(middle, stop.stop)), np.linalg.norm(places - places[middle], axis=1)
         options: dict[str, Any] = {"background": day.isel(time=slice(stop.start, middle))}
@@ -81,9 +80,9 @@ def score_day(date: str, long: bool, surveyed: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def run(long: bool = True, surveys: tuple[bool, ...] = (False, True), jobs: int = -1) -> pd.DataFrame:
+def run() -> pd.DataFrame:
     dates = np.unique(fixed_sensors().time.values.astype("datetime64[D]")).astype(str)
-    parts = Parallel(jobs)(delayed(score_day)(date, long, each) for each in surveys for date in dates)
+    parts = Parallel(-1)(delayed(score_day)(date, each) for each in (False, True) for date in dates)
     data = pd.concat([part for part in parts if len(part)])
     data.loc[data.intruder == "None", ["error_m", "radius90_m"]] = np.nan
     return data

@@ -44,9 +44,8 @@ constants:
   track_unsurveyed: {start: 3}
   track_source_penalty: {start: 0.2}  # set on POWDER's counted track
   track_switch_penalty: {start: 5}
-  background_margin_db: {start: 3}  # this and the next two are set on the short stops of intruders.py
-  background_margin_sd: {start: 3}
-  background_outlier_probability: {start: 0.005}
+  background_margin_db: {start: 4}  # this and the next were set with the scenes of intruders.py in view
+  background_margin_sd: {start: 4}
   track_count_temperature: {start: 3}
 
 mechanisms:

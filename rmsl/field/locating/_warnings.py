@@ -126,7 +126,7 @@ def _reading_warnings(
         else:
             yield "Many readings fit no model of propagation, so do not trust the radii."
     if len(suspects):
-        yield f"Discounted as an outlier, since no source fits it: the reading of {snapshot.name(suspects)}."
+        yield f"Discounted as an outlier that no source explains: the reading of {snapshot.name(suspects)}."
 
     trusted = np.flatnonzero(heard & (outlying <= 0.5))
     trusted = trusted[np.argsort(-signals.level_db[trusted])]

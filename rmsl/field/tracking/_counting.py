@@ -36,13 +36,18 @@ def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Arr
     while True:
         candidates = []
         for more in fits:
-            state, candidate = _tested(chain, state, more)
-            candidates.append(candidate)
-        best = max(candidates, key=lambda c: (c.confirmed, c.state.evidence.sum()))
-        found.append(best)
-        if not best.confirmed:
-            break
-        if (state := best.state).count == MOST_TRACKED:
+            # Under one channel, the two fits differ only where the source is on.
+            fewer = chain.burn_in(chain.random_start(state.on, more.channel), _SWEEPS // 2, learning=False)
+            ratios = [more.evidence - fewer.evidence]
+            if state.on.any():
+                # The further source may only have led to a better channel, which the others can use too.
+                state = max(state, chain.burn_in(fewer, _SWEEPS // 2), key=lambda each: each.evidence.sum())
+                # Or its channel may suit it alone, which raises the ratio in every snapshot alike.
+                if (median := np.median(ratios[0])) > 0:
+                    ratios.append(ratios[0] - median)
+            candidates += [_refitted(chain, state, more, each) for each in ratios]
+        found.append(best := max(candidates, key=lambda each: (each.confirmed, each.state.evidence.sum())))
+        if not best.confirmed or (state := best.state).count == MOST_TRACKED:
             break
         # Going on from this fit finds a source that comes or goes. One that is always on has already been
         # absorbed by the other paths and the gains, so a second fit starts afresh with it on throughout.
@@ -54,20 +59,14 @@ def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Arr
     return state, np.stack([c.log_ratios for c in found], 1), np.column_stack([c.log_odds for c in found])
 
 
-def _tested(chain: Chain, fewer: ChainState, more: ChainState) -> tuple[ChainState, _Candidate]:
-    """The best fit yet in which the last source is off; and where `more` needs that source."""
-    area, heard = chain.log.area, chain.log.has_readings
-    # Under one channel, the two fits differ only where the source is on.
-    without = chain.burn_in(chain.random_start(fewer.on, more.channel), _SWEEPS // 2, learning=False)
-    log_ratios = np.column_stack([more.evidence - without.evidence] * 2)
-    # The further source may only have led to a better channel, which the others can use too.
-    if fewer.on.any():
-        fewer = max(fewer, chain.burn_in(without, _SWEEPS // 2), key=lambda each: each.evidence.sum())
-    log_odds = log_odds_on(area, log_ratios, more.path_m[:, -1], heard)
+def _refitted(chain: Chain, fewer: ChainState, more: ChainState, ratios: Array) -> _Candidate:
+    """A new fit in which the last source is on only where `ratios` ask for it, scored against `fewer`."""
+    log_ratios = np.column_stack([ratios, ratios])
+    log_odds = log_odds_on(chain.log.area, log_ratios, more.path_m[:, -1], chain.log.has_readings)
     if (on := log_odds > 0).any():
-        more = chain.burn_in(more.with_last(on), _SWEEPS)
+        more = chain.burn_in(chain.random_start(more.with_last(on).on), _SWEEPS + _SWEEPS // 2)
         log_ratios[on, 1] = (more.evidence - fewer.evidence)[on]
-        log_odds = log_odds_on(area, log_ratios, more.path_m[:, -1], heard)
+        log_odds = log_odds_on(chain.log.area, log_ratios, more.path_m[:, -1], chain.log.has_readings)
         if (log_odds > 0).any() and (on != (log_odds > 0)).any():
             more = chain.burn_in(more.with_last(log_odds > 0), _SWEEPS // 2)
-    return fewer, _Candidate(more, log_ratios, log_odds)
+    return _Candidate(more, log_ratios, log_odds)

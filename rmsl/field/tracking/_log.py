@@ -53,7 +53,6 @@ class TrackingArea:
     heard: float  # the mean number of uncensored readings in a snapshot
     usual_gap_s: float
     usual_db: float
-    outlier_probability: float
     warnings: Sequence[str]
     floors: Mapping[str, tuple[float, float]] | None = None  # with their margins, if the sensors are learnt
 
@@ -93,7 +92,6 @@ class TrackingArea:
             heard=float(np.mean([(~each.censored).sum() for each in signals])),
             usual_gap_s=float(np.median(gaps)) if gaps else 1.0,
             usual_db=float(np.median(levels)),
-            outlier_probability=signals[0].outlier_probability,
             warnings=warnings,
         )
 
@@ -148,7 +146,7 @@ class Log:
         joined: Any = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         self.starts, self.snapshot = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(run)), sizes)
         self.column, self.row, weight = map(joined.pop, ("column", "row", "weight"))
-        outliers: Any = {"outlier_probability": area.outlier_probability, "outlier_span_db": OUTLIER_SPAN_DB}
+        outliers: Any = {"outlier_probability": TUNED.outlier_probability, "outlier_span_db": OUTLIER_SPAN_DB}
         data = pack_levels(SensorLevels(**joined, **outliers), np.zeros(2), area.usual_db)
         self.data = data._replace(weight=weight.astype(np.float32))
 

@@ -20,7 +20,7 @@ from rmsl.model import Array
 
 _CHAINS = 4
 _SWEEPS, _SAMPLING_SWEEPS = 5, 3
-_COUNTING = 90  # sweeps, roughly: it depends on what is found
+_COUNTING = 120  # sweeps, roughly: it depends on what is found
 _RESTARTS = 2  # of the chains, while they learn the gains
 _DENSE, _DENSE_SHARE = 5, 0.5  # readings in a snapshot, and their share of the sensors
 _MOVED = 0.06  # of the grid: the scatter of a source's places that lets gains be told from shadowing
