@@ -32,7 +32,7 @@ SHOWN_SCALE = 0.6  # of a picture's pixels: its text is then about as large as t
 
 
 def snapshot_map() -> Any:
-    fix = rmsl.locate(rmsl.read_readings(EXAMPLES / "snapshot.csv"))
+    fix = rmsl.locate(rmsl.read_readings(EXAMPLES / "snapshot.csv"), n_sources=3)
     return plot_fix(fix, truth=runpy.run_path(str(EXAMPLES / "make.py"))["SNAPSHOT_SOURCES"])
 
 

@@ -1,4 +1,4 @@
-"""Draw snapshot.csv's scene afresh, and count how often radius90 holds: `python data/examples/radii.py`."""
+"""Draw snapshot.csv's scene afresh, and measure the coverage of radius90: `python data/examples/radii.py`."""
 
 import runpy
 from pathlib import Path
@@ -25,7 +25,7 @@ def error_over_radius(seed: int) -> NDArray[np.float64]:
 
 if __name__ == "__main__":
     ratios = np.array([error_over_radius(seed) for seed in SEEDS])
-    held = (ratios <= 1).mean(axis=1)
-    half_width = 1.96 * held.std(ddof=1) / np.sqrt(len(held))
-    print(f"Within radius90: {held.mean():.1%} ± {half_width:.1%} of the sources in {len(held)} scenes")
+    covered = (ratios <= 1).mean(axis=1)
+    half_width = 1.96 * covered.std(ddof=1) / np.sqrt(len(covered))
+    print(f"Within radius90: {covered.mean():.1%} ± {half_width:.1%} of the sources in {len(covered)} scenes")
     print(f"Nine in ten lie within {np.quantile(ratios, 0.9):.2f} of it")
