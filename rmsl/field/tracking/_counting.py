@@ -34,18 +34,21 @@ def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Arr
     state = chain.burn_in(one.with_last(~throughout), 1, learning=False)
     fits, found = [chain.burn_in(one, _SWEEPS, switching=True)], []
     while True:
-        candidates = []
+        proposals = []  # of when the last source is on: a fit, and its log likelihood ratios
         for more in fits:
-            # Under one channel, the two fits differ only where the source is on.
+            # Under one channel, two fits differ only where that source is on.
             fewer = chain.burn_in(chain.random_start(state.on, more.channel), _SWEEPS // 2, learning=False)
-            ratios = [more.evidence - fewer.evidence]
-            if state.on.any():
+            proposals.append((more, ratios := more.evidence - fewer.evidence))
+            if found:
                 # The further source may only have led to a better channel, which the others can use too.
                 state = max(state, chain.burn_in(fewer, _SWEEPS // 2), key=lambda each: each.evidence.sum())
                 # Or its channel may suit it alone, which raises the ratio in every snapshot alike.
-                if (median := np.median(ratios[0])) > 0:
-                    ratios.append(ratios[0] - median)
-            candidates += [_refitted(chain, state, more, each) for each in ratios]
+                if (median := np.median(ratios)) > 0:
+                    proposals.append((more, ratios - median))
+        if found:  # A short interval shows best if the source switches freely under the new channel.
+            more = chain.burn_in(fewer.with_last(throughout), _SWEEPS, learning=False, switching=True)
+            proposals.append((more, more.evidence - fewer.evidence))
+        candidates = [_refitted(chain, state, *each) for each in proposals]
         found.append(best := max(candidates, key=lambda each: (each.confirmed, each.state.evidence.sum())))
         if not best.confirmed or (state := best.state).count == MOST_TRACKED:
             break
@@ -67,6 +70,8 @@ def _refitted(chain: Chain, fewer: ChainState, more: ChainState, ratios: Array) 
         more = chain.burn_in(chain.random_start(more.with_last(on).on), _SWEEPS + _SWEEPS // 2)
         log_ratios[on, 1] = (more.evidence - fewer.evidence)[on]
         log_odds = log_odds_on(chain.log.area, log_ratios, more.path_m[:, -1], chain.log.has_readings)
-        if (log_odds > 0).any() and (on != (log_odds > 0)).any():
+        if not (log_odds[on] > 0).any():  # the new fit confirms nothing, so no other interval counts
+            log_odds = np.minimum(log_odds, 0)
+        elif (on != (log_odds > 0)).any():
             more = chain.burn_in(more.with_last(log_odds > 0), _SWEEPS // 2)
     return _Candidate(more, log_ratios, log_odds)
