@@ -345,6 +345,14 @@ def test_kml_times_carry_their_zone_where_it_is_known(run, tmp_path, monkeypatch
     assert f"<when>{when}</when>" in run("track", tmp_path / "log.csv", "--format", "kml")[1]
 
 
+def test_a_map_names_each_network(run, tmp_path):
+    log = pd.read_csv(EXAMPLES / "snapshot.csv")
+    networks = [log.assign(BSSID=f"02:00:00:00:00:0{n}", SSID=f"Harbour {n}") for n in (1, 2)]
+    pd.concat(networks).to_csv(tmp_path / "log.csv", index=False)
+    assert run("locate", tmp_path / "log.csv", "--sources", 1, "--plot", tmp_path / "map.html")[0] == 0
+    assert all(f"Harbour {n}" in (tmp_path / "map.html").read_text("utf-8") for n in (1, 2))
+
+
 def test_a_plot_is_written_where_its_path_was_checked(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))

@@ -110,10 +110,10 @@ def test_the_commands_run(name, capsys):
 @pytest.mark.slow
 def test_the_first_examples_radius_has_about_its_coverage():
     """It allows for a real site, so in a simulation it is long: by the root of the temperature, about 1.5."""
-    over_radius = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))["error_over_radius"]
-    ratios = np.concatenate([over_radius(seed) for seed in range(300, 330)])
-    assert 72 <= (ratios <= 1).sum() <= 88  # of 90; a coverage of 90% falls outside this once in 500 times
-    assert np.quantile(ratios, 0.9) > 1 / 3
+    script = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))
+    ratios = np.concatenate([script["error_over_radius"](seed) for seed in script["SEEDS"]])
+    assert 72 / 90 <= (ratios <= 1).mean() <= 88 / 90
+    assert np.quantile(ratios, 0.9) > 1 / 2
 
 
 def test_the_index_leads_to_every_figure_and_table():

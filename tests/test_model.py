@@ -41,7 +41,7 @@ def test_correlated_shadowing_follows_its_law():
     assert np.mean(products) == pytest.approx(np.mean(expected), abs=0.08)
 
 
-def test_wild_readings_have_the_stated_share():
+def test_outliers_have_the_stated_share():
     setting = rmsl.Setting(n_sources=1, n_sensors=5000, sigma_db=0, wild_fraction=0.1)
     assert (np.abs(shadowing_db(rmsl.simulate(setting))) > 19).mean() == pytest.approx(0.1, abs=0.015)
 

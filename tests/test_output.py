@@ -180,8 +180,8 @@ def test_a_warning_about_the_file_is_said_once(write, fix, name):
 def test_thousands_of_emitters_give_a_short_report(write, fix):
     fixes = []
     for k in range(1000):
-        wild = "sensor 'a'" if k % 2 else "sensors 'b c', \"d's\" and 3 more"
-        warnings = ["The same.", f"Its radius is {k}.5 m.", *[f"Wild: {wild}."] * (k < 4)]
+        names = "sensor 'a'" if k % 2 else "sensors 'b c', \"d's\" and 3 more"
+        warnings = ["The same.", f"Its radius is {k}.5 m.", *[f"Outliers: {names}."] * (k < 4)]
         fixes.append(replace(fix, emitter=f"e{k}", warnings=warnings))
         fixes.append(Fix(emitter=f"f{k}", error=f"too few sensors: {k % 3} have a reading"))
     out, said = write("csv", fixes)
@@ -190,7 +190,7 @@ def test_thousands_of_emitters_give_a_short_report(write, fix):
     assert said == [
         "rmsl: warning: The same.",
         "rmsl: warning: emitter e0 (and 999 more like it): Its radius is 0.5 m.",
-        "rmsl: warning: emitter e0 (and 3 more like it): Wild: sensors 'b c', \"d's\" and 3 more.",
+        "rmsl: warning: emitter e0 (and 3 more like it): Outliers: sensors 'b c', \"d's\" and 3 more.",
         "rmsl: emitter f0 (and 999 more like it): too few sensors: 0 have a reading",
         "rmsl: warning: 1,000 of 2,000 fixes could not be located",
     ]

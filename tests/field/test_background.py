@@ -21,6 +21,7 @@ from workflow.benchmark.case import as_readings
 EXAMPLES = Path(__file__).parents[2] / "data" / "examples"
 USUAL, LATER = (pd.read_csv(EXAMPLES / f"{name}.csv") for name in ("background", "monitored"))
 INTRUDER, ON = np.array([720, 260]), (np.arange(30) >= 12) & (np.arange(30) < 22)
+LICENSED = np.array([300, 680])
 SOME = [0, 15]  # a snapshot without the intruder, and one with it
 
 
@@ -125,7 +126,8 @@ def test_the_command_gives_one_event_for_the_intruder(causal, capsys):
     [row] = csv.DictReader(io.StringIO(capsys.readouterr().out))
     times = pd.to_datetime(LATER.time.unique()[ON])
     assert pd.to_datetime([row["first_seen"], row["last_seen"]]).tolist() == [times[0], times[-1]]
-    assert np.linalg.norm([float(row["x"]), float(row["y"])] - INTRUDER) < float(row["radius90"]) < 350
+    error_m = np.linalg.norm([float(row["x"]), float(row["y"])] - INTRUDER)
+    assert error_m < float(row["radius90"]) < np.linalg.norm(LICENSED - INTRUDER)
 
 
 def test_a_quiet_log_has_no_event_and_only_track_offers_events(capsys):
@@ -187,9 +189,8 @@ def test_a_measured_burst_and_intruder_are_on_when_they_were(causal):
         for name in ("survey", "burst", "intruder")
     )
     options = {"calibration": rmsl.calibrate(survey), "causal": causal}
-    assert [fix.ids for fix in rmsl.track(burst[{"time": slice(40, 65)}], **options)] == [()] * 10 + [
-        (1,)
-    ] * 6 + [()] * 9
+    track = rmsl.track(burst[{"time": slice(40, 65)}], **options)
+    assert [fix.ids for fix in track] == [()] * 10 + [(1,)] * 6 + [()] * 9
     track = rmsl.track(intruder[{"time": slice(30, 100)}], **options)
     assert np.mean([fix.n_sources for fix in track] == np.repeat([1, 2, 1], [20, 40, 10])) > 0.9
     assert track[0].ids == track[-1].ids

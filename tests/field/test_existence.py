@@ -59,6 +59,10 @@ def test_a_parked_source_keeps_its_id_whichever_source_of_the_fit_stands_for_it(
     assert numbered(*drawn_away)[-3:] == [[2, 1], [2, 1], [1]]
 
 
+def test_two_sources_keep_their_ids_if_the_fit_swaps_them():
+    assert numbered({0: 0, 1: 500}, {0: 10, 1: 490}, {0: 480, 1: 20}) == [[1, 2], [1, 2], [2, 1]]
+
+
 def test_a_source_that_returns_keeps_its_id_only_within_its_reach():
     assert numbered({0: 0}, {}, {}, {0: 60})[-1] == [1]
     assert numbered({0: 0}, {}, {}, {0: 90})[-1] == [2]

@@ -32,7 +32,8 @@ def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Arr
     """
     throughout = np.ones(len(chain.log), bool)
     state = chain.burn_in(one.with_last(~throughout), 1, learning=False)
-    fits, found = [chain.burn_in(one, _SWEEPS, switching=True)], []
+    fits = [chain.burn_in(one, _SWEEPS, switching=True)]
+    found: list[_Candidate] = []
     while True:
         proposals = []  # of when the last source is on: a fit, and its log likelihood ratios
         for more in fits:

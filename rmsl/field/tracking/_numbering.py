@@ -14,14 +14,17 @@ from rmsl.model import Array, distances
 _CLOSE = 0.2  # of the grid: sources that come this near may have been mixed up,
 _ALIKE_DB = 4.0  # unless their powers differ by this much
 _HEADING_STEPS, _FEWEST_STEPS = 12, 3  # that show a heading
-_LATEST = 5  # places, whose median is matched: a newcomer can draw a fix away before it is counted
+_LATEST = 5  # fixes, whose median is matched: a newcomer can draw one away before it is counted
 
 
 @dataclass
 class _LastSeen:
-    places: list[Array]  # the latest few
-    speed: float
-    reach_m: float  # how far from those it may be by now
+    fixes: list[Array]  # x, y, radius and speed
+    age_s: float = 0.0
+
+    def out_of_reach(self, place: Array, radius: float) -> bool:
+        own_radius, speed = np.median(self.fixes, axis=0)[2:]
+        return bool(np.linalg.norm(place - self.fixes[-1][:2]) > radius + own_radius + speed * self.age_s)
 
 
 class Numbering:
@@ -34,29 +37,32 @@ class Numbering:
 
     def advance(self, seconds: float) -> None:
         for each in self.seen:
-            each.reach_m += each.speed * seconds
+            each.age_s += seconds
 
     def swap(self, j: int, k: int) -> None:
         if j in self.current and k in self.current:
             self.current[j], self.current[k] = self.current[k], self.current[j]
 
     def ids(self, sources: Sequence[int], places: Array, radii: Array, speeds: Array) -> list[int]:
-        """Whenever a source goes on or off, the ids are matched anew by place."""
-        if self.refitted or set(sources) != set(self.current):
+        """The ids are matched anew by place whenever a source goes on or off, or jumps out of its reach."""
+        known = (self.seen[self.current[k]] for k in sources)
+        jumps = map(_LastSeen.out_of_reach, known, places, radii)
+        if self.refitted or set(sources) != set(self.current) or any(jumps):
             self.current, self.refitted = dict(zip(sources, self._matched(places, radii), strict=True)), False
         for k, place, speed, radius in zip(sources, places, speeds, radii, strict=True):
             own = self.seen[self.current[k]]
-            own.places, own.speed, own.reach_m = [*own.places[1 - _LATEST :], place], speed, radius
+            own.fixes, own.age_s = [*own.fixes[1 - _LATEST :], np.append(place, [radius, speed])], 0.0
         return [self.current[k] + 1 for k in sources]
 
     def _matched(self, places: Array, radii: Array) -> list[int]:
         """The ids that were on come first, then those that are off and within reach, and then new ones."""
-        apart = distances(places, np.reshape([np.median(each.places, axis=0) for each in self.seen], (-1, 2)))
-        rank = np.where(apart <= radii[:, None] + [each.reach_m for each in self.seen], 1, 3)
+        apart = distances(places, np.reshape([np.median(s.fixes, axis=0)[:2] for s in self.seen], (-1, 2)))
+        beyond = [[each.out_of_reach(*own) for each in self.seen] for own in zip(places, radii, strict=True)]
+        rank = np.where(np.reshape(beyond, apart.shape), 3, 1)
         rank[:, list(self.current.values())] = 0
         costs = np.hstack([rank + apart**2 / (1 + (apart**2).sum()), np.full((len(places),) * 2, 2)])
         chosen, issued = linear_sum_assignment(costs)[1], len(self.seen)
-        self.seen += [_LastSeen([], 0.0, 0.0) for _ in chosen[chosen >= issued]]
+        self.seen += [_LastSeen([]) for _ in chosen[chosen >= issued]]
         chosen[chosen >= issued] = np.arange(issued, len(self.seen))
         return chosen.tolist()
 
