@@ -218,6 +218,7 @@ def test_options_reach_the_estimator(run, monkeypatch):
         "method": "ml",
         "n_sources": None,
         "calibration": None,
+        "background": None,
     }
 
 

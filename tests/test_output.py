@@ -172,8 +172,11 @@ def test_a_notebook_shows_names_as_text_and_few_errors(fix):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_warning_about_the_file_is_said_once(write, fix, name):
     bare = replace(fix, samples=np.empty((0, 1, 2)), warnings=["Odd file."])
+    if name == "events":  # only the tracker writes them, and its sources have ids and samples
+        bare = replace(bare, ids=(1,), samples=fix.positions[None])
     out, said = write(name, [replace(bare, time=str(t)) for t in range(3)], file_warnings=["Odd file."])
-    assert out.count("Odd file.") == {"table": 0, "kml": 2}.get(name, 1)  # in KML: the balloon and the data
+    times = {"table": 0, "events": 0, "kml": 2}  # in KML: the balloon and the data
+    assert out.count("Odd file.") == times.get(name, 1)
     assert said == ([] if name == "json" else ["rmsl: warning: Odd file."])
 
 

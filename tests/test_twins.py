@@ -152,7 +152,7 @@ def test_the_clusters_are_those_of_scikit_learn(seed, size, weighted):
     points, weights = rng.permutation(grid_points(((0, 2000), (0, 2000)), (11, 11)))[:size], rng.random(size)
     labels = _clustering.cluster(points, weights, 3, weighted=weighted)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_clustering, "_clearly_nearest", lambda *_: None)
+        patch.setattr(_clustering, "_nearest_unless_tied", lambda *_: None)
         np.testing.assert_array_equal(labels, _clustering.cluster(points, weights, 3, weighted=weighted))
 
 
