@@ -3,8 +3,9 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
+WITH_JAX := .venv/installed-train
 
-.PHONY: paper reproduce quick report field field-quick leaderboard baselines verify lab pictures test check lint kernels bench decisions tracks false-alarms tune docs pins
+.PHONY: paper reproduce quick report field field-quick leaderboard baselines train verify lab pictures test check lint kernels bench decisions tracks false-alarms tune docs pins
 
 paper: $(READY)
 	$(BIN)/snakemake --cores $(CORES) --quiet rules
@@ -33,20 +34,23 @@ leaderboard: $(READY)
 baselines: $(READY)
 	$(BIN)/python -m workflow.scripts.tune_baselines
 
+train: $(WITH_JAX)
+	$(BIN)/snakemake train --cores $(CORES)
+
 verify: $(READY)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
-lab: kernels
+lab: kernels $(WITH_JAX)
 	$(BIN)/python -m jupyterlab --ServerApp.root_dir=. notebooks/explore/1_tour.ipynb
 
-pictures: kernels
+pictures: kernels $(WITH_JAX)
 	$(BIN)/python docs/render.py
 
-test: $(READY)
+test: $(WITH_JAX)
 	$(MAKE) --jobs=2 --no-print-directory lint kernels
 	$(BIN)/pytest -n 2 --dist worksteal
 
-check: $(READY)
+check: $(WITH_JAX)
 	$(MAKE) --jobs=2 --no-print-directory lint kernels
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
@@ -87,4 +91,8 @@ $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rmsl needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[workflow,lab,test]'
+	touch $@
+
+$(WITH_JAX): $(READY)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[train]'
 	touch $@

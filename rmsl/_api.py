@@ -61,7 +61,8 @@ def locate(
             dataset, or a file or table that `read_readings` reads. Only what rises above it is reported,
             which may be no source. It needs a dataset too.
         method: "bayes", "ml-global", "ml-repaired", "ml", "sr-wac", "mmse", "module:function", or one of
-            the literature's: "peaks", "splot", "quasi-em", "sheng-hu", "omp" and "sbl".
+            the literature's: "peaks", "splot", "quasi-em", "sheng-hu", "omp" and "sbl". Or "learned", a
+            neural network for up to six sources, which takes no model, region, calibration or background.
         seed: The same seed gives the same answer.
         grid: Grid points along a side, or (nx, ny), for "ml", "ml-repaired", "sr-wac" and "mmse".
         solver: For those methods: "fast"; "cvxpy", which states their quadratic programs; or "plain",

@@ -23,7 +23,7 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "rmsl.study.limit": ("rmsl.methods._limit", {}),
     "rmsl.study.published": ("rmsl.paper._published", {"series": "published_series"}),
     "rmsl.study.tables": ("rmsl.paper._released", {}),
-    "rmsl.study.unknowns": ("rmsl.field._unknowns", {}),
+    "rmsl.study.unknowns": ("rmsl.paper._unknowns", {}),
     "rmsl.study.verdict": ("rmsl.paper._verdict", {}),
 }
 

@@ -29,7 +29,7 @@ class Fix:
         positions: (K, 2).
         powers: (K,) levels at 1 m, in `unit`. NaN if the method does not estimate them.
         radius90: (K,) metres within which each source lies with probability 0.9. NaN unless the
-            method is "bayes".
+            method is "bayes" or "learned".
         samples: (S, K, 2) posterior positions, matched to `positions`. S is 0 unless the method is "bayes".
         sigma_db, alpha: As given, or as estimated. NaN if the method needed neither.
         count_probabilities: The probability of each number of sources. Empty if a baseline counted them.

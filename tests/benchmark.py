@@ -58,6 +58,10 @@ def locate(scene, **options):
     return rmsl.locate(scene.sensors, scene.rss_mw, unit="mW", **options)
 
 
+def told_the_model(method):
+    return partial(locate, method=method, **({"n_sources": 3} if method == "learned" else MODEL))
+
+
 def seconds(function, *arguments):
     start = time.perf_counter()
     function(*arguments)
@@ -76,7 +80,7 @@ def against_the_baseline():
     """The time of the paper's descent has a long tail, so its mean needs many scenes."""
     scenes = [rmsl.simulate(seed=seed) for seed in range(1000)]
     ours = [name for name in METHODS if name not in _BASELINES]  # the leaderboard times the literature's
-    cases = {"Baseline": baseline} | {f"`{name}`": partial(locate, method=name, **MODEL) for name in ours}
+    cases = {"Baseline": baseline} | {f"`{name}`": told_the_model(name) for name in ours}
     times = {name: [] for name in cases}
     for function in cases.values():
         function(scenes[0])
@@ -94,8 +98,8 @@ def against_the_baseline():
 
 def scaling():
     yield "Ten times the size", "Time grows by", "Peak memory grows by"
-    for name in ("ml", "ml-repaired", "mmse", "ml-global", "bayes"):
-        function, costs = partial(locate, method=name, **MODEL), []
+    for name in ("ml", "ml-repaired", "mmse", "ml-global", "bayes", "learned"):
+        function, costs = told_the_model(name), []
         for n_sensors in (150, 1500, 15_000):
             scenes = [rmsl.simulate(rmsl.Setting(n_sensors=n_sensors), seed=seed) for seed in range(9)]
             costs.append(

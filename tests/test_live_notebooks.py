@@ -73,3 +73,5 @@ def test_the_playground_lists_errors_by_row_and_its_map_sends_no_events(monkeypa
     figure = hv.render(plot, backend="bokeh")
     assert re.findall(r"\d+", figure.title.text) == [f"{error:.0f}" for error in errors.min(axis=1)]
     assert not [model for model in figure.references() if model.syncable]
+    _, table = names["view"](6, 40, 2, 1, "learned", ["uncertainty"])  # the one method that refuses a model
+    assert table.object.method == "learned"

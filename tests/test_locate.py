@@ -18,6 +18,7 @@ MODEL = {"n_sources": 3, "sigma_db": 6.0, "alpha": 2.5, "region": ((0, 2000), (0
 PAPER = {"unit": "mW", "power_range": (2000, 4000), **MODEL}
 SOURCES = np.array([[400.0, 500], [1500, 700], [900, 1600]])
 SCENE = rmsl.simulate(seed=0)
+GIVEN_A_MODEL = [name for name in METHODS if name != "learned"]  # it refuses one: see test_learned.py
 
 
 def levels_db(sensors, sources, powers_db, sigma_db, alpha=2.5, seed=0):
@@ -31,7 +32,7 @@ def warned(fix, text):
     return any(text in warning for warning in fix.warnings)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", GIVEN_A_MODEL)
 def test_units_and_seeds_do_not_change_the_answer(method):
     in_mw = rmsl.locate(SCENE.sensors, SCENE.rss_mw, method=method, **PAPER)
     again = rmsl.locate(SCENE.sensors.tolist(), SCENE.rss_mw.tolist(), method=method, **PAPER)
@@ -44,7 +45,7 @@ def test_units_and_seeds_do_not_change_the_answer(method):
     assert method in _BASELINES or ((in_mw.powers >= 2000) & (in_mw.powers <= 4000)).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", GIVEN_A_MODEL)
 @pytest.mark.parametrize("sigma_db", [0, 6])
 def test_sensors_on_a_source_and_a_grid_point_give_finite_answers(method, sigma_db, errors):
     sensors = np.vstack([SCENE.sensors, SOURCES[0], [1000, 1000]])
@@ -57,7 +58,7 @@ def test_sensors_on_a_source_and_a_grid_point_give_finite_answers(method, sigma_
 
 
 @given(
-    method=st.sampled_from(list(METHODS)),
+    method=st.sampled_from(GIVEN_A_MODEL),
     count=st.integers(1, 5),
     size=st.tuples(st.floats(5, 1e4), st.floats(5, 1e4)),
     grid=st.tuples(st.integers(3, 14), st.integers(2, 14)),

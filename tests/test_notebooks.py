@@ -39,6 +39,8 @@ def pictures(path):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", EXPLORE, ids=lambda path: path.stem)  # test_workflow.py runs the others
 def test_a_notebook_runs_and_draws(path, tmp_path):
+    if path.stem == "9_network":
+        pytest.importorskip("jax")
     copy = tmp_path / path.name
     command = [sys.executable, ROOT / "workflow" / "scripts" / "notebook.py", path, copy, "{}"]
     environment = os.environ | {"PYTHONPATH": str(ROOT)}

@@ -89,3 +89,5 @@ properties:
   field_snapshots: {$ref: "#/$defs/several"}
   leaderboard_methods: {type: array, uniqueItems: true, items: {$ref: "#/$defs/function"}}
   leaderboard_at_sites: {type: boolean}
+  train_scenes: {type: integer, minimum: 1}
+  train_epochs: {type: integer, minimum: 1}

@@ -40,3 +40,7 @@ field_snapshots: 2000  # in the largest case; the others shrink in proportion
 # `snakemake leaderboard`: see docs/leaderboard.md.
 leaderboard_methods: []  # your own estimators, as module:function
 leaderboard_at_sites: true  # whether they are scored at the real sites too, which downloads those
+
+# `snakemake train`: see docs/learned.md.
+train_scenes: 300000
+train_epochs: 3  # how often each scene is used

@@ -25,7 +25,7 @@ def fingerprint(module: str) -> str:
 
 
 def source_files(module: str) -> list[Path]:
-    """The files that run when an rmsl module is imported, each `__init__.py` included, and their tables."""
+    """The files that run when an rmsl module is imported, each `__init__.py` included, and their data."""
     found: set[Path] = set()
     pending, seen = [module], {""}
     while pending:
@@ -36,7 +36,7 @@ def source_files(module: str) -> list[Path]:
         stem = _ROOT.joinpath(*name.split("."))
         path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
         if path.is_file():
-            found |= {each for each in (path, path.with_suffix(".csv")) if each.is_file()}
+            found |= set(filter(Path.is_file, map(path.with_suffix, (".py", ".csv", ".npz"))))
             pending += _parsed(path.read_bytes()).imports
     return sorted(found)
 

@@ -43,13 +43,9 @@ def run_inspect(args: Namespace) -> None:
 
 
 def run_locate(args: Namespace) -> None:
-    _check_output_options(args)
-
-    from rmsl.field._dataset import choose_emitters
+    readings, output = _prepare(args, tracked=False)
     from rmsl.field.locating._each import locate_each
 
-    readings = choose_emitters(_read(args), args.emitter)
-    output = _choose_output(args, readings, tracked=False)
     fixes = _with_suggestions(args, readings, locate_each(readings, **_model_options(args)))
     if not output.shows_warnings:
         _say_what_was_read(readings)
@@ -81,13 +77,9 @@ def _with_suggestions(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix
 
 
 def run_track(args: Namespace) -> None:
-    _check_output_options(args)
-
-    from rmsl.field._dataset import choose_emitters
+    readings, output = _prepare(args, tracked=True)
     from rmsl.field.tracking._following import track_each
 
-    readings = choose_emitters(_read(args), args.emitter)
-    output = _choose_output(args, readings, tracked=True)
     fixes = track_each(
         readings, speed=args.speed, causal=args.causal, progress=not args.causal, **_model_options(args)
     )
@@ -170,11 +162,13 @@ def _check_output_options(args: Namespace) -> None:
         tile_provider(args.tiles)
 
 
-def _choose_output(args: Namespace, readings: xr.Dataset, *, tracked: bool) -> Output:
-    """The format that was asked for, unless the readings do not suit it or the map."""
-    from rmsl.field._dataset import emitter_list
+def _prepare(args: Namespace, *, tracked: bool) -> tuple[xr.Dataset, Output]:
+    """The readings, and the format that was asked for, unless they do not suit it or the map."""
+    _check_output_options(args)
+    from rmsl.field._dataset import choose_emitters, emitter_list
     from rmsl.field.locating._each import count_fixes
 
+    readings = choose_emitters(_read(args), args.emitter)
     geographic = "lat" in readings
     if FORMATS[args.format].needs_degrees and not geographic:
         raise ValueError(
@@ -183,7 +177,7 @@ def _choose_output(args: Namespace, readings: xr.Dataset, *, tracked: bool) -> O
         )
     if args.tiles and not geographic:
         raise ValueError("tiles need latitude and longitude, but the file is in metres")
-    return FORMATS[args.format](
+    return readings, FORMATS[args.format](
         geographic=geographic,
         unit=readings.attrs["unit"],
         many=count_fixes(readings) > 1,

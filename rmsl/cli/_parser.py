@@ -109,7 +109,7 @@ def _add_model_options(parser: argparse.ArgumentParser, *, tracked: bool) -> Non
         add(
             "--method",
             default="bayes",
-            help="bayes (default), ml-global, ml-repaired, ml, sr-wac, mmse, or a rebuild from the "
+            help="bayes (default), learned, ml-global, ml-repaired, ml, sr-wac, mmse, or a rebuild from the "
             "literature: peaks, splot, quasi-em, sheng-hu, omp or sbl",
         )
     add("--seed", type=int, default=0, help="the same seed gives the same answer (default 0)")

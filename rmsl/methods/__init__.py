@@ -23,6 +23,7 @@ METHODS = {
     "mmse": "rmsl.methods.mmse:mmse",
     "ml-global": "rmsl.methods.search:ml_global",
     "bayes": "rmsl.methods.bayes:bayes",
+    "learned": "rmsl.methods.learned._pretrained:learned",
     "peaks": "rmsl.methods.baselines.peaks:peaks",
     "splot": "rmsl.methods.baselines.splot:splot",
     "quasi-em": "rmsl.methods.baselines.quasi_em:quasi_em",

@@ -16,6 +16,7 @@ _LABELS = {
     "mmse": "mmse (reconstruction)",
     "ml-global": "ml-global (ours)",
     "bayes": "bayes (ours)",
+    "learned": "learned (ours)",
     "model unknown": "bayes, told no σ, α or power (ours)",
     "limit": "limit (estimated)",
     **{name: f"{name} (rebuild)" for name in _BASELINES},

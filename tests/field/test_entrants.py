@@ -86,7 +86,7 @@ def test_one_function_enters_every_task_and_gets_a_paired_interval(monkeypatch, 
         for place in [[210, 200], [400, 420], [570, 600], [800, 760]]:
             yield scorer.Answer(np.array([place], dtype=float), np.ones(1), False)
 
-    monkeypatch.setattr(scorer, "by_bayes", twice_as_far)
+    monkeypatch.setattr(scorer, "by_rmsl", twice_as_far)
     readings = at(places, GRID, time=in_runs(places, range(4), list("aaaa")).time.values)
     figures = trial_run(case_of(readings, task, counted), nearest)
     assert told == [None if counted else 1] * 4

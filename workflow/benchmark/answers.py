@@ -45,7 +45,7 @@ class Answer(NamedTuple):
     message: str = ""
 
 
-def by_bayes(
+def by_rmsl(
     run: xr.Dataset,
     survey: xr.Dataset | None,
     count: int | None,

@@ -17,9 +17,9 @@ from workflow import benchmark
 from workflow.benchmark import baselines
 from workflow.benchmark.answers import (
     Answer,
-    by_bayes,
     by_estimator,
     by_function,
+    by_rmsl,
     calibrated,
     takes_a_problem,
 )
@@ -40,13 +40,17 @@ def tasks_of(method: Method) -> Sequence[str]:
         return list(TASKS)
     if method in _BASELINES:
         return ["one", "several", "survey", *["counted"] * baselines.can_count(method)]
+    if method == "learned":
+        return ["one", "several", "counted"]
     if method in benchmark.names("peers"):
         return benchmark.load("peers", method).TASKS
     return ["tracked"] if method == "causal" else ["one", "several", "survey"]
 
 
 def enters(method: Method, case: Case) -> bool:
-    """A method that can count enters every case that leaves the count out, whatever its task."""
+    """A method that can count enters every case that leaves the count out, if it can use what that gives."""
+    if method == "learned":  # it takes no survey, and does not track
+        return case.task in tasks_of(method)
     return ("counted" if case.counted and method != "causal" else case.task) in tasks_of(method)
 
 
@@ -121,8 +125,8 @@ def _score_together(cases: Sequence[Case], samples: Sequence[Sample], method: Me
         if any(sample.counted for sample in samples) and not baselines.can_count(method):
             return [pd.DataFrame() for _ in samples]
         return _score_baseline(method, samples)
-    if method in ("bayes", "causal"):
-        locate = partial(by_bayes, causal=method == "causal")
+    if method in ("bayes", "causal", "learned"):  # they take the readings as they are, and no model
+        locate = partial(by_rmsl, causal=method == "causal", method="bayes" if method == "causal" else method)
         return [
             sample.score_logs(partial(locate, tracked=case.task == "tracked", **sample.options))
             for case, sample in zip(cases, samples, strict=True)

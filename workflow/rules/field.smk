@@ -13,7 +13,8 @@ FIELD_SITES = CONFIG["field_sites"] or (["powder"] if ONLY_POWDER else benchmark
 # The methods of one job share a site's calibrations, and the model that is estimated for each snapshot.
 FIELD_JOBS = {
     "rmsl": ["bayes", "causal"],
-    "estimators": [name for name in METHODS if name != "bayes"],
+    "learned": ["learned"],
+    "estimators": [name for name in METHODS if name not in ("bayes", "learned")],
     "peers": [name for name in benchmark.names("peers") if name not in METHODS],
 }
 FIELD_JOBS |= {method.replace(":", "-"): [method] for method in CONFIG["field_methods"]}
@@ -44,7 +45,7 @@ rule field_fetch:
 
 
 rule field_score:
-    """Score bayes, the other estimators, the simple baselines, or a user's estimator at one site."""
+    """Score bayes, learned, the other estimators, the simple baselines, or a user's estimator at one site."""
     input:
         FIELD / "{site}.sha256",
         ROOT / "data" / "constants_left_out.csv",

@@ -17,10 +17,10 @@ from rmsl.field._dataset import choose_emitters, each_snapshot, has_several_emit
 from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, Unheard, as_numbers, check_snapshot
 from rmsl.field._preprocessing import CalibratedSensors
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.locating._learned import network_of
 from rmsl.field.locating._snapshot import solve_snapshot
 from rmsl.field.reading._options import option
 from rmsl.fix import Fix
-from rmsl.methods import resolve
 from rmsl.model import Region, as_region, grid_points
 
 
@@ -59,8 +59,7 @@ def check_arguments(
     if background is None:
         settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
     options = Options(unit=readings.attrs["unit"] if unit is None else unit, **settings)
-    if options.method != "bayes":  # which may need no compiled code
-        resolve(options.method)
+    network_of(options, calibration)  # it also checks that the method can be loaded
     if "mW" in (options.unit, readings.attrs["unit"]) and options.unit != readings.attrs["unit"]:
         raise ValueError(
             f"the readings are in {readings.attrs['unit']}, not {options.unit}: leave unit out, "

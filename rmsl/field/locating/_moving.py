@@ -35,8 +35,8 @@ def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors, un
 
 
 def since_last_move(snapshot: Snapshot, options: Options) -> Snapshot:
-    """The later visits alone, with a warning, if they put the transmitter clearly elsewhere."""
-    if snapshot.visits is None:
+    """The later visits alone, with a warning, if they put the one transmitter clearly elsewhere."""
+    if snapshot.visits is None or options.n_sources != 1:
         return snapshot
     for first in np.unique(snapshot.visits)[:0:-1][:_LATEST]:
         later = snapshot.visits >= first

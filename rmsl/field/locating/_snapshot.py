@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 
 from rmsl._runtime.threads import one_thread
-from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, check_snapshot, from_db
+from rmsl.field._inputs import MIN_SENSORS, Options, Snapshot, from_db
 from rmsl.field._model import Signals
 from rmsl.field._places import merge_places
 from rmsl.field._posterior import SourceDraws, summarise, with_readings
 from rmsl.field._preprocessing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
 from rmsl.field._priors import Priors
 from rmsl.field.locating._alternatives import noise_warnings
+from rmsl.field.locating._learned import network_of, run_network
 from rmsl.field.locating._misread import misreading_warnings
 from rmsl.field.locating._moving import since_last_move, travelling_warnings
 from rmsl.field.locating._one_source import sum_over_cells
@@ -26,16 +25,14 @@ from rmsl.methods import MOST_COUNTED, resolve
 from rmsl.methods._units import PAPER_METHODS
 
 
-def solve(sensors: ArrayLike, rss: ArrayLike, **options: Any) -> Fix:
-    """`rmsl.locate` for arrays; the keywords are the fields of `Options`."""
-    checked = Options(**options)
-    return solve_snapshot(check_snapshot(sensors, rss, checked), checked)
-
-
 @one_thread()
 def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors | None = None) -> Fix:
     """`known` is a calibration's parameters for its sensors."""
-    snapshot, places, signals, priors, counts, warnings = _preprocess(snapshot, options, known)
+    snapshot = snapshot if known else since_last_move(snapshot, options)
+    if network := network_of(options):
+        fix = run_network(network, snapshot, options)
+        return with_readings(fix, snapshot, usual_floor_db(snapshot, known), options)
+    places, signals, priors, counts, warnings = _preprocess(snapshot, options, known)
     rng = np.random.default_rng(options.seed)
     if options.method == "bayes":
         draws = _posterior(signals, priors, counts, rng)
@@ -62,17 +59,16 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
 @one_thread()
 def pose_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensors | None = None) -> Posed:
     """The problem that `solve_snapshot` gives a method other than bayes, for several methods to share."""
-    _, _, signals, priors, counts, _ = _preprocess(snapshot, options, known)
+    snapshot = snapshot if known else since_last_move(snapshot, options)
+    _, signals, priors, counts, _ = _preprocess(snapshot, options, known)
     rng = np.random.default_rng(options.seed)
     return pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng))
 
 
 def _preprocess(
     snapshot: Snapshot, options: Options, known: CalibratedSensors | None
-) -> tuple[Snapshot, Snapshot, Signals, Priors, tuple[int, int], list[str]]:
-    """The readings that are used, the same merged by place, the model's inputs, the counts and warnings."""
-    if known is None and options.n_sources == 1:
-        snapshot = since_last_move(snapshot, options)
+) -> tuple[Snapshot, Signals, Priors, tuple[int, int], list[str]]:
+    """The readings merged by place, the model's inputs, the counts and the warnings."""
     counts, places, warnings = _counts(snapshot, options, known), snapshot, list(snapshot.warnings)
     if known is None:
         if options.leaves_model_open:
@@ -92,7 +88,7 @@ def _preprocess(
     at_floor = signals.censored[: len(places.sensors)].any()
     if at_floor and options.n_sources is None and options.method == "bayes":
         counts = 0, counts[1]
-    return snapshot, places, signals, as_priors(places, signals, options, known), counts, warnings
+    return places, signals, as_priors(places, signals, options, known), counts, warnings
 
 
 def _counts(snapshot: Snapshot, options: Options, known: CalibratedSensors | None) -> tuple[int, int]:

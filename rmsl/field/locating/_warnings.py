@@ -42,7 +42,7 @@ def fit_warnings(
     fix: Fix, draws: SourceDraws, snapshot: Snapshot, signals: Signals, priors: Priors, options: Options
 ) -> Iterator[str]:
     """For a fix of bayes, in metres and dB."""
-    yield from _count_warnings(fix.count_probabilities)
+    yield from count_warnings(fix.count_probabilities)
     if not fix.n_sources:
         return
     heard = ~signals.censored
@@ -141,7 +141,7 @@ def _reading_warnings(
             )
 
 
-def _count_warnings(probabilities: dict[int, float]) -> Iterator[str]:
+def count_warnings(probabilities: dict[int, float]) -> Iterator[str]:
     if max(probabilities.values()) < 0.8:
         likeliest = sorted(probabilities.items(), key=lambda pair: -pair[1])[:3]
         listed = ", ".join(f"{count} ({own:.0%})" for count, own in likeliest if own >= 0.05)

@@ -46,7 +46,7 @@ def track_each(
     if options.method != "bayes":
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
     snapshots, seconds, timed = in_time_order(readings)
-    how = options, calibration, frame, GivenSpeed(speed, timed)
+    how = SnapshotReader(options, calibration, frame), GivenSpeed(speed, timed)
     if causal:
         fixes = _from_the_past(snapshots, seconds, *how)
         return iter(_bar(progress, fixes, total=len(snapshots), unit="fix"))
@@ -79,21 +79,16 @@ class SnapshotReader:
 
 
 def _from_the_past(
-    snapshots: Sequence[xr.Dataset],
-    seconds: Sequence[float],
-    options: Options,
-    calibration: xr.Dataset | None,
-    frame: LocalFrame | None,
-    given: GivenSpeed,
+    snapshots: Sequence[xr.Dataset], seconds: Sequence[float], fresh: SnapshotReader, given: GivenSpeed
 ) -> Iterator[Fix]:
     trackers: dict[str | None, CausalTracker] = {}
     last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
-    readers = {name: SnapshotReader(options, calibration, frame) for name in last}
+    readers = {name: copy.copy(fresh) for name in last}
     for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):
         reader = readers[name := _emitter(snapshot)]
         step, blank = reader.read(snapshot, second)
         if name not in trackers and step.snapshot is not None:
-            trackers[name] = CausalTracker(reader.options, given, _generator(options))
+            trackers[name] = CausalTracker(reader.options, given, _generator(reader.given))
         try:
             fix = trackers[name].follow(step) if name in trackers else None
         except ValueError as error:
@@ -128,22 +123,20 @@ def _from_the_whole(
 def _one_emitter(
     snapshots: Sequence[xr.Dataset],
     seconds: Sequence[float],
-    options: Options,
-    calibration: xr.Dataset | None,
-    frame: LocalFrame | None,
+    fresh: SnapshotReader,
     given: GivenSpeed,
     *,
     done: Callable[[float], object] = lambda _: None,
 ) -> list[Fix]:
     if len(snapshots) == 1:
-        fix = locate_one(snapshots[0], options, calibration, frame)
+        fix = locate_one(snapshots[0], fresh.given, fresh.calibration, fresh.frame)
         return [replace(fix, ids=tuple(range(1, fix.n_sources + 1)))]
-    reader = SnapshotReader(options, calibration, frame)
+    reader = copy.copy(fresh)
     run, blanks = zip(*map(reader.read, snapshots, seconds), strict=True)
     if all(blank.error for blank in blanks):
         return list(blanks)
     try:
-        fixes = smooth(run, reader.options, given, _generator(options), done).fixes()
+        fixes = smooth(run, reader.options, given, _generator(reader.given), done).fixes()
     except ValueError as error:
         return [replace(blank, error=blank.error or str(error)) for blank in blanks]
     return [

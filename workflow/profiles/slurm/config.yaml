@@ -24,6 +24,7 @@ set-resources:
   field_score: { mem_mb: 3000, runtime: 60 }
   leaderboard_site: { mem_mb: 3000, runtime: 60 }
   leaderboard_reference: { mem_mb: 3000, runtime: 60 }
+  train: { mem_mb: 6000, runtime: 60 }
   verify: { mem_mb: 2000, runtime: 20 }
 set-threads:
   timing: 1 # it has the node to itself

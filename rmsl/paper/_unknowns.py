@@ -1,8 +1,11 @@
 """`rmsl.locate` as a study's estimator, with parts of the model kept from it."""
 
+from typing import Any
+
 import numpy as np
 
-from rmsl.field.locating._snapshot import solve
+from rmsl.field._inputs import Options, check_snapshot
+from rmsl.field.locating._snapshot import solve_snapshot
 from rmsl.problem import Estimate, Problem
 
 
@@ -23,7 +26,7 @@ def nothing_given(problem: Problem, rng: np.random.Generator) -> Estimate:
 
 
 def _locate(problem: Problem, rng: np.random.Generator, *given: str) -> Estimate:
-    known = vars(problem) | {"power_range": problem.power_range_mw}
-    arguments = {name: known[name] for name in given}
-    fix = solve(problem.sensors, problem.rss_mw, unit="mW", method="bayes", seed=rng, **arguments)
+    known: dict[str, Any] = vars(problem) | {"power_range": problem.power_range_mw}
+    options = Options(unit="mW", seed=rng, **{name: known[name] for name in given})
+    fix = solve_snapshot(check_snapshot(problem.sensors, problem.rss_mw, options), options)
     return Estimate(positions=fix.positions, powers_mw=fix.powers, radius90_m=fix.radius90)

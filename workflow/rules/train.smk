@@ -1,0 +1,33 @@
+"""`snakemake train`: the network of `learned`. It is outside the default target, as it needs JAX."""
+
+
+rule train:
+    """Train the network of `learned` on simulated scenes. It needs the extra "train"."""
+    output:
+        RUN / "learned.npz",
+    log:
+        RUN / "logs" / "train.log",
+    threads: 2
+    conda:
+        CONDA
+    params:
+        script=script("train.py"),
+        settings=[CONFIG["train_scenes"], CONFIG["train_epochs"], CONFIG["seed"]],
+        code=code("workflow.scripts.train"),
+    shell:
+        "{params.script} {output:q} {params.settings} {threads} 2>&1 | tee {log:q}"
+
+
+rule train_reference:
+    """Keep this run's network in the package, where `learned` uses it."""
+    input:
+        rules.train.output,
+    log:
+        RUN / "logs" / "train_reference.log",
+    conda:
+        CONDA
+    localrule: True
+    params:
+        file=Path("rmsl/methods/learned" if NAME == "full" else RUN, "_pretrained.npz"),
+    shell:
+        "cp {input:q} {params.file:q} 2>&1 | tee {log:q}"
