@@ -14,9 +14,11 @@ from rmsl.paper import label
 from rmsl.paper._key import METHOD_KEY
 from rmsl.study import open_results
 from workflow.benchmark.drawing import ranged
+from workflow.benchmark.summary import over_sites, ratio_over_sites
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "figures" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DESIGN_SITES = ("Antwerp", "BLE room", "Lille", "POWDER")  # on which `learned` was designed
 
 
 def table(name: str) -> pd.DataFrame:
@@ -58,7 +60,8 @@ def leaderboard_summary() -> str:
     columns |= {"counted": ("Real, count unknown", ".2f")}
     heads = ["Method", *(head for head, _ in columns.values()), "Won, tied, lost"]
     rows = [heads, ["---"] * len(heads)]
-    for method in ("bayes", "quasi-em", "omp", "sheng-hu", "sbl", "splot", "peaks", "ml", "centroid"):
+    rebuilds = "quasi-em", "omp", "sheng-hu", "sbl", "splot", "peaks"
+    for method in ("bayes", "learned", *rebuilds, "ml", "centroid"):
         own = board.loc[method].reindex(columns)
         cells = [ranged(own.loc[column], "value", spec) for column, (_, spec) in columns.items()]
         tally = board.loc[method][["win", "tie", "loss"]].sum().astype(int)
@@ -91,6 +94,33 @@ def field_summary() -> str:
         baseline = f"{ours.peer_error_m:{spec}}, {label(ours.peer)}: {outcome}"
         lines.append(f"| {title} | {ours.snapshots} | {error} | {baseline} | {ours.held:.0%} |")
     return "\n".join(lines)
+
+
+def learned_summary() -> str:
+    """The halves of the sites apart, since the design was chosen on the first."""
+    cases = table("field_sites").fillna({"variant": ""}).set_index(["site", "task", "variant"])
+    ours, bayes = (cases[cases.method == name] for name in ("learned", "bayes"))
+    radius = ours.radius_over_error * ours.median_error_m / (bayes.radius_over_error * bayes.median_error_m)
+    ours = ours.assign(radius=radius, bayes_held=bayes.held).reset_index()
+    seen, walk = ours.site.isin(DESIGN_SITES), (ours.variant == "walks") | (ours.site == "Duke")
+    groups = {
+        "One source": (ours.task == "one") & ~walk,
+        "Several sources": ours.task == "several",
+        "Count left out": (ours.task == "counted") & ~walk,
+        "One source, walks": (ours.task == "one") & walk,
+    }
+    heads = ["Task", "Sites", "Error / `bayes`", "Radius / `bayes`", "Cases covered", "The same, `bayes`"]
+    rows = [heads, ["---"] * len(heads)]
+    for title, chosen in groups.items():
+        for half, among in {"design": seen, "held out": ~seen, "all": True}.items():
+            own = ours[chosen & among]
+            if own.empty or (half == "all" and seen[chosen].all()):
+                continue
+            error = ranged(pd.Series(ratio_over_sites(own, "of_bayes")), "of_bayes", ".2f")
+            length = "" if own.radius.isnull().any() else f"{over_sites(own, own.radius):.2f}"
+            covered = (f"{(own[name] >= 0.8).sum()} of {len(own)}" for name in ("held", "bayes_held"))
+            rows.append([title, f"{own.site.nunique()}, {half}", error, length, *covered])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def million_trials() -> str:
@@ -143,6 +173,7 @@ WRITERS = {
         simulated_summary,
         leaderboard_summary,
         field_summary,
+        learned_summary,
         million_trials,
         trial_minutes,
         questions,
