@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from joblib.externals.loky import ProcessPoolExecutor
 from scipy import special, stats
 
 import rmsl
@@ -45,13 +46,21 @@ def test_scenes_with_too_many_sources_are_refused():
 
 
 def test_jax_with_padding_gives_the_likelihood_of_numpys_mixture():
-    jax = pytest.importorskip("jax")
-    from workflow.training.optimising import loss
+    pytest.importorskip("jax")
+
+    def losses_in_jax(weights, example):
+        import jax
+
+        from workflow.training.optimising import loss
+
+        return [float(jax.jit(loss)(weights, *example, hidden)) for hidden in (False, True)]
 
     scenes = study.scenes(setting=rmsl.Setting(n_sensors=20), trials=2)
     weights, example, scene = resolve("learned").weights, fitting._examples(scenes)[0], scenes.isel(trial=0)
     tokens = encode(scene.sensors.values, 10 * np.log10(scene.rss_mw.values))
-    in_jax, sources = jax.jit(loss), example["sources"][:3]
+    with ProcessPoolExecutor(1) as other_process:  # JAX's threads would make later tests' forks unsafe
+        in_jax = other_process.submit(losses_in_jax, weights, example).result()
+    sources = example["sources"][:3]
     for hidden in (False, True):
         mixture, log_counts = forward(weights, *tokens[:2], np.ones(20, bool), 0 if hidden else 3)
         terms = [
@@ -59,7 +68,7 @@ def test_jax_with_padding_gives_the_likelihood_of_numpys_mixture():
             for centre, log_scale, log_weight in zip(*mixture, strict=True)
         ]
         expected = -special.logsumexp(terms, axis=0).sum() / np.sqrt(3) - hidden * log_counts[2]
-        assert in_jax(weights, *example, hidden) == pytest.approx(expected, abs=1e-3)
+        assert in_jax[hidden] == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.slow

@@ -126,7 +126,8 @@ def _score_together(cases: Sequence[Case], samples: Sequence[Sample], method: Me
             return [pd.DataFrame() for _ in samples]
         return _score_baseline(method, samples)
     if method in ("bayes", "causal", "learned"):  # they take the readings as they are, and no model
-        locate = partial(by_rmsl, causal=method == "causal", method="bayes" if method == "causal" else method)
+        named: dict[str, Any] = {"method": method} if method == "learned" else {}
+        locate = partial(by_rmsl, causal=method == "causal", **named)
         return [
             sample.score_logs(partial(locate, tracked=case.task == "tracked", **sample.options))
             for case, sample in zip(cases, samples, strict=True)
