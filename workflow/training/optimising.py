@@ -1,4 +1,4 @@
-"""The network's loss, and its minimisation with the Muon optimiser. Only this module knows JAX."""
+"""The network's loss, and its minimisation with the Muon optimiser, in JAX."""
 
 from typing import Any
 
