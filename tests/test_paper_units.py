@@ -7,16 +7,34 @@ import numpy as np
 import pytest
 
 import rmsl
+from rmsl import Setting, study
 from rmsl.methods import resolve
-from rmsl.methods._units import PAPER_METHODS, in_paper_units
+from rmsl.methods._units import PAPER_METHODS
+from rmsl.methods.srwac import sr_wac_steps
 
 
 @pytest.mark.parametrize("method", PAPER_METHODS)
 def test_the_papers_own_problem_is_handed_over_as_it_is(draw, method):
     _, problem = draw(0)
-    direct, converted = resolve(method)(problem, None), in_paper_units(resolve(method), problem, None)
+    direct, converted = resolve(method).__wrapped__(problem, None), resolve(method)(problem, None)
     np.testing.assert_array_equal(direct.positions, converted.positions)
     np.testing.assert_array_equal(direct.powers_mw, converted.powers_mw)
+
+
+def test_a_study_runs_the_papers_algorithm_in_its_units_at_any_exponent():
+    errors = study.run(["ml", "ml-unscaled"], over={"alpha": [2.5, 4]}, trials=30)["error_m"]
+    np.testing.assert_array_equal(*errors.sel(alpha=2.5))
+    default, unscaled = errors.sel(alpha=4).mean(["trial", "source"])
+    assert default < 0.6 * unscaled
+    assert study.relative_rmse(study.run("ml", setting=Setting(alpha=3.5), trials=60))["value"] < 0.2
+
+
+def test_the_stages_of_sr_wac_are_those_of_the_method_at_any_scale(draw):
+    _, problem = draw(1, alpha=3.5, region=((100, 600), (0, 500)), power_range_mw=(1, 2))
+    steps, estimate = sr_wac_steps(problem), resolve("sr-wac")(problem, None)
+    assert steps.weights.any()
+    np.testing.assert_allclose(steps.positions, estimate.positions, rtol=1e-6)
+    np.testing.assert_allclose(steps.powers_mw, estimate.powers_mw, rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", PAPER_METHODS)

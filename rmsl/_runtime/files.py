@@ -1,9 +1,9 @@
-"""Atomic file writes, and checks that an output does not overwrite an input."""
+"""Atomic file writes, and checks that an output replaces neither an input nor a file of another kind."""
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -39,3 +39,21 @@ def check_writable(name: str | os.PathLike[str], inputs: Iterable[object]) -> No
         raise ValueError(f"will not write {name}: it is one of the inputs")
     if not all(os.access(each, os.W_OK) for each in (path, path.parent) if each.exists()):
         raise ValueError(f"cannot write {name}: permission denied")
+
+
+def netcdf_format(path: Path) -> str | None:
+    """The attribute `format`, by which each of our netCDF files says what it holds."""
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        return getattr(file, "format", None)
+
+
+def check_kind(path: Path, kind: str, kind_of: Callable[[Path], str | None] = netcdf_format) -> None:
+    """Refuse to replace a file, unless it is empty or `kind_of` says that it is of this kind."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return
+    with suppress(OSError, ValueError):
+        if path.is_file() and kind_of(path) == kind:
+            return
+    raise ValueError(f"will not replace {path}: it is no {kind} file. Choose another name, or delete it")

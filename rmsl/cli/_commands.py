@@ -108,9 +108,10 @@ def _model_options(args: Namespace) -> dict[str, Any]:
 
 
 def run_calibrate(args: Namespace) -> None:
+    from rmsl.field._calibration_file import check_output
     from rmsl.field.locating._each import count_fixes
 
-    check_writable(args.output, [*args.files, args.sensors])
+    check_output(args.output, [*args.files, args.sensors])
     readings = _read(args)
     _say_what_was_read(readings)
     calibration = rmsl.calibrate(readings, args.output)

@@ -2,13 +2,14 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from rmsl._runtime.files import replacing
+from rmsl._runtime.files import check_kind, check_writable, replacing
 from rmsl.field._inputs import MIN_SENSORS, Snapshot, Unheard, name_sensors
 from rmsl.field._model import SurveyMaps
 from rmsl.field._preprocessing import CalibratedSensors
@@ -25,6 +26,12 @@ _SINCE_VERSION = {
     2: "rise_m source_height_m widening",
     3: "silence_db missed",
 }
+
+
+def check_output(path: str | os.PathLike[str], inputs: Iterable[object]) -> None:
+    """Refuse, before the long work, a path to which the calibration cannot or must not be written."""
+    check_writable(path, inputs)
+    check_kind(Path(path).expanduser(), FORMAT)
 
 
 def save_calibration(calibration: xr.Dataset, path: str | os.PathLike[str]) -> None:

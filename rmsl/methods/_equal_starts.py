@@ -10,6 +10,7 @@ The starts are the paper's SR-WAC, and the grid selection of `mmse`. From each, 
 import numpy as np
 from numpy.random import Generator
 
+from rmsl.methods._units import in_paper_units
 from rmsl.methods.gradient_projection import _descend, _Rules, _scaled_units
 from rmsl.methods.mle import refine
 from rmsl.methods.mmse import _offset, _start
@@ -19,22 +20,27 @@ from rmsl.problem import Estimate, Problem
 _OFFSET_STEPS = 200
 
 
+@in_paper_units
 def sr_wac_then_projection(problem: Problem, rng: Generator) -> Estimate:
     return _projection(problem, sr_wac_steps(problem).estimate())
 
 
+@in_paper_units
 def sr_wac_then_offsets(problem: Problem, rng: Generator) -> Estimate:
     return _offsets(problem, sr_wac_steps(problem).estimate())
 
 
+@in_paper_units
 def selection_then_ml(problem: Problem, rng: Generator) -> Estimate:
     return refine(problem, _start(problem))
 
 
+@in_paper_units
 def selection_then_projection(problem: Problem, rng: Generator) -> Estimate:
     return _projection(problem, _start(problem))
 
 
+@in_paper_units
 def selection_then_offsets(problem: Problem, rng: Generator) -> Estimate:
     return _offsets(problem, _start(problem))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmsl.methods._units import in_paper_units
-from rmsl.methods.mle import ml, refine
+from rmsl.methods.mle import refine
 from rmsl.methods.srwac import sr_wac_steps
 from rmsl.problem import Estimate, Problem
 
@@ -15,23 +15,31 @@ VARIANTS = {
 }
 
 
+@in_paper_units
 def ml_rows(problem: Problem, rng: np.random.Generator) -> Estimate:
     return refine(problem, sr_wac_steps(problem, repair_rows=True).estimate())
 
 
+@in_paper_units
 def ml_threshold(problem: Problem, rng: np.random.Generator) -> Estimate:
     return refine(problem, sr_wac_steps(problem, repair_threshold=True).estimate())
 
 
+@in_paper_units
 def sr_wac_repaired(problem: Problem, rng: np.random.Generator) -> Estimate:
     return sr_wac_steps(problem, repair_rows=True, repair_threshold=True).estimate()
 
 
-def ml_rescaled(problem: Problem, rng: np.random.Generator) -> Estimate:
-    """`ml` as `rmsl.locate` runs it: in units that suit its λ, whatever the region, the powers and α."""
-    return in_paper_units(ml, problem, rng)
+def sr_wac_unscaled(problem: Problem, rng: np.random.Generator) -> Estimate:
+    return sr_wac_steps(problem, rescale=False).estimate()
 
 
+def ml_unscaled(problem: Problem, rng: np.random.Generator) -> Estimate:
+    """`ml` with the printed λ in the problem's own units, which ruins it far from the paper's scene."""
+    return refine(problem, sr_wac_unscaled(problem, rng))
+
+
+@in_paper_units
 def ml_random(problem: Problem, rng: np.random.Generator) -> Estimate:
     low, high = np.transpose([*problem.region, problem.power_range_mw])
     start = rng.uniform(low, high, (problem._needs_sources(), 3))

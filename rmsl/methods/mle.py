@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from rmsl.methods._units import in_paper_units
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.srwac import sr_wac_steps
 from rmsl.problem import Estimate, Problem
 
 
+@in_paper_units
 def ml(problem: Problem, rng: np.random.Generator) -> Estimate:
     """Algorithm 1 as printed, with only the decisions that it needs in order to run."""
     return refine(problem, sr_wac_steps(problem).estimate())
 
 
+@in_paper_units
 def ml_repaired(problem: Problem, rng: np.random.Generator) -> Estimate:
     """Algorithm 1 with two changes to its start: weighted BPDN rows, and the threshold std(s*)."""
     return refine(problem, sr_wac_steps(problem, repair_rows=True, repair_threshold=True).estimate())

@@ -16,6 +16,7 @@ import numpy as np
 from rmsl.fenton_wilkinson import moments
 from rmsl.methods._clustering import cluster, weighted_centres
 from rmsl.methods._qp import solve_qp
+from rmsl.methods._units import in_paper_units
 from rmsl.model import MIN_DISTANCE_M, Array, grid_points, path_gains
 from rmsl.problem import Estimate, Problem
 
@@ -25,6 +26,7 @@ _SUM_WEIGHT = 10.0  # of the row that enforces Σs = K
 _PATCH = grid_points(((-1, 1), (-1, 1)), (5, 5))  # the finer grid, in spacings of the coarse one
 
 
+@in_paper_units
 def mmse(problem: Problem, rng: np.random.Generator) -> Estimate:
     """Least squares on the log readings, by relaxed grid selection."""
     return _offset(problem, _start(problem), _spacing(problem) / 2, _OFFSET_STEPS)

@@ -6,11 +6,12 @@ import numpy as np
 
 from rmsl.methods._clustering import Indices, cluster, weighted_centres
 from rmsl.methods._qp import solve_qp
+from rmsl.methods._units import in_paper_units, rescaled
 from rmsl.model import Array, grid_points, path_gains
 from rmsl.problem import Estimate, Problem
 
 PENALTY = 1e-3
-"""λ of Algorithm 1, for readings in mW."""
+"""λ of Algorithm 1, for readings in mW at the scale of the paper's scene."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +43,15 @@ class Steps:
         )
 
 
+@in_paper_units
 def sr_wac(problem: Problem, rng: np.random.Generator) -> Estimate:
     """The start of Algorithm 1, as printed."""
     return sr_wac_steps(problem).estimate()
 
 
-def sr_wac_steps(problem: Problem, repair_rows: bool = False, repair_threshold: bool = False) -> Steps:
+def sr_wac_steps(
+    problem: Problem, repair_rows: bool = False, repair_threshold: bool = False, *, rescale: bool = True
+) -> Steps:
     """BPDN, the adaptive threshold max(s*) − std(s*), k-means, and weighted averages.
 
     Two decisions that the paper leaves open: where fewer than K points pass the threshold the K
@@ -56,9 +60,11 @@ def sr_wac_steps(problem: Problem, repair_rows: bool = False, repair_threshold: 
     Args:
         repair_rows: Weight the rows of BPDN; see `bpdn`.
         repair_threshold: Use the threshold std(s*), which does not cut weaker sources off.
+        rescale: Solve BPDN in the paper's units, for which λ was chosen.
     """
     n_sources, grid = problem._needs_sources(on_grid=True), grid_points(problem.region, problem.grid)
-    weights = bpdn(problem, grid, repair_rows)
+    scaled, stretch, _ = rescaled(problem) if rescale else (problem, 1.0, 1.0)
+    weights = bpdn(scaled, stretch * grid, repair_rows)
     spread = float(weights.std(ddof=1))
     threshold = spread if repair_threshold else float(weights.max()) - spread
     candidates = np.flatnonzero((weights >= threshold) & (weights > 0))

@@ -10,6 +10,7 @@ import numpy as np
 
 from rmsl.methods._clustering import Indices, cluster, weighted_centres
 from rmsl.methods._qp import solve_qp
+from rmsl.methods._units import rescaled
 from rmsl.methods.gradient_projection import _descend, _Rules, _scaled_units
 from rmsl.methods.srwac import PENALTY
 from rmsl.model import Array, grid_points, path_gains
@@ -84,10 +85,11 @@ def scene_errors(problem: Problem, sources: Array) -> Array:
     """
     errors = np.full((*SHAPE, len(sources)), np.nan)
     scored: dict[bytes, Array] = {}
+    scaled, stretch, _ = rescaled(problem)
     for (i, placement), (j, unit) in product(*(enumerate(CHOICES[key].options) for key in ("grid", "unit"))):
         grid = _grid(problem, placement)
-        dictionary = problem.power_range_mw[1] * path_gains(problem.sensors, grid, problem.alpha)
-        weights = solve_qp(dictionary, problem.rss_mw, penalty=_PENALTIES[unit])
+        dictionary = scaled.power_range_mw[1] * path_gains(scaled.sensors, stretch * grid, scaled.alpha)
+        weights = solve_qp(dictionary, scaled.rss_mw, penalty=_PENALTIES[unit])
         for k, rule in enumerate(CHOICES["threshold"].options):
             if len(chosen := passing(weights, problem._needs_sources(), rule)):
                 points, shares = grid[chosen], weights[chosen]

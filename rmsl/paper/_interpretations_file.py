@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl._runtime.files import replacing
+from rmsl._runtime.files import check_kind, replacing
 from rmsl._runtime.interrupts import interruptible
 from rmsl.model import region_size_m
 from rmsl.paper._interpretations import CHOICES, SHAPE, scene_errors
@@ -81,6 +81,7 @@ def case_of(interpretations: xr.Dataset) -> Case:
 
 def save_interpretations(interpretations: xr.Dataset, path: str | Path) -> None:
     """Write the dataset with its checksum, in one step."""
+    check_kind(Path(path), FORMAT)
     steps = interpretations["error_steps"]
     packed = {"zlib": True, "complevel": 9, "shuffle": False, "chunksizes": (1, *steps.shape[1:])}
     with replacing(Path(path)) as scratch:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from rmsl.plots.charts import Look, series
-from rmsl.plots.style import GREEN, METHOD_COLOURS, ORANGE, PURPLE, VERMILION
+from rmsl.plots.style import GREEN, METHOD_COLOURS, ORANGE, PURPLE
 from rmsl.study._labels import label, methods
 
 # The paper's methods have broken lines, and ours have solid ones.
@@ -23,7 +23,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "ml-rows": {"colour": GREEN, "dash": "dashed", "marker": "triangle"},
     "ml-threshold": {"colour": PURPLE, "dash": "dashed", "marker": "square"},
     "sr-wac-repaired": {"colour": ORANGE, "dash": "dotted", "marker": "circle"},
-    "ml-rescaled": {"colour": VERMILION, "marker": "square"},
+    "ml-unscaled": {"colour": "black", "dash": "dotted", "marker": "square"},
     "ml-random": {"colour": "black", "dash": "dotted", "marker": "x"},
     "model unknown": {"colour": GREEN},
 }

@@ -11,7 +11,7 @@ from rmsl.study._records import FAILED, NOT_RUN
 
 _LABELS = {
     "ml": "ml (as printed)",
-    "ml-rescaled": "ml-rescaled (as printed, in its own units)",
+    "ml-unscaled": "ml-unscaled (the printed λ in any units)",
     "sr-wac": "sr-wac (as printed)",
     "mmse": "mmse (reconstruction)",
     "ml-global": "ml-global (ours)",

@@ -1,12 +1,11 @@
 """A run: the specification of a set of trials, and the checks made before computing them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 
 from rmsl.methods import home
-from rmsl.model import Setting, region_size_m
 from rmsl.study._callables import callable_named
 from rmsl.study._records import FAILED, Outcome
 from rmsl.study.trials import Case, _run_trial
@@ -81,22 +80,6 @@ def check_run(run: Run) -> None:
     is_limit = "#" not in run.method and home(run.method).startswith("rmsl.methods._limit:")
     if is_limit and (reason := why_no_limit(run.case)):
         raise ValueError(f"{reason}: use bayes")
-
-
-def unit_notes(runs: Collection[Run]) -> list[str]:
-    """A warning if a sweep runs the paper's algorithm at a scale for which its λ was not chosen."""
-
-    def units(setting: Setting) -> tuple[float, float, float]:
-        return setting.alpha, region_size_m(setting.region), setting.c0 * setting.power_range_mw[1]
-
-    swept = [run for run in runs if run.case.common_numbers and run.method in ("ml", "sr-wac")]
-    unfair = any(units(run.case.setting) != units(Setting()) for run in swept)
-    if not unfair or any(run.method == "ml-rescaled" for run in runs):
-        return []
-    return [
-        "The λ of ml and sr-wac suits the paper's α, region and powers, and can ruin them at others. "
-        "For a fair comparison add ml-rescaled, which changes the units first."
-    ]
 
 
 @cache

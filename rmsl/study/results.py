@@ -12,13 +12,14 @@ import numpy as np
 import xarray as xr
 
 from rmsl._names import VERSION
-from rmsl._runtime.files import replacing
+from rmsl._runtime.files import check_kind, replacing
 from rmsl.model import region_size_m
 from rmsl.study._labels import failures
+from rmsl.study._migrations import to_format_3
 from rmsl.study._runs import Run, package_versions
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN, OK, Case
 
-FORMAT, FORMAT_VERSION = "rmsl-study", 2
+FORMAT, FORMAT_VERSION = "rmsl-study", 3
 
 # name: (type, value where no trial was run, dimensions after `trial`, meaning)
 _VARIABLES: dict[str, tuple[Any, Any, tuple[str, ...], str]] = {
@@ -138,14 +139,6 @@ def _warn_of_failures(results: xr.Dataset) -> None:
 
 
 def checksum(results: xr.Dataset) -> str:
-    """A hash of the errors, radii, statuses and counts. Some files of format 1 have no other."""
-    total = hashlib.sha256()
-    for name in ("error_m", "radius90_m", "status", "n_found"):
-        total.update(np.nan_to_num(results[name].values, nan=-1).astype("<f4").tobytes())
-    return total.hexdigest()
-
-
-def whole_checksum(results: xr.Dataset) -> str:
     """A hash of every variable and label, with the seed and the region size that errors are relative to."""
     total = hashlib.sha256(f"{results.attrs.get('seed')} {results.attrs.get('region_size_m')}".encode())
     for name in sorted(map(str, results.variables)):
@@ -158,7 +151,8 @@ def whole_checksum(results: xr.Dataset) -> str:
 
 
 def save_results(results: xr.Dataset, path: str | Path) -> None:
-    """Write a study's dataset as compressed netCDF, atomically."""
+    """Write a study's dataset as compressed netCDF, atomically. It replaces no file but another study."""
+    check_kind(Path(path), FORMAT)
     with replacing(Path(path)) as scratch:
         write_group(results, scratch)
 
@@ -170,8 +164,10 @@ def write_group(results: xr.Dataset, path: Path, group: str | None = None) -> No
     texts, codes = np.unique(message.values[failed], return_inverse=True)
     coded = message.copy(data=np.zeros(message.shape, "i4")).assign_attrs(texts=json.dumps(["", *texts]))
     coded.values[failed] = codes + 1
-    sums = {"checksum": checksum(results), "whole_checksum": whole_checksum(results)}
-    stored = results.assign(message=coded).assign_attrs(sums).drop_encoding()
+    stored = results.assign(message=coded).drop_encoding()
+    stored.attrs = {"format": FORMAT, "format_version": FORMAT_VERSION} | stored.attrs
+    stored.attrs["whole_checksum"] = checksum(results)
+    stored.attrs.pop("checksum", None)  # that of an older file, which would no longer be true
     numeric = [name for name, variable in stored.data_vars.items() if variable.dtype.kind in "fi"]
     encoding = {name: {"zlib": True, "complevel": 4, "shuffle": True} for name in numeric}
     stored.to_netcdf(path, mode="a" if group else "w", group=group, engine="netcdf4", encoding=encoding)
@@ -218,6 +214,12 @@ def _load_checked(path: Path, kind: str, version: int, description: str, **how: 
 
 
 def _read_group(path: Path, group: str | None = None) -> xr.Dataset:
+    results = as_stored(path, group)
+    return results if results.attrs["format_version"] == FORMAT_VERSION else to_format_3(results)
+
+
+def as_stored(path: Path, group: str | None = None) -> xr.Dataset:
+    """The root or a group of a file, in the format that it was written in, which its checksum describes."""
     description = "the results of an rmsl study"
     results = _load_checked(path, FORMAT, FORMAT_VERSION, description, group=group, decode_timedelta=False)
     message = results["message"]

@@ -18,7 +18,7 @@ from rmsl.problem import Estimate, Problem
 from rmsl.study._callables import callable_named, keeping_names, name_of, title_of
 from rmsl.study._design import design_of
 from rmsl.study._records import unpadded
-from rmsl.study._runs import check_run, unit_notes
+from rmsl.study._runs import check_run
 from rmsl.study._scheduling import compute_runs
 from rmsl.study._store import Store
 from rmsl.study.results import Recipe, _warn_of_failures, assemble
@@ -80,8 +80,6 @@ def run(
     runs = design.runs(names, trials, seed)
     for one in runs.values():
         check_run(one)
-    for note in unit_notes(runs.values()):
-        warnings.warn(note, stacklevel=2)
 
     labels = {one: key[0] for key, one in runs.items()}
     with keeping_names([*names.values(), case.generator]):

@@ -165,15 +165,6 @@ def test_a_sweep_that_cannot_be_run_names_the_cause(arguments, message):
         study.run(loudest, trials=2, **arguments)
 
 
-def test_the_papers_algorithm_warns_when_swept_to_another_scale():
-    with pytest.warns(UserWarning, match="add ml-rescaled"):
-        study.run("sr-wac", over={"alpha": [4]}, trials=1)
-    errors = study.run(["ml", "ml-rescaled"], over={"alpha": [2.5, 4]}, trials=30)["error_m"]
-    np.testing.assert_array_equal(*errors.sel(alpha=2.5))
-    printed, rescaled = errors.sel(alpha=4).mean(["trial", "source"])
-    assert rescaled < 0.6 * printed
-
-
 def test_the_bound_is_that_of_the_same_scenes_and_an_efficient_estimator_comes_close():
     arguments = {"over": {"sigma_db": [1]}, "setting": Setting(n_sources=1), "trials": 150}
     results, scenes = study.run("ml-global", **arguments), study.scenes(**arguments).squeeze("sigma_db")

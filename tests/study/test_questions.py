@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import yaml
 
-from rmsl.study._runs import unit_notes
 from workflow.machinery import questions
 
 ROOT = Path(__file__).parents[2]
@@ -33,7 +32,6 @@ def test_a_shipped_question_has_its_committed_table(name):
     table = pd.read_csv(ROOT / "figures" / "studies" / f"{name}.csv").query("quantity == 'failed'")
     assert table["trials"].tolist() == [run.trials for run in question.runs.values()]
     assert question.drawing["shows"] in (ROOT / "figures" / "studies" / f"{name}.md").read_text("utf-8")
-    assert not unit_notes(question.runs.values())
 
 
 def test_a_job_that_reads_a_question_loads_nothing_slow():

@@ -1,7 +1,6 @@
 """`verify` passes what another processor may give, and fails a changed estimator or file."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -60,11 +59,3 @@ def test_one_edited_number_fails(results, faults, name, place):
         file[name][place] = 0
 
     assert set(faults(results.sel({"method": ["ml"]}), edit=edit)) == {"sweeps"}
-
-
-def test_a_file_with_only_the_older_checksum_verifies(results, faults):
-    assert not faults(results.sel({"method": ["ml"]}), edit=lambda file: file.delncattr("whole_checksum"))
-    released = Path(__file__).parents[1] / "released" / "study_v1.nc"
-    finding = next(reference.verify(released))
-    assert not finding.faults
-    assert "leaves out the times" in finding.evidence

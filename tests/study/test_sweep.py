@@ -84,8 +84,8 @@ def test_bad_arguments_are_named(arguments, message):
 
 def test_only_our_files_open(tmp_path):
     results, path = study.run(guess, M=10, trials=2), tmp_path / "a.nc"
-    study.save_results(results.assign_attrs(format_version=3), path)
-    with pytest.raises(ValueError, match="format version 3"):
+    study.save_results(results.assign_attrs(format_version=4), path)
+    with pytest.raises(ValueError, match="format version 4"):
         study.open_results(path)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(ValueError, match="damaged"):

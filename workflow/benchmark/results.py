@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl._runtime.files import replacing
+from rmsl._runtime.files import check_kind, replacing
 from workflow.benchmark.case import TASKS
 
 FORMAT, FORMAT_VERSION = "rmsl benchmark", 2
@@ -48,6 +48,7 @@ def with_methods_of(scores: xr.Dataset, others: xr.Dataset) -> xr.Dataset:
 
 
 def save_scores(scores: xr.Dataset, path: str | Path) -> None:
+    check_kind(Path(path), FORMAT)
     flat = scores.reset_index("case") if "case" in scores.dims else scores
     flat = flat.assign_attrs(format=FORMAT, format_version=FORMAT_VERSION)
     with replacing(Path(path)) as scratch:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from rmsl._runtime.files import replacing
 from rmsl.methods import resolve
-from rmsl.study.results import Recipe, checksum, open_results, whole_checksum, write_group
+from rmsl.study.results import Recipe, as_stored, checksum, open_results, write_group
 from rmsl.study.trials import NOT_RUN, run_trials
 from workflow.machinery.jobs import rough_cost_s
 from workflow.machinery.plan import SWEEPS
@@ -84,17 +84,15 @@ def verify(path: str | Path, sample: int = 20) -> Iterator[Finding]:
     root = open_results(path)
     for name in [None, *json.loads(root.attrs.get("groups", "[]"))]:
         results, title = (open_results(path, name), name) if name else (root, "sweeps")
-        yield _verify_checksums(title, results)
+        yield _verify_checksum(title, as_stored(Path(path), name))
         if name != "timing":
             for method in results["method"].values:
                 yield _verify_method(f"{title}, {method}", results.sel({"method": method}), sample)
 
 
-def _verify_checksums(subject: str, results: xr.Dataset) -> Finding:
-    whole = results.attrs.get("whole_checksum")
-    intact = checksum(results) == results.attrs.get("checksum") and whole in (None, whole_checksum(results))
-    evidence = "checksum" if whole else "checksum, which in this older file leaves out the times"
-    return Finding(subject, evidence, () if intact else ("the numbers are not those that were written",))
+def _verify_checksum(subject: str, results: xr.Dataset) -> Finding:
+    intact = results.attrs.get("whole_checksum") in (None, checksum(results))
+    return Finding(subject, "checksum", () if intact else ("the numbers are not those that were written",))
 
 
 def _verify_method(subject: str, results: xr.Dataset, sample: int) -> Finding:

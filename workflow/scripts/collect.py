@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 from rmsl.methods import resolve
-from rmsl.study._runs import unit_notes
 from rmsl.study._store import Store
 from rmsl.study.results import _failure_notes, assemble, save_results
 from rmsl.study.trials import run_trials, warm_up
@@ -37,5 +36,5 @@ save_results(results, output)
 receipts.write(receipt, [output], study.key)
 
 failures = _failure_notes(results) if dataset != "unknowns" else []  # there a wrong count is a failure
-for note in failures + unit_notes(study.runs.values()):
+for note in failures:
     print(f"{name}: {note}")

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl._runtime.files import check_writable
 from rmsl._runtime.threads import one_thread
-from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, save_calibration
+from rmsl.field._calibration_file import FORMAT, FORMAT_VERSION, check_output, save_calibration
 from rmsl.field._dataset import check_readings, choose_emitters
 from rmsl.field._inputs import name_sensors
 from rmsl.field.calibration._checking import check_radius
@@ -37,13 +36,13 @@ def calibrate(
 
     Args:
         readings: A dataset from `read_readings`, or a file or table that it reads with no options.
-        output: Where to store the calibration, as netCDF.
+        output: Where to store the calibration, as netCDF. It replaces no file but another calibration.
 
     Returns:
         The calibration, for `locate(..., calibration=)`. docs/measured-data.md lists its variables.
     """
     if output is not None:
-        check_writable(output, [readings, *(readings if isinstance(readings, list | tuple) else ())])
+        check_output(output, [readings, *(readings if isinstance(readings, list | tuple) else ())])
     if not isinstance(readings, xr.Dataset):
         readings = read_readings(readings)
     surveyed = ("tx_lat" if "lat" in readings else "tx_x") in readings

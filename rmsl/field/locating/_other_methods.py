@@ -16,7 +16,6 @@ from rmsl.field._priors import Priors
 from rmsl.fix import Fix
 from rmsl.methods import _BASELINES, Estimator
 from rmsl.methods._answers import as_estimate, check_count
-from rmsl.methods._units import PAPER_METHODS, in_paper_units
 from rmsl.problem import Problem
 
 
@@ -84,7 +83,7 @@ def pose(signals: Signals, priors: Priors, options: Options, posterior: Callable
 def run_method(posed: Posed, method: str, estimator: Estimator, rng: Generator) -> Fix:
     """The answer in the map's axes, with powers in dB."""
     problem, frame = posed.problem, posed.frame
-    answer = in_paper_units(estimator, problem, rng) if method in PAPER_METHODS else estimator(problem, rng)
+    answer = estimator(problem, rng)
     try:
         estimate: Any = as_estimate(answer)
         if problem.n_sources is not None:

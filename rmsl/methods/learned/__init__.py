@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rmsl._runtime.files import replacing
+from rmsl._runtime.files import check_kind, replacing
 from rmsl.fix import Fix
 from rmsl.methods.learned._decoding import decode
 from rmsl.methods.learned._features import MOST_SENSORS, encode
@@ -20,7 +20,7 @@ from rmsl.problem import Estimate, Problem
 
 __all__ = ["Network"]
 
-_FORMAT_VERSION = 1
+_FORMAT, _FORMAT_VERSION = "rmsl network", 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +78,8 @@ class Network:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NumPy .npz file of single-precision arrays."""
+        """Write a NumPy .npz file of single-precision arrays. It replaces no file but another network."""
+        check_kind(Path(path), _FORMAT, _format_of)
         arrays = self.weights | {"radius_factors": self.radius_factors, "losses": self.losses}
         single: Weights = {name: np.float32(each) for name, each in arrays.items()}
         with replacing(Path(path)) as scratch, scratch.open("wb") as file:
@@ -97,3 +98,8 @@ class Network:
                 return cls(weights, factors, arrays["losses"].astype(float))
         except (zipfile.BadZipFile, KeyError, ValueError) as error:
             raise ValueError(f"cannot read {path} as a network: {error}") from None
+
+
+def _format_of(path: Path) -> str:
+    Network.open(path)  # it raises for any other file
+    return _FORMAT
