@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from rmsl._names import DRAWERS, VERSION, deferred, lazy
+from rmsl._runtime.lazy import lazy
 
 if TYPE_CHECKING:
     from rmsl._api import locate, track
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rmsl.fix import Fix, Track
     from rmsl.model import Setting, simulate
 
-__version__ = VERSION
+__version__ = "0.2.0"
 __all__ = ["Fix", "Setting", "Track", "calibrate", "locate", "read_readings", "simulate", "suggest", "track"]
 
 # Names load on first use, so that `rmsl --help` need not wait for numba and xarray.
@@ -27,7 +27,6 @@ __getattr__ = lazy(
         "rmsl.model": ["Setting", "simulate"],
     },
 )
-DRAWERS.update(fix=deferred("rmsl.plots.fix", "plot_fix"), track=deferred("rmsl.plots.fix", "plot_track"))
 
 
 def __dir__() -> list[str]:

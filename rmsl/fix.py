@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rmsl._names import DRAWERS
 from rmsl.model import Array
 
 if TYPE_CHECKING:
@@ -65,10 +64,6 @@ class Fix:
     noise_floor: float = field(default=np.nan, repr=False)
     suggested: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release lacks the newer fields, which take their defaults."""
-        vars(self).update(vars(Fix()) | state)
-
     @property
     def n_sources(self) -> int:
         return len(self.positions)
@@ -95,7 +90,9 @@ class Fix:
             tiles: True for a street map beneath, or the name of another base map in `xyzservices`. It
                 needs positions in degrees, and it tells the tile server where you are looking.
         """
-        return DRAWERS["fix"](self, tiles=tiles)
+        from rmsl.plots.fix import plot_fix
+
+        return plot_fix(self, tiles=tiles)
 
     def _repr_html_(self) -> str:
         if self.error:
@@ -149,7 +146,9 @@ class Track(tuple[Fix, ...]):
 
     def plot(self, *, tiles: bool | str = False) -> Any:
         """A HoloViews map of the sources of all fixes. `tiles` is as in `Fix.plot`."""
-        return DRAWERS["track"](self, tiles=tiles)
+        from rmsl.plots.fix import plot_track
+
+        return plot_track(self, tiles=tiles)
 
     def _repr_html_(self) -> str:
         failed = [fix for fix in self if fix.error]

@@ -25,7 +25,6 @@ MAX_SIGMA_DB = 24.0
 N_TERMS = 9
 GIVEN_MODEL_OUTLIER_PROBABILITY = 2e-4
 """That a reading does not follow this density, when the whole model is given. More would cost accuracy."""
-TRUSTED_WILD_CHANCE = GIVEN_MODEL_OUTLIER_PROBABILITY  # its released name
 ONE, TWO, FOUR = np.float32(1), np.float32(2), np.float32(4)  # constants that keep single precision single
 
 _HERMITE_NODES = {1: 1, 2: 48, 3: 18, 4: 12}

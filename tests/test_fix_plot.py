@@ -1,7 +1,6 @@
 import errno
 import html
 import pathlib
-import pickle
 import re
 from dataclasses import replace
 from itertools import combinations
@@ -411,14 +410,6 @@ def test_a_map_says_how_many_fixes_have_no_source(fix, ids, found):
     assert figure.title.text.endswith(f"no source in {4 - found} of 5 fixes")
     if ids:
         assert figure.select_one(Slider).format.args["times"][2:] == ["t (no source)", "u", "snapshot 5"]
-
-
-def test_a_pickle_from_before_a_field_was_added_can_be_drawn(fix):
-    old = replace(fix)
-    del vars(old)["suggested"]
-    loaded = pickle.loads(pickle.dumps(old))
-    assert loaded.suggested.shape == (0, 2)
-    assert len(loaded.plot()) == len(fix.plot())
 
 
 @pytest.mark.parametrize("name", ["map.svg", "map.html"])

@@ -10,12 +10,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
-import yaml
-from rmsl.study.tables import rmse_table
 
-from rmsl import study
+from rmsl import paper, study
 from rmsl.paper._published import read_published
-from workflow.machinery import outline, settings
+from workflow.machinery import outline
 
 ROOT = Path(__file__).parent.parent
 SCRIPTS = ROOT / "workflow" / "scripts"
@@ -32,7 +30,9 @@ def test_each_picture_of_the_report_has_one_sentence():
 
 def test_table_two_gives_the_papers_densities():
     results = study.open_results(ROOT / "data" / "reference.nc", "sensors").isel(trial=slice(20))
-    table = rmse_table(results, read_published(ROOT / "data" / "published.csv"))
+    table = paper.sweep_table(
+        study.relative_rmse(paper.along(results)), results, read_published(ROOT / "data" / "published.csv")
+    )
     assert re.findall(r"ρ = ([\d.]+)", " ".join(table.shown)) == ["1.5", "2.25", "3", "3.75", "4.5"]
     assert table.data.query("M == 60")["rho_per_m2"].unique() == pytest.approx([1.5e-5])
 
@@ -62,12 +62,6 @@ def test_a_damaged_part_of_the_interpretations_is_computed_again(tmp_path):
         target.replace("readings.nc", "receipts/readings.nc.json")
     )
     assert (project.folder / target).read_bytes() == whole
-
-
-def test_the_released_key_of_the_config_still_sizes_the_interpretations():
-    config = yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text("utf-8"))
-    config["side_trials"]["readings"] = 7
-    assert settings.checked(config)["side_trials"]["interpretations"] == 7
 
 
 def notebook(path, source):

@@ -78,7 +78,6 @@ properties:
       all_given: {$ref: "#/$defs/several"}
       timing: {$ref: "#/$defs/several"}
       interpretations: {$ref: "#/$defs/several"}
-      readings: {$ref: "#/$defs/several"}  # the released name of interpretations
       placement: {$ref: "#/$defs/several"}
   source: {enum: [trials, reference]}
   reference: {type: [string, "null"]}

@@ -40,7 +40,7 @@ class SamplerPriors:
     """What is known beforehand. None means that the posterior covers it, under `hyper`.
 
     `expected_power_db` is a level at 1 m that sources probably have, but need not. `density` (nx, ny)
-    is proportional to the probability of a source in each cell of the region. The last three have no effect.
+    is proportional to the probability of a source in each cell of the region.
     """
 
     region: Region
@@ -51,12 +51,6 @@ class SamplerPriors:
     expected_power_db: float | None = None
     density: Array | None = None
     hyper: Hyperpriors = _VAGUE
-    unknown_gains: bool = False
-    shadowing_chances: tuple[float, ...] = (1.0,)
-    height_chances: tuple[float, ...] = (1.0,)
-
-
-Knowledge = SamplerPriors  # its released name
 
 
 @dataclass(frozen=True)
@@ -69,7 +63,6 @@ class Draws:
     sources: Array
     log_likelihood: Array
     shadowing: Any = 0  # (S,) the shadowing model of each sample
-    height: Any = 0  # the same, under a released name
 
 
 @dataclass(frozen=True)
@@ -83,32 +76,29 @@ class Posterior:
     alpha: Array  # (S,)
     count_probabilities: dict[int, float]
     shadowing: Any = 0  # (S,)
-    height: Any = 0  # (S,)
 
 
-def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> Posterior:
-    """The posterior over whatever `knowledge` leaves open.
+def infer(evidence: SensorLevels, priors: SamplerPriors, rng: Generator) -> Posterior:
+    """The posterior over whatever `priors` leaves open.
 
     Given the whole model, the estimate minimises the paper's error, the RMS over the sources. Otherwise
     one source is often far less sure than the rest, and it minimises their mean error.
     """
-    (fewest, most), powers_db = knowledge.counts, knowledge.power_range_db
-    plain = (
-        not np.any(evidence.censored) and not np.any(evidence.rise_m) and knowledge.expected_power_db is None
-    )
-    if plain and fewest == most and knowledge.sigma_db is not None and knowledge.alpha and powers_db:
+    (fewest, most), powers_db = priors.counts, priors.power_range_db
+    plain = not np.any(evidence.censored) and not np.any(evidence.rise_m) and priors.expected_power_db is None
+    if plain and fewest == most and priors.sigma_db is not None and priors.alpha and powers_db:
         problem = Problem(
             sensors=evidence.sensors,
             rss_mw=10 ** (evidence.level_db / 10),
             n_sources=most,
-            sigma_db=knowledge.sigma_db,
-            alpha=knowledge.alpha,
-            region=knowledge.region,
+            sigma_db=priors.sigma_db,
+            alpha=priors.alpha,
+            region=priors.region,
             power_range_mw=(10 ** (powers_db[0] / 10), 10 ** (powers_db[1] / 10)),
         )
         draws, rms = draw_given_model(problem, rng), True
     else:
-        draws, rms = _draw_open_model(evidence, knowledge, rng), False
+        draws, rms = _draw_open_model(evidence, priors, rng), False
 
     probabilities = np.bincount(draws.counts, minlength=most + 1) / len(draws.counts)
     count = int(probabilities.argmax())
@@ -123,7 +113,6 @@ def infer(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> P
         draws.alpha[chosen],
         {k: float(probabilities[k]) for k in range(fewest, most + 1)},
         draws.shadowing[chosen],
-        draws.height[chosen],
     )
 
 
@@ -145,7 +134,7 @@ def draw_given_model(
 ) -> Draws:
     """Short chains from the best minima of the F-W objective. `effort` multiplies their length."""
     count = problem._needs_sources()
-    evidence, knowledge = _stated(problem, (count, count), wild_chance)
+    evidence, priors = _stated(problem, (count, count), wild_chance)
     # At low σ the chains cannot cross between modes, so the search must work harder.
     moves = round(np.clip(64 / max(problem.sigma_db, 1), 8, 40))
     starts = best_minima(problem, rng, moves * min(effort, 3), _START_TOLERANCE)
@@ -155,7 +144,7 @@ def draw_given_model(
     length = max(count / 3, 1) ** 1.5 * np.clip(150 / len(problem.sensors), 1, 4)
     steps = np.ceil(length * np.array([12, 5, *[3] * (n_chains - 2)])).astype(np.int64)
     betas = _ladder(count, n_chains)
-    return _draw(evidence, knowledge, starts, Schedule(betas, steps, 0, 20 * effort, 400, effort), rng)
+    return _draw(evidence, priors, starts, Schedule(betas, steps, 0, 20 * effort, 400, effort), rng)
 
 
 def _stated(
@@ -177,9 +166,9 @@ def _stated(
     )
 
 
-def _draw_open_model(evidence: SensorLevels, knowledge: SamplerPriors, rng: Generator) -> Draws:
+def _draw_open_model(evidence: SensorLevels, priors: SamplerPriors, rng: Generator) -> Draws:
     """Long chains, which start anywhere and find the sources by annealing."""
-    fewest, most = knowledge.counts
+    fewest, most = priors.counts
     typical = max(fewest, 3)
     betas, steps = _ladder(typical + 4, 8), typical * np.array([6, 4, *[3] * 6])
     # Thousands of sensors make a step costly and the posterior simple, so the chains can be shorter.
@@ -187,10 +176,10 @@ def _draw_open_model(evidence: SensorLevels, knowledge: SamplerPriors, rng: Gene
     schedule = Schedule(betas, steps, rounds, 2 * rounds, 4 * rounds, 1)
     if fewest < most:  # the count changes slowly
         schedule = Schedule(betas, steps, rounds, 3 * rounds, 3 * rounds, 2)
-    low, high = np.transpose(knowledge.region)
+    low, high = np.transpose(priors.region)
     starts = np.full((len(schedule.betas), max(fewest, 1), 3), np.nan)
     starts[..., :2] = rng.uniform(low, high, starts[..., :2].shape)
-    return _draw(evidence, knowledge, starts, schedule, rng)
+    return _draw(evidence, priors, starts, schedule, rng)
 
 
 def _heard(evidence: SensorLevels) -> int:
@@ -203,19 +192,19 @@ def _ladder(n_sources: int, n_chains: int) -> Array:
 
 
 def _draw(
-    evidence: SensorLevels, knowledge: SamplerPriors, starts: Array, schedule: Schedule, rng: Generator
+    evidence: SensorLevels, priors: SamplerPriors, starts: Array, schedule: Schedule, rng: Generator
 ) -> Draws:
     """Sample from `starts`, (n, K, 3) rows of (u, v, power in dB or NaN), which the chains take in turn."""
-    origin, reference_db = np.mean(knowledge.region, axis=1), float(np.median(evidence.level_db))
-    prior = _prior(evidence, knowledge, reference_db)
+    origin, reference_db = np.mean(priors.region, axis=1), float(np.median(evidence.level_db))
+    prior = _prior(evidence, priors, reference_db)
     n_chains, count = len(schedule.betas), starts.shape[1]
     states = np.zeros((n_chains, FIRST + 3 * prior.max_count))
     states[:, COUNT], states[:, SPREAD] = count, np.mean(SPREAD_RANGE)
-    states[:, SIGMA] = 8.0 if knowledge.sigma_db is None else max(knowledge.sigma_db, MIN_SIGMA_DB)
+    states[:, SIGMA] = 8.0 if priors.sigma_db is None else max(priors.sigma_db, MIN_SIGMA_DB)
 
     # Start where a source gives the median reading at a typical distance.
-    log_distance = math.log(region_size_m(knowledge.region) / 3)
-    alpha = knowledge.alpha or knowledge.hyper.alpha
+    log_distance = math.log(region_size_m(priors.region) / 3)
+    alpha = priors.alpha or priors.hyper.alpha
     low, high = prior.low, prior.high
     if prior.free_power:
         low, high = np.array([low, high]) + alpha * math.log(prior.spacing / 2)
@@ -239,34 +228,34 @@ def _draw(
         draws[:, ALPHA],
         sources,
         likelihoods,
-        *draws[:, [SHADOWING, SHADOWING]].T.astype(int),
+        draws[:, SHADOWING].astype(int),
     )
 
 
-def _prior(evidence: SensorLevels, knowledge: SamplerPriors, reference_db: float) -> Prior:
-    if knowledge.power_range_db is None:
+def _prior(evidence: SensorLevels, priors: SamplerPriors, reference_db: float) -> Prior:
+    if priors.power_range_db is None:
         low_db = float(np.quantile(evidence.level_db, 0.1))
         high_db = float(evidence.level_db.max()) + _LEVEL_ROOM_DB
-        if knowledge.counts[0]:  # otherwise a source that nobody hears would pass for none
+        if priors.counts[0]:  # otherwise a source that nobody hears would pass for none
             low_db -= _LEVEL_ROOM_DB
     else:
-        low_db, high_db = knowledge.power_range_db[0] - 1e-6, knowledge.power_range_db[1] + 1e-6
-    expected = knowledge.expected_power_db
-    half_width, half_height = np.ptp(knowledge.region, axis=1) / 2
-    density = np.ones((1, 1)) if knowledge.density is None else knowledge.density
+        low_db, high_db = priors.power_range_db[0] - 1e-6, priors.power_range_db[1] + 1e-6
+    expected = priors.expected_power_db
+    half_width, half_height = np.ptp(priors.region, axis=1) / 2
+    density = np.ones((1, 1)) if priors.density is None else priors.density
     return Prior(
         half_width=float(half_width),
         half_height=float(half_height),
-        spacing=region_size_m(knowledge.region) / math.sqrt(_heard(evidence)),
-        min_count=knowledge.counts[0],
-        max_count=knowledge.counts[1],
-        free_sigma=knowledge.sigma_db is None,
-        free_alpha=knowledge.alpha is None,
-        free_power=knowledge.power_range_db is None,
+        spacing=region_size_m(priors.region) / math.sqrt(_heard(evidence)),
+        min_count=priors.counts[0],
+        max_count=priors.counts[1],
+        free_sigma=priors.sigma_db is None,
+        free_alpha=priors.alpha is None,
+        free_power=priors.power_range_db is None,
         low=float(low_db - reference_db) * NEPERS_PER_DB,
         high=float(high_db - reference_db) * NEPERS_PER_DB,
         expected=0.0 if expected is None else (expected - reference_db) * NEPERS_PER_DB,
-        expected_scale=math.inf if expected is None else knowledge.hyper.power_scale_db * NEPERS_PER_DB,
+        expected_scale=math.inf if expected is None else priors.hyper.power_scale_db * NEPERS_PER_DB,
         log_density=np.ascontiguousarray(np.log(density / density.mean())),
-        hyper=knowledge.hyper,
+        hyper=priors.hyper,
     )

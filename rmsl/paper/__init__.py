@@ -1,6 +1,6 @@
 """What the paper's notebooks share: the published numbers, the verdict, and ways to lay out results."""
 
-from rmsl._names import lazy
+from rmsl._runtime.lazy import lazy
 
 # Names load on first use, so that a notebook of tables need not load HoloViews.
 _HOMES = {

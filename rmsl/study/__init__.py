@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from rmsl._names import lazy
+from rmsl._runtime.lazy import lazy
 
 if TYPE_CHECKING:
     from rmsl.study._exchange import scenes, score

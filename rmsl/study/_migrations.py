@@ -13,6 +13,7 @@ _RENAMED = {
     "ml-rescaled": "ml",
     "rmsl.methods.ablation:ml_rescaled": "ml",
 }
+_MOVED = {"rmsl.study.unknowns": "rmsl.paper.unknowns", "rmsl.study.limit": "rmsl.methods.limit"}
 # Up to format 2, these applied the printed λ in the scene's own units.
 _UNSCALED = {
     "ml": "ml-unscaled",
@@ -40,7 +41,11 @@ def _migrated(text: str) -> str:
     method = recipe["method"]
     if method in _UNSCALED and not _is_in_paper_units(Case.from_dict(recipe["case"])):
         method = _UNSCALED[method]
-    return json.dumps(recipe | {"method": _RENAMED.get(method, method)})
+    method = _RENAMED.get(method, method)
+    module, colon, function = method.partition(":")
+    if module.startswith("rmsl."):
+        module = _MOVED.get(module, module).replace("._", ".")  # modules once began with an underscore
+    return json.dumps(recipe | {"method": module + colon + function})
 
 
 def _is_in_paper_units(case: Case) -> bool:

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from rmsl._kernels.fingerprints import fingerprint
-from rmsl._names import MOVED
 from rmsl._runtime.files import replacing
 from rmsl.methods import home
 from rmsl.study._own_code import own_code
@@ -68,7 +67,7 @@ def code_key(method: str) -> str:
     target = home(method)
     module = target.partition(":")[0]
     if module.startswith("rmsl."):
-        code = {module: fingerprint(MOVED[module][0] if module in MOVED else module)}
+        code = {module: fingerprint(module)}
     elif module in (own := own_code(module)).files:
         code = own.hashes()
     else:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl._names import VERSION
+from rmsl import __version__
 from rmsl._runtime.files import check_kind, replacing
 from rmsl.model import region_size_m
 from rmsl.study._labels import failures
@@ -101,7 +101,7 @@ def assemble(
         "format_version": FORMAT_VERSION,
         "seed": str(next(iter(runs.values())).seed),
         **({"region_size_m": sides.pop()} if len(sides) == 1 else {}),
-        "versions": json.dumps({"rmsl": VERSION, **package_versions()}),
+        "versions": json.dumps({"rmsl": __version__, **package_versions()}),
     }
     coords: dict[str, Any] = {
         **dict(zip(dims, labels, strict=True)),

@@ -63,8 +63,7 @@ def test_a_wrong_or_absent_file_is_not_kept(served, tmp_path, content, cause):
 
 def test_the_environment_names_a_copy(monkeypatch):
     monkeypatch.setenv("RMSL_DATA_DIR", "all")
-    monkeypatch.setenv("RMSL_POWDER_DIR", "campus")
-    assert [DataSet(name, "", {}).folder() for name in ("powder", "ble")] == [Path("campus"), Path("all/ble")]
+    assert DataSet("ble", "", {}).folder() == Path("all/ble")
     monkeypatch.delenv("RMSL_DATA_DIR")
     assert DataSet("ble", "", {}).copy() is None
 
@@ -212,7 +211,7 @@ def test_antwerps_areas_are_absent_from_their_survey(site):
 @pytest.mark.slow
 def test_with_a_survey_bayes_halves_the_centroids_error_in_antwerp(site):
     site("antwerp")
-    figures = trial_run("antwerp-survey", most=150)
+    figures = trial_run("antwerp/survey", most=150)
     assert figures.of_centroid < 0.5
     assert figures.coverage > 0.85
 

@@ -4,15 +4,8 @@ import numpy as np
 import pytest
 
 import rmsl
-from rmsl.paper._field import block_bootstrap, count_table, error_table, summarise
 from workflow.benchmark.peers import centroid
 from workflow.benchmark.scorer import score_case
-
-
-def test_blocks_widen_the_interval_for_correlated_values():
-    values = np.repeat(np.random.default_rng(0).normal(size=200), 5)
-    _, low, high = block_bootstrap(values)
-    assert high - low == pytest.approx(2 * 1.96 * values.std() / np.sqrt(200), rel=0.25)
 
 
 @pytest.fixture
@@ -37,17 +30,12 @@ def test_the_papers_method_gives_finite_positions_on_every_real_snapshot(site):
 @pytest.mark.slow
 def test_bayes_beats_the_loudest_sensors_on_real_snapshots(cases):
     case = cases["survey", "two real"]
-    runs = {
-        name: score_case(case, name.split(".")[0], case.folds(29 / case.most))
-        .rename(columns={"trial": "snapshot"})
-        .assign(n_true=2)
-        for name in ("bayes.day", "loudest.none")
-    }
-    ours, baseline = map(summarise, runs.values())
-    assert ours["mean_error_m"] < 0.8 * baseline["mean_error_m"]
-    assert ours["coverage"] > 0.75
-    assert error_table(runs).shown["Failed"].tolist() == ["0", "0"]
-    assert count_table(runs["bayes.day"]).data["Found 2"].tolist() == [29]
+    ours, baseline = (score_case(case, name, case.folds(29 / case.most)) for name in ("bayes", "loudest"))
+    assert ours.error_m.mean() < 0.8 * baseline.error_m.mean()
+    assert (ours.error_m <= ours.radius90_m).mean() > 0.75
+    assert not ours.failed.any()
+    assert not baseline.failed.any()
+    assert ours.n_found.tolist() == [2] * 2 * 29
 
 
 def test_there_are_twenty_walks(cases):

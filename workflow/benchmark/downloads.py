@@ -22,8 +22,6 @@ class DataSet:
 
     def copy(self) -> Path | None:
         """The user's own copy, if the environment names one."""
-        if self.name == "powder" and os.environ.get("RMSL_POWDER_DIR"):
-            return Path(os.environ["RMSL_POWDER_DIR"])
         return Path(os.environ["RMSL_DATA_DIR"], self.name) if os.environ.get("RMSL_DATA_DIR") else None
 
     def folder(self) -> Path:

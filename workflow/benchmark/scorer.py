@@ -20,13 +20,10 @@ from workflow.benchmark.answers import (
     by_estimator,
     by_function,
     by_rmsl,
-    calibrated,
     takes_a_problem,
 )
 from workflow.benchmark.case import TASKS, Case, Fold, cutoff_m, runs
-from workflow.benchmark.sample import Locate, Sample, halves, losses
-
-__all__ = ["LEFT_OUT", "Answer", "calibrated", "score", "score_case", "score_site", "tasks_of"]
+from workflow.benchmark.sample import Sample, halves, losses
 
 LEFT_OUT = Path(__file__).parents[2] / "data" / "constants_left_out.csv"
 """A column for each site, with the constants that were fitted on the others."""
@@ -52,11 +49,6 @@ def enters(method: Method, case: Case) -> bool:
     if method == "learned":  # it takes no survey, and does not track
         return case.task in tasks_of(method)
     return ("counted" if case.counted and method != "causal" else case.task) in tasks_of(method)
-
-
-def score(folds: Sequence[Fold], locate: Locate) -> pd.DataFrame:
-    """A row for each snapshot and true source, of a function that is told their number."""
-    return Sample(folds).score_logs(locate)
 
 
 def score_case(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rmsl.study._store import BLOCK_TRIALS, Block, digest, run_key
 
-UNKNOWNS = "rmsl.study.unknowns"  # the module of that side study's methods, as stored recipes name it
+UNKNOWNS = "rmsl.paper._unknowns"
 
 # Rough seconds for a trial of our methods. They only size the jobs, and the sample that `verify` takes.
 _COST_S = {"limit": 0.12, "limit-doubled": 0.2, "bayes": 0.007, "ml-global": 0.004, "mmse": 0.006}

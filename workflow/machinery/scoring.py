@@ -12,22 +12,6 @@ from workflow.benchmark.sample import losses
 from workflow.benchmark.scorer import Method, score_case
 from workflow.benchmark.summary import figures_by_case
 
-_SHORT_NAMES = {
-    # name: (its variant when located, and when tracked)
-    "powder-walks": ("one/walks", None),
-    "powder": ("one/April", "tracked/April, no survey"),
-    "powder-survey": ("survey/November", None),
-    "powder-one": ("survey/April", "tracked/April, survey"),
-    "powder-two": ("survey/two real", "tracked/two real, survey"),
-    "powder-two-uncounted": ("survey/two real, counted", "tracked/two real, survey, counted"),
-    "powder-two-none": ("several/two real", "tracked/two real, no survey"),
-    "antwerp": ("one/", None),
-    "antwerp-survey": ("survey/", None),
-    "antwerp-areas": ("survey/areas left out", None),
-    "ble": ("one/", "tracked/no survey"),
-    "ble-survey": ("survey/", "tracked/survey"),
-}
-
 
 def trial_run(
     case: str | Case, method: Method = "bayes", most: int | None = 100, **options: Any
@@ -35,14 +19,11 @@ def trial_run(
     """The figures of a method on about `most` snapshots, with its error as a multiple of others'.
 
     `case` is a `Case`, or "site/task/variant", such as "lille/several/two added". `method` is a name, or a
-    function of a `Problem` or of a log. "track" is bayes, tracking. `of_bayes` has a paired 95% interval.
+    function of a `Problem` or of a log. `of_bayes` has a paired 95% interval.
     Where the count is left out, the error is GOSPA, and the centroid, which cannot estimate it, has none.
     """
-    chosen, site = (case, [case]) if isinstance(case, Case) else _named(case, method)
-    folds, method = (
-        chosen.folds((most or chosen.most) / chosen.most),
-        "bayes" if method == "track" else method,
-    )
+    chosen, site = (case, [case]) if isinstance(case, Case) else _named(case)
+    folds = chosen.folds((most or chosen.most) / chosen.most)
     scores = {"own": score_case(chosen, method, folds, site, **options)}
     scores["bayes"] = scores["own"] if method == "bayes" else score_case(chosen, "bayes", folds, site)
     if not chosen.counted:
@@ -65,10 +46,8 @@ def trial_run(
     return pd.Series(figures).round(2)
 
 
-def _named(name: str, method: Method) -> tuple[Case, list[Case]]:
+def _named(name: str) -> tuple[Case, list[Case]]:
     """The case, and all those of its site."""
-    if name in _SHORT_NAMES:
-        name = f"{name.partition('-')[0]}/{_SHORT_NAMES[name][method in ('track', 'causal', 'smoothed')]}"
     site, _, wanted = name.partition("/")
     every = benchmark.load("sites", site).CASES
     cases = {f"{each.task}/{each.variant}".rstrip("/"): each for each in every}

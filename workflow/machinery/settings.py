@@ -30,8 +30,6 @@ def checked(config: Config) -> Config:
         if not isinstance(config[key], list):
             config[key] = [config[key]]
     validate(config, "config")
-    if "readings" in config["side_trials"]:
-        config["side_trials"]["interpretations"] = config["side_trials"].pop("readings")
     for method in config["methods"]:
         if ":" not in method and method not in METHODS:
             raise ValueError(

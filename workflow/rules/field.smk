@@ -8,8 +8,7 @@ FIELD_SCORES = FIELD / f"scores-{CONFIG['field_snapshots']}"
 FIELD_NOTEBOOK = ROOT / "notebooks" / "paper" / "field.ipynb"
 FIELD_DATASET = ROOT / "data" / "field.nc" if REDRAW else RUN / "field.nc"
 LILLE_SCENES = {"measured": 400, "choosing": 40}
-ONLY_POWDER = os.environ.get("RMSL_POWDER_DIR") and not os.environ.get("RMSL_DATA_DIR")
-FIELD_SITES = CONFIG["field_sites"] or (["powder"] if ONLY_POWDER else benchmark.names("sites"))
+FIELD_SITES = CONFIG["field_sites"] or benchmark.names("sites")
 # The methods of one job share a site's calibrations, and the model that is estimated for each snapshot.
 FIELD_JOBS = {
     "rmsl": ["bayes", "causal"],
@@ -31,7 +30,7 @@ rule field_fetch_site:
     localrule: True
     params:
         script=script("field.py", "fetch"),
-        copies=[os.environ.get(name) for name in ("RMSL_DATA_DIR", "RMSL_POWDER_DIR")],
+        copies=os.environ.get("RMSL_DATA_DIR"),
         code=lambda job: fingerprint(f"workflow.benchmark.sites.{job.site}"),
     shell:
         "{params.script} {output:q} {wildcards.site} 2>&1 | tee {log:q}"

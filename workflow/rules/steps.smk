@@ -84,7 +84,6 @@ STEPS = {
 PAPERS_OWN = {"scene": "Figures 1 to 3", "table1": "Table I", "fig4": "Figure 4", "table2": "Table II", "fig5": "Figure 5"}
 TARGETS = {name: name for name in STEPS if name != "scene"}
 TARGETS |= {"fig1": "scene", "fig2": "scene", "fig3": "scene", "fig4_all": "fig4", "fig5_all": "fig5"}
-TARGETS["readings"] = "interpretations"  # its released name, which its files keep
 
 OUR_STEPS = {"limit": "limit", "unknowns": "unknowns", "density": "unknowns", "coverage": "unknowns", "placement": "unknowns"}
 ABSENT = ["interpretations"] * (not HAS_INTERPRETATIONS) + ["placement"] * (REDRAW and not PLACEMENT.is_file())
