@@ -11,7 +11,7 @@ import pandas as pd
 import yaml
 
 from rmsl.paper import label
-from rmsl.paper._key import METHOD_KEY
+from rmsl.paper.key import METHOD_KEY
 from rmsl.study import open_results
 from workflow.benchmark.drawing import ranged
 from workflow.benchmark.summary import over_sites, ratio_over_sites

@@ -20,7 +20,7 @@ import xarray as xr
 from PIL import Image
 
 import rmsl
-from rmsl.paper._publish import Shown
+from rmsl.paper.publish import Shown
 from rmsl.plots.fix import plot_fix
 from rmsl.plots.style import save
 

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from rmsl._runtime.lazy import lazy
+from rmsl.runtime.lazy import lazy
 
 if TYPE_CHECKING:
-    from rmsl._api import locate, track
-    from rmsl.field._suggesting import suggest
-    from rmsl.field.calibration._fit import calibrate
-    from rmsl.field.reading._read import read_readings
+    from rmsl.field.api import locate, track
+    from rmsl.field.calibration.fit import calibrate
+    from rmsl.field.reading.read import read_readings
+    from rmsl.field.suggesting import suggest
     from rmsl.fix import Fix, Track
     from rmsl.model import Setting, simulate
 
@@ -19,10 +19,10 @@ __all__ = ["Fix", "Setting", "Track", "calibrate", "locate", "read_readings", "s
 __getattr__ = lazy(
     __name__,
     {
-        "rmsl._api": ["locate", "track"],
-        "rmsl.field.calibration._fit": ["calibrate"],
-        "rmsl.field.reading._read": ["read_readings"],
-        "rmsl.field._suggesting": ["suggest"],
+        "rmsl.field.api": ["locate", "track"],
+        "rmsl.field.calibration.fit": ["calibrate"],
+        "rmsl.field.reading.read": ["read_readings"],
+        "rmsl.field.suggesting": ["suggest"],
         "rmsl.fix": ["Fix", "Track"],
         "rmsl.model": ["Setting", "simulate"],
     },

@@ -2,6 +2,6 @@
 
 import sys
 
-from rmsl.cli import main
+from rmsl.field.cli import main
 
 sys.exit(main())

@@ -39,7 +39,7 @@ def exact_logpdf(log_r: Array, gains: Array, sigma_db: float) -> Array:
     gains = np.asarray(gains, dtype=float)
     n_sources, s = gains.shape[-1], NEPERS_PER_DB * sigma_db
     variance, density = s * s / n_sources, np.zeros(())
-    deviations, weights = _hermite_rule(n_sources, sigma_db)
+    deviations, weights = hermite_rule(n_sources, sigma_db)
     for deviation, weight in zip(deviations.T, weights, strict=True):
         mean = np.log(gains @ np.exp(s * deviation) + 1e-300)
         density = density + weight * np.exp(np.maximum(-((log_r - mean) ** 2) / (2 * variance), -300))
@@ -47,7 +47,7 @@ def exact_logpdf(log_r: Array, gains: Array, sigma_db: float) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _hermite_rule(n_sources: int, sigma_db: float) -> tuple[Array, Array]:
+def hermite_rule(n_sources: int, sigma_db: float) -> tuple[Array, Array]:
     """Zero-sum deviations (K, Q) and their weights (Q,)."""
     if n_sources not in _HERMITE_NODES or not sigma_db > 0:
         raise ValueError(f"the exact density needs 1 to 4 sources and σ > 0, got {n_sources} and {sigma_db}")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl._layouts import as_layout, as_separation, source_offsets, unit_sensors
-from rmsl._runtime.threads import one_thread
+from rmsl.layouts import as_layout, as_separation, source_offsets, unit_sensors
+from rmsl.runtime.threads import one_thread
 
 Array = NDArray[np.float64]
 Region = tuple[tuple[float, float], tuple[float, float]]
@@ -57,10 +57,10 @@ class Setting:
     def __post_init__(self) -> None:
         # Each field is stored in canonical form, since a study's scenes are seeded from the setting.
         canonical: dict[str, object] = {
-            "n_sensors": _whole(self.n_sensors, "n_sensors", least=1),
-            "n_sources": _whole(self.n_sources, "n_sources", least=0),
+            "n_sensors": as_whole(self.n_sensors, "n_sensors", least=1),
+            "n_sources": as_whole(self.n_sources, "n_sources", least=0),
             "region": as_region(self.region),
-            "power_range_mw": _power_range(self.power_range_mw),
+            "power_range_mw": as_power_range(self.power_range_mw),
             "separation_m": as_separation(self.separation_m, as_region(self.region)),
             "layout": (layout := as_layout(self.layout)),
         }
@@ -105,7 +105,7 @@ def as_region(region: object) -> Region:
     return (x_min, x_max), (y_min, y_max)
 
 
-def _power_range(powers_mw: object) -> tuple[float, float]:
+def as_power_range(powers_mw: object) -> tuple[float, float]:
     try:
         low, high = np.asarray(powers_mw, dtype=float).tolist()
         if 0 < low <= high < math.inf:
@@ -115,7 +115,7 @@ def _power_range(powers_mw: object) -> tuple[float, float]:
     raise ValueError(f"power_range_mw must be positive (low, high), got {powers_mw!r}")
 
 
-def _whole(value: Any, name: str, *, least: int) -> int:
+def as_whole(value: Any, name: str, *, least: int) -> int:
     if not (np.ndim(value) == 0 and not isinstance(value, str | None) and value >= least and value % 1 == 0):
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
     return int(value)
@@ -148,10 +148,10 @@ def path_gains(sensors: Array, sources: Array, alpha: float) -> Array:
 def simulate(setting: Setting | None = None, *, seed: int | np.random.Generator = 0) -> Scene:
     """Draw a scene: r_m = Σ_k c₀ P_k d_mk^(−α) 10^(n_mk / 10) + ε_m, with n_mk ~ N(0, σ²)."""
     setting, rng = setting or Setting(), np.random.default_rng(seed)
-    return _draw_scene(setting, lambda _: rng, rng.standard_normal)
+    return draw_scene(setting, lambda _: rng, rng.standard_normal)
 
 
-def _draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], normals: Callable) -> Scene:
+def draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], normals: Callable) -> Scene:
     """`stream` gives the generator for each part of the scene, and `normals((M, K))` the shadowing's."""
     low, high = np.transpose(setting.region)
     sides, layout = high - low, setting.layout

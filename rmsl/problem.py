@@ -6,9 +6,9 @@ from numbers import Real
 
 import numpy as np
 
-from rmsl.model import Array, Region, _power_range, _whole, as_region
+from rmsl.model import Array, Region, as_power_range, as_region, as_whole
 
-_SOLVERS = ("fast", "cvxpy", "plain")
+SOLVERS = ("fast", "cvxpy", "plain")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,22 +50,22 @@ class Problem:
             raise ValueError(f"sigma_db must be finite and not negative, got {self.sigma_db!r}")
         if not (isinstance(self.alpha, Real) and 0 < self.alpha < math.inf):
             raise ValueError(f"alpha must be finite and positive, got {self.alpha!r}")
-        if self.solver not in _SOLVERS:
-            raise ValueError(f"unknown solver {self.solver!r}: choose from {', '.join(_SOLVERS)}")
+        if self.solver not in SOLVERS:
+            raise ValueError(f"unknown solver {self.solver!r}: choose from {', '.join(SOLVERS)}")
         if np.shape(self.grid) != (2,):
             raise ValueError(f"grid must be (nx, ny), got {self.grid!r}")
         checked = {
             "sensors": sensors,
             "rss_mw": rss_mw,
-            "n_sources": None if self.n_sources is None else _whole(self.n_sources, "n_sources", least=0),
+            "n_sources": None if self.n_sources is None else as_whole(self.n_sources, "n_sources", least=0),
             "region": as_region(self.region),
-            "power_range_mw": _power_range(self.power_range_mw),
-            "grid": tuple(_whole(n, "each side of grid", least=1) for n in self.grid),
+            "power_range_mw": as_power_range(self.power_range_mw),
+            "grid": tuple(as_whole(n, "each side of grid", least=1) for n in self.grid),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _needs_sources(self, *, on_grid: bool = False) -> int:
+    def needs_sources(self, *, on_grid: bool = False) -> int:
         """K, for a method that requires it."""
         if self.n_sources is None:
             raise ValueError("n_sources is None, but this method must be told the number of sources")

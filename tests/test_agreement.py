@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from rmsl import Setting, study
-from rmsl.paper._interpretations_file import open_interpretations, save_interpretations
+from rmsl.paper.interpretations_file import open_interpretations, save_interpretations
 from workflow.machinery.agreement import report
 
 DATA = Path(__file__).parents[1] / "data"

@@ -16,10 +16,10 @@ from sklearn.linear_model import orthogonal_mp
 
 import rmsl
 from rmsl import study
-from rmsl.cli import main
+from rmsl.field.cli import main
 from rmsl.methods import _BASELINES, METHODS, resolve
 from rmsl.methods.baselines import splot
-from rmsl.methods.baselines._settings import tuned_settings
+from rmsl.methods.baselines.settings import tuned_settings
 from rmsl.model import distances, grid_points, path_gains
 from workflow.benchmark import baselines
 

@@ -13,9 +13,9 @@ import xarray as xr
 
 import rmsl
 from rmsl import Fix
-from rmsl.cli import main
-from rmsl.field.locating import _each as snapshots
-from rmsl.field.tracking import _following
+from rmsl.field.cli import main
+from rmsl.field.locating import each as snapshots
+from rmsl.field.tracking import following
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 LOG = ("locate", "log.csv", "--sensors", "log_sensors.csv", "--sources", 1)
@@ -192,7 +192,7 @@ def test_a_causal_fix_is_flushed_before_the_next_is_begun(monkeypatch, name):
             yield Fix(positions=np.array([[52.0, 5.0]]), powers=np.zeros(1), radius90=np.ones(1), ids=(1,))
             sizes.append(len(written.getvalue()))
 
-    monkeypatch.setattr(_following, "track_each", track_each)
+    monkeypatch.setattr(following, "track_each", track_each)
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written))
     flags = ["--causal", "--speed", "0", "--sources", "1", "--format", name]
     assert main(["track", str(EXAMPLES / "moving.csv"), *flags]) == 0
@@ -324,7 +324,7 @@ def test_inspect_shows_how_far_a_refused_file_got(run, arguments, shown, cause):
 @pytest.mark.parametrize("command", ["locate", "track"])
 def test_one_line_of_the_account_is_given_unless_the_format_is_json(run, monkeypatch, command):
     monkeypatch.setattr(snapshots, "locate_each", lambda *_, **__: [Fix()])
-    monkeypatch.setattr(_following, "track_each", lambda *_, **__: [Fix()])
+    monkeypatch.setattr(following, "track_each", lambda *_, **__: [Fix()])
     assert run(command, "snapshot.csv")[2].startswith(
         "rmsl: used 81 of 81 rows: 81 fixed sensors, 1 snapshot"
     )
@@ -339,7 +339,7 @@ def test_kml_times_carry_their_zone_where_it_is_known(run, tmp_path, monkeypatch
         place = {"positions": np.array([[52.0, 5.0]]), "powers": np.zeros(1), "radius90": np.ones(1)}
         return [Fix(**place, ids=(1,), time=str(readings.time.values[0])[:19])]
 
-    monkeypatch.setattr(_following, "track_each", track_each)
+    monkeypatch.setattr(following, "track_each", track_each)
     pd.read_csv("gps.csv").assign(time=f"2025-01-01T12:00:00{offset}").to_csv(
         tmp_path / "log.csv", index=False
     )

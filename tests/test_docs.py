@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from rmsl import study
-from rmsl.cli import main
-from rmsl.paper._tables import tidy
+from rmsl.field.cli import main
+from rmsl.paper.tables import tidy
 
 ROOT = Path(__file__).parent.parent
 REFRESH = runpy.run_path(str(ROOT / "docs" / "refresh.py"))

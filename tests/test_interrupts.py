@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from rmsl import study
-from rmsl.cli import main
+from rmsl.field.cli import main
 from rmsl.methods import resolve
 from rmsl.study.trials import Case, run_trials, warm_up
 

@@ -16,13 +16,13 @@ from scipy import stats
 import rmsl
 from rmsl import study
 from rmsl.methods import resolve
-from rmsl.methods.learned import Network, _pretrained
-from rmsl.methods.learned._decoding import decode
-from rmsl.methods.learned._network import DOF
+from rmsl.methods.learned import Network, pretrained
+from rmsl.methods.learned.decoding import decode
+from rmsl.methods.learned.network import DOF
 from workflow.training import varied_scene
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
-WEIGHTS = Path(_pretrained.__file__).with_suffix(".npz")
+WEIGHTS = Path(pretrained.__file__).with_suffix(".npz")
 SCENE = rmsl.simulate(rmsl.Setting(n_sensors=60), seed=1)
 VARIED = rmsl.Setting(n_sources=6, n_sensors=300)
 
@@ -171,7 +171,7 @@ def test_it_warns_outside_what_it_was_trained_for(draw):
 
 def test_the_command_needs_no_compiler_and_no_framework():
     code = (
-        "import sys; from rmsl.cli import main;"
+        "import sys; from rmsl.field.cli import main;"
         f"main(['locate', {str(EXAMPLES / 'snapshot.csv')!r}, '--method', 'learned', '--sources', '3']);"
         "print({'numba', 'jax', 'optax', 'workflow'} & set(sys.modules))"
     )

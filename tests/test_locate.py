@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rmsl
-from rmsl.field._floors import find_floor
+from rmsl.field.floors import find_floor
 from rmsl.methods import _BASELINES, METHODS
 from rmsl.model import path_gains
 

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares, lsq_linear, minimize
 
 from rmsl._kernels.objective import fast_objective
 from rmsl.fenton_wilkinson import moments, objective
-from rmsl.methods import _equal_starts, mle, mmse, resolve
-from rmsl.methods._qp import solve_qp
+from rmsl.methods import equal_starts, mle, mmse, resolve
 from rmsl.methods.gradient_projection import MAX_ITERATIONS, gradient_projection
+from rmsl.methods.qp import solve_qp
 from rmsl.methods.srwac import PENALTY, sr_wac_steps
 from rmsl.model import grid_points, path_gains
 from workflow.machinery.plan import EQUAL_STARTS
@@ -135,7 +135,7 @@ def test_the_equal_starts_are_those_of_the_two_methods(draw, monkeypatch):
         return start
 
     for module, search in [(mle, "refine"), (mmse, "_offset")] + [
-        (_equal_starts, each) for each in ("refine", "_offset", "_projection")
+        (equal_starts, each) for each in ("refine", "_offset", "_projection")
     ]:
         monkeypatch.setattr(module, search, noted)
     for name in ("ml", "mmse", *EQUAL_STARTS):

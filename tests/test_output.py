@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from rmsl import Fix, Track
-from rmsl.cli._formats import FORMATS
-from rmsl.cli._formats._regions import regions_in_degrees
-from rmsl.cli._report import report
+from rmsl.field.cli.formats import FORMATS
+from rmsl.field.cli.formats.regions import regions_in_degrees
+from rmsl.field.cli.report import report
 from rmsl.field.coordinates import LocalFrame
 
 AWKWARD = "=<img src=x onerror=alert(1)> ]]> &amp; $[name] é咖"

@@ -9,8 +9,8 @@ import pytest
 import rmsl
 from rmsl import Setting, study
 from rmsl.methods import resolve
-from rmsl.methods._units import PAPER_METHODS
 from rmsl.methods.srwac import sr_wac_steps
+from rmsl.methods.units import PAPER_METHODS
 
 
 @pytest.mark.parametrize("method", PAPER_METHODS)

@@ -14,8 +14,8 @@ from rmsl._kernels.likelihood import SensorLevels
 from rmsl._kernels.prior import Hyperpriors
 from rmsl._kernels.sampler import Schedule
 from rmsl._kernels.summary import point_estimate
-from rmsl.methods._limit import limit
 from rmsl.methods.bayes import SamplerPriors, _draw, bayes, draw_given_model
+from rmsl.methods.limit import limit
 from rmsl.model import path_gains
 from rmsl.problem import Problem
 

@@ -7,7 +7,7 @@ import pytest
 
 import rmsl
 from rmsl import study
-from rmsl.cli import main
+from rmsl.field.cli import main
 from rmsl.methods import resolve
 
 ROOT = Path(__file__).parents[1]
@@ -16,7 +16,7 @@ FILES = {
     "readings": WALK,
     "calibration": ROOT / "tests" / "released" / "calibration_v1.nc",
     "study": ROOT / "tests" / "released" / "study_v1.nc",
-    "network": ROOT / "rmsl" / "methods" / "learned" / "_pretrained.npz",
+    "network": ROOT / "rmsl" / "methods" / "learned" / "pretrained.npz",
 }
 WRITERS = {
     "calibration": lambda path: rmsl.calibrate(rmsl.read_readings(WALK).isel(time=slice(0, None, 3)), path),

@@ -12,7 +12,7 @@ import nbformat
 import pytest
 
 from rmsl import paper, study
-from rmsl.paper._published import read_published
+from rmsl.paper.published import read_published
 from workflow.machinery import outline
 
 ROOT = Path(__file__).parent.parent

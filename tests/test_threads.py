@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rmsl
-from rmsl._runtime.threads import one_thread
+from rmsl.runtime.threads import one_thread
 from workflow.machinery.journeys import simulate_log
 
 

@@ -15,8 +15,8 @@ import rmsl
 from rmsl import study
 from rmsl.methods import resolve
 from rmsl.methods.learned import Network
-from rmsl.methods.learned._features import encode
-from rmsl.methods.learned._network import DOF, forward
+from rmsl.methods.learned.features import encode
+from rmsl.methods.learned.network import DOF, forward
 from workflow.training import fitting, varied_scene
 
 SNAKEFILE = Path(__file__).parents[1] / "workflow" / "Snakefile"
@@ -78,7 +78,7 @@ def test_a_few_steps_of_the_workflows_training_lower_the_loss(tmp_path, draw):
     config = ["--config", "train_scenes=700", "train_epochs=3"]
     done = subprocess.run([*command, *config], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    (path,) = tmp_path.glob("results/*/_pretrained.npz")
+    (path,) = tmp_path.glob("results/*/pretrained.npz")
     network = Network.open(path)
     assert len(network.losses) == 30
     assert network.losses[-10:].mean() < network.losses[:10].mean() - 0.5

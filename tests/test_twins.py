@@ -15,8 +15,8 @@ from rmsl._kernels.objective import fast_objective
 from rmsl._kernels.quadrature import fast_logpdf
 from rmsl.fenton_wilkinson import objective
 from rmsl.lognormal_sum import exact_logpdf
-from rmsl.methods import _clustering
-from rmsl.methods.gradient_projection import _descend, _Rules, _scaled_units, gradient_projection
+from rmsl.methods import clustering
+from rmsl.methods.gradient_projection import Rules, descend, gradient_projection, scaled_units
 from rmsl.methods.srwac import sr_wac_steps
 from rmsl.model import NEPERS_PER_DB, grid_points, region_size_m
 
@@ -94,7 +94,7 @@ def stopping_room(problem, end):
     room = np.full(end.size, 1e-6)
     room[free] = (
         2
-        * _Rules().zero
+        * Rules().zero
         / (NEPERS_PER_DB * problem.sigma_db) ** 2
         * np.abs(np.linalg.inv(curvature)).sum(axis=1)
     )
@@ -134,9 +134,7 @@ def test_the_shortcuts_of_the_search_change_no_step(draw, monkeypatch, sigma_db,
         problems = [draw(seed, sigma_db=sigma_db)[1] for seed in range(25)]
         starts = map(sr_wac_steps, problems)
         return [
-            _descend(
-                p, s.positions, s.powers_mw, _scaled_units(p), _Rules(iterations=999), least_squares
-            ).path
+            descend(p, s.positions, s.powers_mw, scaled_units(p), Rules(iterations=999), least_squares).path
             for p, s in zip(problems, starts, strict=True)
         ]
 
@@ -150,10 +148,10 @@ def test_the_shortcuts_of_the_search_change_no_step(draw, monkeypatch, sigma_db,
 def test_the_clusters_are_those_of_scikit_learn(seed, size, weighted):
     rng = np.random.default_rng(seed)
     points, weights = rng.permutation(grid_points(((0, 2000), (0, 2000)), (11, 11)))[:size], rng.random(size)
-    labels = _clustering.cluster(points, weights, 3, weighted=weighted)
+    labels = clustering.cluster(points, weights, 3, weighted=weighted)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_clustering, "_nearest_unless_tied", lambda *_: None)
-        np.testing.assert_array_equal(labels, _clustering.cluster(points, weights, 3, weighted=weighted))
+        patch.setattr(clustering, "_nearest_unless_tied", lambda *_: None)
+        np.testing.assert_array_equal(labels, clustering.cluster(points, weights, 3, weighted=weighted))
 
 
 @pytest.mark.slow

@@ -216,10 +216,10 @@ def test_only_what_changed_is_made_again(tmp_path):
     assert failures > 0
     assert f"| {failures} of 20 |" in text
 
-    for name in ("rmsl/model.py", "rmsl/study/results.py", "rmsl/paper/_publish.py", "helper.py"):
+    for name in ("rmsl/model.py", "rmsl/study/results.py", "rmsl/paper/publish.py", "helper.py"):
         edit(name, "\n# Reworded.\n")
     assert "Nothing to be done" in table1("--dry-run")
-    edit("rmsl/paper/_publish.py")
+    edit("rmsl/paper/publish.py")
     assert planned(table1("--dry-run")) == {"table1", "draw_table1"}
     edit("helper.py")
     assert computed(table1()) == 20
@@ -237,7 +237,7 @@ def test_only_what_changed_is_made_again(tmp_path):
     more = {"trials": 25, "sigmas": [6, 8]}
     assert computed(project.run(project.sigma_file(**more), package_copy=True, **more)) == 2 * (5 + 25)
 
-    edit("rmsl/paper/_tables.py", "\nraise KeyError('broken')\n")
+    edit("rmsl/paper/tables.py", "\nraise KeyError('broken')\n")
     copy = re.search(r"The executed copy is (.*)", table1(fails=True))[1]
     assert "broken" in (project.folder / copy).read_text(encoding="utf-8")
 

@@ -1,4 +1,4 @@
-"""A compiled solver for the quadratic program that `rmsl.methods._qp` states in cvxpy."""
+"""A compiled solver for the quadratic program that `rmsl.methods.qp` states in cvxpy."""
 
 import math
 

@@ -20,7 +20,7 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from rmsl._kernels.fingerprints import fingerprint
-from rmsl._runtime.files import replacing
+from rmsl.runtime.files import replacing
 
 
 class KernelCache(NullCache):

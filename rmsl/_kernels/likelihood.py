@@ -1,6 +1,6 @@
 """The likelihood that the sampler evaluates, in single precision and vectorised over sensors.
 
-It is the twin of `rmsl.field._model.log_reading_likelihoods`, and is handed all that the model assumes.
+It is the twin of `rmsl.field.model.log_reading_likelihoods`, and is handed all that the model assumes.
 """
 
 import math
@@ -36,7 +36,7 @@ _PROBIT = (np.float32(1.5976), np.float32(0.070566))  # Φ(t) ≈ expit(at + bt�
 
 @dataclass(frozen=True, kw_only=True)
 class SensorLevels:
-    """M readings, and H shadowing models. `rmsl.field._model` says what the fields of the same names mean.
+    """M readings, and H shadowing models. `rmsl.field.model` says what the fields of the same names mean.
 
     The defaults are the paper's model.
 

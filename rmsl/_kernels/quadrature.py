@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from rmsl._kernels.jit import fast_exp, fast_log, kernel
-from rmsl.lognormal_sum import _hermite_rule
+from rmsl.lognormal_sum import hermite_rule
 from rmsl.model import NEPERS_PER_DB, Array
 
 
 def fast_logpdf(log_r: Array, gains: Array, sigma_db: float) -> Array:
     n_sources, s = gains.shape[-1], NEPERS_PER_DB * sigma_db
-    deviations, weights = _hermite_rule(n_sources, sigma_db)
+    deviations, weights = hermite_rule(n_sources, sigma_db)
     relative = gains * np.exp(-log_r)[..., None]
     rows = np.ascontiguousarray(relative.reshape(-1, n_sources))
     density = _quadrature(rows, np.exp(s * deviations), weights, s * s / n_sources)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rmsl.methods._units import in_paper_units
 from rmsl.methods.mle import refine
 from rmsl.methods.srwac import sr_wac_steps
+from rmsl.methods.units import in_paper_units
 from rmsl.problem import Estimate, Problem
 
 VARIANTS = {
@@ -42,5 +42,5 @@ def ml_unscaled(problem: Problem, rng: np.random.Generator) -> Estimate:
 @in_paper_units
 def ml_random(problem: Problem, rng: np.random.Generator) -> Estimate:
     low, high = np.transpose([*problem.region, problem.power_range_mw])
-    start = rng.uniform(low, high, (problem._needs_sources(), 3))
+    start = rng.uniform(low, high, (problem.needs_sources(), 3))
     return refine(problem, Estimate(positions=start[:, :2], powers_mw=start[:, 2]))

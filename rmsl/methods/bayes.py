@@ -133,7 +133,7 @@ def draw_given_model(
     problem: Problem, rng: Generator, *, effort: int = 1, wild_chance: float = GIVEN_MODEL_OUTLIER_PROBABILITY
 ) -> Draws:
     """Short chains from the best minima of the F-W objective. `effort` multiplies their length."""
-    count = problem._needs_sources()
+    count = problem.needs_sources()
     evidence, priors = _stated(problem, (count, count), wild_chance)
     # At low σ the chains cannot cross between modes, so the search must work harder.
     moves = round(np.clip(64 / max(problem.sigma_db, 1), 8, 40))

@@ -19,7 +19,7 @@ from rmsl.problem import Problem
 MAX_ITERATIONS = 20_000
 
 
-class _Rules(NamedTuple):
+class Rules(NamedTuple):
     """The constants of the line search and the stopping rule, which the paper does not specify."""
 
     slope: float = 0.3  # Armijo's rule requires this fraction of the decrease that the gradient predicts
@@ -44,21 +44,21 @@ def gradient_projection(problem: Problem, positions: Array, powers_mw: Array) ->
 
     If `problem.solver` is "plain" this runs `_steps`, below, and otherwise its compiled version.
     """
-    return _descend(problem, positions, powers_mw, _scaled_units(problem), _Rules())
+    return descend(problem, positions, powers_mw, scaled_units(problem), Rules())
 
 
-def _scaled_units(problem: Problem) -> Array:
+def scaled_units(problem: Problem) -> Array:
     """The units of (u, v, P) in which `ml` searches."""
     spacing = region_size_m(problem.region) / math.sqrt(len(problem.sensors))
     return np.array([spacing, spacing, problem.power_range_mw[1]])
 
 
-def _descend(
+def descend(
     problem: Problem,
     positions: Array,
     powers_mw: Array,
     units: Array,
-    rules: _Rules,
+    rules: Rules,
     least_squares: bool = False,
 ) -> Descent:
     """Each row of (u, v, P) is `origin + units · x`, and x lies between 0 and `top`."""
@@ -88,7 +88,7 @@ def _descend(
 
 
 def _steps(
-    f: Callable[[Array], tuple[float, Array]], A: Array, b: Array, x: Array, rules: _Rules
+    f: Callable[[Array], tuple[float, Array]], A: Array, b: Array, x: Array, rules: Rules
 ) -> tuple[Array, float]:
     """Minimise f, which gives a value and a gradient, subject to A x ≥ b. Returns the iterates and f."""
     # Step 1: begin at a feasible point.

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rmsl.methods._units import in_paper_units
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.srwac import sr_wac_steps
+from rmsl.methods.units import in_paper_units
 from rmsl.problem import Estimate, Problem
 
 

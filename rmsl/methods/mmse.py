@@ -14,9 +14,9 @@ The rest is this project's design, made to work as well as it can, so it says li
 import numpy as np
 
 from rmsl.fenton_wilkinson import moments
-from rmsl.methods._clustering import cluster, weighted_centres
-from rmsl.methods._qp import solve_qp
-from rmsl.methods._units import in_paper_units
+from rmsl.methods.clustering import cluster, weighted_centres
+from rmsl.methods.qp import solve_qp
+from rmsl.methods.units import in_paper_units
 from rmsl.model import MIN_DISTANCE_M, Array, grid_points, path_gains
 from rmsl.problem import Estimate, Problem
 
@@ -29,16 +29,16 @@ _PATCH = grid_points(((-1, 1), (-1, 1)), (5, 5))  # the finer grid, in spacings 
 @in_paper_units
 def mmse(problem: Problem, rng: np.random.Generator) -> Estimate:
     """Least squares on the log readings, by relaxed grid selection."""
-    return _offset(problem, _start(problem), _spacing(problem) / 2, _OFFSET_STEPS)
+    return offset_descent(problem, selected_start(problem), _spacing(problem) / 2, _OFFSET_STEPS)
 
 
 def _spacing(problem: Problem) -> Array:
     return np.ptp(problem.region, axis=1) / (np.array(problem.grid) - 1)
 
 
-def _start(problem: Problem) -> Estimate:
+def selected_start(problem: Problem) -> Estimate:
     """Steps 1 to 4. Every source has the middle of the range of powers."""
-    n_sources = problem._needs_sources(on_grid=True)
+    n_sources = problem.needs_sources(on_grid=True)
     coarse = grid_points(problem.region, problem.grid)
     # Until there is an estimate, take the log-normal's offset for sources that are received at equal power.
     bias = moments(np.full(n_sources, 1 / n_sources), problem.sigma_db)[0] / 2
@@ -55,7 +55,7 @@ def _start(problem: Problem) -> Estimate:
 
 def _select(problem: Problem, grid: Array, bias: Array) -> Array:
     """Steps 2 and 3, with μ_m = ln(Φs)_m + bias_m."""
-    n_sources = problem._needs_sources()
+    n_sources = problem.needs_sources()
     dictionary = np.mean(problem.power_range_mw) * path_gains(problem.sensors, grid, problem.alpha)
     wanted = np.log(problem.rss_mw) - bias
     selectors = np.full(len(grid), n_sources / len(grid))
@@ -75,7 +75,7 @@ def _select(problem: Problem, grid: Array, bias: Array) -> Array:
     return weighted_centres(grid[chosen], selectors[chosen], labels, n_sources)
 
 
-def _offset(problem: Problem, start: Estimate, reach: Array, steps: int) -> Estimate:
+def offset_descent(problem: Problem, start: Estimate, reach: Array, steps: int) -> Estimate:
     """Step 5, on rows of (u, v, ln P). The bounds start at `reach` metres, and halve if a step fails."""
     assert start.powers_mw is not None
     low, high = np.transpose([*problem.region, np.log(problem.power_range_mw)])

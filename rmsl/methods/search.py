@@ -22,7 +22,7 @@ def best_minima(
     problem: Problem, rng: Generator, moves_per_source: int, tolerance: float = _TOLERANCE
 ) -> Array:
     """The lowest few local minima found, best first, as (n, K, 3) rows of (u, v, ln P)."""
-    n_sources = problem._needs_sources()
+    n_sources = problem.needs_sources()
     bounds = np.array([*problem.region, np.log(problem.power_range_mw)])
     moves = moves_per_source * n_sources
     minima, values = search(pack_problem(problem), bounds, n_sources, moves, tolerance, rng)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmsl.methods._clustering import Indices, cluster, weighted_centres
-from rmsl.methods._qp import solve_qp
-from rmsl.methods._units import in_paper_units, rescaled
+from rmsl.methods.clustering import Indices, cluster, weighted_centres
+from rmsl.methods.qp import solve_qp
+from rmsl.methods.units import in_paper_units, rescaled
 from rmsl.model import Array, grid_points, path_gains
 from rmsl.problem import Estimate, Problem
 
@@ -62,7 +62,7 @@ def sr_wac_steps(
         repair_threshold: Use the threshold std(s*), which does not cut weaker sources off.
         rescale: Solve BPDN in the paper's units, for which λ was chosen.
     """
-    n_sources, grid = problem._needs_sources(on_grid=True), grid_points(problem.region, problem.grid)
+    n_sources, grid = problem.needs_sources(on_grid=True), grid_points(problem.region, problem.grid)
     scaled, stretch, _ = rescaled(problem) if rescale else (problem, 1.0, 1.0)
     weights = bpdn(scaled, stretch * grid, repair_rows)
     spread = float(weights.std(ddof=1))

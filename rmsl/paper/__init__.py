@@ -1,13 +1,13 @@
 """What the paper's notebooks share: the published numbers, the verdict, and ways to lay out results."""
 
-from rmsl._runtime.lazy import lazy
+from rmsl.runtime.lazy import lazy
 
 # Names load on first use, so that a notebook of tables need not load HoloViews.
 _HOMES = {
-    "rmsl.paper._complexity": ["exponents", "typical_ms"],
-    "rmsl.paper._differences": ["Differences"],
-    "rmsl.paper._example": ["pictured_trial"],
-    "rmsl.paper._figures": [
+    "rmsl.paper.complexity": ["exponents", "typical_ms"],
+    "rmsl.paper.differences": ["Differences"],
+    "rmsl.paper.example": ["pictured_trial"],
+    "rmsl.paper.figures": [
         "CURVE_LABELS",
         "PUBLISHED",
         "count_figure",
@@ -18,13 +18,13 @@ _HOMES = {
         "time_figure",
         "wrong_model_figure",
     ],
-    "rmsl.paper._interpretations_file": ["open_interpretations"],
-    "rmsl.paper._publish": ["publish_figure", "publish_sentences", "publish_table"],
-    "rmsl.paper._published": ["comparable", "published_series", "read_published"],
-    "rmsl.paper._question": ["question_table"],
-    "rmsl.paper._selection": ["select"],
-    "rmsl.paper._starts": ["EQUAL_STARTS", "by_start_and_search", "starts_table"],
-    "rmsl.paper._tables": [
+    "rmsl.paper.interpretations_file": ["open_interpretations"],
+    "rmsl.paper.publish": ["publish_figure", "publish_sentences", "publish_table"],
+    "rmsl.paper.published": ["comparable", "published_series", "read_published"],
+    "rmsl.paper.question": ["question_table"],
+    "rmsl.paper.selection": ["select"],
+    "rmsl.paper.starts": ["EQUAL_STARTS", "by_start_and_search", "starts_table"],
+    "rmsl.paper.tables": [
         "DENSITY_UNIT",
         "Table",
         "exponent_table",
@@ -38,8 +38,8 @@ _HOMES = {
         "unknowns_table",
         "wrong_model_table",
     ],
-    "rmsl.paper._verdict": ["RULE", "claims_table", "numbers_table", "second_table_at_2db", "summary"],
-    "rmsl.study._labels": ["along", "fixed", "label", "swept"],
+    "rmsl.paper.verdict": ["RULE", "claims_table", "numbers_table", "second_table_at_2db", "summary"],
+    "rmsl.study.labels": ["along", "fixed", "label", "swept"],
 }
 __all__ = [name for names in _HOMES.values() for name in names]
 __getattr__ = lazy(__name__, _HOMES)

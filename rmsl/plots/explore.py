@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from rmsl._kernels.objective import fast_objective
-from rmsl.field._suggesting import variance_reduction
+from rmsl.field.suggesting import variance_reduction
 from rmsl.fix import Fix
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
-from rmsl.plots._canvas import bar_beside
-from rmsl.plots._outlines import credible_regions, joined, radius_circles
-from rmsl.plots._sweeps import error_plot
+from rmsl.plots.canvas import bar_beside
 from rmsl.plots.charts import styled
+from rmsl.plots.outlines import credible_regions, joined, radius_circles
 from rmsl.plots.style import GREY, VERMILION, YELLOW, use_backends
+from rmsl.plots.sweeps import error_plot
 from rmsl.problem import Estimate, Problem
 
 __all__ = ["bound_map", "error_plot", "landscape", "scene_map", "worth_map"]

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from rmsl.fix import Fix
 from rmsl.model import Array
-from rmsl.plots._canvas import Canvas, source_numbers
-from rmsl.plots._outlines import credible_regions, mean_overlap, radius_circles, swept_area
-from rmsl.plots._paths import source_paths
-from rmsl.plots._slider import TimeSlider
-from rmsl.plots._source_menu import SourceMenu
+from rmsl.plots.canvas import Canvas, source_numbers
+from rmsl.plots.outlines import credible_regions, mean_overlap, radius_circles, swept_area
+from rmsl.plots.paths import source_paths
+from rmsl.plots.slider import TimeSlider
+from rmsl.plots.source_menu import SourceMenu
 from rmsl.plots.style import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 
 __all__ = ["plot_fix", "plot_track"]

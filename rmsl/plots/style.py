@@ -11,7 +11,7 @@ from typing import Any
 import holoviews as hv
 import matplotlib as mpl
 
-from rmsl._runtime.files import replacing, write_text
+from rmsl.runtime.files import replacing, write_text
 
 FORMATS = ("png", "pdf", "svg", "html")
 
@@ -79,7 +79,7 @@ def save(plot: Any, *paths: str | Path) -> None:
     figure = None
     for path, kind in files.items():
         if kind == "html":
-            from rmsl.plots._page import page_html
+            from rmsl.plots.page import page_html
 
             write_text(path, page_html(plot, path.stem))
             continue

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from rmsl._runtime.lazy import lazy
+from rmsl.runtime.lazy import lazy
 
 if TYPE_CHECKING:
-    from rmsl.study._exchange import scenes, score
     from rmsl.study.bounds import cramer_rao, cramer_rao_map, cramer_rao_rmse
+    from rmsl.study.exchange import scenes, score
     from rmsl.study.metrics import cdf, compare, coverage, gospa, mef, relative_rmse
     from rmsl.study.results import open_results, save_results
     from rmsl.study.sweep import replay, run
@@ -35,7 +35,7 @@ __all__ = [
 __getattr__ = lazy(
     __name__,
     {
-        "rmsl.study._exchange": ["scenes", "score"],
+        "rmsl.study.exchange": ["scenes", "score"],
         "rmsl.study.bounds": ["cramer_rao", "cramer_rao_map", "cramer_rao_rmse"],
         "rmsl.study.metrics": ["cdf", "compare", "coverage", "gospa", "mef", "relative_rmse"],
         "rmsl.study.results": ["open_results", "save_results"],

@@ -23,8 +23,8 @@ from rmsl.model import (
     path_gains,
     region_size_m,
 )
-from rmsl.study._records import OK
 from rmsl.study.metrics import mean
+from rmsl.study.records import OK
 from rmsl.study.results import Recipe
 
 _STEP = 1e-4  # in ln g, for central differences of the moments

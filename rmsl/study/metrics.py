@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from rmsl.model import Array, distances, region_size_m
-from rmsl.study._records import unpadded
-from rmsl.study.results import _per_cell
+from rmsl.study.records import unpadded
+from rmsl.study.results import per_cell
 from rmsl.study.trials import FAILED, NOT_RUN
 
 Z95 = float(ndtri(0.975))
@@ -82,7 +82,7 @@ def trial_gospa(results: xr.Dataset, *, cutoff_m: float | None = None) -> xr.Dat
         whole = results["found_positions"].drop_vars("found", errors="ignore")
         answers = [whole, answers[0].where(whole.isnull().all(["found", "xy"]))]
     parts = xr.apply_ufunc(
-        _gospa_parts,
+        gospa_parts,
         results["true_positions"],
         xr.concat(answers, "found"),
         _region_size_m(results) / 10 if cutoff_m is None else cutoff_m,
@@ -95,7 +95,7 @@ def trial_gospa(results: xr.Dataset, *, cutoff_m: float | None = None) -> xr.Dat
     return xr.Dataset(named).where(results["status"] != NOT_RUN).transpose(*results["status"].dims)
 
 
-def _gospa_parts(sources: Array, answer: Array, cutoff_m: float) -> tuple[float, float, float]:
+def gospa_parts(sources: Array, answer: Array, cutoff_m: float) -> tuple[float, float, float]:
     """Rows of NaN are padding. A pair at the cut-off costs as much as a miss and a false source do."""
     from scipy.optimize import linear_sum_assignment
 
@@ -124,7 +124,7 @@ def compare(results: xr.Dataset, baseline: str, *, cutoff_m: float | None = None
         errors = results["error"]
     elif "error_m" not in results:
         raise ValueError("compare needs a study's trials, as in compare(results, baseline, cutoff_m=200)")
-    elif cutoff_m is None and _count_known(results):
+    elif cutoff_m is None and knows_count(results):
         errors = trial_rmse(results)
     else:
         errors = trial_gospa(results, cutoff_m=cutoff_m)["gospa_m"]
@@ -174,7 +174,7 @@ def _wilson(p: xr.DataArray, n: xr.DataArray) -> xr.Dataset:
 
 
 def _relative(results: xr.Dataset) -> xr.DataArray:
-    if not _count_known(results):
+    if not knows_count(results):
         raise ValueError(
             "the count is unknown in this study, and an error of the matched sources alone would reward "
             "leaving sources out or guessing many: use gospa"
@@ -182,15 +182,15 @@ def _relative(results: xr.Dataset) -> xr.DataArray:
     return results["error_m"].astype(float).drop_attrs() / _region_size_m(results)
 
 
-def _count_known(results: xr.Dataset) -> bool:
+def knows_count(results: xr.Dataset) -> bool:
     if "recipe" in results:
-        return not (_per_cell(results, lambda case: case.count_known) == 0).any()
+        return not (per_cell(results, lambda case: case.count_known) == 0).any()
     return "found_positions" not in results
 
 
 def _region_size_m(results: xr.Dataset) -> xr.DataArray:
     if "recipe" in results:
-        return _per_cell(results, lambda case: region_size_m(case.setting.region))
+        return per_cell(results, lambda case: region_size_m(case.setting.region))
     if "region_size_m" not in results.attrs:
         raise ValueError("the regions differ in size: keep the variable recipe, which describes them")
     return xr.DataArray(results.attrs["region_size_m"])

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from rmsl import __version__
-from rmsl._runtime.files import check_kind, replacing
 from rmsl.model import region_size_m
-from rmsl.study._labels import failures
-from rmsl.study._migrations import to_format_3
-from rmsl.study._runs import Run, package_versions
+from rmsl.runtime.files import check_kind, replacing
+from rmsl.study.labels import failures
+from rmsl.study.migrations import to_format_3
+from rmsl.study.runs import Run, package_versions
 from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN, OK, Case
 
 FORMAT, FORMAT_VERSION = "rmsl-study", 3
@@ -111,7 +111,7 @@ def assemble(
     return xr.Dataset(variables | {"recipe": xr.Variable(dims, recipes)}, coords, provenance | attrs)
 
 
-def _per_cell(results: xr.Dataset, value: Callable[[Case], float]) -> xr.DataArray:
+def per_cell(results: xr.Dataset, value: Callable[[Case], float]) -> xr.DataArray:
     """A number from the case of each cell, which stays right when studies are joined; NaN where none ran."""
     recipes = results["recipe"]
     texts, where = np.unique(recipes.values.astype(str), return_inverse=True)
@@ -119,7 +119,7 @@ def _per_cell(results: xr.Dataset, value: Callable[[Case], float]) -> xr.DataArr
     return xr.DataArray(np.array(values, float)[where].reshape(recipes.shape), recipes.coords, recipes.dims)
 
 
-def _failure_notes(results: xr.Dataset) -> list[str]:
+def failure_notes(results: xr.Dataset) -> list[str]:
     """A sentence for each method that failed in some trial."""
     notes = []
     for method in results["method"].values:
@@ -133,8 +133,8 @@ def _failure_notes(results: xr.Dataset) -> list[str]:
     return notes
 
 
-def _warn_of_failures(results: xr.Dataset) -> None:
-    for note in _failure_notes(results):
+def warn_of_failures(results: xr.Dataset) -> None:
+    for note in failure_notes(results):
         warnings.warn(note, stacklevel=3)
 
 
@@ -198,7 +198,7 @@ def open_results(path: str | Path, study: str | None = None) -> xr.Dataset:
     raise ValueError(f"{path} has no study {study!r}; it has {', '.join([*sweeps, *groups]) or 'no others'}")
 
 
-def _load_checked(path: Path, kind: str, version: int, description: str, **how: Any) -> xr.Dataset:
+def load_checked(path: Path, kind: str, version: int, description: str, **how: Any) -> xr.Dataset:
     """A netCDF file of one format, up to a version. `description` names its contents, for the error."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
@@ -221,7 +221,7 @@ def _read_group(path: Path, group: str | None = None) -> xr.Dataset:
 def as_stored(path: Path, group: str | None = None) -> xr.Dataset:
     """The root or a group of a file, in the format that it was written in, which its checksum describes."""
     description = "the results of an rmsl study"
-    results = _load_checked(path, FORMAT, FORMAT_VERSION, description, group=group, decode_timedelta=False)
+    results = load_checked(path, FORMAT, FORMAT_VERSION, description, group=group, decode_timedelta=False)
     message = results["message"]
     if "texts" in message.attrs:
         texts = np.array(json.loads(message.attrs.pop("texts")), object)

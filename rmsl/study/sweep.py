@@ -12,16 +12,16 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from rmsl.methods import Estimator, resolve
-from rmsl.methods._answers import as_estimate
+from rmsl.methods.answers import as_estimate
 from rmsl.model import Scene, Setting
 from rmsl.problem import Estimate, Problem
-from rmsl.study._callables import callable_named, keeping_names, name_of, title_of
-from rmsl.study._design import design_of
-from rmsl.study._records import unpadded
-from rmsl.study._runs import check_run
-from rmsl.study._scheduling import compute_runs
-from rmsl.study._store import Store
-from rmsl.study.results import Recipe, _warn_of_failures, assemble
+from rmsl.study.callables import callable_named, keeping_names, name_of, title_of
+from rmsl.study.design import design_of
+from rmsl.study.records import unpadded
+from rmsl.study.results import Recipe, assemble, warn_of_failures
+from rmsl.study.runs import check_run
+from rmsl.study.scheduling import compute_runs
+from rmsl.study.store import Store
 from rmsl.study.trials import Case
 
 SceneGenerator = Callable[[Setting, np.random.Generator], Scene]
@@ -74,7 +74,7 @@ def run(
         raise ValueError(f"jobs must be a whole number, at least 1, or -1 for every core; got {jobs!r}")
     if store is not None and Path(store).is_file():
         raise ValueError(f"store must name a folder, and {store} is a file")
-    case = _base_case(setting, count_known, generator, warn=store is not None)
+    case = base_case(setting, count_known, generator, warn=store is not None)
     design = design_of(case, sigma, M, over)
     names = {label: _name(one, f"method {label!r}", store is not None) for label, one in _labelled(methods)}
     runs = design.runs(names, trials, seed)
@@ -86,11 +86,11 @@ def run(
         opened = None if store is None else Store(Path(store).absolute())
         records = compute_runs(labels, cpu_count() if jobs == -1 else int(jobs), opened)
     results = assemble(("method", *design.dims), runs, records.__getitem__)
-    _warn_of_failures(results)
+    warn_of_failures(results)
     return results
 
 
-def _base_case(setting: Setting | None, count_known: bool, generator: Any, *, warn: bool = False) -> Case:
+def base_case(setting: Setting | None, count_known: bool, generator: Any, *, warn: bool = False) -> Case:
     """The case that these arguments of `run` describe, before anything is swept."""
     if not isinstance(setting, Setting | None):
         raise ValueError(f"setting must be an rmsl.Setting, got {setting!r}")
@@ -155,5 +155,5 @@ def replay(results: xr.Dataset, *, trial: int, estimator: Estimator | None = Non
         if "#" in recipe.method and (name := name_of(estimator)) != recipe.method:
             warnings.warn("The method has changed since the study ran, so its answer may too.", stacklevel=2)
     with threadpool_limits(1), keeping_names([name]):
-        answer = estimator(problem, recipe.case._rng(int(trial), seed, for_estimator=True))
+        answer = estimator(problem, recipe.case.rng(int(trial), seed, for_estimator=True))
     return Replay(scene, problem, as_estimate(answer))

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from rmsl._runtime.clock import Stopwatch
-from rmsl._runtime.interrupts import interruptible
 from rmsl.methods import Estimator
-from rmsl.methods._answers import as_estimate
+from rmsl.methods.answers import as_estimate
 from rmsl.model import Scene, Setting, simulate
 from rmsl.problem import Problem
-from rmsl.study._callables import callable_named
-from rmsl.study._common_numbers import common_scene
-from rmsl.study._records import (
+from rmsl.runtime.clock import Stopwatch
+from rmsl.runtime.interrupts import interruptible
+from rmsl.study.callables import callable_named
+from rmsl.study.common_numbers import common_scene
+from rmsl.study.records import (
     FAILED,
     FALLBACK,
     NOT_RUN,
@@ -94,12 +94,12 @@ class Case:
         digest = hashlib.sha256(json.dumps(self.to_dict()["setting"], sort_keys=True).encode()).digest()
         return 0 if self.common_numbers else int.from_bytes(digest[:8], "big")
 
-    def _rng(self, trial: int, seed: int, *, for_estimator: bool = False) -> np.random.Generator:
+    def rng(self, trial: int, seed: int, *, for_estimator: bool = False) -> np.random.Generator:
         key = (self._setting_key, trial, int(for_estimator))
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
     def scene(self, trial: int, seed: int) -> Scene:
-        rng = self._rng(trial, seed)
+        rng = self.rng(trial, seed)
         if self.generator:
             return _checked(callable_named(self.generator)(self.setting, rng), self.setting)
         return common_scene(self.setting, rng) if self.common_numbers else simulate(self.setting, seed=rng)
@@ -144,7 +144,7 @@ def trial_scene(setting: Setting, trial: int, *, seed: int) -> Scene:
 
 def generators(setting: Setting, trial: int, seed: int) -> list[np.random.Generator]:
     """A trial's two independent random streams: the scene's and the estimator's."""
-    return [Case(setting)._rng(trial, seed, for_estimator=whose) for whose in (False, True)]
+    return [Case(setting).rng(trial, seed, for_estimator=whose) for whose in (False, True)]
 
 
 def _changes(setting: Setting) -> dict[str, Any]:
@@ -163,12 +163,12 @@ def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: in
     message, and is scored as if every source had been placed at the centre of the region.
     An interrupt is not a failure: it raises KeyboardInterrupt.
     """
-    return as_records([_run_trial(estimator, case, trial, seed) for trial in trials], case.setting.n_sources)
+    return as_records([run_trial(estimator, case, trial, seed) for trial in trials], case.setting.n_sources)
 
 
-def _run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcome:
+def run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcome:
     scene = case.scene(trial, seed)
-    problem, rng = case.problem(scene), case._rng(trial, seed, for_estimator=True)
+    problem, rng = case.problem(scene), case.rng(trial, seed, for_estimator=True)
     try:
         with interruptible():
             stopwatch = Stopwatch()

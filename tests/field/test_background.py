@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import rmsl
-from rmsl.cli import main
-from rmsl.field._background import with_background
-from rmsl.field._constants import TUNED
-from rmsl.field._dataset import choose_emitters
+from rmsl.field.background import with_background
+from rmsl.field.cli import main
+from rmsl.field.constants import TUNED
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.dataset import choose_emitters
 from workflow.benchmark import intruders
 from workflow.benchmark.case import as_readings
 

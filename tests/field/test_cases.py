@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import rmsl
-from rmsl.field._dataset import each_snapshot, emitter_list
 from rmsl.field.coordinates import LocalFrame
-from rmsl.field.locating._each import count_fixes
-from rmsl.field.tracking._timing import in_time_order
+from rmsl.field.dataset import each_snapshot, emitter_list
+from rmsl.field.locating.each import count_fixes
+from rmsl.field.tracking.timing import in_time_order
 from tests.field.comparing import assert_same_readings
 
 CASES = Path(__file__).parent / "cases"

@@ -9,9 +9,9 @@ import xarray as xr
 
 import rmsl
 from rmsl import read_readings
-from rmsl.field._dataset import emitter_list
-from rmsl.field.locating import _each
-from rmsl.field.locating._each import count_fixes, locate_each
+from rmsl.field.dataset import emitter_list
+from rmsl.field.locating import each
+from rmsl.field.locating.each import count_fixes, locate_each
 from rmsl.fix import Fix
 from tests.field.comparing import assert_same_readings
 
@@ -52,7 +52,7 @@ def seen(monkeypatch):
         calls.append((snapshot, options))
         return Fix(sensors=snapshot.sensors)
 
-    monkeypatch.setattr(_each, "solve_snapshot", solve)
+    monkeypatch.setattr(each, "solve_snapshot", solve)
     return calls
 
 
@@ -287,7 +287,7 @@ def test_a_dataset_survives_netcdf(query, bad_rows, tmp_path, seen):
     readings = read_readings(frame)
     assert len(readings.attrs["warnings"]) == bad_rows
     readings.to_netcdf(tmp_path / "saved.nc")
-    before, after = (rmsl.locate(each) for each in (readings, xr.load_dataset(tmp_path / "saved.nc")))
+    before, after = (rmsl.locate(one) for one in (readings, xr.load_dataset(tmp_path / "saved.nc")))
     assert [repr(fix) for fix in after] == [repr(fix) for fix in before]
     assert [snapshot.unheard is not None for snapshot, _ in seen[:: len(before)]] == [bool(bad_rows)] * 2
 

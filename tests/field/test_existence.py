@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit, logit, softmax
 
-from rmsl.field._constants import TUNED
-from rmsl.field.tracking._existence import count_probabilities, log_odds_on
-from rmsl.field.tracking._motion import Grid, switch_probability
-from rmsl.field.tracking._numbering import Numbering
+from rmsl.field.constants import TUNED
+from rmsl.field.tracking.existence import count_probabilities, log_odds_on
+from rmsl.field.tracking.motion import Grid, switch_probability
+from rmsl.field.tracking.numbering import Numbering
 
 AREA = SimpleNamespace(grid=Grid(((0, 500), (0, 500)), (5, 5)), source_penalty=0.2, temperature=1.0)
 

@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 from rmsl import read_readings
-from rmsl.field._dataset import emitter_list
-from rmsl.field.reading import _tables
+from rmsl.field.dataset import emitter_list
+from rmsl.field.reading import tables
 from tests.field.comparing import assert_same_readings
 
 TIME = "2025-05-06T10:00:00"
@@ -390,8 +390,8 @@ HOSTILE = {
 
 @pytest.mark.parametrize("name", HOSTILE)
 def test_a_file_that_expands_beyond_the_limits_is_refused(read, name, monkeypatch):
-    monkeypatch.setattr(_tables, "MAX_BYTES", 1_000_000)
-    monkeypatch.setattr(_tables, "MAX_CELLS", 150_000)
+    monkeypatch.setattr(tables, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(tables, "MAX_CELLS", 150_000)
     with pytest.raises(ValueError, match=HOSTILE[name][1]):
         read(HOSTILE[name][0])
 

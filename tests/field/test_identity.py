@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import rmsl
 from rmsl import read_readings
-from rmsl.field._dataset import each_snapshot, emitter_list
-from rmsl.field.locating._each import count_fixes
+from rmsl.field.dataset import each_snapshot, emitter_list
+from rmsl.field.locating.each import count_fixes
 
 PLACES = [(47.0, 9.0), (47.01, 9.002), (47.003, 9.02), (47.012, 9.017)]
 TRICKY = ["a", "a #2", "a #3", "(47, 9)", "(47.01, 9.002)", "1.1", "1.10", "on", "off", "=1", "A"]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import rmsl
 from rmsl import read_readings
-from rmsl.field.reading._headers import meaning
+from rmsl.field.reading.headers import meaning
 from tests.field.test_cases import CASES, TRUTH, error_m, read, warned
 
 SQUARE = pd.DataFrame({"sensor": list("ABCD"), "x": [5, 100, 7, 90], "y": [3, 4, 100, 95]})

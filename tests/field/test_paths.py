@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from rmsl.field._constants import retuned
-from rmsl.field._inputs import Options, check_snapshot
-from rmsl.field._model import log_reading_likelihoods
-from rmsl.field._preprocessing import as_signals
-from rmsl.field.tracking import _chain
-from rmsl.field.tracking._chain import draw_paths, viterbi
-from rmsl.field.tracking._channel import Channel
-from rmsl.field.tracking._log import Log, TimedSnapshot, TrackingArea
-from rmsl.field.tracking._motion import GivenSpeed, Grid, Motion, fixed_steps, snapshot_weights, variance_m2
+from rmsl.field.constants import retuned
+from rmsl.field.inputs import Options, check_snapshot
+from rmsl.field.model import log_reading_likelihoods
+from rmsl.field.preprocessing import as_signals
+from rmsl.field.tracking import chain
+from rmsl.field.tracking.chain import draw_paths, viterbi
+from rmsl.field.tracking.channel import Channel
+from rmsl.field.tracking.log import Log, TimedSnapshot, TrackingArea
+from rmsl.field.tracking.motion import GivenSpeed, Grid, Motion, fixed_steps, snapshot_weights, variance_m2
 from rmsl.model import NEPERS_PER_DB, distances
 
 GRID = Grid(((0, 500), (0, 400)), (5, 4))
@@ -80,7 +80,7 @@ def shares(draws, size):
 def second_source(two_sources, monkeypatch):
     """One with every speed, beside a first whose path is known: a way to draw it, and the exact answer."""
     log, packed, likelihoods = two_sources
-    monkeypatch.setattr(_chain, "_THIN", 1e-12)
+    monkeypatch.setattr(chain, "_THIN", 1e-12)
     motion = Motion(GRID, GAPS_S, 0.05, GivenSpeed(None, True))
     steps, layers = motion.steps, range(len(motion.start.sum(axis=1)))
     paths, start = (
@@ -109,12 +109,12 @@ def test_the_filter_is_exact(second_source):
 
 def test_the_filter_of_a_source_that_may_be_off_is_exact(two_sources, monkeypatch):
     log, packed, likelihoods = two_sources
-    monkeypatch.setattr(_chain, "_THIN", 1e-12)
+    monkeypatch.setattr(chain, "_THIN", 1e-12)
     with retuned(track_switch_penalty=1.5):
         motion = Motion(GRID, GAPS_S, 4, GivenSpeed(20.0, True), switching=True)
     steps, paths = motion.steps, np.column_stack([[4, 4, 5, 5, 9, 8], np.zeros(6, int)])
     assert steps.change[1] == pytest.approx(np.exp(-1.5) + (1 - 2 * np.exp(-1.5)) * np.eye(2))
-    off = np.exp(_chain.terms_without(packed, paths, 1) + log.area.source_penalty) * NEPERS_PER_DB**7
+    off = np.exp(chain.terms_without(packed, paths, 1) + log.area.source_penalty) * NEPERS_PER_DB**7
     factors = [np.append(likelihoods[t, paths[t, 0]], [off[t]] * SIZE) ** WEIGHTS[t] for t in range(6)]
     blocks = (
         [[steps.change[t, b, a] * cell_moves(steps, t, b) for b in (0, 1)] for a in (0, 1)] for t in range(6)
@@ -130,14 +130,14 @@ def test_the_filter_of_a_source_that_may_be_off_is_exact(two_sources, monkeypatc
 def test_draws_follow_the_exact_smoother_whatever_is_held_in_memory(second_source, monkeypatch):
     draw, (_, _, both) = second_source
     cells, layers, last, _ = draw(20_000)
-    monkeypatch.setattr(_chain, "_MEMORY", 4 * last.size)
+    monkeypatch.setattr(chain, "_MEMORY", 4 * last.size)
     assert np.array_equal(draw(20_000)[:2], (cells, layers))
     assert np.abs(shares(layers * SIZE + cells, both.shape[1]) - both).max() < 0.01
 
 
 def test_evaluating_only_some_cells_leaves_the_filter_right_on_average(second_source, monkeypatch):
     draw, (_, forward, _) = second_source
-    monkeypatch.setattr(_chain, "_THIN", 0.03)
+    monkeypatch.setattr(chain, "_THIN", 0.03)
     ends = np.array([draw(1, seed)[2].sum(axis=0) for seed in range(1600)])
     exact = forward[-1].reshape(-1, SIZE).sum(axis=0)
     # Scaling the probabilities to a sum of one leaves a bias of second order in the noise.

@@ -12,15 +12,15 @@ from scipy.special import logsumexp, softmax
 
 import rmsl
 from rmsl._kernels.prior import SPREAD_RANGE, log_prior
-from rmsl.field._constants import TUNED
-from rmsl.field._inputs import Options, check_snapshot
-from rmsl.field._preprocessing import as_priors, as_signals
-from rmsl.field._priors import POWER_SD_RANGE_DB, VAGUE_DOF, ChannelPriors
-from rmsl.field.calibration._propagation import SensorSeries, fit_law
-from rmsl.field.locating._one_source import sum_over_cells
-from rmsl.field.locating._several import for_sampler
-from rmsl.field.tracking._channel import Channel, ChannelLearner
-from rmsl.field.tracking._log import Log, TimedSnapshot, TrackingArea
+from rmsl.field.calibration.propagation import SensorSeries, fit_law
+from rmsl.field.constants import TUNED
+from rmsl.field.inputs import Options, check_snapshot
+from rmsl.field.locating.one_source import sum_over_cells
+from rmsl.field.locating.several import for_sampler
+from rmsl.field.preprocessing import as_priors, as_signals
+from rmsl.field.priors import POWER_SD_RANGE_DB, VAGUE_DOF, ChannelPriors
+from rmsl.field.tracking.channel import Channel, ChannelLearner
+from rmsl.field.tracking.log import Log, TimedSnapshot, TrackingArea
 from rmsl.methods.bayes import _prior
 from rmsl.model import NEPERS_PER_DB, grid_points
 from workflow.machinery.journeys import simulate_log

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rmsl import read_readings
-from rmsl.field.reading import _tables
+from rmsl.field.reading import tables
 from tests.field.comparing import assert_same_readings
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "examples"
@@ -265,8 +265,8 @@ def test_bad_options_are_refused(read, options):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(_tables, "MAX_BYTES", 50_000)
-    monkeypatch.setattr(_tables, "MAX_CELLS", 1000)
+    monkeypatch.setattr(tables, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(tables, "MAX_CELLS", 1000)
     bomb = io.BytesIO()
     with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 100_000)

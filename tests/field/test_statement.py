@@ -16,9 +16,11 @@ from scipy.special import logsumexp, softmax
 
 import rmsl
 from rmsl._kernels.sampler import Schedule
-from rmsl.field._constants import TABLE, TUNED, retuned
-from rmsl.field._inputs import Options, Unheard, check_snapshot
-from rmsl.field._model import (
+from rmsl.field.constants import TABLE, TUNED, retuned
+from rmsl.field.inputs import Options, Unheard, check_snapshot
+from rmsl.field.locating.one_source import first_cells, fit_places, sum_over_cells
+from rmsl.field.locating.several import for_sampler, sample_sources
+from rmsl.field.model import (
     OUTLIER_SPAN_DB,
     SurveyMaps,
     innovations,
@@ -26,11 +28,9 @@ from rmsl.field._model import (
     path_loss,
     reading_likelihoods,
 )
-from rmsl.field._posterior import summarise
-from rmsl.field._preprocessing import as_priors, as_signals, vecchia_factors
-from rmsl.field._priors import ALPHA_RANGE
-from rmsl.field.locating._one_source import first_cells, fit_places, sum_over_cells
-from rmsl.field.locating._several import for_sampler, sample_sources
+from rmsl.field.posterior import summarise
+from rmsl.field.preprocessing import as_priors, as_signals, vecchia_factors
+from rmsl.field.priors import ALPHA_RANGE
 from rmsl.methods.bayes import _draw
 from rmsl.model import NEPERS_PER_DB, distances
 

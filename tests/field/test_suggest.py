@@ -10,10 +10,10 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import rmsl
-from rmsl.cli import main
-from rmsl.field._constants import TUNED, retuned
-from rmsl.field._suggesting import variance_reduction
+from rmsl.field.cli import main
+from rmsl.field.constants import TUNED, retuned
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.suggesting import variance_reduction
 from rmsl.model import distances
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "examples"

@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 import rmsl
-from rmsl.field.tracking import _following
-from rmsl.field.tracking._following import track_each
-from rmsl.field.tracking._timing import in_time_order
+from rmsl.field.tracking import following
+from rmsl.field.tracking.following import track_each
+from rmsl.field.tracking.timing import in_time_order
 from workflow.machinery.journeys import score_track, simulate_log
 
 CLEAR = {"along": 4, "shadowing_db": 2, "fading_db": 2, "gains_db": 0}
@@ -44,7 +44,7 @@ def test_the_progress_rises_steadily_to_its_total(short, n_sources, monkeypatch)
         bar.n += step
 
     bar.update = update
-    monkeypatch.setattr(_following, "progress_bar", lambda **looks: nullcontext(bar))
+    monkeypatch.setattr(following, "progress_bar", lambda **looks: nullcontext(bar))
     rmsl.track(short[0], n_sources=n_sources, progress=True)
     assert 0 < min(steps) <= max(steps) < 15
     assert bar.n == pytest.approx(100)

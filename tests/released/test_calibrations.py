@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import rmsl
-from rmsl.field._calibration_file import open_calibration
+from rmsl.field.calibration_file import open_calibration
 from rmsl.field.coordinates import LocalFrame
 from rmsl.model import distances
 

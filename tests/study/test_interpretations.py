@@ -9,15 +9,15 @@ import pandas as pd
 import pytest
 
 from rmsl import Setting, paper, study
-from rmsl.paper._differences import ALL, Differences
-from rmsl.paper._interpretations import CHOICES, matched, passing
-from rmsl.paper._interpretations_file import (
+from rmsl.paper.differences import ALL, Differences
+from rmsl.paper.interpretations import CHOICES, matched, passing
+from rmsl.paper.interpretations_file import (
     errors_m,
     open_interpretations,
     run_interpretations,
     save_interpretations,
 )
-from rmsl.paper._published import read_published
+from rmsl.paper.published import read_published
 from rmsl.study import open_results
 from rmsl.study.metrics import ratio
 from rmsl.study.trials import Case

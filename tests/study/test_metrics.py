@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import stats
 
 from rmsl import Setting, study
-from rmsl.paper._complexity import exponents
-from rmsl.paper._verdict import judge
+from rmsl.paper.complexity import exponents
+from rmsl.paper.verdict import judge
 from rmsl.problem import Estimate
 
 SETTING = Setting(n_sensors=20, region=((0, 900), (100, 500)))

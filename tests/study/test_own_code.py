@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from rmsl.study import _store as store
-from rmsl.study._own_code import own_code, untracked_modules
+from rmsl.study import store
+from rmsl.study.own_code import own_code, untracked_modules
 
 FILES = {
     "mine/__init__.py": "",
@@ -78,7 +78,7 @@ def test_a_declared_file_or_folder_of_data_changes_the_key(folder):
 def test_installed_packages_count_by_version_and_rmsl_by_what_it_loads():
     versions = own_code("mine.method").versions
     assert versions["numpy"] == np.__version__
-    assert {"rmsl._api", "rmsl.methods.mmse"} <= set(versions)
+    assert {"rmsl.field.api", "rmsl.methods.mmse"} <= set(versions)
     assert "json" not in versions
 
 

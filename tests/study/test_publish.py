@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from rmsl import Setting, study
-from rmsl.paper._publish import publish_table
-from rmsl.paper._published import comparable, read_published
-from rmsl.paper._tables import Table
+from rmsl.paper.publish import publish_table
+from rmsl.paper.published import comparable, read_published
+from rmsl.paper.tables import Table
 from rmsl.plots.charts import Look, line, panel, sheet
 from rmsl.plots.style import save
 

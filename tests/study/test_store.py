@@ -11,9 +11,9 @@ import yaml
 
 from rmsl import Setting, study
 from rmsl.methods import resolve
-from rmsl.study import _store as store
-from rmsl.study._runs import Run
-from rmsl.study._store import Block, Store, blocks, run_key
+from rmsl.study import store
+from rmsl.study.runs import Run
+from rmsl.study.store import Block, Store, blocks, run_key
 from rmsl.study.trials import Case, run_trials
 from workflow.machinery.plan import Plan
 

@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 
 import rmsl
-from rmsl._runtime.threads import one_thread
-from rmsl.field._constants import TUNED
-from rmsl.field._dataset import each_snapshot
-from rmsl.field._inputs import MIN_SENSORS
-from rmsl.field.locating._each import check_arguments, in_metres, locate_each
-from rmsl.field.locating._other_methods import Posed, run_method
-from rmsl.field.locating._snapshot import pose_snapshot
+from rmsl.field.constants import TUNED
+from rmsl.field.dataset import each_snapshot
+from rmsl.field.inputs import MIN_SENSORS
+from rmsl.field.locating.each import check_arguments, in_metres, locate_each
+from rmsl.field.locating.other_methods import Posed, run_method
+from rmsl.field.locating.snapshot import pose_snapshot
 from rmsl.methods import Estimator
 from rmsl.model import Array
+from rmsl.runtime.threads import one_thread
 
 _TOLD_POWER_DB = np.array([-3, 3])  # a problem needs a range: this, around the survey's transmitter
 _ANY_ESTIMATOR = "any:estimator"  # like a user's, it is told the whole model

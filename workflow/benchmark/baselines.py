@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from rmsl.methods import _BASELINES
-from rmsl.methods.baselines._settings import tuned_settings
+from rmsl.methods.baselines.settings import tuned_settings
 
 Settings = dict[str, float]
 

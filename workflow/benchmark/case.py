@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import pdist
 
-from rmsl.field._dataset import positions
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.dataset import positions
 from rmsl.model import Array
 
 TASKS = {
@@ -61,7 +61,7 @@ class Case:
 
     def folds(self, share: float = 1.0) -> list[Fold]:
         """In metres, with `share` of the snapshots: evenly thinned, or if tracked, each run's start."""
-        whole = [_in_metres(fold) for fold in self.load()]
+        whole = [in_metres(fold) for fold in self.load()]
         total = sum(fold.readings.sizes["time"] for fold in whole)
         kept = min(max(round(share * self.most), 2) / total, 1)
 
@@ -76,7 +76,7 @@ class Case:
 def cutoff_m(cases: Sequence[Case]) -> float:
     """A site's cut-off for GOSPA. Its length is the longer side of the sensors of its first counted case."""
     case = next(case for case in cases if case.counted)
-    sensors = np.vstack([positions(_in_metres(fold).readings, None).reshape(-1, 2) for fold in case.load()])
+    sensors = np.vstack([positions(in_metres(fold).readings, None).reshape(-1, 2) for fold in case.load()])
     return _CUTOFF * float((np.nanmax(sensors, axis=0) - np.nanmin(sensors, axis=0)).max())
 
 
@@ -145,7 +145,7 @@ def added(readings: xr.Dataset, count: int, noise_quantile: float | None = None)
 
     Where every reading holds the sensor's noise, that quantile of its readings, the sum holds it once.
     """
-    readings = _in_metres(Fold(readings)).readings
+    readings = in_metres(Fold(readings)).readings
     truth, rng = positions(readings, None, "tx_")[:, 0], np.random.default_rng(count)
     tries = (rng.choice(len(truth), count, replace=False) for _ in range(100 * _ADDED_SCENES))
     least_m = _APART * np.ptp(truth, axis=0).max()
@@ -164,7 +164,7 @@ def added(readings: xr.Dataset, count: int, noise_quantile: float | None = None)
     return scenes.assign_attrs(readings.attrs)
 
 
-def _in_metres(fold: Fold) -> Fold:
+def in_metres(fold: Fold) -> Fold:
     if "lat" not in fold.readings:
         return fold
     known = fold.readings if fold.survey is None else fold.survey

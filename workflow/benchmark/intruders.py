@@ -14,10 +14,10 @@ from joblib import Parallel, delayed
 from scipy.stats import binomtest, sem, t
 
 import rmsl
-from rmsl.field._dataset import positions
-from rmsl.paper._publish import publish_table
-from rmsl.paper._tables import Table
-from workflow.benchmark.case import Fold, _in_metres, in_blocks_of
+from rmsl.field.dataset import positions
+from rmsl.paper.publish import publish_table
+from rmsl.paper.tables import Table
+from workflow.benchmark.case import Fold, in_blocks_of, in_metres
 from workflow.benchmark.sites.powder import fixed_sensors
 
 INTRUDERS = {"None": -np.inf, "As strong": 0.0, "10 dB weaker": -10.0}
@@ -50,7 +50,7 @@ def with_intruder(day: xr.Dataset, usual: xr.Dataset, rows: np.ndarray, gain_db:
 
 def score_day(date: str, surveyed: bool) -> pd.DataFrame:
     """A row for each snapshot. Half of a stop is the background, and intruders are added to the rest."""
-    day = _in_metres(Fold(fixed_sensors(date))).readings
+    day = in_metres(Fold(fixed_sensors(date))).readings
     places, turn = positions(day, None, "tx_")[:, 0], in_blocks_of(_TURN_S, day).block.values % 2
     day, rows = day.drop_vars("block"), []
     for stop in stops(day):

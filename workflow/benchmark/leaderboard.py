@@ -21,8 +21,8 @@ def run_trials(methods: Sequence[str], path: Path, trials: int = TRIALS, **how: 
     The group has the methods that can estimate K, and is absent if none can. `how` goes to `study.run`.
     """
     from rmsl import study
-    from rmsl._runtime.files import replacing
     from rmsl.methods import resolve
+    from rmsl.runtime.files import replacing
     from rmsl.study.results import write_group
     from workflow.benchmark.answers import takes_a_problem
 
@@ -45,7 +45,7 @@ def run_trials(methods: Sequence[str], path: Path, trials: int = TRIALS, **how: 
 
 
 def _can_count(method: str) -> bool:
-    from rmsl.study._runs import Run, prepare
+    from rmsl.study.runs import Run, prepare
     from rmsl.study.trials import Case
 
     try:

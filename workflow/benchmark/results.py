@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl._runtime.files import check_kind, replacing
+from rmsl.runtime.files import check_kind, replacing
 from workflow.benchmark.case import TASKS
 
 FORMAT, FORMAT_VERSION = "rmsl benchmark", 2

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
-from rmsl.field._dataset import positions
-from rmsl.field.locating._other_methods import Posed
+from rmsl.field.dataset import positions
+from rmsl.field.locating.other_methods import Posed
 from rmsl.model import Array, distances
-from rmsl.study.metrics import _gospa_parts
+from rmsl.study.metrics import gospa_parts
 from workflow.benchmark.answers import Answer, problems
 from workflow.benchmark.case import Fold, runs
 
@@ -75,7 +75,7 @@ class Sample:
     def loss(self, trial: int, answer: Answer) -> float:
         """One snapshot's GOSPA if the count is left out, and otherwise its mean error."""
         if self.cutoff_m is not None:
-            return float(sum(_gospa_parts(self.truths[trial].sources, answer.positions, self.cutoff_m)))
+            return float(sum(gospa_parts(self.truths[trial].sources, answer.positions, self.cutoff_m)))
         return float(_matched(self.truths[trial], answer)[0].mean())
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.field._constants import retuned
+from rmsl.field.constants import retuned
 from rmsl.methods import _BASELINES, Estimator, resolve
-from rmsl.study._callables import title_of
+from rmsl.study.callables import title_of
 from workflow import benchmark
 from workflow.benchmark import baselines
 from workflow.benchmark.answers import (
@@ -62,7 +62,7 @@ def score_case(
     (scores,) = _score_together([case], [sample], method)
     if scores.empty:
         raise ValueError(_cannot_count(method))
-    _warn_of_failures(method, case, scores)
+    warn_of_failures(method, case, scores)
     return scores
 
 
@@ -90,12 +90,12 @@ def score_site(
                     labels = {"site": module.TITLE, "task": case.task, "variant": case.variant}
                     labels |= {"order": module.CASES.index(case), "counted": case.counted, "method": method}
                     if not scores.empty:
-                        _warn_of_failures(method, case, scores)
+                        warn_of_failures(method, case, scores)
                         tables.append(scores.assign(**labels))
     return pd.concat(tables) if tables else pd.DataFrame()
 
 
-def _warn_of_failures(method: Method, case: Case, scores: pd.DataFrame) -> None:
+def warn_of_failures(method: Method, case: Case, scores: pd.DataFrame) -> None:
     if len(raised := scores[scores.message != ""].drop_duplicates("trial")):
         where = f"{len(raised)} of {scores.trial.nunique()} snapshots of {case.task}/{case.variant}".rstrip(
             "/"

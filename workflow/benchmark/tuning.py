@@ -11,9 +11,9 @@ import pandas as pd
 import yaml
 from joblib import Parallel, delayed
 
-from rmsl.field._constants import TABLE, retuned
-from rmsl.paper._publish import publish_table
-from rmsl.paper._tables import Table
+from rmsl.field.constants import TABLE, retuned
+from rmsl.paper.publish import publish_table
+from rmsl.paper.tables import Table
 from workflow import benchmark
 from workflow.benchmark import scorer
 from workflow.benchmark.case import Case, Fold

@@ -1,4 +1,4 @@
-# What `make tune` tries. rmsl/field/_constants.csv says what each constant means.
+# What `make tune` tries. rmsl/field/constants.csv says what each constant means.
 snapshots: {one: 30, several: 8, counted: 8, survey: 40, tracked: 150}  # of each case
 
 constants:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper._differences import Differences
-from rmsl.paper._interpretations_file import open_interpretations
+from rmsl.paper.differences import Differences
+from rmsl.paper.interpretations_file import open_interpretations
 from rmsl.study.metrics import coverage, relative_rmse, share
 from rmsl.study.results import open_results
 from rmsl.study.trials import FAILED

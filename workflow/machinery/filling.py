@@ -4,9 +4,9 @@ import sys
 import time
 
 from rmsl.methods import home
-from rmsl.study._own_code import untracked_modules
-from rmsl.study._runs import Run, prepare
-from rmsl.study._store import Store
+from rmsl.study.own_code import untracked_modules
+from rmsl.study.runs import Run, prepare
+from rmsl.study.store import Store
 
 CHANGED = (
     "A method's code or a study has changed since this run began. Start it again: finished trials are kept."

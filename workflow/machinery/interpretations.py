@@ -5,8 +5,8 @@ from functools import cached_property
 from pathlib import Path
 
 from rmsl._kernels.fingerprints import fingerprint
-from rmsl.study._runs import package_versions
-from rmsl.study._store import digest
+from rmsl.study.runs import package_versions
+from rmsl.study.store import digest
 from rmsl.study.trials import Case
 from workflow.machinery.plan import SWEEPS, Plan
 
@@ -35,7 +35,7 @@ class InterpretationsPlan:
     @cached_property
     def parts(self) -> dict[str, range]:
         """The trials of each job, under a name that changes with all that determines them."""
-        code = [fingerprint("rmsl.paper._interpretations_file"), package_versions()]
+        code = [fingerprint("rmsl.paper.interpretations_file"), package_versions()]
         key = digest([code, self.case.to_dict(), self.cells, self.seed])[:12]
         trials = range(self.trials)
         parts = [trials[start : start + _PART_TRIALS] for start in trials[::_PART_TRIALS]]

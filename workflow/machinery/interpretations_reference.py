@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rmsl.paper._interpretations import CHOICES
-from rmsl.paper._interpretations_file import case_of, open_interpretations, run_interpretations
+from rmsl.paper.interpretations import CHOICES
+from rmsl.paper.interpretations_file import case_of, open_interpretations, run_interpretations
 from workflow.machinery.interpretations import beside
 from workflow.machinery.reference import Finding
 

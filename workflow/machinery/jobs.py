@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from rmsl.study._store import BLOCK_TRIALS, Block, digest, run_key
+from rmsl.study.store import BLOCK_TRIALS, Block, digest, run_key
 
-UNKNOWNS = "rmsl.paper._unknowns"
+UNKNOWNS = "rmsl.paper.unknowns"
 
 # Rough seconds for a trial of our methods. They only size the jobs, and the sample that `verify` takes.
 _COST_S = {"limit": 0.12, "limit-doubled": 0.2, "bayes": 0.007, "ml-global": 0.004, "mmse": 0.006}

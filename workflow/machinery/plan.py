@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from rmsl.study._design import design_of
-from rmsl.study._runs import PAPER_TRIALS, Run, why_no_limit
-from rmsl.study._store import Block, digest, run_key
+from rmsl.study.design import design_of
+from rmsl.study.runs import PAPER_TRIALS, Run, why_no_limit
+from rmsl.study.store import Block, digest, run_key
 from rmsl.study.trials import Case
 from workflow.machinery.jobs import UNKNOWNS, Group, is_users
 from workflow.machinery.questions import read_question

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from rmsl.study._design import design_of
-from rmsl.study._runs import Run, check_run
-from rmsl.study._store import run_key
+from rmsl.study.design import design_of
+from rmsl.study.runs import Run, check_run
+from rmsl.study.store import run_key
 from rmsl.study.trials import Case
 from workflow.machinery import settings
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl._runtime.files import replacing
 from rmsl.methods import resolve
+from rmsl.runtime.files import replacing
 from rmsl.study.results import Recipe, as_stored, checksum, open_results, write_group
 from rmsl.study.trials import NOT_RUN, run_trials
 from workflow.machinery.jobs import rough_cost_s

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from rmsl.methods import METHODS
-from rmsl.study._store import digest
+from rmsl.study.store import digest
 from workflow import benchmark
 from workflow.machinery import lean_imports  # noqa: F401
 

@@ -23,8 +23,8 @@ from workflow.machinery import settings
 
 from rmsl._kernels.fingerprints import fingerprint
 from rmsl.methods import METHODS
-from rmsl.study._own_code import own_code
-from rmsl.study._store import code_key, digest
+from rmsl.study.own_code import own_code
+from rmsl.study.store import code_key, digest
 from workflow import benchmark
 from workflow.machinery.lock import RunLock
 from workflow.machinery.plan import QUESTIONS, REPRODUCED, Plan
@@ -91,7 +91,7 @@ def field_code(site, methods):
     estimators = [code_key(name) for name in methods if ":" in name or name in METHODS]
     home = f"workflow.benchmark.sites.{site}"
     data_files = {name: hashed for name, hashed in own_code(home).hashes().items() if "/" in name}
-    modules = [home, "workflow.benchmark.scorer", "rmsl._api", "rmsl.field.calibration._fit", *peers]
+    modules = [home, "workflow.benchmark.scorer", "rmsl.field.api", "rmsl.field.calibration.fit", *peers]
     return digest([data_files, estimators, *map(fingerprint, modules)])
 
 

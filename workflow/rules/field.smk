@@ -98,7 +98,7 @@ rule lille_experiment:
     params:
         script=script("field.py", "experiment"),
         scenes=lambda job: max(round(LILLE_SCENES[job.experiment] * min(FIELD_SHARE, 1)), 2),
-        code=lambda job: code(f"workflow.benchmark.{job.experiment}", "rmsl._api", "rmsl.methods.mle", "rmsl.methods.mmse")(job),
+        code=lambda job: code(f"workflow.benchmark.{job.experiment}", "rmsl.field.api", "rmsl.methods.mle", "rmsl.methods.mmse")(job),
     shell:
         "{params.script} {output:q} {wildcards.experiment} {params.scenes} 2>&1 | tee {log:q}"
 

@@ -28,6 +28,6 @@ rule train_reference:
         CONDA
     localrule: True
     params:
-        file=Path("rmsl/methods/learned" if NAME == "full" else RUN, "_pretrained.npz"),
+        file=Path("rmsl/methods/learned" if NAME == "full" else RUN, "pretrained.npz"),
     shell:
         "cp {input:q} {params.file:q} 2>&1 | tee {log:q}"

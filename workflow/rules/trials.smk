@@ -126,6 +126,6 @@ rule placement_trials:
         script=script("placement.py"),
         scenes=PLAN.side("placement"),
         seed=CONFIG["seed"],
-        code=code("workflow.machinery.placement", "rmsl._api", "rmsl.field._suggesting"),
+        code=code("workflow.machinery.placement", "rmsl.field.api", "rmsl.field.suggesting"),
     shell:
         "{params.script} {output:q} {params.scenes} {params.seed} {threads} 2>&1 | tee {log:q}"

@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from rmsl.methods import resolve
-from rmsl.study._store import Store
-from rmsl.study.results import _failure_notes, assemble, save_results
+from rmsl.study.results import assemble, failure_notes, save_results
+from rmsl.study.store import Store
 from rmsl.study.trials import run_trials, warm_up
 from workflow.machinery import receipts
 from workflow.machinery.plan import Plan
@@ -35,6 +35,6 @@ results = assemble(study.dims, study.runs, records, study=name, config=config)
 save_results(results, output)
 receipts.write(receipt, [output], study.key)
 
-failures = _failure_notes(results) if dataset != "unknowns" else []  # there a wrong count is a failure
+failures = failure_notes(results) if dataset != "unknowns" else []  # there a wrong count is a failure
 for note in failures:
     print(f"{name}: {note}")

@@ -11,21 +11,21 @@ from sklearn.cluster import KMeans
 
 from rmsl import study
 from rmsl.methods import Estimate, Problem
-from rmsl.methods.gradient_projection import _descend, _Rules, _scaled_units
+from rmsl.methods.gradient_projection import Rules, descend, scaled_units
 from rmsl.methods.mle import refine
 from rmsl.methods.srwac import Steps, sr_wac_steps
 from rmsl.model import Array
-from rmsl.paper._interpretations import passing, start_from
-from rmsl.paper._publish import publish_table
-from rmsl.paper._tables import Table, tidy
-from rmsl.study._labels import interval, plus_minus
+from rmsl.paper.interpretations import passing, start_from
+from rmsl.paper.publish import publish_table
+from rmsl.paper.tables import Table, tidy
+from rmsl.study.labels import interval, plus_minus
 
 TRIALS, SEED = 1000, 2105
 
 
 def searched(problem: Problem, _: Any, raw: bool = False, **rules: Any) -> Array:
-    start, units = sr_wac_steps(problem), np.ones(3) if raw else _scaled_units(problem)
-    return _descend(problem, start.positions, start.powers_mw, units, _Rules(**rules)).path[-1, :, :2]
+    start, units = sr_wac_steps(problem), np.ones(3) if raw else scaled_units(problem)
+    return descend(problem, start.positions, start.powers_mw, units, Rules(**rules)).path[-1, :, :2]
 
 
 def started(problem: Problem, _: Any, candidates: Callable[[Steps], Any], random: bool = False) -> Estimate:

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from rmsl.paper._interpretations_file import open_interpretations, save_interpretations
+from rmsl.paper.interpretations_file import open_interpretations, save_interpretations
 from rmsl.study.results import open_results
 from workflow.machinery.interpretations import beside
 from workflow.machinery.reference import export

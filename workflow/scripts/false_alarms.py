@@ -9,9 +9,9 @@ import xarray as xr
 from joblib import Parallel, delayed
 from scipy.stats import binomtest
 
-from rmsl.field.locating._each import locate_each
-from rmsl.paper._publish import publish_table
-from rmsl.paper._tables import Table
+from rmsl.field.locating.each import locate_each
+from rmsl.paper.publish import publish_table
+from rmsl.paper.tables import Table
 from workflow import benchmark
 from workflow.benchmark.case import as_readings
 

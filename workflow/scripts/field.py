@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from rmsl._runtime.files import replacing
+from rmsl.runtime.files import replacing
 from workflow import benchmark
 from workflow.benchmark import results, scorer
 

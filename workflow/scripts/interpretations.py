@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from rmsl.paper._interpretations_file import open_interpretations, run_interpretations, save_interpretations
+from rmsl.paper.interpretations_file import open_interpretations, run_interpretations, save_interpretations
 from workflow.machinery import receipts
 from workflow.machinery.interpretations import InterpretationsPlan
 from workflow.machinery.plan import Plan

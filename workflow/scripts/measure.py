@@ -7,7 +7,7 @@ import json
 import sys
 from pathlib import Path
 
-from rmsl.study._store import Block, Store, run_key
+from rmsl.study.store import Block, Store, run_key
 from workflow.machinery.filling import CHANGED, Progress, prepared
 from workflow.machinery.plan import Plan
 

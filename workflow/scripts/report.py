@@ -14,8 +14,8 @@ from pathlib import Path
 from workflow.machinery import lean_imports  # noqa: F401
 
 # isort: split
-from rmsl.methods._units import PAPER_METHODS
-from rmsl.paper._key import METHOD_KEY, TERM_KEY
+from rmsl.methods.units import PAPER_METHODS
+from rmsl.paper.key import METHOD_KEY, TERM_KEY
 from workflow.machinery import outline, receipts, settings
 
 STYLE = """

@@ -7,8 +7,8 @@ from joblib import Parallel, delayed
 from scipy.stats import sem, t
 
 import rmsl
-from rmsl.paper._publish import publish_table
-from rmsl.paper._tables import Table
+from rmsl.paper.publish import publish_table
+from rmsl.paper.tables import Table
 from workflow.machinery.journeys import score_track, simulate_log
 
 SEEDS, SNAPSHOTS = range(2105, 2117), 60

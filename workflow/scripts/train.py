@@ -7,8 +7,8 @@ from importlib.util import find_spec
 from joblib import Parallel, delayed
 
 from rmsl import Setting, study
-from rmsl.methods.learned._features import MOST_SENSORS
-from rmsl.methods.learned._network import MOST_SOURCES
+from rmsl.methods.learned.features import MOST_SENSORS
+from rmsl.methods.learned.network import MOST_SOURCES
 from workflow.training import train, varied_scene
 
 PART = 5000  # scenes in memory at a time

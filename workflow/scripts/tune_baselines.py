@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 from rmsl import study
 from rmsl.methods import _BASELINES, resolve
-from rmsl.methods.baselines._settings import TABLE
+from rmsl.methods.baselines.settings import TABLE
 from workflow.benchmark.baselines import can_count, choices, coordinate_search
 from workflow.benchmark.leaderboard import CUTOFF_M
 

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from rmsl.study._runs import Run
+from rmsl.study.runs import Run
 from workflow.machinery.filling import prepared
 from workflow.machinery.jobs import is_users
 from workflow.machinery.plan import Plan

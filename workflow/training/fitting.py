@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from rmsl.methods.learned import Network
-from rmsl.methods.learned._decoding import decode
-from rmsl.methods.learned._features import MOST_TOKENS, N_FEATURES, encode
-from rmsl.methods.learned._network import MOST_SOURCES, Weights, forward, initial_weights
-from rmsl.model import Array, _whole
-from rmsl.study._exchange import FORMAT
-from rmsl.study._records import match
+from rmsl.methods.learned.decoding import decode
+from rmsl.methods.learned.features import MOST_TOKENS, N_FEATURES, encode
+from rmsl.methods.learned.network import MOST_SOURCES, Weights, forward, initial_weights
+from rmsl.model import Array, as_whole
+from rmsl.study.exchange import FORMAT
+from rmsl.study.records import match
 
 _HELD_OUT, _MOST_HELD_OUT = 0.1, 6000  # of the scenes, to calibrate the radii
 _EXAMPLE = np.dtype(
@@ -42,7 +42,7 @@ def train(
     """
     from workflow.training.optimising import optimise
 
-    epochs, rng = _whole(epochs, "epochs", least=1), np.random.default_rng(seed)
+    epochs, rng = as_whole(epochs, "epochs", least=1), np.random.default_rng(seed)
     examples = np.concatenate([*map(_examples, [scenes] if isinstance(scenes, xr.Dataset) else scenes)])
     n_held_out = min(int(_HELD_OUT * len(examples)), _MOST_HELD_OUT)
     held_out, used = np.split(rng.permutation(len(examples)), [n_held_out])

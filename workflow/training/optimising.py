@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rmsl._runtime.progress import progress_bar
-from rmsl.methods.learned._features import MOST_TOKENS
-from rmsl.methods.learned._network import DOF, MOST_SOURCES, Weights, forward
+from rmsl.methods.learned.features import MOST_TOKENS
+from rmsl.methods.learned.network import DOF, MOST_SOURCES, Weights, forward
 from rmsl.model import Array
+from rmsl.runtime.progress import progress_bar
 
 try:
     import jax

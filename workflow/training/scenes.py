@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from rmsl._layouts import unit_sensors
+from rmsl.layouts import unit_sensors
 from rmsl.model import Array, Scene, Setting, distances
 
 _FEWEST_SENSORS = 3

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from rmsl.methods import MOST_COUNTED
-from rmsl.methods.baselines._linear import LinearModel
-from rmsl.methods.baselines._settings import with_settings
+from rmsl.methods.baselines.linear import LinearModel
+from rmsl.methods.baselines.settings import with_settings
 from rmsl.model import grid_points
 from rmsl.problem import Estimate, Problem
 
@@ -43,7 +43,7 @@ def matching_pursuit(
 
     chosen: list[int] = []
     residual, powers = model.target, np.empty(0)
-    for _ in range(MOST_COUNTED if counting else problem._needs_sources()):
+    for _ in range(MOST_COUNTED if counting else problem.needs_sources()):
         correlations = residual @ columns
         correlations[chosen] = -np.inf
         tried = [*chosen, int(correlations.argmax())]

@@ -8,7 +8,7 @@ sources is relative to the median reading.
 import numpy as np
 
 from rmsl.methods import MOST_COUNTED
-from rmsl.methods.baselines._settings import with_settings
+from rmsl.methods.baselines.settings import with_settings
 from rmsl.model import distances, region_size_m
 from rmsl.problem import Estimate, Problem
 
@@ -22,7 +22,7 @@ def find_peaks(problem: Problem, reach: float, threshold_db: float) -> list[int]
     counting, rss = problem.n_sources is None, problem.rss_mw
     least = np.median(rss) * 10 ** (threshold_db / 10) if counting else 0
     left, found = np.ones(len(rss), dtype=bool), [int(rss.argmax())]
-    for _ in range((MOST_COUNTED if counting else problem._needs_sources()) - 1):
+    for _ in range((MOST_COUNTED if counting else problem.needs_sources()) - 1):
         left &= ~within(problem, found[-1], reach) & (rss > least)
         if left.any():
             found.append(int(np.where(left, rss, 0).argmax()))

@@ -10,7 +10,7 @@ Gauss-Newton step, and a source's residuals are weighted by a power of its share
 
 import numpy as np
 
-from rmsl.methods.baselines._settings import with_settings
+from rmsl.methods.baselines.settings import with_settings
 from rmsl.model import MIN_DISTANCE_M, Array, region_size_m
 from rmsl.problem import Estimate, Problem
 
@@ -25,7 +25,7 @@ def expectation_maximisation(
     max_step: float,
 ) -> Estimate:
     """Run from several random starts, and keep the result with the least squared residual in dB."""
-    count, power_mw = problem._needs_sources(), float(np.mean(problem.power_range_mw))
+    count, power_mw = problem.needs_sources(), float(np.mean(problem.power_range_mw))
     # In units of the region's size, single precision is enough, and it halves the time.
     corner, size_m = np.transpose(problem.region)[0], region_size_m(problem.region)
     far = (np.ptp(problem.region, axis=1) / size_m).astype(np.float32)

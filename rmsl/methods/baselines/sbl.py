@@ -10,8 +10,8 @@ turns negative are dropped; the rest are merged with their neighbours; and a thr
 import numpy as np
 
 from rmsl.methods import MOST_COUNTED
-from rmsl.methods.baselines._linear import LinearModel
-from rmsl.methods.baselines._settings import with_settings
+from rmsl.methods.baselines.linear import LinearModel
+from rmsl.methods.baselines.settings import with_settings
 from rmsl.model import Array, distances, grid_points
 from rmsl.problem import Estimate, Problem
 
@@ -55,7 +55,7 @@ def grid_evolution(
     `sparsity` is twice the shape of the Gamma prior on 1 / γ. The noise may explain at most the fraction
     `max_noise` of the readings. With K unknown, a source needs `min_share` of the strongest one's weight.
     """
-    most = MOST_COUNTED if problem.n_sources is None else problem._needs_sources()
+    most = MOST_COUNTED if problem.n_sources is None else problem.needs_sources()
     model = LinearModel(problem, row_exponent, min_distance)
     target, points = model.target, grid_points(problem.region, (int(side),) * 2)
     variances, noise = np.full(len(points), 1 / len(points)), max_noise / len(target)

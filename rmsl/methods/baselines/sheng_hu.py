@@ -11,8 +11,8 @@ coarse grid's K-tuples, which would take N^K fits; and on the finer grids one so
 import numpy as np
 from scipy.optimize import nnls
 
-from rmsl.methods.baselines._linear import LinearModel
-from rmsl.methods.baselines._settings import with_settings
+from rmsl.methods.baselines.linear import LinearModel
+from rmsl.methods.baselines.settings import with_settings
 from rmsl.model import Array, grid_points
 from rmsl.problem import Estimate, Problem
 
@@ -36,7 +36,7 @@ def multiresolution_search(
     problem: Problem, rng: np.random.Generator, *, side: float, row_exponent: float, min_distance: float
 ) -> Estimate:
     """Search K-tuples of a grid with `side` points along each side, then finer grids around the best."""
-    count, (low, high) = problem._needs_sources(), np.transpose(problem.region)
+    count, (low, high) = problem.needs_sources(), np.transpose(problem.region)
     model, grid = (
         LinearModel(problem, row_exponent, min_distance),
         grid_points(problem.region, (int(side),) * 2),

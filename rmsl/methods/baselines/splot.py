@@ -13,8 +13,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from rmsl.methods.baselines._settings import with_settings
 from rmsl.methods.baselines.peaks import find_peaks, within
+from rmsl.methods.baselines.settings import with_settings
 from rmsl.model import Array, distances, grid_points, region_size_m
 from rmsl.problem import Estimate, Problem
 

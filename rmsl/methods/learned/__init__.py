@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rmsl._runtime.files import check_kind, replacing
 from rmsl.fix import Fix
-from rmsl.methods.learned._decoding import decode
-from rmsl.methods.learned._features import MOST_SENSORS, encode
-from rmsl.methods.learned._network import MOST_SOURCES, Weights, forward, initial_weights
+from rmsl.methods.learned.decoding import decode
+from rmsl.methods.learned.features import MOST_SENSORS, encode
+from rmsl.methods.learned.network import MOST_SOURCES, Weights, forward, initial_weights
 from rmsl.model import Array, distances
 from rmsl.problem import Estimate, Problem
+from rmsl.runtime.files import check_kind, replacing
 
 __all__ = ["Network"]
 
@@ -39,16 +39,16 @@ class Network:
 
     def __call__(self, problem: Problem, rng: np.random.Generator | None = None) -> Estimate:
         """Of the problem it uses only the sensors, the readings and `n_sources`."""
-        fix = self._locate(problem.sensors, 10 * np.log10(problem.rss_mw), problem.n_sources)
+        fix = self.fix_of(problem.sensors, 10 * np.log10(problem.rss_mw), problem.n_sources)
         return Estimate(positions=fix.positions, radius90_m=fix.radius90, warnings=tuple(fix.warnings))
 
-    def _check_count(self, count: int | None) -> None:
+    def check_count(self, count: int | None) -> None:
         if count is not None and not 1 <= count <= MOST_SOURCES:
             raise ValueError(f"learned locates 1 to {MOST_SOURCES} sources, but n_sources is {count}")
 
-    def _locate(self, sensors: Array, level_db: Array, count: int | None) -> Fix:
+    def fix_of(self, sensors: Array, level_db: Array, count: int | None) -> Fix:
         """Sources in the order of the level at their nearest sensor, since it estimates no powers."""
-        self._check_count(count)
+        self.check_count(count)
         tokens = encode(sensors, level_db)
         if np.ptp(level_db) == 0:
             raise ValueError("no reading rises above the others, so learned has nothing to locate")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl.field._dataset import positions
+from rmsl.field.dataset import positions
 from rmsl.model import Array
 
 TASKS = ("one", "survey")

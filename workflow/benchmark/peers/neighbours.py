@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from rmsl.field._dataset import positions
+from rmsl.field.dataset import positions
 from rmsl.model import Array
 
 TASKS = ("survey",)

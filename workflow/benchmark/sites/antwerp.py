@@ -14,8 +14,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from rmsl.field._dataset import positions
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.dataset import positions
 from rmsl.model import Array
 from workflow.benchmark.case import Case, Fold, as_readings, with_silence
 from workflow.benchmark.downloads import DataSet

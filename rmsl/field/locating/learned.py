@@ -1,0 +1,41 @@
+"""Locating with a trained network, which takes no model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rmsl.field.frame import remote_sensors
+from rmsl.field.inputs import Options, Snapshot
+from rmsl.field.locating.warnings import count_warnings, layout_warnings, parked_warnings
+from rmsl.field.places import merge_places
+from rmsl.field.preprocessing import as_signals
+from rmsl.fix import Fix
+from rmsl.methods import resolve
+from rmsl.methods.learned import Network
+
+
+def network_of(options: Options, calibration: object = None) -> Network | None:
+    """The method, if it is a network. Options that a network cannot use are an error."""
+    if options.method == "bayes" or not isinstance(network := resolve(options.method), Network):
+        return None
+    model = {name: getattr(options, name) for name in ("sigma_db", "alpha", "power_range", "region")}
+    if given := [name for name, value in (model | {"calibration": calibration}).items() if value is not None]:
+        raise ValueError(f"{options.method} cannot use {' or '.join(given)}: leave that out, or use bayes")
+    network.check_count(options.n_sources)
+    return network
+
+
+def run_network(network: Network, snapshot: Snapshot, options: Options) -> Fix:
+    """A censored reading is given as in training: 1 dB below the weakest detection."""
+    # Places are merged on a grid, so it is turned with the sensors.
+    offsets = snapshot.sensors - snapshot.sensors.mean(axis=0)
+    x, y = offsets[np.hypot(*offsets.T).argmax()]
+    axes = np.array([[x, -y], [y, x]]) / np.hypot(x, y)
+    places = merge_places(replace(snapshot, sensors=snapshot.sensors @ axes))
+    signals = as_signals(replace(places, sensors=places.sensors @ axes.T), options)
+    weakest_db = signals.level_db[~signals.censored].min(initial=signals.level_db.max())
+    level_db = np.where(signals.censored, weakest_db - 1, signals.level_db)
+    near = ~remote_sensors(signals.sensors)
+    fix = network.fix_of(signals.sensors[near], level_db[near], options.n_sources)
+    warnings = [*snapshot.warnings, *parked_warnings(snapshot), *layout_warnings(snapshot.sensors)]
+    return replace(fix, warnings=[*warnings, *count_warnings(fix.count_probabilities), *fix.warnings])

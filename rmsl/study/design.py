@@ -1,0 +1,128 @@
+"""The cells of a study: a case for each combination of the values that it sweeps."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rmsl.model import Setting, as_whole
+from rmsl.study.runs import Run
+from rmsl.study.trials import Case
+
+_ESTIMATOR_INPUTS = ("grid", "assumed_alpha", "assumed_sigma_db")
+_FIELDS = tuple(field.name for field in fields(Setting))
+_SHORT_NAMES = {"sigma": "sigma_db", "M": "n_sensors"}
+
+
+@dataclass(frozen=True)
+class Design:
+    """`cases` are keyed by their labels along `dims`."""
+
+    dims: tuple[str, ...]
+    cases: dict[tuple, Case]
+
+    def runs(self, methods: Mapping[str, str], trials: int, seed: int) -> dict[tuple, Run]:
+        """Every method on every case, keyed by the method's label and then the case's."""
+        trials, seed = as_whole(trials, "trials", least=1), as_whole(seed, "seed", least=0)
+        if not methods:
+            raise ValueError("methods must contain at least one value")
+        return {
+            (label, *cell): Run(method, case, trials, seed)
+            for label, method in methods.items()
+            for cell, case in self.cases.items()
+        }
+
+
+def design_of(case: Case, sigma: Any = None, M: Any = None, over: Mapping[str, Any] | None = None) -> Design:
+    """The arguments are those of `study.run`. Without `over` the dimensions are always sigma and M."""
+    if over is not None and not isinstance(over, Mapping):
+        raise ValueError(f'over must map names to values, as in {{"n_sources": [2, 3]}}; got {over!r}')
+    short = {"sigma": sigma, "M": M}
+    for name in over or ():
+        if name not in (known := _FIELDS + _ESTIMATOR_INPUTS):
+            close = _SHORT_NAMES.get(name) or "".join(difflib.get_close_matches(str(name), known, n=1))
+            hint = f"did you mean {close!r}?" if close else f"choose from {', '.join(known)}"
+            raise ValueError(f"over cannot sweep {name!r}: {hint}")
+    for dim, name in _SHORT_NAMES.items():
+        if over and name in over and short[dim] is not None:
+            raise ValueError(f"{dim} and over[{name!r}] say the same thing: give only one")
+        if not over and short[dim] is None:
+            short[dim] = getattr(case.setting, name)
+
+    # A value that is repeated in sigma or M counts once.
+    given = {dim: list(dict.fromkeys(_listed(values))) for dim, values in short.items() if values is not None}
+    for count in given.get("M", ()):
+        as_whole(count, "M", least=1)
+    axes = {dim: _axis(dim, values) for dim, values in (dict(over or {}) | given).items()}
+    names, case = [_SHORT_NAMES.get(dim, dim) for dim in axes], replace(case, common_numbers=bool(over))
+    cases = {
+        cell: _with_changes(
+            case, {name: axis[at] for name, axis, at in zip(names, axes.values(), cell, strict=True)}
+        )
+        for cell in product(*axes.values())
+    }
+    return Design(tuple(axes), cases)
+
+
+def _listed(values: Any) -> list:
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _axis(dim: str, values: Any) -> dict[Any, Any]:
+    """The values by their labels: the keys of a mapping, the numbers themselves, or else a text for each."""
+    if isinstance(values, Mapping):
+        labels, values = list(values), list(values.values())
+    else:
+        labels = values = _listed(values)
+    if not values:
+        raise ValueError(f"{dim} must contain at least one value")
+    if all(isinstance(label, Real) and math.isfinite(label) for label in labels):
+        is_count = dim in ("M", "n_sensors", "n_sources", "grid") and all(label % 1 == 0 for label in labels)
+        labels = [int(label) if is_count else float(label) for label in labels]
+    else:
+        labels = [_as_text(dim, label, number) for number, label in enumerate(labels, 1)]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"{dim} has {repeated[0]!r} twice. A mapping gives each value a label of your own")
+    return dict(zip(labels, values, strict=True))
+
+
+def _as_text(dim: str, value: Any, number: int) -> str:
+    match dim, value.tolist() if isinstance(value, np.ndarray) else value:
+        case "region", [[Real() as x0, Real() as x1], [Real() as y0, Real() as y1]]:
+            return f"{x1 - x0:g}x{y1 - y0:g}" + (f" from {x0:g},{y0:g}" if x0 or y0 else "")
+        case "grid", [nx, ny]:
+            return f"{nx}x{ny}"
+        case "power_range_mw", [Real() as low, Real() as high]:
+            return f"{low:g} to {high:g}"
+        case "layout", [*_]:
+            return f"layout {number}"
+    return str(value)
+
+
+def _with_changes(case: Case, changes: dict[str, Any]) -> Case:
+    inputs = {name: changes.pop(name) for name in _ESTIMATOR_INPUTS if name in changes}
+    for name, value in changes.items():
+        if isinstance(getattr(Setting, name), float) and not isinstance(value, Real):
+            raise ValueError(f"{name} must be a number, got {value!r}")
+    case = case.at(**changes)
+    if changes.get("n_sensors", case.setting.n_sensors) != case.setting.n_sensors:
+        raise ValueError(f"n_sensors cannot be swept, since layout has {case.setting.n_sensors} positions")
+    for name, value in inputs.items():
+        if name == "grid":
+            sides = [value, value] if np.ndim(value) == 0 else value
+            if np.shape(sides) != (2,):
+                raise ValueError(f"grid must be the points along a side, or (nx, ny); got {value!r}")
+            inputs[name] = tuple(as_whole(side, "each side of grid", least=1) for side in sides)
+        elif value is not None:
+            positive = name == "assumed_alpha"
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf) or (positive and value == 0):
+                raise ValueError(
+                    f"{name} must be finite and {'positive' if positive else 'not negative'}, got {value!r}"
+                )
+            inputs[name] = float(value)
+    return replace(case, **inputs)
