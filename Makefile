@@ -21,8 +21,7 @@ report: $(READY)
 
 field: $(READY)
 	$(BIN)/snakemake field field_reference --cores $(CORES)
-	$(BIN)/snakemake measured placement leaderboard --cores $(CORES)
-	$(BIN)/python -m workflow.benchmark.intruders
+	$(BIN)/snakemake measured placement leaderboard intruders --cores $(CORES)
 
 field-quick: $(READY)
 	$(BIN)/snakemake field --cores $(CORES) --config field_snapshots=100
@@ -61,23 +60,17 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 kernels: $(READY)
-	$(BIN)/python workflow/scripts/compile_kernels.py
+	$(BIN)/python -m workflow.scripts.compile_kernels
 
 bench: $(READY)
-	$(BIN)/python -m tests.benchmark
+	$(BIN)/snakemake speed --cores $(CORES)
 
-decisions: $(READY)
-	$(BIN)/python workflow/scripts/decisions.py
-
-tracks: $(READY)
-	$(BIN)/python -m workflow.scripts.tracks
-
-false-alarms: $(READY)
-	$(BIN)/python -m workflow.scripts.false_alarms
+decisions tracks false-alarms: $(READY)
+	$(BIN)/snakemake $(subst -,_,$@) --cores $(CORES)
 
 tune: kernels
-	$(BIN)/python -m workflow.benchmark.tuning constants
-	$(BIN)/python -m workflow.benchmark.tuning mechanisms
+	$(BIN)/python -m workflow.benchmark.tuning
+	$(BIN)/snakemake mechanisms --cores $(CORES)
 
 docs: $(READY)
 	$(BIN)/python -m docs.refresh

@@ -19,11 +19,6 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-def pytest_collection_modifyitems(items):
-    """The longest test starts first, so that no worker is left alone with it at the end."""
-    items.sort(key=lambda item: not item.name.startswith("test_everything_is_drawn"))
-
-
 @pytest.fixture(scope="session", autouse=True)
 def _one_thread():
     """The suite runs in several processes, and threads on top of them only wait for each other."""

@@ -17,13 +17,13 @@ from sklearn.linear_model import orthogonal_mp
 import rmsl
 from rmsl import study
 from rmsl.field.cli import main
-from rmsl.methods import _BASELINES, METHODS, resolve
+from rmsl.methods import BASELINES, METHODS, resolve
 from rmsl.methods.baselines import splot
 from rmsl.methods.baselines.settings import tuned_settings
 from rmsl.model import distances, grid_points, path_gains
 from workflow.benchmark import baselines
 
-REGISTERED = [name for name in METHODS if name in _BASELINES]
+REGISTERED = [name for name in METHODS if name in BASELINES]
 COUNTING = [name for name in REGISTERED if baselines.can_count(name)]
 GPS = Path(__file__).parents[1] / "data" / "examples" / "gps.csv"
 SOURCES = np.array([[430.0, 470], [1560, 640], [930, 1580]])
@@ -44,7 +44,7 @@ def answer(method, problem, **settings):
     return resolve(method)(problem, np.random.default_rng(0), **settings)
 
 
-@pytest.mark.parametrize("method", _BASELINES)
+@pytest.mark.parametrize("method", BASELINES)
 @pytest.mark.parametrize("seed", range(3))
 def test_with_no_shadowing_it_finds_sources_that_are_well_apart(draw, errors, method, seed):
     """To within the sensors' spacing. With no row weights, one sensor beside a source hides the others."""
@@ -148,7 +148,7 @@ def test_splots_cell_is_the_largest_of_the_posterior_mean(draw, seed):
     np.testing.assert_allclose(answer("splot", problem, **settings).positions[0], expected)
 
 
-@pytest.mark.parametrize("method", _BASELINES)
+@pytest.mark.parametrize("method", BASELINES)
 def test_each_setting_is_one_that_the_committed_search_tries(method):
     for counting in {False, baselines.can_count(method)}:
         tried = baselines.choices(method, counting=counting, effort=True)

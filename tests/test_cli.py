@@ -186,8 +186,8 @@ def test_a_track_has_the_shape_of_locate_with_ids(run, tmp_path, flags):
 def test_a_causal_fix_is_flushed_before_the_next_is_begun(monkeypatch, name):
     written, sizes, seen = io.BytesIO(), [], {}
 
-    def track_each(_, **options):
-        seen.update(options)
+    def track_each(_, options):
+        seen.update(vars(options))
         for _ in range(3):
             yield Fix(positions=np.array([[52.0, 5.0]]), powers=np.zeros(1), radius90=np.ones(1), ids=(1,))
             sizes.append(len(written.getvalue()))
@@ -202,12 +202,12 @@ def test_a_causal_fix_is_flushed_before_the_next_is_begun(monkeypatch, name):
 
 def test_options_reach_the_estimator(run, monkeypatch):
     seen = {}
-    monkeypatch.setattr(snapshots, "locate_each", lambda _, **options: seen.update(options) or [Fix()])
+    monkeypatch.setattr(snapshots, "locate_each", lambda _, options: seen.update(vars(options)) or [Fix()])
     flags = (
         "--jobs 2 --region -5 5 -1e3 9 --power-range -10 0 --noise-floor -95 --alpha 3 --sigma-db 4 --seed 7"
     )
     assert "no source" in run("locate", "snapshot.csv", "--method", "ml", *flags.split())[1]
-    assert seen == {
+    expected = {
         "region": ((-5, 5), (-1000, 9)),
         "power_range": (-10, 0),
         "noise_floor": -95,
@@ -220,6 +220,7 @@ def test_options_reach_the_estimator(run, monkeypatch):
         "calibration": None,
         "background": None,
     }
+    assert {name: seen[name] for name in expected} == expected
 
 
 @pytest.mark.parametrize(
@@ -335,7 +336,7 @@ def test_one_line_of_the_account_is_given_unless_the_format_is_json(run, monkeyp
     ("offset", "when"), [("+02:00", "2025-01-01T10:00:00Z"), ("", "2025-01-01T12:00:00")]
 )
 def test_kml_times_carry_their_zone_where_it_is_known(run, tmp_path, monkeypatch, offset, when):
-    def track_each(readings, **_):
+    def track_each(readings, _):
         place = {"positions": np.array([[52.0, 5.0]]), "powers": np.zeros(1), "radius90": np.ones(1)}
         return [Fix(**place, ids=(1,), time=str(readings.time.values[0])[:19])]
 

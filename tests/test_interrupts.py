@@ -10,7 +10,7 @@ import pytest
 from rmsl import study
 from rmsl.field.cli import main
 from rmsl.methods import resolve
-from rmsl.study.trials import Case, run_trials, warm_up
+from rmsl.study.trials import Case, run_trial
 
 SNAPSHOT = str(Path(__file__).parents[1] / "data" / "examples" / "snapshot.csv")
 
@@ -41,12 +41,12 @@ def test_an_interrupt_stops_a_study_whatever_the_estimator_makes_of_it(estimator
 
 @pytest.mark.parametrize("name", ["ml", "mmse", "bayes"])
 def test_no_interrupt_inside_compiled_code_is_lost(name):
-    warm_up(estimator := resolve(name), Case())
+    study.run(name, trials=1)
     for delay in range(10):
         timer = threading.Timer(0.01 + delay / 500, signal.raise_signal, [signal.SIGINT])
         with pytest.raises(KeyboardInterrupt):  # noqa: PT012
             timer.start()
-            run_trials(estimator, Case(), range(500), 0)
+            [run_trial(resolve(name), Case(), trial, 0) for trial in range(500)]
         timer.join()
 
 
@@ -58,7 +58,7 @@ def test_the_command_exits_with_130(monkeypatch, capsys):
 
 def test_trials_run_outside_the_main_thread_too():
     found = []
-    thread = threading.Thread(target=lambda: found.extend(run_trials(resolve("sr-wac"), Case(), [0], 0)))
+    thread = threading.Thread(target=lambda: found.append(run_trial(resolve("sr-wac"), Case(), 0, 0)))
     thread.start()
     thread.join()
     assert found[0]["message"] == b""

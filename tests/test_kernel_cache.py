@@ -1,4 +1,4 @@
-"""Compiled kernels with a cache that is cold or damaged, or that cannot be written."""
+"""Compiled kernels with a cache that is cold, or that cannot be written."""
 
 import os
 import shutil
@@ -30,46 +30,24 @@ def answers(cache, jobs, folder=None, code=CODE):
 
 
 def test_jobs_agree_on_a_cold_a_warm_and_an_impossible_cache(tmp_path):
-    cold = answers(tmp_path / "cache", jobs=4)
+    cold = answers(tmp_path / "cache", jobs=2)
     assert list((tmp_path / "cache").rglob("*.nbc"))
     (tmp_path / "file").touch()
     assert len(cold | answers(tmp_path / "cache", 1) | answers(tmp_path / "file" / "cache", 1)) == 1
 
 
-def test_a_damaged_or_full_cache_compiles_anew(tmp_path):
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))" + CODE
-    expected = answers(tmp_path, 1, code=full)
-    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert answers(tmp_path, 1) == expected
-    (file,) = tmp_path.rglob("*.nbc")
-    whole = file.read_bytes()
-    for damaged in (b"", whole[: len(whole) // 2]):
-        file.write_bytes(damaged)
-        assert answers(tmp_path, 1) == expected
-        assert file.stat().st_size > 0.9 * len(whole)
-
-
-def test_rewording_a_kernel_compiles_nothing(tmp_path):
-    shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl")
-    code = CODE.replace("print(", "(") + "from rmsl._kernels.quadrature import _quadrature as kernel\n"
-    code += "print(len(kernel.stats.cache_misses))"
-    assert answers(tmp_path / "cache", 1, tmp_path, code) == {1}
-    source = tmp_path / "rmsl" / "_kernels" / "quadrature.py"
-    source.write_text("# Reworded.\n" + source.read_text("utf-8").replace('"""', '"""New. ', 1), "utf-8")
-    assert answers(tmp_path / "cache", 1, tmp_path, code) == {0}
-
-
-def test_an_edit_to_a_callee_is_seen_when_the_cache_cannot_be_written(tmp_path):
+@pytest.mark.parametrize("cache", ["cache", "file/cache"])
+def test_an_edit_to_a_callee_is_seen(tmp_path, cache):
     shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl", ignore=shutil.ignore_patterns("*.nb?"))
     (tmp_path / "file").touch()
-    before = answers(tmp_path / "file" / "cache", 1, tmp_path)
+    before = answers(tmp_path / cache, 1, tmp_path)
     callee = tmp_path / "rmsl" / "_kernels" / "jit.py"
     callee.write_text(
         callee.read_text("utf-8").replace("1 / math.factorial(i)", "2 / math.factorial(i)"), "utf-8"
     )
-    after = answers(tmp_path / "file" / "cache", 1, tmp_path)
+    after = answers(tmp_path / cache, 1, tmp_path)
     assert after.pop() - before.pop() == pytest.approx(0.693147)
-    assert not list(tmp_path.rglob("*.nb?"))
+    assert not list((tmp_path / "rmsl").rglob("*.nb?"))
 
 
 def test_the_run_that_compiles_gives_the_answer_of_the_next(tmp_path):

@@ -11,7 +11,7 @@ from scipy import stats
 
 import rmsl
 from rmsl.field.floors import find_floor
-from rmsl.methods import _BASELINES, METHODS
+from rmsl.methods import BASELINES, METHODS
 from rmsl.model import path_gains
 
 MODEL = {"n_sources": 3, "sigma_db": 6.0, "alpha": 2.5, "region": ((0, 2000), (0, 2000))}
@@ -42,7 +42,7 @@ def test_units_and_seeds_do_not_change_the_answer(method):
     np.testing.assert_array_equal(in_mw.positions, again.positions)
     np.testing.assert_allclose(in_dbm.positions, in_mw.positions, atol=0.01)
     np.testing.assert_allclose(10 ** (in_dbm.powers / 10), in_mw.powers, rtol=1e-4)
-    assert method in _BASELINES or ((in_mw.powers >= 2000) & (in_mw.powers <= 4000)).all()
+    assert method in BASELINES or ((in_mw.powers >= 2000) & (in_mw.powers <= 4000)).all()
 
 
 @pytest.mark.parametrize("method", GIVEN_A_MODEL)

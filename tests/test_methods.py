@@ -10,12 +10,13 @@ from scipy.optimize import least_squares, lsq_linear, minimize
 
 from rmsl._kernels.objective import fast_objective
 from rmsl.fenton_wilkinson import moments, objective
-from rmsl.methods import equal_starts, mle, mmse, resolve
+from rmsl.methods import REGISTRY, equal_starts, mle, mmse, resolve
 from rmsl.methods.gradient_projection import MAX_ITERATIONS, gradient_projection
 from rmsl.methods.qp import solve_qp
 from rmsl.methods.srwac import PENALTY, sr_wac_steps
 from rmsl.model import grid_points, path_gains
-from workflow.machinery.plan import EQUAL_STARTS
+
+EQUAL_STARTS = [name for name in REGISTRY if "+" in name]
 
 
 @pytest.mark.parametrize("weighted", [False, True])

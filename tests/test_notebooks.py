@@ -15,12 +15,33 @@ import pandas as pd
 import pytest
 
 from rmsl.plots import style
+from rmsl.study.trials import Case
+from workflow.machinery.steps import read_steps
+from workflow.machinery.studies import PAPER_STUDIES
 
 ROOT = Path(__file__).parent.parent
 EXPLORE = sorted((ROOT / "notebooks" / "explore").glob("*.ipynb"))
 PAPER = sorted((ROOT / "notebooks" / "paper").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", EXPLORE + PAPER, ids=lambda path: path.stem)
 TABLES = ("table", "verdict")  # these draw nothing
+DATA = ROOT / "data"
+STEPS = read_steps(  # as with source=reference
+    ROOT / "figures",
+    seed=2105,
+    case=Case().to_dict(),
+    studies=PAPER_STUDIES,
+    has_bayes=True,
+    data=DATA,
+    results=DATA / "reference.nc",
+    interpretations=DATA / "readings.nc",
+    placement=DATA / "placement.nc",
+    field_scores=DATA / "field.nc",
+    own_trials=[],
+    own_sites=[],
+    reproduction=Path("apart"),
+    committed="",
+    committed_interpretations="",
+)
 
 
 def cells(path):
@@ -37,7 +58,7 @@ def pictures(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", EXPLORE, ids=lambda path: path.stem)  # test_workflow.py runs the others
+@pytest.mark.parametrize("path", EXPLORE, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws(path, tmp_path):
     if path.stem == "9_network":
         pytest.importorskip("jax")
@@ -86,22 +107,11 @@ def test_a_notebook_imports_no_private_name(path):
     assert not re.findall(r"\b_\w+", " ".join(map(ast.unparse, imports)))
 
 
-def examples(path):
-    """Each value that a comment in the parameters' cell offers, with its parameter."""
-    (cell,) = (cell for cell in cells(path) if "parameters" in cell["metadata"].get("tags", []))
-    for name, comment in re.findall(r"^(\w+) = .*?  # (.*)", "".join(cell["source"]), re.MULTILINE):
-        for text in re.findall(r'\{.*\}|\[.*?\]|"[^"]*"|(?<=such as )\d+', comment):
-            yield name, ast.literal_eval(text)
-
-
 @pytest.fixture
 def run_here(tmp_path, monkeypatch):
-    """Run a notebook's cells in this process. Its figures are built but not rendered, which is slow."""
+    """Run a notebook's cells in this process, which has loaded what they need."""
     monkeypatch.chdir(PAPER[0].parent)
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    monkeypatch.setattr(
-        style, "save", lambda _, *paths: [Path(path).write_bytes(bytes(20)) for path in paths]
-    )
 
     def run(name, **chosen):
         names = {}
@@ -116,16 +126,24 @@ def run_here(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("notebook", "name", "value"), [(path.stem, *each) for path in PAPER for each in examples(path)], ids=str
-)
-def test_each_example_value_of_a_papers_notebook_runs(run_here, tmp_path, notebook, name, value):
-    run_here(notebook, **{name: value})
-    assert list(tmp_path.iterdir())
+@pytest.mark.parametrize("target", [name for name, step in STEPS.items() if step.folder == ROOT / "figures"])
+def test_a_papers_notebook_gives_the_committed_tables(run_here, tmp_path, target):
+    step = STEPS[target]
+    run_here(step.notebook, **json.loads(step.arguments()))
+    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in step.files}
+    for committed in step.files:
+        made = tmp_path / committed.name
+        if committed.suffix == ".csv":
+            pd.testing.assert_frame_equal(pd.read_csv(made), pd.read_csv(committed), rtol=1e-4)
+        elif committed.suffix == ".md":
+            assert made.read_text(encoding="utf-8") == committed.read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
-def test_the_choices_reach_the_figure_and_the_names_of_the_files(run_here, tmp_path):
+def test_the_choices_reach_the_figure_and_the_names_of_the_files(run_here, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        style, "save", lambda _, *paths: [Path(path).write_bytes(bytes(20)) for path in paths]
+    )
     names = run_here("curves", sensors=[60], methods=["bayes"])
     assert {one.opts.get(backend="bokeh").kwargs["title"][4:] for one in names["panels"]} == {"bayes (ours)"}
     run_here("table", study="sensors")
@@ -153,11 +171,8 @@ def test_a_value_that_was_not_run_names_those_that_were(run_here, notebook, chos
 
 
 @pytest.mark.slow
-def test_one_line_of_a_papers_notebook_chooses_what_its_table_holds(tmp_path):
-    chosen = {"methods": ["ml", "bayes"], "sigmas": [2, 10], "figures": str(tmp_path)}
-    script, path = ROOT / "workflow" / "scripts" / "notebook.py", ROOT / "notebooks" / "paper" / "table.ipynb"
-    command = [sys.executable, script, path, tmp_path / path.name, json.dumps(chosen)]
-    subprocess.run(command, cwd=path.parent, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+def test_one_line_of_a_papers_notebook_chooses_what_its_table_holds(run_here, tmp_path):
+    run_here("table", methods=["ml", "bayes"], sigmas=[2, 10])
     ours, committed = (
         pd.read_csv(folder / "table1.csv").set_index(["method", "sigma", "quantity"]).value
         for folder in (tmp_path, ROOT / "figures")

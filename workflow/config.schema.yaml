@@ -42,6 +42,7 @@ $defs:
       grid: {$ref: "#/$defs/grid"}
       solver: {$ref: "#/$defs/solver"}
       trials: {$ref: "#/$defs/several"}
+      trials_per_job: {$ref: "#/$defs/count"}
       seed: {type: integer, minimum: 0}
       count_known: {type: boolean}
       generator: {$ref: "#/$defs/function"}
@@ -82,7 +83,7 @@ properties:
   source: {enum: [trials, reference]}
   reference: {type: [string, "null"]}
   verify_trials: {$ref: "#/$defs/several"}
-  seconds_per_job: {$ref: "#/$defs/positive"}
+  trials_per_job: {type: [integer, "null"], minimum: 1}
   field_sites: {type: array, uniqueItems: true, items: {type: string}}
   field_methods: {type: array, uniqueItems: true, items: {$ref: "#/$defs/function"}}
   field_snapshots: {$ref: "#/$defs/several"}

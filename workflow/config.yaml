@@ -30,7 +30,7 @@ side_trials:
 source: trials  # or reference, to draw from the reference file and compute no trial
 reference: null  # the file that source=reference and verify read, if not data/reference.nc; readings.nc lies beside it
 verify_trials: 20  # in each cell
-seconds_per_job: 100  # a rough aim, for which your own methods are timed first; it changes no result
+trials_per_job: null  # of each cell, in place of what each study states; it changes no result
 
 # The benchmark on real measurements, `snakemake field`: see docs/benchmark.md.
 field_sites: []  # files of workflow/benchmark/sites; by default all

@@ -1,16 +1,20 @@
 """Compilation with numba, and an exp and a log that vectorise."""
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+import platformdirs
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from rmsl._kernels.cache import KernelCache
+from rmsl.runtime.sources import PACKAGE, hash_of_files, source_files
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -22,11 +26,24 @@ LANES = 16
 """The single-precision numbers in the widest vector of any common processor."""
 
 
+# numba notices an edit only to a kernel's own file, and not to what the kernel calls. So the cache is named
+# by the bytes of all the kernels, and of the equations that they take their constants from.
+_CACHE = Path(
+    os.environ.get("RMSL_CACHE_DIR") or platformdirs.user_cache_dir("rmsl"),
+    hash_of_files([*source_files(PACKAGE / "_kernels"), *source_files(PACKAGE, "[!.]*")]),
+).absolute()
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and keep the result on disk."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(_Function, dispatcher)
+    """Compile a function that Python calls, and keep the result on disk if the cache can be written."""
+    with suppress(OSError):
+        _CACHE.mkdir(parents=True, exist_ok=True)
+    config: Any = numba.config
+    others, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE)
+    try:
+        return cast(_Function, numba.njit(cache=os.access(_CACHE, os.W_OK), **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = others
 
 
 def compiled(function: _Function) -> _Function:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from rmsl.field.inputs import Options, check_snapshot
@@ -77,37 +78,25 @@ def locate(
     Raises:
         ValueError: For input that cannot be right. The message names the cause.
     """
-    options: dict[str, Any] = {
-        "n_sources": n_sources,
-        "sigma_db": sigma_db,
-        "alpha": alpha,
-        "region": region,
-        "power_range": power_range,
-        "noise_floor": noise_floor,
-        "method": method,
-        "seed": seed,
-        "grid": grid,
-        "solver": solver,
-    }
-    readings: Any = sensors
-    if rss is None and _is_a(sensors, "pandas", "DataFrame"):
+    given = locals().copy()  # every keyword is a field of `Options`
+    readings, _ = given.pop("sensors"), given.pop("rss")
+    if rss is None and _is_a(readings, "pandas", "DataFrame"):
         from rmsl.field.reading.read import read_readings
 
         readings = read_readings(readings, unit=unit)
     if _is_a(readings, "xarray", "Dataset"):
         if rss is not None:
             raise ValueError("give either a dataset of readings, or sensors and rss, but not both")
-        options |= {"unit": unit, "calibration": calibration, "background": background}
-        return _locate_dataset(readings, progress, emitter, jobs=jobs, **options)
+        return _locate_dataset(readings, Options.of(readings, **given))
     if rss is None:
         raise ValueError("rss is missing: give sensors and rss, or a dataset from rmsl.read_readings(path)")
-    for name, value in {"calibration": calibration, "background": background}.items():
-        if value is not None:
+    for name in ("calibration", "background"):
+        if given[name] is not None:
             raise ValueError(f"a {name} knows sensors by name, so it needs a dataset from rmsl.read_readings")
     if emitter is not None:
         raise ValueError("arrays name no emitter: choosing one needs a dataset from rmsl.read_readings")
-    checked = Options(unit="dBm" if unit is None else unit, **options)
-    return solve_snapshot(check_snapshot(readings, rss, checked), checked)
+    options = Options(**given | {"unit": "dBm" if unit is None else unit})
+    return solve_snapshot(check_snapshot(readings, rss, options), options)
 
 
 def track(
@@ -147,31 +136,14 @@ def track(
     Raises:
         ValueError: For input that cannot be right. A bad snapshot gives a `Fix` whose `error` says why.
     """
+    given = locals().copy()  # every keyword is a field of `Options`
     from rmsl.field.reading.read import read_readings
     from rmsl.field.tracking.following import track_each
 
-    dataset: Any = readings
-    if not _is_a(readings, "xarray", "Dataset"):
+    dataset = given.pop("readings")
+    if not _is_a(dataset, "xarray", "Dataset"):
         dataset = read_readings(dataset, unit=unit)
-    fixes = track_each(
-        dataset,
-        n_sources=n_sources,
-        calibration=calibration,
-        background=background,
-        speed=speed,
-        causal=causal,
-        seed=seed,
-        unit=unit,
-        sigma_db=sigma_db,
-        alpha=alpha,
-        region=region,
-        power_range=power_range,
-        noise_floor=noise_floor,
-        progress=progress,
-        emitters=emitter,
-        jobs=jobs,
-    )
-    return Track(fixes)
+    return Track(track_each(dataset, Options.of(dataset, **given)))
 
 
 def _is_a(value: object, module: str, kind: str) -> bool:
@@ -179,17 +151,15 @@ def _is_a(value: object, module: str, kind: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
 
 
-def _locate_dataset(
-    readings: xr.Dataset, progress: bool, emitter: str | Iterable[str] | None, **options: Any
-) -> Fix | Track:
+def _locate_dataset(readings: xr.Dataset, options: Options) -> Fix | Track:
     from rmsl.field.dataset import choose_emitters
     from rmsl.field.locating.each import count_fixes, locate_each
     from rmsl.runtime.progress import progress_bar
 
-    readings = choose_emitters(readings, emitter)
-    fixes, count = locate_each(readings, **options), count_fixes(readings)
+    readings = choose_emitters(readings, options.emitter)
+    fixes, count = locate_each(readings, replace(options, emitter=None)), count_fixes(readings)
     if count != 1:
-        return Track(progress_bar(fixes, total=count, unit="fix", disable=not progress))
+        return Track(progress_bar(fixes, total=count, unit="fix", disable=not options.progress))
     fix = next(fixes)
     if fix.error:
         raise ValueError(fix.error)

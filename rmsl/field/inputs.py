@@ -1,7 +1,7 @@
 """Checking what `locate` is given, and converting between units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from numbers import Integral, Real
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rmsl.field.frame import remote_sensors
 from rmsl.lognormal_sum import MAX_SIGMA_DB
-from rmsl.methods import home
+from rmsl.methods import Estimator, home, resolve
 from rmsl.model import Array, Region, as_region
 from rmsl.problem import SOLVERS
 
@@ -28,7 +28,7 @@ _MAX_ALPHA = 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The checked arguments of `rmsl.locate`, other than the readings."""
+    """The checked arguments of `rmsl.locate` and `rmsl.track`, other than the readings."""
 
     unit: str = "dBm"
     n_sources: int | None = None
@@ -41,13 +41,26 @@ class Options:
     seed: int | np.random.Generator = 0
     grid: int | tuple[int, int] = (11, 11)
     solver: str = "fast"
+    calibration: Any = None
+    background: Any = None
+    emitter: str | Iterable[str] | None = None
+    jobs: int = 1
+    progress: bool = False
+    speed: float | None = None
+    causal: bool = False
+    function: Estimator | None = None  # the method, if it cannot be imported by its name
 
     def __post_init__(self) -> None:
         spelling = {unit.lower(): unit for unit in UNITS}
         if str(self.unit).lower() not in spelling or self.unit == "MW":
             raise ValueError(f"unknown unit {self.unit!r}: choose from {', '.join(UNITS)}")
         object.__setattr__(self, "unit", spelling[self.unit.lower()])
-        home(self.method)
+        if self.function is None:
+            home(self.method)
+        if not isinstance(self.jobs, Integral) or not (self.jobs >= 1 or self.jobs == -1):
+            raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {self.jobs!r}")
+        if self.speed is not None and not (isinstance(self.speed, Real) and 0 <= self.speed < math.inf):
+            raise ValueError(f"speed must be a number of metres a second, from 0 up, got {self.speed!r}")
         if self.solver not in SOLVERS:
             raise ValueError(f"unknown solver {self.solver!r}: choose from {', '.join(SOLVERS)}")
         if self.n_sources is not None and not (
@@ -72,6 +85,14 @@ class Options:
                 raise ValueError(f"noise_floor must be a level in {self.unit}, or one for each sensor")
         self.power_range_db()
         self.grid_shape()
+
+    @classmethod
+    def of(cls, readings: Any, *, unit: str | None = None, **given: Any) -> "Options":
+        """The options for a dataset, whose own unit is the default."""
+        return cls(unit=readings.attrs.get("unit", cls.unit) if unit is None else unit, **given)
+
+    def estimator(self) -> Estimator:
+        return self.function or resolve(self.method)
 
     @property
     def leaves_model_open(self) -> bool:

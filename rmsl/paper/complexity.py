@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from rmsl.study.metrics import mean
-from rmsl.study.trials import FAILED
+from rmsl.study.records import FAILED
 
 
 def _log_seconds(timing: xr.Dataset) -> xr.DataArray:

@@ -15,7 +15,8 @@ from rmsl.paper.tables import Table
 from rmsl.paper.verdict import METRICS, QUANTITIES, deviation
 from rmsl.study.labels import interval
 from rmsl.study.metrics import Z95, ratio, trial_rmse
-from rmsl.study.trials import NOT_RUN, OK, Case
+from rmsl.study.records import NOT_RUN, OK
+from rmsl.study.trials import Case
 
 GUESSED_SIGMA_DB = 2.0  # Table II's value at M = 150 is close to Table I's at this σ
 ALL, ALL_GUESSED = "All", f"All, with Table II at {GUESSED_SIGMA_DB:g} dB"

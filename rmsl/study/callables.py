@@ -1,51 +1,46 @@
-"""Identifiers for a user's functions, partials and objects, as used by recipes, the store and workers.
+"""Names and copies of a user's functions, partials and objects, for recipes, the store and workers.
 
 A name is "module:function#hash", or "description#hash" for what cannot be imported. The hash is of the
-callable as it is in memory, since a notebook has no file and a file may have changed since its import.
+callable as it is in memory, since a notebook has no file and a module may have changed since its import.
 """
 
-import dis
-import hashlib
+import io
+import pickle
+import site
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from functools import cached_property, partial
+import sysconfig
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any
 
-import numpy as np
+import cloudpickle
+import joblib
 
 from rmsl.methods import resolve
-from rmsl.study.own_code import data_hashes, is_own, own_code, versions_of
+from rmsl.runtime.sources import PACKAGE, hash_of_files
 
 NAMED: dict[str, Callable] = {}
-_ALIASES: dict[str, str] = {}
-# Attributes that Python adds to a class, and that depend on its line number or on how it has been used.
-_UNHASHED = ("__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
+
+_LIBRARIES = (str(PACKAGE), sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def name_of(function: Callable, *, warn: bool = False) -> str:
-    """Its name, under which `callable_named` finds it. With `warn`, say if the hash cannot cover it all."""
+def name_of(function: Callable) -> str:
+    """Its name, under which `callable_named` finds it."""
     module, attribute = getattr(function, "__module__", ""), getattr(function, "__qualname__", "")
     importable = getattr(sys.modules.get(module), attribute, None) is function
     if importable and module.startswith("rmsl."):
         return f"{module}:{attribute}"
-    hasher = _ContentHasher()
     try:
-        digest = hasher.digest(function)[:16]
-    except RecursionError:
-        raise ValueError(f"{title_of(function)} contains data that is nested too deep to hash") from None
-    if warn and hasher.opaque:
-        warnings.warn(
-            f"{title_of(function)} uses a {' and a '.join(sorted(hasher.opaque))}, which the store cannot "
-            "look into, so its trials will not be recomputed if that changes. "
-            "List any files behind it in DATA_FILES.",
-            stacklevel=4,
-        )
+        with _own_modules_by_value():
+            _PicklerForHashing(stream := io.BytesIO()).dump(function)
+        digest = joblib.hash(stream.getvalue())[:16]
+    except pickle.PicklingError:  # nothing can show that it is the same next time
+        digest = uuid.uuid4().hex[:16]
     name = f"{module}:{attribute}#{digest}" if importable else f"{title_of(function)}#{digest}"
-    name = _ALIASES.get(name, name)
     NAMED[name] = function
     return name
 
@@ -67,121 +62,83 @@ def callable_named(name: str) -> Callable:
     return resolve(name)
 
 
+def pickled(function: Callable) -> bytes:
+    """A copy for another process, with the user's modules as they are now.
+
+    If one of them holds what cannot be copied, such as a lock, that process imports them instead.
+    """
+    with suppress(Exception), _own_modules_by_value():
+        return cloudpickle.dumps(function)
+    try:
+        return cloudpickle.dumps(function)
+    except Exception as error:
+        raise ValueError(
+            f"{title_of(function)} cannot be sent to another process: {error}. "
+            "Let it create that object when it is first called, or use jobs=1"
+        ) from error
+
+
 @contextmanager
-def keeping_names(names: Iterable[str | None]) -> Iterator[None]:
-    """A callable that changes its own state in this block, as by loading weights, keeps its name."""
+def _own_modules_by_value() -> Iterator[None]:
+    """Make cloudpickle copy what it takes from the user's modules, where it would only name it."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = {
+        module
+        for name, module in list(sys.modules.items())
+        if _is_own(name, module) and name not in registered
+    }
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
     try:
         yield
     finally:
-        for name in names:
-            if name in NAMED and (later := name_of(NAMED[name])) != name:
-                _ALIASES[later] = name
-                _ALIASES.update({first: name for first, then in _ALIASES.items() if then == later})
-                _ALIASES.pop(name, None)
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
-class _ContentHasher:
-    """Hashes an object by its code and all that the code refers to. A library counts by its version."""
+def _is_own(name: str, module: Any) -> bool:
+    attributes = getattr(module, "__dict__", {})
+    file = attributes.get("__file__") or ""
+    is_installed = any(map(Path(file).is_relative_to, _LIBRARIES))
+    return attributes.get("__name__") == name and file.endswith(".py") and not is_installed
 
-    def __init__(self) -> None:
-        self.opaque: set[str] = set()  # the types that cannot be pickled, such as an open file
-        self._known: dict[int, tuple[Any, str]] = {}
 
-    def digest(self, value: Any) -> str:
-        if value is None or type(value) in (bool, int, float, complex, str):
-            return repr(value)
-        if id(value) not in self._known:
-            self._known[id(value)] = value, "circular"
-            total = hashlib.sha256(type(value).__name__.encode())
-            if type(value) is np.ndarray and not value.dtype.hasobject:
-                total.update(f"{value.dtype} {value.shape}".encode() + value.tobytes())
-            elif type(value) is bytes:
-                total.update(value)
-            else:
-                total.update(" ".join([self.digest(part) for part in self._parts(value)]).encode())
-            self._known[id(value)] = value, total.hexdigest()
-        return self._known[id(value)][1]
+class _PicklerForHashing(cloudpickle.Pickler):
+    """Leaves out what differs between two Python sessions that run the same code. It cannot be loaded."""
 
-    def _parts(self, value: Any) -> Iterable[Any]:
-        if type(value) in (tuple, list):
-            return value
-        if type(value) in (dict, MappingProxyType):
-            return list(value.items())
-        match value:
-            case set() | frozenset():
-                return sorted(map(self.digest, value))
-            case CodeType():
-                return [value.co_varnames, value.co_argcount, value.co_kwonlyargcount, *_instructions(value)]
-            case FunctionType() if is_own(value.__globals__.get("__name__")):
-                return _function_parts(value)
-            case FunctionType():  # a decorator's wrapper holds the user's function in its closure
-                return [value.__qualname__, versions_of(value.__globals__.get("__name__")), *_cells(value)]
-            case type() if is_own(value.__module__):
-                members = {name: each for name, each in vars(value).items() if name not in _UNHASHED}
-                return [value.__qualname__, value.__bases__, members]
-            case type():
-                return [value.__qualname__, versions_of(value.__module__)]
-            case ModuleType():
-                return [value.__name__, _imported(value.__name__)]
-            case property():
-                return [value.fget]
-            case cached_property():
-                return [value.func]
-        if type(value) in (staticmethod, classmethod) or "__wrapped__" in _attributes(value):
-            return [value.__wrapped__]  # such as the function in an lru_cache, or one that numba compiles
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # without its file and lines, which a notebook makes up
+            return value.co_code, value.co_consts, value.co_names, value.co_varnames
+        if type(value) in (set, frozenset):
+            return sorted(map(repr, value))
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if isinstance(value, type | FunctionType):
+            if reduced is NotImplemented or len(reduced) == 2:  # it is only named
+                return reduced
+            make, arguments, *state = reduced
+            if isinstance(value, type):  # without the random id that cloudpickle gives to a class
+                return make, arguments[:-2], *state
+            return make, (arguments, hash_of_files(data_files(value.__globals__))), *state
+        if "__wrapped__" in getattr(value, "__dict__", ()):  # as in lru_cache, which pickles only its name
+            return tuple, (), value.__wrapped__
+        if type(value) in self.dispatch_table and not isinstance(value, io.IOBase):
+            return NotImplemented
         try:
-            reduced = value.__reduce_ex__(4)
-        except Exception:
-            self.opaque.add(type(value).__name__)
-            return [type(value)]
-        if isinstance(reduced, str):  # a library's global, such as a NumPy ufunc
-            return [reduced, type(value)]
-        parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
-        return [type(value), getattr(value, "__func__", None), *parts]
+            return value.__reduce_ex__(self.proto)
+        except Exception:  # such as a lock or a connection, for which its type must do
+            return str, (type(value).__name__,)
 
 
-def _attributes(value: Any) -> Any:
-    try:
-        return object.__getattribute__(value, "__dict__")
-    except AttributeError:
-        return {}
-
-
-def _instructions(code: CodeType) -> list[Any]:
-    """What code does, whatever its comments, docstring and line numbers."""
-    return [(step.opname, step.argval) for step in dis.get_instructions(code) if step.opname != "NOP"]
-
-
-def _all_instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
-    """The instructions of a function, and of the functions within it."""
-    for opname, argument in _instructions(code):
-        yield from _all_instructions(argument) if isinstance(argument, CodeType) else [(opname, argument)]
-
-
-def _function_parts(function: FunctionType) -> Iterator[Any]:
-    steps, scope = list(_all_instructions(function.__code__)), function.__globals__
-    yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
-    attributes = dict.fromkeys(name for opname, name in steps if opname in ("LOAD_ATTR", "LOAD_METHOD"))
-    used = [scope[name] for opname, name in steps if opname == "LOAD_GLOBAL" and name in scope]
-    used += _cells(function)
-    for value in used:  # it grows by what is taken from the user's modules
-        if isinstance(value, ModuleType) and is_own(value.__name__):
-            members = [vars(value)[name] for name in attributes if name in vars(value)]
-            used += [member for member in members if not any(member is each for each in used)]
-        yield value
-    yield [_imported(name) for opname, name in steps if opname == "IMPORT_NAME" and name]
-    yield data_hashes(scope.get("DATA_FILES", ()), Path(scope.get("__file__", "notebook")).parent)
-
-
-def _cells(function: FunctionType) -> list[Any]:
-    found = []
-    for cell in function.__closure__ or ():
-        try:
-            found.append(cell.cell_contents)
-        except ValueError:  # a variable that has no value yet
-            continue
-    return found
-
-
-def _imported(module: str) -> list[tuple[str, str]]:
-    return sorted((own_code(module).hashes() if is_own(module) else versions_of(module)).items())
+def data_files(module: dict[str, Any]) -> list[Path]:
+    """The files that a module's `DATA_FILES` names, or that lie in a folder that it names."""
+    declared = module.get("DATA_FILES", ())
+    folder = Path(module.get("__file__", "notebook")).parent
+    files = []
+    for entry in [declared] if isinstance(declared, str | Path) else declared:
+        if not (path := folder / entry).exists():
+            raise ValueError(f"DATA_FILES names {entry}, but there is no {path}")
+        files += sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+    return files

@@ -18,6 +18,9 @@ _ESTIMATOR_INPUTS = ("grid", "assumed_alpha", "assumed_sigma_db")
 _FIELDS = tuple(field.name for field in fields(Setting))
 _SHORT_NAMES = {"sigma": "sigma_db", "M": "n_sensors"}
 
+NamedCases = Mapping[str, Mapping[Any, Mapping[str, Any]]]
+"""For each dimension, for each of its labels, what differs from the base case."""
+
 
 @dataclass(frozen=True)
 class Design:
@@ -26,9 +29,13 @@ class Design:
     dims: tuple[str, ...]
     cases: dict[tuple, Case]
 
-    def runs(self, methods: Mapping[str, str], trials: int, seed: int) -> dict[tuple, Run]:
+    def runs(self, methods: Mapping[str, str], trials: int | range, seed: int) -> dict[tuple, Run]:
         """Every method on every case, keyed by the method's label and then the case's."""
-        trials, seed = as_whole(trials, "trials", least=1), as_whole(seed, "seed", least=0)
+        seed = as_whole(seed, "seed", least=0)
+        if not isinstance(trials, range):
+            trials = range(as_whole(trials, "trials", least=1))
+        if not trials or trials.start < 0 or trials.step < 0:
+            raise ValueError(f"trials must be a number, or a rising range from 0 or more; got {trials}")
         if not methods:
             raise ValueError("methods must contain at least one value")
         return {
@@ -38,35 +45,64 @@ class Design:
         }
 
 
-def design_of(case: Case, sigma: Any = None, M: Any = None, over: Mapping[str, Any] | None = None) -> Design:
-    """The arguments are those of `study.run`. Without `over` the dimensions are always sigma and M."""
+def design_of(
+    case: Case,
+    sigma: Any = None,
+    M: Any = None,
+    over: Mapping[str, Any] | None = None,
+    cases: NamedCases | None = None,
+) -> Design:
+    """The arguments are those of `study.run`. Without `over` or `cases` the dimensions are sigma and M."""
     if over is not None and not isinstance(over, Mapping):
         raise ValueError(f'over must map names to values, as in {{"n_sources": [2, 3]}}; got {over!r}')
+    _check_names(over or (), "over cannot sweep")
     short = {"sigma": sigma, "M": M}
-    for name in over or ():
-        if name not in (known := _FIELDS + _ESTIMATOR_INPUTS):
-            close = _SHORT_NAMES.get(name) or "".join(difflib.get_close_matches(str(name), known, n=1))
-            hint = f"did you mean {close!r}?" if close else f"choose from {', '.join(known)}"
-            raise ValueError(f"over cannot sweep {name!r}: {hint}")
     for dim, name in _SHORT_NAMES.items():
         if over and name in over and short[dim] is not None:
             raise ValueError(f"{dim} and over[{name!r}] say the same thing: give only one")
-        if not over and short[dim] is None:
+        if not over and not cases and short[dim] is None:
             short[dim] = getattr(case.setting, name)
 
     # A value that is repeated in sigma or M counts once.
     given = {dim: list(dict.fromkeys(_listed(values))) for dim, values in short.items() if values is not None}
     for count in given.get("M", ()):
         as_whole(count, "M", least=1)
-    axes = {dim: _axis(dim, values) for dim, values in (dict(over or {}) | given).items()}
-    names, case = [_SHORT_NAMES.get(dim, dim) for dim in axes], replace(case, common_numbers=bool(over))
-    cases = {
-        cell: _with_changes(
-            case, {name: axis[at] for name, axis, at in zip(names, axes.values(), cell, strict=True)}
-        )
-        for cell in product(*axes.values())
+    axes = {
+        dim: {label: {_SHORT_NAMES.get(dim, dim): value} for label, value in _axis(dim, values).items()}
+        for dim, values in (dict(over or {}) | given).items()
     }
-    return Design(tuple(axes), cases)
+    axes |= _named_axes(cases or {}, taken=axes)
+
+    case, cells = replace(case, common_numbers=bool(over)), {}
+    for cell in product(*axes.values()):
+        parts = [axis[label] for axis, label in zip(axes.values(), cell, strict=True)]
+        changes = {name: value for part in parts for name, value in part.items()}
+        if len(changes) < sum(map(len, parts)):
+            raise ValueError(f"cases changes a value that another dimension sweeps, in the cell {cell}")
+        cells[cell] = with_changes(case, changes)
+    return Design(tuple(axes), cells)
+
+
+def _named_axes(cases: NamedCases, taken: Iterable[str]) -> dict[str, dict[Any, dict[str, Any]]]:
+    try:
+        axes = {dim: {label: dict(one) for label, one in named.items()} for dim, named in cases.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError(
+            f'cases must be like {{"room": {{"open": {{"alpha": 2}}}}}}; got {cases!r}'
+        ) from None
+    for dim, axis in axes.items():
+        if not axis or dim in (*taken, "method", "trial", "source", "xy", "found"):
+            raise ValueError(f"cases needs at least one case under {dim!r}, and a name that is not in use")
+        _check_names([name for changes in axis.values() for name in changes], "cases cannot change")
+    return axes
+
+
+def _check_names(names: Iterable[str], complaint: str) -> None:
+    for name in names:
+        if name not in (known := _FIELDS + _ESTIMATOR_INPUTS):
+            close = _SHORT_NAMES.get(name) or "".join(difflib.get_close_matches(str(name), known, n=1))
+            hint = f"did you mean {close!r}?" if close else f"choose from {', '.join(known)}"
+            raise ValueError(f"{complaint} {name!r}: {hint}")
 
 
 def _listed(values: Any) -> list:
@@ -104,7 +140,7 @@ def _as_text(dim: str, value: Any, number: int) -> str:
     return str(value)
 
 
-def _with_changes(case: Case, changes: dict[str, Any]) -> Case:
+def with_changes(case: Case, changes: dict[str, Any]) -> Case:
     inputs = {name: changes.pop(name) for name in _ESTIMATOR_INPUTS if name in changes}
     for name, value in changes.items():
         if isinstance(getattr(Setting, name), float) and not isinstance(value, Real):

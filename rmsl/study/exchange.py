@@ -10,7 +10,6 @@ import xarray as xr
 
 from rmsl.model import Array, Setting
 from rmsl.runtime.progress import progress_bar
-from rmsl.study.callables import keeping_names
 from rmsl.study.design import design_of
 from rmsl.study.records import as_records, outcome_of, unpadded
 from rmsl.study.results import Recipe, assemble, warn_of_failures
@@ -51,9 +50,8 @@ def scenes(
     case = base_case(setting, count_known, generator)
     design = design_of(case, sigma, M, over)
     runs = list(design.runs({"": ""}, trials, seed).values())
-    trials, seed = runs[0].trials, runs[0].seed
-    with keeping_names([case.generator]):
-        arrays = _scene_arrays(runs)
+    numbers, seed = runs[0].trials, runs[0].seed
+    arrays = _scene_arrays(runs)
 
     labels = [list(dict.fromkeys(column)) for column in zip(*design.cases, strict=True)]
     cells = tuple(map(len, labels))
@@ -62,7 +60,7 @@ def scenes(
     for name, (_, dims, meaning) in _VARIABLES.items():
         values = arrays[name].reshape(*cells, *arrays[name].shape[1:])
         variables[name] = (*design.dims, "trial", *dims), values, {"long_name": meaning}
-    coords = dict(zip(design.dims, labels, strict=True)) | {"trial": np.arange(trials), "xy": ["x", "y"]}
+    coords = dict(zip(design.dims, labels, strict=True)) | {"trial": np.array(numbers), "xy": ["x", "y"]}
     first, *others = (asdict(run.case.setting) for run in runs)
     fixed = {name: value for name, value in first.items() if all(one[name] == value for one in others)}
     attrs = {
@@ -78,7 +76,7 @@ def scenes(
 
 def _scene_arrays(runs: list[Run]) -> dict[str, Array]:
     """Each variable over (run, trial, ...). The axis of sensors grows to fit the scenes."""
-    trials = runs[0].trials
+    trials = len(runs[0].trials)
     sizes = {"sensor": 0, "source": max(run.case.setting.n_sources for run in runs), "xy": 2}
     arrays = {
         name: np.full((len(runs), trials, *(sizes[dim] for dim in dims)), np.nan)
@@ -86,7 +84,7 @@ def _scene_arrays(runs: list[Run]) -> dict[str, Array]:
     }
     with progress_bar(total=len(runs) * trials, unit="scene", delay=3, leave=False) as progress:
         for cell, trial in np.ndindex(len(runs), trials):
-            scene = runs[cell].case.scene(trial, runs[cell].seed)
+            scene = runs[cell].case.scene(runs[cell].trials[trial], runs[cell].seed)
             for name, (field, _, _) in _VARIABLES.items():
                 values = getattr(scene, field)
                 if len(values) > arrays[name].shape[2]:
@@ -135,24 +133,24 @@ def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
     truth, powers = laid_out(scenes["true_positions"]), laid_out(scenes["true_powers_mw"]).values
     recipes = laid_out(scenes["recipe"]).values[..., 0]
     labels = [truth[dim].values.tolist() for dim in dims]
-    runs, records = {}, {}
+    numbers, runs, records = range(truth.sizes["trial"]), {}, {}
     for label, positions in given.items():
         answered = laid_out(positions).values
         for cell in np.ndindex(recipes.shape):
-            run = Run(SCORED + label, Recipe.from_json(recipes.item(cell)).case, truth.sizes["trial"], seed)
+            run = Run(SCORED + label, Recipe.from_json(recipes.item(cell)).case, numbers, seed)
             runs[label, *(axis[at] for axis, at in zip(labels, cell, strict=True))] = run
             records[run] = _records(run.case, answered[cell], truth.values[cell], powers[cell])
-    results = assemble(("method", *dims), runs, records.__getitem__)
+    results = assemble(("method", *dims), runs, records)
     warn_of_failures(results)
     return results.assign_coords(trial=truth["trial"].values)
 
 
 def _records(case: Case, answers: Array, sources: Array, powers_mw: Array) -> np.ndarray:
     outcomes, region = [], case.setting.region
-    for trial in zip(answers, sources, powers_mw, strict=True):
+    for number, trial in enumerate(zip(answers, sources, powers_mw, strict=True)):
         answer, true_positions, true_powers_mw = map(unpadded, trial)
         outcome = outcome_of(answer, true_positions, true_powers_mw, region, case.count_known)
-        outcomes.append(outcome | {"seconds": np.nan})
+        outcomes.append(outcome | {"trial": number, "seconds": np.nan})
     return as_records(outcomes, case.setting.n_sources)
 
 

@@ -6,21 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rmsl.methods import _BASELINES
+from rmsl.methods import REGISTRY
 from rmsl.study.records import FAILED, NOT_RUN
 
-_LABELS = {
-    "ml": "ml (as printed)",
-    "ml-unscaled": "ml-unscaled (the printed λ in any units)",
-    "sr-wac": "sr-wac (as printed)",
-    "mmse": "mmse (reconstruction)",
-    "ml-global": "ml-global (ours)",
-    "bayes": "bayes (ours)",
-    "learned": "learned (ours)",
-    "model unknown": "bayes, told no σ, α or power (ours)",
-    "limit": "limit (estimated)",
-    **{name: f"{name} (rebuild)" for name in _BASELINES},
-}
+_LABELS = {name: f"{name} ({method.origin})" for name, method in REGISTRY.items() if method.origin}
+_LABELS["model unknown"] = "bayes, told no σ, α or power (ours)"
 # dimension: (title, symbol, unit)
 _AXES = {
     **dict.fromkeys(["sigma", "sigma_db"], ("Shadowing σ", "σ", "dB")),

@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from rmsl.model import Array, distances, region_size_m
-from rmsl.study.records import unpadded
+from rmsl.study.records import FAILED, NOT_RUN, unpadded
 from rmsl.study.results import per_cell
-from rmsl.study.trials import FAILED, NOT_RUN
 
 Z95 = float(ndtri(0.975))
 

@@ -13,7 +13,11 @@ _RENAMED = {
     "ml-rescaled": "ml",
     "rmsl.methods.ablation:ml_rescaled": "ml",
 }
-_MOVED = {"rmsl.study.unknowns": "rmsl.paper.unknowns", "rmsl.study.limit": "rmsl.methods.limit"}
+_MOVED = {
+    "rmsl.study.unknowns": "rmsl.field.unknowns",
+    "rmsl.paper.unknowns": "rmsl.field.unknowns",
+    "rmsl.study.limit": "rmsl.methods.limit",
+}
 # Up to format 2, these applied the printed λ in the scene's own units.
 _UNSCALED = {
     "ml": "ml-unscaled",

@@ -25,17 +25,17 @@ def record_type(n_sources: int, most_found: int | None = None) -> np.dtype:
         (name, "<f4", (n_sources,)) for name in ("true_powers_mw", "powers_mw", "radius90_m", "error_m")
     ]
     points = [(name, "<f4", (n_sources, 2)) for name in ("true_positions", "positions")]
-    rest = [("seconds", "<f4"), ("status", "i1"), ("n_found", "<i2"), ("message", f"S{_MESSAGE_BYTES}")]
+    counts = [("trial", "<i8"), ("status", "i1"), ("n_found", "<i2")]
+    rest = [("seconds", "<f4"), ("message", f"S{_MESSAGE_BYTES}")]
     whole = [] if most_found is None else [("found_positions", "<f4", (most_found, 2))]
-    return np.dtype([*points, *per_source, *rest, *whole])
+    return np.dtype([*points, *per_source, *counts, *rest, *whole])
 
 
-def match(sources: Array, positions: Array) -> np.ndarray:
-    """The order of `positions` that has the least total squared distance to `sources`."""
-    return _assignment(sources, positions)[1]
+def pairs(sources: Array, positions: Array) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the sources and of their estimates, for the least total squared distance.
 
-
-def _assignment(sources: Array, positions: Array) -> tuple[np.ndarray, np.ndarray]:
+    If their numbers differ, some of the more numerous are left out.
+    """
     from scipy.optimize import linear_sum_assignment
 
     return linear_sum_assignment(distances(sources, positions) ** 2)
@@ -63,7 +63,7 @@ def outcome_of(answer: Any, sources: Array, powers_mw: Array, region: Region, co
         outcome["status"] = FAILED
         outcome["message"] = f"{type(error).__name__}: {error}".encode(errors="replace")[:_MESSAGE_BYTES]
 
-    matched, order = _assignment(sources, estimate.positions)
+    matched, order = pairs(sources, estimate.positions)
     for name in ("positions", "powers_mw", "radius90_m"):
         values = getattr(estimate, name)
         outcome[name] = np.full((len(sources), *values.shape[1:]), np.nan)
@@ -105,3 +105,14 @@ def _blank(count: int, dtype: np.dtype) -> np.ndarray:
         if records[name].dtype.kind == "f":
             records[name] = np.nan
     return records
+
+
+def same_answer(one: np.void, other: np.void) -> bool:
+    """Whether two records agree in all but their times, their messages and their padding."""
+    for name in set(one.dtype.names or ()) - {"seconds", "message"}:
+        mine, theirs = one[name], other[name]
+        if name == "found_positions":
+            mine, theirs = unpadded(mine), unpadded(theirs)
+        if not np.array_equal(mine, theirs, equal_nan=True):
+            return False
+    return True

@@ -16,8 +16,9 @@ from rmsl.model import region_size_m
 from rmsl.runtime.files import check_kind, replacing
 from rmsl.study.labels import failures
 from rmsl.study.migrations import to_format_3
+from rmsl.study.records import FAILED, FALLBACK, NOT_RUN, OK
 from rmsl.study.runs import Run, package_versions
-from rmsl.study.trials import FAILED, FALLBACK, NOT_RUN, OK, Case
+from rmsl.study.trials import Case
 
 FORMAT, FORMAT_VERSION = "rmsl-study", 3
 
@@ -40,6 +41,8 @@ _VARIABLES: dict[str, tuple[Any, Any, tuple[str, ...], str]] = {
     "n_found": ("i2", -1, (), "number of positions given; -1 if there was no answer"),
     "message": (object, "", (), "why the trial failed"),
 }
+BLANKS = {name: blank for name, (_, blank, _, _) in _VARIABLES.items()} | {"recipe": ""}
+"""The value of each variable where no trial was run."""
 
 
 @dataclass(frozen=True)
@@ -62,19 +65,18 @@ class Recipe:
 
 
 def assemble(
-    dims: tuple[str, ...], runs: Mapping[tuple, Run], records: Callable[[Run], np.ndarray], **attrs: str
+    dims: tuple[str, ...], runs: Mapping[tuple, Run], records: Mapping[Run, np.ndarray]
 ) -> xr.Dataset:
     """Lay runs out over `dims`, of which the first is "method". `runs` is keyed by the labels along them."""
+    first = next(iter(runs.values()))
     labels = [list(dict.fromkeys(column)) for column in zip(*runs, strict=True)]
     sizes = {dim: len(values) for dim, values in zip(dims, labels, strict=True)} | {
-        "trial": max(run.trials for run in runs.values()),
+        "trial": len(first.trials),
         "source": max(run.case.setting.n_sources for run in runs.values()),
         "xy": 2,
     }
-    loaded = {}
-    if not all(run.case.count_known for run in runs.values()):  # the longest answer sets a size
-        loaded = {run: records(run) for run in runs.values()}
-        sizes["found"] = max(1, *(own["found_positions"].shape[1] for own in loaded.values()))
+    if not first.case.count_known:
+        sizes["found"] = max(1, *(int(own["n_found"].max()) for own in records.values()))
     variables = {}
     for name, (dtype, blank, extra, meaning) in _VARIABLES.items():
         if not set(extra) <= set(sizes):
@@ -87,9 +89,10 @@ def assemble(
     for key, run in runs.items():
         cell = tuple(values.index(label) for values, label in zip(labels, key, strict=True))
         recipes[cell] = Recipe(run.method, run.case).to_json()
-        found = loaded[run] if loaded else records(run)
         for name, variable in variables.items():
-            values = found[name]
+            values = records[run][name]
+            if name == "found_positions":  # a stored record may be padded for a trial that is not in this run
+                values = values[:, : sizes["found"]]
             if name == "message":
                 values = np.array([text.decode(errors="ignore") for text in values], object)
             where: tuple = (*cell[name.startswith("true_") :], *map(slice, values.shape))
@@ -99,16 +102,17 @@ def assemble(
     provenance: dict[str, Any] = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "seed": str(next(iter(runs.values())).seed),
+        "seed": str(first.seed),
         **({"region_size_m": sides.pop()} if len(sides) == 1 else {}),
         "versions": json.dumps({"rmsl": __version__, **package_versions()}),
     }
     coords: dict[str, Any] = {
         **dict(zip(dims, labels, strict=True)),
-        **{dim: np.arange(sizes[dim]) for dim in ("trial", "source", "found") if dim in sizes},
+        "trial": np.array(first.trials),
+        **{dim: np.arange(sizes[dim]) for dim in ("source", "found") if dim in sizes},
         "xy": ["x", "y"],
     }
-    return xr.Dataset(variables | {"recipe": xr.Variable(dims, recipes)}, coords, provenance | attrs)
+    return xr.Dataset(variables | {"recipe": xr.Variable(dims, recipes)}, coords, provenance)
 
 
 def per_cell(results: xr.Dataset, value: Callable[[Case], float]) -> xr.DataArray:

@@ -1,13 +1,14 @@
 """A run: the specification of a set of trials, and the checks made before computing them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 
+import numpy as np
+
 from rmsl.methods import home
 from rmsl.study.callables import callable_named
-from rmsl.study.records import FAILED, Outcome
+from rmsl.study.records import FAILED, Outcome, as_records, same_answer
 from rmsl.study.trials import Case, run_trial
 
 PAPER_TRIALS = 5000
@@ -21,19 +22,25 @@ _COUNTING_ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Run:
-    """Trials 0 to `trials` − 1 of one method on one case.
+    """Some trials of one method on one case.
 
-    The method is a registered name, "module:function", or a name from `_callables.name_of`.
+    The method is a registered name, "module:function", or a name from `callables.name_of`.
     """
 
     method: str
     case: Case
-    trials: int
+    trials: range
     seed: int
 
-    def outcomes(self, trials: range) -> Iterator[Outcome]:
-        estimator = callable_named(self.method)
-        return (run_trial(estimator, self.case, trial, self.seed) for trial in trials)
+    def outcome(self, trial: int) -> Outcome:
+        return run_trial(callable_named(self.method), self.case, trial, self.seed)
+
+    def record(self, trial: int) -> np.void:
+        return as_records([self.outcome(trial)], self.case.setting.n_sources)[0]
+
+    def repeats(self, record: np.void) -> bool:
+        """Whether the trial of this record gives the same answer when it is computed now."""
+        return same_answer(record, self.record(int(record["trial"])))
 
 
 def prepare(run: Run, label: str = "") -> None:
@@ -42,12 +49,12 @@ def prepare(run: Run, label: str = "") -> None:
     If the number of sources is unknown, reject a method that cannot estimate it: one that fails on every
     scene tried, and succeeds when given the number.
     """
-    attempts = replace(run, seed=0).outcomes(range(_COUNTING_ATTEMPTS))
+    attempts = map(replace(run, seed=0).outcome, range(_COUNTING_ATTEMPTS))
     first = next(attempts)
     if run.case.count_known or first["status"] != FAILED or any(one["status"] != FAILED for one in attempts):
         return
     with_count = replace(run, seed=0, case=replace(run.case, count_known=True))
-    if any(one["status"] != FAILED for one in with_count.outcomes(range(_COUNTING_ATTEMPTS))):
+    if any(with_count.outcome(trial)["status"] != FAILED for trial in range(_COUNTING_ATTEMPTS)):
         raise ValueError(
             f"{label or run.method} cannot count the sources, which count_known=False asks of it. "
             f"With problem.n_sources = None it fails with {first['message'].decode(errors='ignore')}"

@@ -1,103 +1,140 @@
-"""Compute a study's trials in blocks of about a second, in this process or in several."""
+"""Compute the trials that the store lacks, in this process or in several."""
 
+import os
 import pickle
+import time
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from itertools import islice
 
 import numpy as np
+from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from rmsl.runtime.progress import progress_bar
-from rmsl.study.callables import NAMED
-from rmsl.study.records import as_records, concatenated
+from rmsl.runtime.workers import ONE_THREAD, end_with
+from rmsl.study.callables import NAMED, pickled
+from rmsl.study.records import Outcome, as_records, concatenated
 from rmsl.study.runs import Run, prepare
-from rmsl.study.store import BLOCK_TRIALS, Block, Store
+from rmsl.study.store import Store
 
-_BLOCK_S = 1.0
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_BATCH_S = 1.0
+_SAVE_EVERY_S = 5.0
 
-_Finished = Generator[tuple[Block, np.ndarray], None, None]
+_Finished = Generator[tuple[Run, list[Outcome]], None, None]
 _prepared: set[str] = set()  # the methods that a worker has run
 
 
 def compute_runs(labels: Mapping[Run, str], jobs: int, store: Store | None) -> dict[Run, np.ndarray]:
     """The records of each run. `labels` has what the user calls its method."""
-    wanted = [run for run in labels if store is None or store.lacks(Block(run, 0, run.trials))]
-    first_runs = {run.method: run for run in reversed(wanted)}
-    parts: dict[Run, dict[int, np.ndarray]] = {run: {} for run in wanted}
+    # The copies come first, since an estimator may open what cannot be copied when it is first called.
+    own = {name for run in labels for name in (run.method, run.case.generator) if name and name in NAMED}
+    copies = {name: pickled(NAMED[name]) for name in own} if jobs > 1 else {}
+    with threadpool_limits(1):
+        if store:
+            store.discard_stale(labels)
+        parts = {run: store.read(run) if store else [] for run in labels}
+        missing = {run: trials for run in labels if (trials := _missing(run, parts[run]))}
+        for run in {run.method: run for run in reversed(missing)}.values():
+            prepare(run, labels[run])
+        finished = _in_workers(missing, jobs, copies, labels) if jobs > 1 and missing else _here(missing)
+        for run, records in _saved(finished, sum(map(len, missing.values())), store):
+            parts[run].append(records)
+    return {run: _in_order(concatenated(own)) for run, own in parts.items()}
+
+
+def _missing(run: Run, stored: list[np.ndarray]) -> list[int]:
+    present = {trial for records in stored for trial in records["trial"].tolist()}
+    return [trial for trial in run.trials if trial not in present]
+
+
+def _in_order(records: np.ndarray) -> np.ndarray:
+    return records[np.unique(records["trial"], return_index=True)[1]]
+
+
+def _saved(finished: _Finished, total: int, store: Store | None) -> list[tuple[Run, np.ndarray]]:
+    """All the records. They go into the store every few seconds, and after an interrupt."""
+    saved: list[tuple[Run, np.ndarray]] = []
+    unsaved: dict[Run, list[Outcome]] = {}
+
+    def save() -> None:
+        while unsaved:
+            run, outcomes = unsaved.popitem()
+            saved.append((run, records := as_records(outcomes, run.case.setting.n_sources)))
+            if store:
+                store.write(run, records)
+
+    saved_at = time.monotonic()
+    with closing(finished), progress_bar(total=total, unit="trial", delay=3, leave=False) as progress:
+        try:
+            for run, outcomes in finished:
+                unsaved.setdefault(run, []).extend(outcomes)
+                progress.update(len(outcomes))
+                if time.monotonic() > saved_at + _SAVE_EVERY_S:
+                    save()
+                    saved_at = time.monotonic()
+        finally:
+            save()
+    return saved
+
+
+def _here(missing: Mapping[Run, list[int]]) -> _Finished:
+    return ((run, [run.outcome(trial)]) for run, trials in missing.items() for trial in trials)
+
+
+def _in_workers(
+    missing: Mapping[Run, list[int]], jobs: int, copies: dict[str, bytes], labels: Mapping[Run, str]
+) -> _Finished:
+    """Use new processes: joblib's reusable pool would keep old versions of modules that were reloaded."""
     cost_s: dict[str, float] = {}
 
-    def queue() -> Iterator[Block]:
-        """Each block is sized when a process is free, by the time of its method's latest trials."""
-        for run in wanted:
-            start, most = 0, min(BLOCK_TRIALS, -(-run.trials // jobs))
-            while start < run.trials:
-                size = int(np.clip(_BLOCK_S / cost_s.get(run.method, np.inf), 1, min(most, 4 * start + 4)))
-                yield Block(run, start, start := min(start + size, run.trials))
+    def batches() -> Iterator[tuple[Run, list[int]]]:
+        """Each is sized when a process is free, by the time of its method's latest trials."""
+        for run, trials in missing.items():
+            start, share = 0, -(-len(trials) // jobs)
+            while start < len(trials):
+                size = int(np.clip(_BATCH_S / cost_s.get(run.method, np.inf), 1, min(share, 4 * start + 4)))
+                yield run, trials[start : start + size]
+                start += size
 
-    with threadpool_limits(1):
-        for run in first_runs.values():
-            prepare(run, labels[run])
-    serial = jobs == 1 or not wanted
-    finished = _in_this_process(queue(), store) if serial else _in_workers(queue(), store, jobs, wanted)
-    total = sum(run.trials for run in wanted)
-    progress = progress_bar(total=total, unit="trial", delay=3, leave=False)
-    with progress, threadpool_limits(1), closing(finished):
-        for block, records in finished:
-            parts[block.run][block.start] = records
-            cost_s[block.run.method] = max(float(records["seconds"].mean()), 1e-6)
-            progress.update(block.size)
-    stored = {run: store.records(run) for run in labels if store and run not in parts}
-    return stored | {run: concatenated([own[start] for start in sorted(own)]) for run, own in parts.items()}
-
-
-def _records(block: Block, store: Store | None) -> np.ndarray:
-    if store:
-        return store.fill(block)
-    outcomes = list(block.run.outcomes(range(block.start, block.stop)))
-    return as_records(outcomes, block.run.case.setting.n_sources)
-
-
-def _in_this_process(queue: Iterator[Block], store: Store | None) -> _Finished:
-    return ((block, _records(block, store)) for block in queue)
-
-
-def _in_workers(queue: Iterator[Block], store: Store | None, jobs: int, runs: list[Run]) -> _Finished:
-    """Use new processes: joblib's reusable pool would keep old versions of modules that were reloaded."""
-    import cloudpickle
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    names = {name for run in runs for name in (run.method, run.case.generator) if name in NAMED}
-    try:
-        pickled = cloudpickle.dumps({name: NAMED[name] for name in names})
-    except Exception as error:
-        raise ValueError(
-            f"a method cannot be sent to another process: {error}. "
-            "Let it create that object when it is first called, or use jobs=1"
-        ) from error
-    one_thread = dict.fromkeys(_THREAD_LIMITS, "1")
-    pool = ProcessPoolExecutor(jobs, initializer=_init_worker, initargs=(pickled,), env=one_thread)
-    running: dict[Future, Block] = {}
+    pool = ProcessPoolExecutor(jobs, initializer=_start, initargs=(os.getpid(), copies), env=ONE_THREAD)
+    queue, unchecked = batches(), set(missing)
+    running: dict[Future, Run] = {}
     try:
         while True:
-            for block in islice(queue, jobs - len(running)):
-                running[pool.submit(_run_in_worker, block, store)] = block
+            for run, trials in islice(queue, jobs - len(running)):
+                running[pool.submit(_work, run, trials)] = run
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                run, outcomes = running.pop(future), future.result()
+                cost_s[run.method] = max(np.mean([one["seconds"] for one in outcomes]), 1e-6)
+                if run in unchecked:
+                    _check_worker(run, outcomes[0], labels[run])
+                    unchecked.remove(run)
+                yield run, outcomes
     finally:
         pool.shutdown(kill_workers=bool(running))
 
 
-def _init_worker(pickled: bytes) -> None:
-    NAMED.update(pickle.loads(pickled))
+def _check_worker(run: Run, outcome: Outcome, label: str) -> None:
+    """Refuse a worker that answers otherwise than this process, unless no two answers here are the same."""
+    (there,) = as_records([outcome], run.case.setting.n_sources)
+    if not run.repeats(there) and run.repeats(run.record(outcome["trial"])):
+        raise ValueError(
+            f"{label} gives another answer in a worker process than in this one. It depends on something "
+            "that was not copied there, such as a module that was changed after its import. Use jobs=1"
+        )
 
 
-def _run_in_worker(block: Block, store: Store | None) -> np.ndarray:
-    if block.run.method not in _prepared:
-        prepare(block.run)
-        _prepared.add(block.run.method)
-    return _records(block, store)
+def _start(parent: int, copies: dict[str, bytes]) -> None:
+    end_with(parent)
+    NAMED.update({name: pickle.loads(copy) for name, copy in copies.items()})
+
+
+def _work(run: Run, trials: list[int]) -> list[Outcome]:
+    if run.method not in _prepared:
+        prepare(run)
+        _prepared.add(run.method)
+    return [run.outcome(trial) for trial in trials]

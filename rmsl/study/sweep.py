@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-from rmsl.methods import Estimator, resolve
+from rmsl.methods import REGISTRY, Estimator, resolve
 from rmsl.methods.answers import as_estimate
 from rmsl.model import Scene, Setting
 from rmsl.problem import Estimate, Problem
-from rmsl.study.callables import callable_named, keeping_names, name_of, title_of
-from rmsl.study.design import design_of
-from rmsl.study.records import unpadded
+from rmsl.study.callables import callable_named, name_of, title_of
+from rmsl.study.design import Design, NamedCases, design_of, with_changes
+from rmsl.study.records import outcome_of, unpadded
 from rmsl.study.results import Recipe, assemble, warn_of_failures
-from rmsl.study.runs import check_run
+from rmsl.study.runs import Run, check_run
 from rmsl.study.scheduling import compute_runs
 from rmsl.study.store import Store
 from rmsl.study.trials import Case
@@ -33,10 +34,13 @@ def run(
     *,
     sigma: float | Iterable[float] | None = None,
     M: int | Iterable[int] | None = None,
-    trials: int = 200,
+    trials: int | range = 200,
     seed: int = 0,
     setting: Setting | None = None,
     over: Mapping[str, Any] | None = None,
+    cases: NamedCases | None = None,
+    grid: int | tuple[int, int] = Case.grid,
+    solver: str = Case.solver,
     count_known: bool = True,
     generator: SceneGenerator | str | None = None,
     jobs: int = 1,
@@ -48,54 +52,67 @@ def run(
         methods: A list, or a mapping from labels. Each is a registered name, a "module:function" string,
             or any callable `f(problem, rng)` that returns (K, 2) positions or an `Estimate`.
         sigma, M: Shadowing in dB, and numbers of sensors. The defaults are those of `setting`.
-        trials: Scenes in each cell. Trial i is the same whatever this number is.
+        trials: Scenes in each cell, or a range of their numbers. Trial i is the same in any of these.
         seed: With the workflow's seed, the trials are the workflow's.
         setting: The rest of the scenes' distribution. The default is the paper's.
         over: What to sweep, each with a list of values or a mapping from labels to values: any field of
             `Setting`; "grid"; or "assumed_alpha" and "assumed_sigma_db", which the estimators are given in
             place of the truth. With `over`, trial i has the same random numbers in every cell.
+        cases: Dimensions of your own, in which a label may change several of those values at once, as in
+            `{"room": {"open": {"alpha": 2}, "cluttered": {"alpha": 3.5, "sigma_db": 8}}}`.
+        grid, solver: Those of the `Problem` that each method is given.
         count_known: If False, `problem.n_sources` is None and an answer may have any length. Score it
             with `gospa`. A method that cannot estimate the number is rejected before the run.
         generator: `f(setting, rng)`, which returns an `rmsl.model.Scene` in place of `simulate`. A scene
             may have any number of sensors, and up to `setting.n_sources` sources.
         jobs: How many processes share the trials, or -1 for every core. The answers are the same.
-        store: A folder that keeps each trial. Only those that it lacks for this code are computed.
+        store: A folder that keeps each trial. Only those that it lacks for this estimator are computed,
+            and one in each cell as a check.
 
     Returns:
         `error_m` over (method, the swept names, trial, source), with the truth, the estimates, `seconds`,
-        `status` and `message`. Without `over`, the swept names are sigma and M. A trial in which the
+        `status` and `message`. By default the swept names are sigma and M. A trial in which the
         estimator raises, or gives anything but K finite positions, has status 2 and is scored as an answer
         at the centre of the region. A warning then gives the first message.
         Select with `.sel({"method": "ml"})`: xarray keeps the keyword `method=` for itself.
     """
-    from joblib import cpu_count
-
     if not isinstance(jobs, int | np.integer) or not (jobs >= 1 or jobs == -1):
         raise ValueError(f"jobs must be a whole number, at least 1, or -1 for every core; got {jobs!r}")
     if store is not None and Path(store).is_file():
         raise ValueError(f"store must name a folder, and {store} is a file")
-    case = base_case(setting, count_known, generator, warn=store is not None)
-    design = design_of(case, sigma, M, over)
-    names = {label: _name(one, f"method {label!r}", store is not None) for label, one in _labelled(methods)}
-    runs = design.runs(names, trials, seed)
-    for one in runs.values():
-        check_run(one)
-
+    case = base_case(setting, count_known, generator, grid, solver)
+    design = design_of(case, sigma, M, over, cases)
+    runs = runs_of(methods, design, trials, seed)
     labels = {one: key[0] for key, one in runs.items()}
-    with keeping_names([*names.values(), case.generator]):
-        opened = None if store is None else Store(Path(store).absolute())
-        records = compute_runs(labels, cpu_count() if jobs == -1 else int(jobs), opened)
-    results = assemble(("method", *design.dims), runs, records.__getitem__)
+    opened = None if store is None else Store(Path(store).absolute())
+    records = compute_runs(labels, cpu_count() if jobs == -1 else int(jobs), opened)
+    results = assemble(("method", *design.dims), runs, records)
     warn_of_failures(results)
     return results
 
 
-def base_case(setting: Setting | None, count_known: bool, generator: Any, *, warn: bool = False) -> Case:
+def runs_of(methods: Any, design: Design, trials: int | range, seed: int) -> dict[tuple, Run]:
+    """The checked runs of a study, keyed by their labels."""
+    names = {label: _name(one, f"method {label!r}") for label, one in _labelled(methods)}
+    runs = design.runs(names, trials, seed)
+    for one in runs.values():
+        check_run(one)
+    return runs
+
+
+def base_case(
+    setting: Setting | None,
+    count_known: bool,
+    generator: Any,
+    grid: Any = Case.grid,
+    solver: str = Case.solver,
+) -> Case:
     """The case that these arguments of `run` describe, before anything is swept."""
     if not isinstance(setting, Setting | None):
         raise ValueError(f"setting must be an rmsl.Setting, got {setting!r}")
-    name = None if generator is None else _name(generator, "generator", warn)
-    return Case(setting or Setting(), count_known=bool(count_known), generator=name)
+    name = None if generator is None else _name(generator, "generator")
+    case = Case(setting or Setting(), solver=solver, count_known=bool(count_known), generator=name)
+    return with_changes(case, {"grid": grid})
 
 
 def _labelled(methods: Any) -> list[tuple[str, Any]]:
@@ -110,11 +127,13 @@ def _labelled(methods: Any) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _name(given: Any, role: str, warn: bool) -> str:
+def _name(given: Any, role: str) -> str:
+    if isinstance(given, str) and given in REGISTRY:
+        return given
     function = resolve(given) if isinstance(given, str) else given
     if not callable(function):
         raise ValueError(f"{role} must be a name or a callable, got {type(given).__name__}")
-    name = name_of(function, warn=warn)
+    name = name_of(function)
     return given if isinstance(given, str) and "#" not in name else name
 
 
@@ -146,14 +165,17 @@ def replay(results: xr.Dataset, *, trial: int, estimator: Estimator | None = Non
     if estimator is None and recipe.method.startswith(SCORED):
         given = results.get("found_positions", results["positions"]).sel(labels).sel(trial=trial)
         return Replay(scene, problem, as_estimate(unpadded(given.values.reshape(-1, 2))))
-    name = None
+    is_users = estimator is None and "#" in recipe.method
     if estimator is None:
         try:
             estimator = callable_named(recipe.method)
         except ValueError as error:
             raise ValueError(f"{error}. Pass it as estimator=") from None
-        if "#" in recipe.method and (name := name_of(estimator)) != recipe.method:
-            warnings.warn("The method has changed since the study ran, so its answer may too.", stacklevel=2)
-    with threadpool_limits(1), keeping_names([name]):
-        answer = estimator(problem, recipe.case.rng(int(trial), seed, for_estimator=True))
-    return Replay(scene, problem, as_estimate(answer))
+    with threadpool_limits(1):
+        estimate = as_estimate(estimator(problem, recipe.case.rng(int(trial), seed, for_estimator=True)))
+    if is_users and "error_m" in results:
+        now = outcome_of(estimate, scene.sources, scene.powers_mw, problem.region, recipe.case.count_known)
+        then = results["error_m"].sel(labels).sel(trial=trial).values.ravel()[: len(scene.sources)]
+        if not np.allclose(now["error_m"], then, equal_nan=True):
+            warnings.warn("The method has changed since the study ran: this is its answer now.", stacklevel=2)
+    return Replay(scene, problem, estimate)

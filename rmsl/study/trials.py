@@ -1,11 +1,7 @@
-"""One trial: draw its scene, and run an estimator on it.
-
-Stored trials are keyed by this file's fingerprint, so an edit to its code recomputes them all.
-"""
+"""One trial: draw its scene, and run an estimator on it."""
 
 import hashlib
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -13,39 +9,13 @@ from typing import Any
 import numpy as np
 
 from rmsl.methods import Estimator
-from rmsl.methods.answers import as_estimate
-from rmsl.model import Scene, Setting, simulate
+from rmsl.model import Array, Scene, Setting, simulate
 from rmsl.problem import Problem
 from rmsl.runtime.clock import Stopwatch
 from rmsl.runtime.interrupts import interruptible
 from rmsl.study.callables import callable_named
 from rmsl.study.common_numbers import common_scene
-from rmsl.study.records import (
-    FAILED,
-    FALLBACK,
-    NOT_RUN,
-    OK,
-    Outcome,
-    as_records,
-    match,
-    outcome_of,
-    record_type,
-)
-
-__all__ = [
-    "FAILED",
-    "FALLBACK",
-    "NOT_RUN",
-    "OK",
-    "Case",
-    "as_estimate",
-    "generators",
-    "match",
-    "record_type",
-    "run_trials",
-    "trial_scene",
-    "warm_up",
-]
+from rmsl.study.records import Outcome, outcome_of, pairs
 
 
 @dataclass(frozen=True)
@@ -142,11 +112,6 @@ def trial_scene(setting: Setting, trial: int, *, seed: int) -> Scene:
     return Case(setting).scene(trial, seed)
 
 
-def generators(setting: Setting, trial: int, seed: int) -> list[np.random.Generator]:
-    """A trial's two independent random streams: the scene's and the estimator's."""
-    return [Case(setting).rng(trial, seed, for_estimator=whose) for whose in (False, True)]
-
-
 def _changes(setting: Setting) -> dict[str, Any]:
     """The fields that differ from the paper's, so that adding a field changes no seed."""
     return {
@@ -156,17 +121,8 @@ def _changes(setting: Setting) -> dict[str, Any]:
     }
 
 
-def run_trials(estimator: Estimator, case: Case, trials: Iterable[int], seed: int) -> np.ndarray:
-    """A record for each trial.
-
-    A trial fails if the estimator raises, or gives anything but K finite positions. It keeps the
-    message, and is scored as if every source had been placed at the centre of the region.
-    An interrupt is not a failure: it raises KeyboardInterrupt.
-    """
-    return as_records([run_trial(estimator, case, trial, seed) for trial in trials], case.setting.n_sources)
-
-
 def run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcome:
+    """A trial fails if the estimator raises, or gives anything but K finite positions."""
     scene = case.scene(trial, seed)
     problem, rng = case.problem(scene), case.rng(trial, seed, for_estimator=True)
     try:
@@ -179,9 +135,9 @@ def run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcom
     except Exception as error:
         answer = error
     outcome = outcome_of(answer, scene.sources, scene.powers_mw, case.setting.region, case.count_known)
-    return outcome | {"seconds": seconds}
+    return outcome | {"trial": trial, "seconds": seconds}
 
 
-def warm_up(estimator: Estimator, case: Case) -> None:
-    """Compile or load an estimator's kernels, so that no trial's time includes that."""
-    run_trials(estimator, case, [0], seed=0)
+def match(sources: Array, positions: Array) -> np.ndarray:
+    """The order of `positions` that has the least total squared distance to `sources`."""
+    return pairs(sources, positions)[1]

@@ -10,6 +10,7 @@ import xarray as xr
 import rmsl
 from rmsl import read_readings
 from rmsl.field.dataset import emitter_list
+from rmsl.field.inputs import Options
 from rmsl.field.locating import each
 from rmsl.field.locating.each import count_fixes, locate_each
 from rmsl.fix import Fix
@@ -103,7 +104,7 @@ WALKS = {
 @pytest.mark.parametrize("name", WALKS)
 def test_a_moving_receiver_gives_one_fix_for_each_emitter(name, seen):
     readings = read_readings(WALKS[name])
-    assert [(fix.emitter, fix.time, fix.warnings) for fix in locate_each(readings)] == [
+    assert [(fix.emitter, fix.time, fix.warnings) for fix in locate_each(readings, Options())] == [
         ("a", None, []),
         ("b", None, []),
     ]
@@ -295,9 +296,9 @@ def test_a_dataset_survives_netcdf(query, bad_rows, tmp_path, seen):
 @pytest.mark.slow
 def test_any_number_of_jobs_gives_the_same_answers():
     readings = read_readings(fixed())
-    for alone, shared in zip(locate_each(readings), locate_each(readings, jobs=2), strict=True):
+    for alone, shared in zip(locate_each(readings, Options()), rmsl.locate(readings, jobs=2), strict=True):
         assert (alone.emitter, alone.time) == (shared.emitter, shared.time)
         np.testing.assert_array_equal(alone.samples, shared.samples)
         assert np.linalg.norm(alone.positions[0] - PLACES[alone.emitter]) < 60
     with pytest.raises(ValueError, match="jobs must be"):
-        locate_each(readings, jobs=0)
+        rmsl.locate(readings, jobs=0)

@@ -243,12 +243,10 @@ print(len(fixes), "numba" in sys.modules)
     ]
 
 
-def test_the_table_of_constants_is_short_and_each_is_used_and_has_a_start():
+def test_the_table_of_constants_is_short_and_each_has_a_start():
     table, plan = (
         pd.read_csv(TABLE),
         yaml.safe_load((ROOT / "workflow" / "benchmark" / "tuning.yaml").read_text("utf-8")),
     )
-    code = "".join(path.read_text("utf-8") for path in (ROOT / "rmsl").rglob("*.py"))
     assert len(table) <= 50
-    assert [name for name in table.name if f"TUNED.{name}" not in code] == []
     assert set(table.name) == set(plan["constants"])

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import rmsl
+from rmsl.field.inputs import Options
 from rmsl.field.tracking import following
 from rmsl.field.tracking.following import track_each
 from rmsl.field.tracking.timing import in_time_order
@@ -115,7 +116,7 @@ def test_a_causal_fix_knows_nothing_of_the_future_and_comes_at_once(short):
     readings, _ = short
     whole = rmsl.track(readings, n_sources=1, causal=True)
     assert same(whole[:5], rmsl.track(readings.isel(time=slice(5)), n_sources=1, causal=True))
-    assert same(whole[:1], [next(track_each(readings, n_sources=1, causal=True))])
+    assert same(whole[:1], [next(track_each(readings, Options(n_sources=1, causal=True)))])
     assert not same(whole[:5], rmsl.track(readings, n_sources=1)[:5])
 
 

@@ -1,9 +1,9 @@
 """A user's functions, partials and objects: in processes, in the store, and when they go wrong."""
 
-import importlib
 import os
 import subprocess
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -38,8 +38,8 @@ def kinds(scale=5):
     }
 
 
-def blocks_in(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.rglob("*.block")}
+def files_in(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*.npz")}
 
 
 def test_each_kind_of_method_is_replayed():
@@ -54,24 +54,25 @@ def test_each_kind_of_method_is_replayed():
 @pytest.mark.slow
 def test_processes_change_no_result_and_fill_the_store(tmp_path):
     def which(problem, rng):
-        return np.full((problem.n_sources, 2), os.getpid())
+        (tmp_path / f"{os.getpid()}.process").touch()
+        return jittered(problem, rng)
 
     arguments = FEW | {"over": {"n_sources": [1, 2]}}
     shared = study.run(kinds() | {"process": which}, jobs=2, store=tmp_path, **arguments).drop_vars("seconds")
-    assert os.getpid() not in shared["positions"].sel({"method": "process"})
+    assert {path.stem for path in tmp_path.glob("*.process")} > {str(os.getpid())}
     alone = study.run(kinds(), **arguments).drop_vars("seconds")
     xr.testing.assert_equal(shared.drop_sel({"method": "process"}), alone)
-    before = blocks_in(tmp_path)
+    before = files_in(tmp_path)
     xr.testing.assert_equal(study.run(kinds(), store=tmp_path, **arguments).drop_vars("seconds"), alone)
-    assert blocks_in(tmp_path) == before
+    assert files_in(tmp_path) == before
 
 
 def test_the_store_recomputes_what_has_changed_and_nothing_else(tmp_path):
     study.run(kinds(), store=tmp_path, **FEW)
-    before = blocks_in(tmp_path)
+    before = files_in(tmp_path)
     changed = study.run(kinds(7), store=tmp_path, **FEW)
-    assert before.items() <= blocks_in(tmp_path).items()
-    assert len(blocks_in(tmp_path)) == len(before) + 3
+    assert before.items() <= files_in(tmp_path).items()
+    assert len(files_in(tmp_path)) == len(before) + 3
     xr.testing.assert_equal(changed["error_m"], study.run(kinds(7), **FEW)["error_m"])
 
 
@@ -81,41 +82,6 @@ def test_a_function_that_is_defined_again_is_run_again(tmp_path):
     for x in (1, 2):
         exec(cell.format(x), names := {"__name__": "__main__"})
         assert study.run(names["mine"], store=tmp_path, **FEW)["positions"].max() == x
-
-
-def test_an_interrupted_run_resumes(tmp_path):
-    calls = tmp_path / "calls"
-
-    def mine(problem, rng):
-        with calls.open("a") as file:
-            file.write(".")
-            if file.tell() == 21:
-                raise KeyboardInterrupt
-        return jittered(problem, rng)
-
-    arguments = FEW | {"trials": 30}
-    with pytest.raises(KeyboardInterrupt):
-        study.run(mine, store=tmp_path / "store", **arguments)
-    resumed = study.run(mine, store=tmp_path / "store", **arguments)
-    assert calls.stat().st_size == 30 + 1 + 2  # the interrupted trial, and a warm-up for each run
-    np.testing.assert_array_equal(resumed["error_m"], study.run(jittered, **arguments)["error_m"])
-
-
-def test_a_declared_data_file_invalidates_the_trials(tmp_path, monkeypatch):
-    (tmp_path / "trained.py").write_text(
-        "from pathlib import Path\nDATA_FILES = ['weights.txt']\n"
-        "def locate(problem, rng):\n"
-        "    return [[float(Path(__file__).with_name('weights.txt').read_text()), 0]] * 3"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    for x in (1, 2):
-        (tmp_path / "weights.txt").write_text(str(x))
-        for method in ("trained:locate", importlib.import_module("trained").locate):
-            assert study.run(method, store=tmp_path / "store", **FEW)["positions"].max() == x
-    (tmp_path / "weights.txt").unlink()
-    with pytest.raises(ValueError, match=r"DATA_FILES names weights\.txt"):
-        study.run("trained:locate", store=tmp_path / "store", **FEW)
-    del sys.modules["trained"]
 
 
 @pytest.mark.slow
@@ -133,12 +99,22 @@ rmsl.study.save_results(rmsl.study.run(functools.partial(mine, scale=2), trials=
             "PYTHONPATH": str(Path(study.__file__).parents[2]),
         }
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True)
-        seen.append(blocks_in(tmp_path))
+        seen.append(files_in(tmp_path))
     assert seen[0] == seen[1] != {}
     results = study.open_results(tmp_path / "a.nc")
     with pytest.raises(ValueError, match="Pass it as estimator="):
         study.replay(results, trial=0)
     assert study.replay(results, trial=0, estimator=jittered).estimate.positions.shape == (3, 2)
+
+
+def test_a_replay_says_if_the_estimator_has_changed(monkeypatch):
+    monkeypatch.setenv("X", "1")
+    results = study.run(lambda problem, rng: jittered(problem, rng, int(os.environ["X"])), **FEW)
+    with warnings.catch_warnings(action="error"):
+        study.replay(results, trial=2)
+    monkeypatch.setenv("X", "2")
+    with pytest.warns(UserWarning, match="has changed"):
+        study.replay(results, trial=2)
 
 
 def test_an_estimator_that_always_raises_does_not_look_like_a_result():

@@ -21,7 +21,7 @@ from rmsl.paper.published import read_published
 from rmsl.study import open_results
 from rmsl.study.metrics import ratio
 from rmsl.study.trials import Case
-from workflow.machinery.interpretations_reference import verify_interpretations
+from workflow.machinery.verifying import verify
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = read_published(ROOT / "data" / "published.csv")
@@ -94,11 +94,9 @@ def test_an_altered_or_foreign_file_is_refused(few, tmp_path):
 
 def test_verify_finds_one_option_that_the_code_no_longer_gives(few, tmp_path):
     def faults():
-        return [
-            fault for found in verify_interpretations(tmp_path / "reference.nc") for fault in found.faults
-        ]
+        return [fault for found in verify(tmp_path / "reference.nc") for fault in found.faults]
 
-    assert not list(verify_interpretations(tmp_path / "reference.nc"))
+    study.save_results(study.run("peaks", trials=1), tmp_path / "reference.nc")
     save_interpretations(few, tmp_path / "readings.nc")
     assert not faults()
     changed = few.copy(deep=True)

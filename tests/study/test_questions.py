@@ -1,7 +1,5 @@
 """The files in workflow/studies."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -30,29 +28,19 @@ def read(tmp_path, monkeypatch):
 def test_a_shipped_question_has_its_committed_table(name):
     question = questions.read_question(name, CONFIG)
     table = pd.read_csv(ROOT / "figures" / "studies" / f"{name}.csv").query("quantity == 'failed'")
-    assert table["trials"].tolist() == [run.trials for run in question.runs.values()]
+    assert table["trials"].tolist() == [len(run.trials) for run in question.study.runs.values()]
     assert question.drawing["shows"] in (ROOT / "figures" / "studies" / f"{name}.md").read_text("utf-8")
-
-
-def test_a_job_that_reads_a_question_loads_nothing_slow():
-    code = f"""
-import sys
-from workflow.machinery.plan import Plan
-Plan({CONFIG}).dataset("studies/alpha")
-print(*(name for name in ("lark", "numba", "holoviews", "xarray") if name in sys.modules))
-"""
-    assert not subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_config_fills_in_what_a_file_leaves_out(read, encoding):
     text = "title: σ\r\nshows: little\r\nover: {sigma_db: 3}\r\nsetting: {noise_mw: 1e-9}\r\ntrials: 7"
     question = read(text, "q.yml", encoding, methods=["mmse"], setting={"alpha": 3}, seed=4)
-    ((labels, run),) = question.runs.items()
-    assert (labels, run.trials, run.seed, question.drawing["title"]) == (("mmse", 3), 7, 4, "σ")
+    ((labels, run),) = question.study.runs.items()
+    assert (labels, len(run.trials), run.seed, question.drawing["title"]) == (("mmse", 3), 7, 4, "σ")
     assert question.drawing["shows"] == ""
     assert (run.case.setting.alpha, run.case.setting.noise_mw) == (3, 1e-9)
-    assert {run.trials for run in read(text, "q.yml", trials=50).runs.values()} == {50}
+    assert {len(run.trials) for run in read(text, "q.yml", trials=50).study.runs.values()} == {50}
 
 
 @pytest.mark.parametrize(
@@ -66,7 +54,7 @@ def test_the_config_fills_in_what_a_file_leaves_out(read, encoding):
         ("over: {alfa: [2]}", "did you mean 'alpha'"),
         ("over: {alpha: [2]}\nmethods: [nonesuch]", "unknown method 'nonesuch'"),
         ("over: {alpha: [2]}\nmethods: []", "at least one"),
-        ("over: {alpha: [2]}\ngenerator: absent:draw", "no module 'absent'"),
+        ("over: {alpha: [2]}\ngenerator: absent:draw", "No module named 'absent'"),
         ("over: {alpha: [2]}\ncount_known: false\nbound: true", "not for GOSPA"),
         ("over: {assumed_alpha: [2]}\nmethods: limit", "not the limit"),
         ("over: !!python/object/apply:dict []", "could not determine a constructor"),

@@ -1,47 +1,75 @@
-"""The store computes only what it lacks, and trusts nothing that it cannot check."""
+"""The store computes only what it lacks, and never returns another estimator's numbers."""
 
+import importlib
 import shutil
-from dataclasses import replace
-from itertools import chain
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
+import xarray as xr
 
 from rmsl import Setting, study
-from rmsl.methods import resolve
-from rmsl.study import store
 from rmsl.study.runs import Run
-from rmsl.study.store import Block, Store, blocks, run_key
-from rmsl.study.trials import Case, run_trials
-from workflow.machinery.plan import Plan
 
 ROOT = Path(__file__).parents[2]
-CONFIG = yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text(encoding="utf-8"))
-RUN = Run("ml-random", Case().at(n_sensors=20), trials=25, seed=5)
+FEW = {"setting": Setting(n_sensors=20), "seed": 5}
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(store, "BLOCK_TRIALS", 10)
+def stored(tmp_path, monkeypatch):
+    """stored(...) gives a study's results, and how many of its trials were computed, checks included."""
+    computed, outcome = [], Run.outcome
+    monkeypatch.setattr(Run, "outcome", lambda run, trial: computed.append(run.seed) or outcome(run, trial))
+
+    def run(method="ml-random", trials=25, **arguments):
+        computed.clear()
+        results = study.run(method, trials=trials, store=tmp_path / "store", **FEW | arguments)
+        return results.drop_vars("seconds"), np.count_nonzero(computed)  # a warm-up has the seed 0
+
+    return run
 
 
-def filled(folder, run=RUN):
-    """The errors, and how many trials had to be computed for them."""
-    opened = Store(folder)
-    return opened.records(run)["error_m"], opened.computed
+@pytest.fixture
+def module(tmp_path, monkeypatch):
+    """module(source) writes and imports mine.py, in the working folder."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(source):
+        (tmp_path / "mine.py").write_text("import os, pathlib, numpy as np\n" + source)
+        sys.modules.pop("mine", None)
+        importlib.invalidate_caches()
+        return importlib.import_module("mine")
+
+    yield write
+    sys.modules.pop("mine", None)
 
 
-@pytest.mark.usefixtures("small_blocks")
-def test_blocks_and_their_growth_change_no_number(tmp_path):
-    assert filled(tmp_path, replace(RUN, trials=13))[1] == 13
-    errors, computed = filled(tmp_path)
-    assert computed == 12
-    np.testing.assert_array_equal(errors, run_trials(resolve(RUN.method), RUN.case, range(25), 5)["error_m"])
-    fewer, computed = filled(tmp_path, replace(RUN, trials=4))
-    assert computed == 0
-    np.testing.assert_array_equal(fewer, errors[:4])
+def answering(value):
+    return f"def locate(problem, rng):\n    return np.full((3, 2), {value})\n"
+
+
+def test_ranges_can_be_filled_in_any_order_and_change_no_number(stored):
+    assert stored(trials=range(20, 25))[1] == 5
+    assert stored(trials=range(3, 9))[1] == 6 + 1
+    whole, computed = stored()
+    assert computed == 14 + 1
+    xr.testing.assert_equal(whole, study.run("ml-random", trials=25, **FEW).drop_vars("seconds"))
+    some, computed = stored(trials=range(2, 22, 3))
+    assert computed == 1
+    xr.testing.assert_equal(some, whole.sel(trial=range(2, 22, 3)))
+
+
+def test_a_longer_stored_answer_does_not_pad_the_results(stored):
+    def some(problem, rng):
+        return problem.sensors[: rng.integers(1, 20)]
+
+    stored(some, count_known=False)
+    fresh = study.run(some, trials=1, count_known=False, **FEW).drop_vars("seconds")
+    xr.testing.assert_equal(stored(some, trials=1, count_known=False)[0], fresh)
 
 
 @pytest.mark.parametrize(
@@ -49,97 +77,148 @@ def test_blocks_and_their_growth_change_no_number(tmp_path):
     [
         {"seed": 6},
         {"method": "ml"},
-        {"case": RUN.case.at(sigma_db=4)},
-        {"case": replace(RUN.case, grid=(5, 5))},
-        {"case": replace(RUN.case, assumed_alpha=3)},
+        {"sigma": 4},
+        {"grid": 5},
+        {"cases": {"told": {3: {"assumed_alpha": 3}}}},
     ],
 )
-def test_another_run_shares_nothing(tmp_path, change):
-    filled(tmp_path)
-    assert filled(tmp_path, replace(RUN, **change))[1] == 25
+def test_another_run_shares_nothing_and_discards_nothing(stored, change):
+    stored(trials=4)
+    assert stored(trials=4, **change)[1] == 4
+    assert stored(trials=4)[1] == 1
+
+
+@pytest.mark.parametrize("damage", ["empty", "truncated", "flipped"])
+def test_a_damaged_file_is_computed_again(stored, tmp_path, damage):
+    results, _ = stored()
+    for path in tmp_path.rglob("*.npz"):
+        content = path.read_bytes()
+        flipped = content[:499] + bytes([content[499] ^ 1]) + content[500:]
+        path.write_bytes({"empty": b"", "truncated": content[:-9], "flipped": flipped}[damage])
+    again, computed = stored()
+    assert computed == 25
+    xr.testing.assert_equal(again, results)
+
+
+def test_a_changed_keyword_is_another_estimator(stored, module):
+    """It alters one trial in 25, which a check of one trial would seldom find."""
+    for keyword, highest in ("max", 7), ("min", 8):
+        mine = module(answering(f"np.array(8).clip({keyword}=7) if rng.random() < 0.1 else 0"))
+        assert stored(mine.locate)[0]["positions"].max() == highest
+
+
+@pytest.mark.parametrize("value", ["float(pathlib.Path('x').read_text())", "float(os.environ['X'])"])
+def test_what_no_hash_can_see_is_found_by_the_check(stored, module, monkeypatch, value):
+    module(answering(value))
+    for x in ("1", "2"):
+        Path("x").write_text(x)
+        monkeypatch.setenv("X", x)
+        assert (stored("mine:locate", sigma=[2, 6])[0]["positions"] == int(x)).all()
+
+
+def test_new_trials_are_never_joined_to_stale_ones(stored, module, monkeypatch):
+    module(answering("float(os.environ['X'])"))
+    for x, trials in [(1, range(20)), (2, range(20, 25)), (2, 25)]:
+        monkeypatch.setenv("X", str(x))
+        assert (stored("mine:locate", trials)[0]["positions"] == x).all()
+
+
+def test_a_failed_trial_is_scored_but_not_kept(stored, module):
+    module(answering("float(pathlib.Path('x').read_text()) if rng.random() < 0.5 else 3"))
+    with pytest.warns(UserWarning, match="FileNotFoundError"):
+        failures = int((stored("mine:locate")[0]["status"] == 2).sum())
+    Path("x").write_text("3")
+    results, computed = stored("mine:locate")
+    assert (results["positions"] == 3).all()
+    assert 1 < computed == failures + 1 < 25
+
+
+def test_a_declared_file_is_part_of_the_key(stored, module):
+    module("DATA_FILES = ['x']\n" + answering("float(pathlib.Path('x').read_text()) * (rng.random() < 0.1)"))
+    for x in (1, 2):
+        Path("x").write_text(str(x))
+        assert stored("mine:locate")[0]["positions"].max() == x
+    Path("x").unlink()
+    with pytest.raises(ValueError, match="DATA_FILES names x"):
+        stored("mine:locate")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import functools\n@functools.cache\ndef helper(): return {}",
+        "class Holder:\n    @property\n    def x(self): return {}\ndef helper(): return Holder().x",
+        "import threading\nLOCK = threading.Lock()\ndef helper():\n    with LOCK: return {}",
+        "import enum\nclass Kind(enum.Enum):\n    ONE = {}\ndef helper(): return Kind.ONE.value",
+    ],
+)
+def test_an_edit_to_a_helper_changes_the_key_and_importing_it_again_does_not(stored, module, source):
+    for x, computed in [(1, 25), (1, 1), (2, 25)]:
+        module(source.format(x) + "\n" + answering("helper()"))
+        assert stored("mine:locate")[1] == computed
+
+
+def test_an_interrupted_run_resumes(stored, module, monkeypatch):
+    module(
+        "def locate(problem, rng):\n"
+        "    if rng.random() < float(os.environ['X']): raise KeyboardInterrupt\n"
+        "    return problem.sensors[:3]"
+    )
+    monkeypatch.setenv("X", "0.02")
+    with pytest.raises(KeyboardInterrupt):
+        stored("mine:locate", trials=300)
+    monkeypatch.setenv("X", "0")
+    results, computed = stored("mine:locate", trials=300)
+    assert computed < 300
+    xr.testing.assert_equal(results, study.run("mine:locate", trials=300, **FEW).drop_vars("seconds"))
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("small_blocks")
-@pytest.mark.parametrize("damage", ["empty", "truncated", "flipped", "foreign"])
-def test_a_damaged_block_is_computed_again(tmp_path, damage):
-    errors, _ = filled(tmp_path)
-    first, second, _ = map(Store(tmp_path).path, blocks(RUN))
-    content = first.read_bytes()
-    damaged = {
-        "empty": b"",
-        "truncated": content[:-9],
-        "flipped": content[:99] + bytes([content[99] ^ 1]) + content[100:],
-        "foreign": second.read_bytes(),
-    }
-    first.write_bytes(damaged[damage])
-    again, computed = filled(tmp_path)
-    assert computed == 10
-    np.testing.assert_array_equal(again, errors)
-
-
-def test_an_edit_makes_stale_only_the_methods_that_use_it(tmp_path, monkeypatch):
-    from rmsl._kernels import fingerprints as sources
-
+def test_an_edit_to_our_sources_changes_the_key_unless_they_only_draw(tmp_path):
     shutil.copytree(ROOT / "rmsl", tmp_path / "rmsl")
-    monkeypatch.setattr(sources, "_ROOT", tmp_path)
-    monkeypatch.setattr(store, "fingerprint", sources.fingerprint.__wrapped__)
-    methods = ["ml", "sr-wac", "mmse", "rmsl.study.unknowns:nothing_given"]
-
-    def stale_after_editing(name, text="EDITED = True\n"):
-        before = [store.code_key.__wrapped__(method) for method in methods]
-        with (tmp_path / "rmsl" / name).open("a") as file:
-            file.write(text)
-        return [m for m, key in zip(methods, before, strict=True) if store.code_key.__wrapped__(m) != key]
-
-    assert stale_after_editing("methods/mmse.py") == ["mmse"]
-    assert stale_after_editing("methods/gradient_projection.py") == ["ml"]
-    assert stale_after_editing("plots/style.py") == stale_after_editing("study/metrics.py") == []
-    assert stale_after_editing("model.py") == stale_after_editing("methods/__init__.py") == methods
-    assert stale_after_editing("__init__.py") == methods
-    assert stale_after_editing("model.py", '\n\n# A comment.\n"""A docstring."""\n') == []
+    code = "from rmsl import study; study.run('peaks', trials=1, store='store')"
+    for edited, folders in [("plots/style.py", 1), ("plots/style.py", 1), ("methods/baselines/peaks.py", 2)]:
+        with (tmp_path / "rmsl" / edited).open("a") as file:
+            file.write("# Edited.\n")
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+        assert len(list((tmp_path / "store").iterdir())) == folders
 
 
-@pytest.mark.parametrize("name", ["correlation_m", "noise_mw", "wild_fraction"])
-def test_a_setting_that_the_limits_likelihood_lacks_has_no_limit(name):
-    assert "limit" in Plan(CONFIG | {"setting": {name: 0, "alpha": 3}}).studies
-    plan = Plan(CONFIG | {"setting": {name: 0.01}})
-    assert "limit" not in plan.studies
-    assert "not the limit" in plan.left_out["limit"]
-    for method in ("limit", "limit-doubled", resolve("limit")):
-        with pytest.raises(ValueError, match="not the limit"):
-            study.run(method, trials=1, setting=Setting(**{name: 0.01}))
+@pytest.mark.slow
+def test_workers_run_the_estimator_as_it_is_in_this_process(module):
+    mine = module("SETTING = 5\n" + answering("SETTING"))
+    mine.SETTING = 0
+    methods = {"function": mine.locate, "name": "mine:locate", "module": lambda *given: mine.locate(*given)}
+    assert (study.run(methods, trials=4, jobs=2, **FEW)["positions"] == 0).all()
 
 
-def test_parts_of_a_run_can_be_filled_in_any_order(tmp_path):
-    opened = Store(tmp_path)
-    for start, stop in [(20, 25), (3, 9), (0, 3), (7, 22)]:
-        assert opened.lacks(Block(RUN, 0, 25))
-        opened.fill(Block(RUN, start, stop))
-    assert opened.computed == 25
-    errors, computed = filled(tmp_path)
-    assert computed == 0
-    np.testing.assert_array_equal(errors, filled(tmp_path / "whole")[0])
+@pytest.mark.slow
+def test_workers_that_would_run_another_estimator_are_refused(module, tmp_path):
+    mine = module("import threading\nLOCK, SETTING = threading.Lock(), 5\n" + answering("LOCK and SETTING"))
+    mine.SETTING = 0
+    with pytest.raises(ValueError, match="locate gives another answer in a worker"):
+        study.run(mine.locate, trials=4, jobs=2, store=tmp_path / "store", **FEW)
+    assert not list(tmp_path.rglob("*.npz"))
 
 
-def test_the_full_plan_puts_each_trial_in_one_job():
-    plan, trials = Plan(CONFIG), {}
-    for group in plan.groups.values():
-        for block in chain(*group.jobs(CONFIG["seconds_per_job"], {}).values()):
-            trials.setdefault(run_key(block.run), []).extend(range(block.start, block.stop))
-    assert all(sorted(own) == list(range(len(own))) for own in trials.values())
-    for name, one in plan.studies.items():
-        assert name == "timing" or all(len(trials[run_key(run)]) >= run.trials for run in one.runs.values())
-    for name, fixed, value in [("sigma", "n_sensors", 150), ("sensors", "sigma_db", 6)]:
-        needed = [block for group in plan.groups_of(name) for block in group.blocks]
-        assert {getattr(block.run.case.setting, fixed) for block in needed} == {value}
-
-
-@pytest.mark.parametrize(("trial_s", "count"), [(1e-6, 1), (1, 4), (30, 120), (500, 400)])
-def test_jobs_are_sized_by_the_measured_cost(trial_s, count):
-    own = {"methods": ["workflow.examples.loudest:locate"], "trials": 400, "sigmas": [6]}
-    (group,) = Plan(CONFIG | own).groups_of("sigma")
-    jobs = group.jobs(100, {run_key(group.blocks[0].run): trial_s})
-    sizes = [sum(block.size for block in job) for job in jobs.values()]
-    assert (len(sizes), sum(sizes)) == (count, 400)
-    assert max(sizes) <= 1 + 400 / count
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        "study.run(mine.locate, trials=4, jobs=2)",
+        "list(in_parallel(mine.locate, [(0, 0)] * 4, 2, 4))",
+    ],
+)
+def test_workers_end_when_their_parent_is_killed(module, call):
+    """They share its standard output, which is closed only when all have ended."""
+    module(
+        "import time\ndef locate(problem, rng):\n"
+        "    if os.getpid() != int(os.environ['PARENT']):\n"
+        "        print('working', flush=True)\n        time.sleep(120)"
+    )
+    code = "import os, mine; from rmsl import study; from rmsl.field.locating.each import in_parallel\n"
+    code += f"os.environ['PARENT'] = str(os.getpid()); {call}"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as parent:
+        assert parent.stdout.readline().startswith("working")
+        parent.kill()
+        parent.communicate(timeout=60)

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,10 +13,11 @@ import xarray as xr
 import rmsl
 from rmsl.field.constants import TUNED
 from rmsl.field.dataset import each_snapshot
-from rmsl.field.inputs import MIN_SENSORS
-from rmsl.field.locating.each import check_arguments, in_metres, locate_each
+from rmsl.field.inputs import MIN_SENSORS, Options
+from rmsl.field.locating.each import in_metres, locate_each, reconciled
 from rmsl.field.locating.other_methods import Posed, run_method
 from rmsl.field.locating.snapshot import pose_snapshot
+from rmsl.field.tracking.following import track_each
 from rmsl.methods import Estimator
 from rmsl.model import Array
 from rmsl.runtime.threads import one_thread
@@ -46,23 +47,15 @@ class Answer(NamedTuple):
 
 
 def by_rmsl(
-    run: xr.Dataset,
-    survey: xr.Dataset | None,
-    count: int | None,
-    *,
-    tracked: bool,
-    causal: bool,
-    **options: Any,
+    run: xr.Dataset, survey: xr.Dataset | None, count: int | None, *, tracked: bool, **given: Any
 ) -> Iterator[Answer]:
-    options = {"n_sources": count} | options
+    """Of a method that takes the readings as they are. `given` are fields of `Options`."""
     if survey is not None:
-        options["calibration"] = calibrated(survey)
-    if tracked:
-        if not run.indexes["time"].is_monotonic_increasing:
-            raise ValueError("a run must be in order of time, or its fixes would meet the wrong truths")
-        fixes: Iterable[rmsl.Fix] = rmsl.track(run, causal=causal, **options)
-    else:
-        fixes = locate_each(run, **options)
+        given["calibration"] = calibrated(survey)
+    options = Options.of(run, **{"n_sources": count} | given)
+    if tracked and not run.indexes["time"].is_monotonic_increasing:
+        raise ValueError("a run must be in order of time, or its fixes would meet the wrong truths")
+    fixes = track_each(run, options) if tracked else locate_each(run, options)
     for fix in fixes:
         stated = fix.count_probabilities.get(fix.n_sources, math.nan)
         yield Answer(fix.positions, fix.radius90, fix.error is not None, stated)
@@ -95,11 +88,11 @@ def problems(
     given, calibration = {"n_sources": count} | given, None if survey is None else calibrated(survey)
     if calibration is not None:
         given["power_range"] = tuple(calibration.attrs["power_db"] + _TOLD_POWER_DB)
-    run, options, calibration, _ = check_arguments(run, calibration=calibration, **given)
+    run, options, _ = reconciled(run, Options.of(run, calibration=calibration, **given))
     options = replace(options, method=_ANY_ESTIMATOR)
     for readings in each_snapshot(run):
         try:
-            snapshot, known, own, _ = in_metres(readings, options, calibration, None, MIN_SENSORS)
+            snapshot, known, own, _ = in_metres(readings, options, None, MIN_SENSORS)
             posed = pose_snapshot(snapshot, own, known)
             yield replace(posed, problem=replace(posed.problem, n_sources=options.n_sources))
         except ValueError as error:

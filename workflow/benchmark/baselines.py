@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from rmsl.methods import _BASELINES
+from rmsl.methods import describe
 from rmsl.methods.baselines.settings import tuned_settings
 
 Settings = dict[str, float]
@@ -17,7 +17,7 @@ _UNWEIGHTED = "-unweighted"
 
 
 def can_count(method: str) -> bool:
-    return "n_sources" not in _BASELINES[method]
+    return "counted" in describe(method).tasks
 
 
 def plan_of(method: str) -> dict[str, Any]:

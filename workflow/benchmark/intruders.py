@@ -1,8 +1,9 @@
 """The benchmark's case with a background: an intruder beside a licensed transmitter, from POWDER's readings.
 
-`python -m workflow.benchmark.intruders` writes figures/intruders.*; `make field` runs it.
+`snakemake intruders` runs it, with the folder for its table as the argument.
 """
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -117,4 +118,4 @@ if __name__ == "__main__":
         "take the snapshots as independent, and are too narrow, since all come from "
         f"{scores.stop.nunique()} stops."
     )
-    publish_table(table(scores), Path(__file__).parents[2] / "figures" / "intruders", "Intruders", caption)
+    publish_table(table(scores), Path(sys.argv[1], "intruders"), "Intruders", caption)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rmsl.methods import _BASELINES, METHODS
+from rmsl.methods import BASELINES, METHODS
 
 SEED, TRIALS = 2105, 1000
 SIGMAS_DB, COUNTS = (2, 6, 10), (1, 2, 3, 4, 5)
 CUTOFF_M = 1000
 """Half the side, as at a real site. With a tenth, an error of 100 m would cost as much as a missed source."""
 SITE_TASKS = ("one", "several", "counted")
-ENTRANTS = list(dict.fromkeys([*METHODS, *_BASELINES]))
+ENTRANTS = list(dict.fromkeys([*METHODS, *BASELINES]))
 
 
 def run_trials(methods: Sequence[str], path: Path, trials: int = TRIALS, **how: Any) -> None:
@@ -49,7 +49,7 @@ def _can_count(method: str) -> bool:
     from rmsl.study.trials import Case
 
     try:
-        prepare(Run(method, Case(count_known=False), trials=1, seed=0))
+        prepare(Run(method, Case(count_known=False), range(1), seed=0))
     except ValueError:
         return False
     return method != "limit"  # it is a limit only with the count given
@@ -60,7 +60,7 @@ def open_trials(paths: Sequence[str], name: str | None = None) -> Any:
     import xarray as xr
 
     from rmsl.study import open_results
-    from rmsl.study.trials import NOT_RUN
+    from rmsl.study.records import NOT_RUN
 
     holding = [
         path for path in paths if name is None or name in json.loads(open_results(path).attrs["groups"])

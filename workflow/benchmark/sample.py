@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.optimize import linear_sum_assignment
 
 from rmsl.field.dataset import positions
 from rmsl.field.locating.other_methods import Posed
 from rmsl.model import Array, distances
 from rmsl.study.metrics import gospa_parts
+from rmsl.study.records import pairs
 from workflow.benchmark.answers import Answer, problems
 from workflow.benchmark.case import Fold, runs
 
@@ -82,9 +82,9 @@ class Sample:
 def _matched(truth: Truth, answer: Answer) -> tuple[Array, Array]:
     """Each source's error and radius. One with no estimate is scored against the middle, with no radius."""
     errors, radii = np.linalg.norm(truth.sources - truth.middle, axis=1), np.full(len(truth.sources), np.nan)
-    apart = distances(truth.sources, answer.positions)
-    true, estimated = linear_sum_assignment(apart**2)
-    errors[true], radii[true] = apart[true, estimated], answer.radii[estimated]
+    true, estimated = pairs(truth.sources, answer.positions)
+    errors[true] = distances(truth.sources, answer.positions)[true, estimated]
+    radii[true] = answer.radii[estimated]
     return errors, radii
 
 

@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from rmsl.field.constants import retuned
-from rmsl.methods import _BASELINES, Estimator, resolve
+from rmsl.methods import REGISTRY, TASKS, Estimator, Method, describe, resolve
 from rmsl.study.callables import title_of
 from workflow import benchmark
 from workflow.benchmark import baselines
@@ -22,37 +23,36 @@ from workflow.benchmark.answers import (
     by_rmsl,
     takes_a_problem,
 )
-from workflow.benchmark.case import TASKS, Case, Fold, cutoff_m, runs
+from workflow.benchmark.case import Case, Fold, cutoff_m, runs
 from workflow.benchmark.sample import Sample, halves, losses
 
 LEFT_OUT = Path(__file__).parents[2] / "data" / "constants_left_out.csv"
 """A column for each site, with the constants that were fitted on the others."""
 
-Method = str | Callable[..., Any]
+Entrant = str | Callable[..., Any]
 """One of rmsl's names, "causal", a peer, "module:function", or such a function itself."""
 
-
-def tasks_of(method: Method) -> Sequence[str]:
-    if method == "bayes" or not isinstance(method, str) or ":" in method:
-        return list(TASKS)
-    if method in _BASELINES:
-        return ["one", "several", "survey", *["counted"] * baselines.can_count(method)]
-    if method == "learned":
-        return ["one", "several", "counted"]
-    if method in benchmark.names("peers"):
-        return benchmark.load("peers", method).TASKS
-    return ["tracked"] if method == "causal" else ["one", "several", "survey"]
+_CAUSAL = "causal"  # bayes along a track, from the past alone
 
 
-def enters(method: Method, case: Case) -> bool:
-    """A method that can count enters every case that leaves the count out, if it can use what that gives."""
-    if method == "learned":  # it takes no survey, and does not track
-        return case.task in tasks_of(method)
-    return ("counted" if case.counted and method != "causal" else case.task) in tasks_of(method)
+def _is_peer(method: Entrant) -> TypeGuard[str]:
+    return isinstance(method, str) and method not in REGISTRY and method in benchmark.names("peers")
+
+
+def record_of(method: Entrant) -> Method:
+    if method == _CAUSAL:
+        return replace(describe("bayes"), tasks=("tracked",))
+    return Method("", tasks=benchmark.load("peers", method).TASKS) if _is_peer(method) else describe(method)
+
+
+def enters(method: Entrant, case: Case) -> bool:
+    """A method that is given a problem sees no survey and no track, so it enters wherever it can count."""
+    record = record_of(method)
+    return ("counted" if case.counted and not record.takes_readings else case.task) in record.tasks
 
 
 def score_case(
-    case: Case, method: Method, folds: Sequence[Fold], site: Sequence[Case] = (), **options: Any
+    case: Case, method: Entrant, folds: Sequence[Fold], site: Sequence[Case] = (), **options: Any
 ) -> pd.DataFrame:
     """A row for each snapshot and true source of some of a case's folds. `options` are `rmsl.locate`'s.
 
@@ -95,7 +95,7 @@ def score_site(
     return pd.concat(tables) if tables else pd.DataFrame()
 
 
-def warn_of_failures(method: Method, case: Case, scores: pd.DataFrame) -> None:
+def warn_of_failures(method: Entrant, case: Case, scores: pd.DataFrame) -> None:
     if len(raised := scores[scores.message != ""].drop_duplicates("trial")):
         where = f"{len(raised)} of {scores.trial.nunique()} snapshots of {case.task}/{case.variant}".rstrip(
             "/"
@@ -103,34 +103,40 @@ def warn_of_failures(method: Method, case: Case, scores: pd.DataFrame) -> None:
         warnings.warn(f"{_name(method)} failed on {where}, first with {raised.message.iloc[0]}", stacklevel=3)
 
 
-def _cannot_count(method: Method) -> str:
+def _cannot_count(method: Entrant) -> str:
     return f"{_name(method)} cannot count the sources: it fails with n_sources = None, and not with a number"
 
 
-def _name(method: Method) -> str:
+def _name(method: Entrant) -> str:
     return method if isinstance(method, str) else title_of(method)
 
 
-def _score_together(cases: Sequence[Case], samples: Sequence[Sample], method: Method) -> list[pd.DataFrame]:
+def _score_together(cases: Sequence[Case], samples: Sequence[Sample], method: Entrant) -> list[pd.DataFrame]:
     """The scores of each case; none if the method cannot count. A baseline has the same settings in all."""
-    if isinstance(method, str) and method in _BASELINES:
-        if any(sample.counted for sample in samples) and not baselines.can_count(method):
+    record = record_of(method)
+    if record.is_baseline:
+        if any(sample.counted for sample in samples) and "counted" not in record.tasks:
             return [pd.DataFrame() for _ in samples]
-        return _score_baseline(method, samples)
-    if method in ("bayes", "causal", "learned"):  # they take the readings as they are, and no model
-        named: dict[str, Any] = {"method": method} if method == "learned" else {}
-        locate = partial(by_rmsl, causal=method == "causal", **named)
+        return _score_baseline(_name(method), samples)
+    if record.takes_readings:
+        locate = partial(by_rmsl, **_as_options(method))
         return [
             sample.score_logs(partial(locate, tracked=case.task == "tracked", **sample.options))
             for case, sample in zip(cases, samples, strict=True)
         ]
-    if isinstance(method, str) and method in benchmark.names("peers"):
+    if _is_peer(method):
         scorer = partial(_score_peer, benchmark.load("peers", method))
     else:
         function = resolve(method) if isinstance(method, str) else method
         kind = _score_estimator if takes_a_problem(function) else _score_function
         scorer = partial(kind, _name(method), function)
     return [_if_it_counts(scorer, sample) if sample.counted else scorer(sample) for sample in samples]
+
+
+def _as_options(method: Entrant) -> dict[str, Any]:
+    if method == _CAUSAL:
+        return {"causal": True}
+    return {"method": method} if isinstance(method, str) else {"method": _name(method), "function": method}
 
 
 def _if_it_counts(scorer: Callable[[Sample], pd.DataFrame], sample: Sample) -> pd.DataFrame:

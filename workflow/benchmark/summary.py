@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, stdtrit
 
-from rmsl.methods import _BASELINES
+from rmsl.methods import BASELINES
 from rmsl.study.metrics import mean
 from workflow import benchmark
 
@@ -23,7 +23,7 @@ def figures_by_case(scores: xr.Dataset) -> pd.DataFrame:
     `held` is over the sources that were found, and over the snapshots that failed. Scores of format 1 have no
     GOSPA, so their counted cases are left out.
     """
-    rows, baselines = [], {*benchmark.names("peers"), *_BASELINES}
+    rows, baselines = [], {*benchmark.names("peers"), *BASELINES}
     for n, labels in enumerate(scores.indexes["case"]):
         case = scores.isel(case=n)
         if case.counted and "gospa_m" not in case:

@@ -1,6 +1,6 @@
 """Fit the model's constants, leaving one site out at a time, and take each mechanism out in turn.
 
-`python -m workflow.benchmark.tuning constants` or `mechanisms`; `make tune` runs both.
+With no argument it fits the constants. With a folder, it writes the table of mechanisms there.
 """
 
 import sys
@@ -100,8 +100,7 @@ def fit_constants() -> None:
     table.assign(value=table.name.map(choose(tried))).to_csv(TABLE, index=False, float_format="%g")
 
 
-def remove_mechanisms() -> None:
-    """Write figures/mechanisms.*"""
+def remove_mechanisms(folder: Path) -> None:
     plan = PLAN["mechanisms"]
     tried = try_variants([(name, entry["without"], entry["tasks"]) for name, entry in plan.items()])
     tried["ratio"], rows = np.log(tried.error_m / tried.error_m_start), []
@@ -121,8 +120,11 @@ def remove_mechanisms() -> None:
         "of a few percent in the error or a few points in a share can be sampling error. Where the count is "
         "left out, the error is GOSPA."
     )
-    publish_table(Table.of(rows, tried), ROOT / "figures" / "mechanisms", "Ablation", caption)
+    publish_table(Table.of(rows, tried), folder / "mechanisms", "Ablation", caption)
 
 
 if __name__ == "__main__":
-    {"constants": fit_constants, "mechanisms": remove_mechanisms}[sys.argv[1]]()
+    if len(sys.argv) > 1:
+        remove_mechanisms(Path(sys.argv[1]))
+    else:
+        fit_constants()

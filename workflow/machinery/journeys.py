@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.random import Generator
-from scipy.optimize import linear_sum_assignment
 
 from rmsl.fix import Fix
 from rmsl.model import Array, distances, grid_points
+from rmsl.study.records import pairs
 
 SIDE_M, STEP_S = 1000.0, 5.0
 _SHADOWING_M = 50.0  # over which its correlation falls to 1 / e
@@ -100,7 +100,7 @@ def score_track(fixes: tuple[Fix, ...], truth: Array) -> pd.Series:
         on = np.flatnonzero(np.isfinite(places[:, 0]))
         right.append(fix.n_sources == len(on))
         apart = distances(places[on], fix.positions)
-        for i, j in zip(*linear_sum_assignment(apart**2), strict=True):
+        for i, j in zip(*pairs(places[on], fix.positions), strict=True):
             errors.append(apart[i, j])
             radii.append(fix.radius90[j])
             # Where two are within one radius of each other, their ids are ambiguous.

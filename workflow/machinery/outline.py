@@ -90,14 +90,14 @@ REPRODUCTION = [
 """The report of `snakemake reproduce`."""
 
 
-def place_of(file: str) -> tuple[int, Part, Section]:
-    """The part that shows a file, after its number, and the section. Number 1 is the verdict."""
-    return next(
-        (number, part, section)
-        for number, part in enumerate(PARTS, start=2)
-        for section in part.sections
-        if file in section.files.split()
-    )
+def place_of(picture: str) -> tuple[str, dict[str, str]]:
+    """The category and the labels of a picture in Snakemake's own report. Number 1 is the verdict."""
+    figure = {"Figure": Path(picture).stem}
+    for number, part in enumerate(PARTS, start=2):
+        for section in part.sections:
+            if picture in section.files.split():
+                return f"{number}. {part.title}", {"Section": section.title} | figure
+    return f"{len(PARTS) + 2}. Comparisons of all methods", figure
 
 
 def caption_file(picture: str) -> Path:

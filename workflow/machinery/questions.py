@@ -1,17 +1,14 @@
-"""The questions in workflow/studies: each YAML file is one study. docs/workflow.md lists its keys."""
+"""The questions in workflow/studies: each YAML file is one study. docs/studies.md lists its keys."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from rmsl.study.design import design_of
-from rmsl.study.runs import Run, check_run
-from rmsl.study.store import run_key
-from rmsl.study.trials import Case
 from workflow.machinery import settings
+from workflow.machinery.studies import Study
 
 FOLDER = Path(__file__).parent.parent / "studies"
 _TEXTS = ("title", "shows")
@@ -22,8 +19,7 @@ _DEFAULT_TRIALS = 200
 class Question:
     """`drawing` has the parameters of notebooks/paper/study.ipynb that the file decides."""
 
-    dims: tuple[str, ...]
-    runs: dict[tuple, Run]
+    study: Study
     drawing: dict[str, Any]
 
 
@@ -52,23 +48,14 @@ def read_question(name: str, config: settings.Config) -> Question:
 def _question(name: str, given: dict[str, Any], config: settings.Config) -> Question:
     if given.get("bound") and ("cutoff_m" in given or not given.get("count_known", True)):
         raise ValueError("bound is for the RMSE with the count known, and not for GOSPA")
-    stated = config | given | {"setting": config["setting"] | given.get("setting", {})}
-    case = Case.from_dict({key: stated[key] for key in ("setting", "grid", "solver")})
-    case = replace(case, count_known=given.get("count_known", True), generator=given.get("generator"))
-    methods = stated["methods"]
-    labelled = methods if isinstance(methods, dict) else dict(zip(methods, methods, strict=True))
-    overridden = "trials" in settings.changes(config)
-    trials = config["trials"] if overridden else given.get("trials", _DEFAULT_TRIALS)
-    design = design_of(case, over=given["over"])
-    runs = design.runs({str(label): method for label, method in labelled.items()}, trials, stated["seed"])
-    for run in runs.values():
-        check_run(run)
-        run_key(run)  # it raises if there is no such method
     drawing = {"title": name, "shows": "", "bound": False, "cutoff_m": None}
+    call = {"trials": _DEFAULT_TRIALS} | {key: value for key, value in given.items() if key not in drawing}
+    if "trials" in settings.changes(config):
+        call["trials"] = config["trials"]
     drawing |= {key: given[key] for key in drawing if given.get(key)}
     if settings.run_name(config) != "full":
         drawing["shows"] = ""  # it was written for other trials
-    return Question(("method", *design.dims), runs, drawing | {"name": name, "x": design.dims[0]})
+    return Question(Study([call], config), drawing | {"name": name, "x": next(iter(given["over"]))})
 
 
 def _parsed(path: Path) -> dict[str, Any]:

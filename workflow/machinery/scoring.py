@@ -9,12 +9,12 @@ from workflow import benchmark
 from workflow.benchmark.case import Case
 from workflow.benchmark.results import gather
 from workflow.benchmark.sample import losses
-from workflow.benchmark.scorer import Method, score_case
+from workflow.benchmark.scorer import Entrant, score_case
 from workflow.benchmark.summary import figures_by_case
 
 
 def trial_run(
-    case: str | Case, method: Method = "bayes", most: int | None = 100, **options: Any
+    case: str | Case, method: Entrant = "bayes", most: int | None = 100, **options: Any
 ) -> pd.Series:
     """The figures of a method on about `most` snapshots, with its error as a multiple of others'.
 

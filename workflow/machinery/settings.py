@@ -1,6 +1,8 @@
 """Check the workflow's config, and name the run that it describes."""
 
 import difflib
+import hashlib
+import json
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,14 +10,13 @@ from typing import Any
 import yaml
 
 from rmsl.methods import METHODS
-from rmsl.study.store import digest
 from workflow import benchmark
 from workflow.machinery import lean_imports  # noqa: F401
 
 Config = dict[str, Any]
 
 _WORKFLOW = Path(__file__).parent.parent
-_WITHOUT_EFFECT = ("reference", "verify_trials", "seconds_per_job")
+_WITHOUT_EFFECT = ("reference", "verify_trials", "trials_per_job")
 
 
 @cache
@@ -43,7 +44,7 @@ def checked(config: Config) -> Config:
 
 def validate(given: dict[str, Any], kind: str) -> None:
     """Check a "config" or a "study" against workflow/config.schema.yaml."""
-    import jsonschema  # most jobs check nothing
+    import jsonschema  # after lean_imports
 
     schema = _load("config.schema.yaml")
     if kind == "study":
@@ -92,4 +93,5 @@ def run_name(config: Config) -> str:
     changed = {key: value for key, value in changes(config).items() if key not in _WITHOUT_EFFECT}
     if not changed:
         return "full"
-    return f"trials-{config['trials']}" + (f"-{digest(changed)[:8]}" if set(changed) != {"trials"} else "")
+    digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).hexdigest()[:8]
+    return f"trials-{config['trials']}" + (f"-{digest}" if set(changed) != {"trials"} else "")

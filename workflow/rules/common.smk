@@ -1,217 +1,169 @@
-"""The checked config, the plan that follows from it, and where a run's files go."""
+"""The checked config, where a run's files go, and the functions that the rules use."""
 
 import json
-import re
+import os
 import shlex
-import signal
-import subprocess
 import sys
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-import psutil
-from snakemake.exceptions import WorkflowError
+import yaml
 
 ROOT = Path(workflow.basedir).parent
-SCRIPTS = ROOT / "workflow" / "scripts"
 CONDA = str(ROOT / "environment.yml")
 sys.path += [str(ROOT), str(Path.cwd())]  # the second is for a user's own estimators
 
-from workflow.machinery import lean_imports
-from workflow.machinery import receipts
-from workflow.machinery import settings
-
-from rmsl._kernels.fingerprints import fingerprint
-from rmsl.methods import METHODS
-from rmsl.study.own_code import own_code
-from rmsl.study.store import code_key, digest
+from rmsl.methods import METHODS, resolve
+from rmsl.runtime.sources import PACKAGE, computing_files, source_files
+from rmsl.runtime.workers import ONE_THREAD
+from rmsl.study.callables import data_files, name_of
 from workflow import benchmark
-from workflow.machinery.lock import RunLock
-from workflow.machinery.plan import QUESTIONS, REPRODUCED, Plan
+from workflow.benchmark import leaderboard
+from workflow.machinery import outline, settings, studies
 from workflow.machinery.questions import question_files, read_question
+from workflow.machinery.reference import beside
+from workflow.machinery.steps import Step, read_steps
 
 try:
     CONFIG = settings.checked(config)
-    PLAN = Plan(CONFIG)
-    REDRAW = CONFIG["source"] == "reference"
-    GROUPS = {} if REDRAW else PLAN.groups
-    QUESTION_FILES = question_files()
+    CASE = studies.case_of(CONFIG).to_dict()
+    QUESTIONS = question_files()
 except ValueError as error:
     sys.exit(f"Invalid config: {error}")
 
 if "conda" in map(str, workflow.deployment_settings.deployment_method):
     sys.exit("--sdm conda is not supported. Run `conda env create --file environment.yml`, activate rmsl, and leave it out.")
 
+STUDIES = [name for name in studies.PAPER_STUDIES if name not in studies.left_out(CONFIG)]
+REDRAW = CONFIG["source"] == "reference"
+REFERENCE = Path(CONFIG["reference"] or ROOT / "data" / "reference.nc")
+USERS_ENTRANTS = {method.replace(":", "-"): method for method in CONFIG["leaderboard_methods"]}
+
+# Each config has a folder of its own, and only the default one writes to figures/, data/ and the package.
 NAME = settings.run_name(CONFIG)
 RUN = Path("results", NAME)
 FIGURES = Path("figures") if NAME == "full" else RUN / "figures"
-STORE = Path("results", "store")
-DONE = STORE / "done" / NAME  # Snakemake removes a job's output when it starts, so each config has its own markers
-REFERENCE = Path(CONFIG["reference"] or ROOT / "data" / "reference.nc")
-CONFIG_JSON = json.dumps(CONFIG)
+KEPT = Path("data") if NAME == "full" else RUN
+LOGS, REPRODUCTION, STORE = RUN / "logs", RUN / "reproduce", Path("results", "store")
 
-# Table I's trials go first, then Table II's, then the side studies'. Steps whose trials are ready precede them all.
-SIDE, TABLE_2, TABLE_1, FIRST = 1, 2, 3, 4
+# The source files that rules name as inputs.
+COMPUTING = computing_files()
+DRAWING = source_files(PACKAGE) + source_files(ROOT / "workflow" / "benchmark", "*")
 
-# Scripts run in this interpreter, activated or not, on one thread each, and can import from this folder.
-PYTHON = (
-    "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 "
-    f'PYTHONPATH="${{PYTHONPATH:+$PYTHONPATH:}}$PWD":{shlex.quote(str(ROOT))} {shlex.quote(sys.executable)}'
-)
+ALONE = 4096  # threads. Snakemake lowers that to --cores, so that no other job disturbs the times
 
 
 def script(name, *arguments):
-    """The command that runs one of workflow/scripts, as a parameter that Snakemake does not track.
+    """The command that runs a module of workflow/ in this interpreter, with linear algebra on one thread.
 
-    Another interpreter, or a key of the config with no effect on the result, is no reason to run again.
+    Snakemake tracks no parameter that takes `threads`, so another interpreter is no reason to run again.
+    Its own `script:` cannot start an interpreter whose path has a space.
     """
-    command = f"{PYTHON} {shlex.join(map(str, [SCRIPTS / name, *arguments]))}"
-    return lambda wildcards, threads: command
+    paths = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
+    environment = [f"{key}={value}" for key, value in (ONE_THREAD | {"PYTHONPATH": paths}).items()]
+    command = shlex.join(map(str, [*environment, sys.executable, "-m", f"workflow.{name}", *arguments]))
+    return lambda wildcards, threads: f"env LOKY_MAX_CPU_COUNT={threads} {command}"
 
 
-def receipt(name):
-    """The manifest of a step's files. `remove_stale_markers` removes it once it no longer describes them."""
-    return str(RUN / "receipts" / f"{name}.json")
+def if_present(path):
+    return path if path.is_file() else ""
 
 
-def dataset(study):
-    if study not in PLAN.datasets:
-        raise WorkflowError(f"This config has no {study} study: {PLAN.left_out[study]}.")
-    return [str(REFERENCE)] if REDRAW else [str(RUN / f"{study}.nc"), receipt(f"{study}.nc")]
-
-
-def code(*modules):
-    """A parameter that changes with the code of these modules, but not with its comments or file times."""
-    return lambda _: digest([fingerprint(module) for module in modules])
-
-
-def field_code(site, methods):
-    """`code` for a site and some methods, so that their job runs again when one changes."""
-    peers = [f"workflow.benchmark.peers.{name}" for name in methods if name in benchmark.names("peers")]
-    estimators = [code_key(name) for name in methods if ":" in name or name in METHODS]
-    home = f"workflow.benchmark.sites.{site}"
-    data_files = {name: hashed for name, hashed in own_code(home).hashes().items() if "/" in name}
-    modules = [home, "workflow.benchmark.scorer", "rmsl.field.api", "rmsl.field.calibration.fit", *peers]
-    return digest([data_files, estimators, *map(fingerprint, modules)])
-
-
-def exported_studies(_):
+def read(reader, name):
+    """A study is read only when a target needs it, so a mistake in one stops no other."""
     if REDRAW:
-        raise WorkflowError("The reference is made from trials: leave out source=reference.")
-    return [path for study in PLAN.studies for path in dataset(study)]
-
-
-def reproduced_studies(_):
-    if REDRAW:
-        raise WorkflowError("reproduce computes its trials: leave out source=reference, or ask for the target report.")
-    return [path for name in REPRODUCED for path in dataset(name)]
-
-
-def question(name):
-    """A file of workflow/studies. It is read only for its own target, so a mistake in it stops no other."""
-    if REDRAW:
-        raise WorkflowError(f"{name} is not in the reference file: leave out source=reference.")
+        sys.exit(f"This target computes the trials of {name}: leave out source=reference.")
     try:
-        return read_question(name, CONFIG)
+        return reader(name, CONFIG)
     except ValueError as error:
         sys.exit(f"Invalid study: {error}")
 
 
-def question_data(name):
-    question(name)
-    return [str(RUN / f"{QUESTIONS}{name}.nc"), receipt(f"{QUESTIONS}{name}.nc")]
+@cache
+def question(name):
+    return read(read_question, name)
 
 
-def warmed(methods):
-    """The marker that the kernels of the "paper" methods are compiled, or those of the "others" too."""
-    return ancient(RUN / f"warm-{methods}")
+@cache
+def study(name):
+    return question(Path(name).name).study if name.startswith("studies/") else read(studies.paper_study, name)
 
 
-def priority_of(name):
-    """The priority of a group of trials, or of one of its jobs."""
-    return max({"sigma": TABLE_1, "sensors": TABLE_2}.get(word, SIDE) for word in name.split("-"))
+def datasets(*names):
+    """An input function for the files of some studies."""
+    return lambda _: [REFERENCE if REDRAW and name in studies.PAPER_STUDIES else RUN / f"{name}.nc" for name in names]
 
 
-def costs_file(group):
-    return DONE / "costs" / f"{group.versioned_name}.json"
+def users_functions(methods):
+    """The user's own estimators and generators among some names."""
+    try:
+        return [resolve(name) for name in sorted(filter(None, set(methods))) if ":" in name and not name.startswith("rmsl.")]
+    except ValueError as error:
+        sys.exit(f"Invalid config: {error}")
 
 
-def before_job(wildcards):
-    group = PLAN.group(wildcards.job.rpartition("-")[0])
-    if group and group.measured:
-        return {"costs": [ancient(costs_file(group))]}
-    return {"costs": [], "kernels": warmed("paper" if wildcards.job.startswith("paper") else "others")}
+def users_files(methods):
+    """The Python files beside each of them, which it may import."""
+    modules = [sys.modules.get(getattr(function, "__module__", "")) for function in users_functions(methods)]
+    return [path for module in modules if hasattr(module, "__file__") for path in sorted(Path(module.__file__).parent.glob("*.py"))]
 
 
-def finished_jobs(wildcards):
-    """The markers of the jobs that compute a dataset's trials. Those of a measured group are known only then."""
-    groups, study = PLAN.groups_of(wildcards.study), PLAN.dataset(wildcards.study)
-    measured_s = {}
-    for group in groups:
-        if group.measured:
-            (costs,) = checkpoints.measure.get(group=group.versioned_name).output
-            measured_s |= json.loads(Path(costs).read_text(encoding="utf-8"))
-    jobs = [job for group in groups for job in group.jobs(CONFIG["seconds_per_job"], measured_s).items()]
-    return [ancient(DONE / name) for name, blocks in jobs if study.needs(blocks)]
+def users_hashes(methods):
+    """A hash of each of them, with what it refers to and its DATA_FILES."""
+    return list(map(name_of, users_functions(methods)))
 
 
-def key_if_measured(wildcards):
-    measured = any(group.measured for group in PLAN.groups_of(wildcards.study))
-    return [RUN / "keys" / f"{wildcards.study}.txt"] if measured else []
+def methods_of(wildcards):
+    return [name for run in study(wildcards.study).runs.values() for name in (run.method, run.case.generator)]
 
 
-def remove_stale_markers():
-    """Remove the markers that are out of date. False, with nothing touched, if this config is running."""
-    if not RUN.is_dir():
-        return True
-    if not LOCK.acquire():
-        logger.warning(f"Another run is writing to {RUN}/, so what is left to do may change.")
-        return False
-    keys = {} if REDRAW else {f"{name}.nc": study.key for name, study in PLAN.datasets.items()}
-    for name in (QUESTIONS + name for name in QUESTION_FILES):
-        if Path(receipt(f"{name}.nc")).is_file():
-            with suppress(ValueError):  # its target reports that
-                keys[f"{name}.nc"] = PLAN.dataset(name).key
-    receipts.drop_stale(RUN / "receipts", keys)
-    for marker in RUN.glob("warm*"):  # left by a run that was killed
-        marker.unlink()
-    LOCK.release()
-    return True
+def interpretations_job(wildcards):
+    """They run on the first scenes of every cell of the sweeps, and are affordable only when compiled."""
+    cells = dict.fromkeys(labels[1:] for name in studies.SWEEPS for labels in study(name).runs)
+    trials = [int(wildcards.start), int(wildcards.stop)]
+    return json.dumps({"case": CASE | {"solver": "fast"}, "cells": list(cells), "trials": trials, "seed": CONFIG["seed"]})
 
 
-def claim_run():
-    """Hold the lock for a real run. Jobs that were planned beside another run would be the wrong ones."""
-    if not (LOCK_WAS_FREE and LOCK.acquire()):
-        sys.exit(f"Refused: another run of this config is writing to {RUN}/. Start this one when that has ended.")
+def site_files(wildcards):
+    site = benchmark.load("sites", wildcards.site)
+    return [site.__file__, *data_files(vars(site))]
 
 
-def note_interrupts():
-    """Pass an interrupt on to the jobs, which Snakemake would wait for, and note it for the exit status."""
-
-    def note(*arguments):
-        INTERRUPTS.append(arguments)
-        for job in psutil.Process().children(recursive=True):
-            with suppress(psutil.Error):
-                job.send_signal(signal.SIGINT)
-        signal.default_int_handler(*arguments)
-
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, note)
+def executed(name):
+    return RUN / "notebooks" / f"{name}.ipynb"
 
 
-def exit_if_interrupted():
-    if INTERRUPTS:
-        print("Interrupted. Finished trials are kept, and the same command goes on from there.", flush=True)
-        sys.exit(130)
+def drawn(*names):
+    return [path for name in names for path in (executed(name), *STEPS[name].files)]
 
 
-def say_whether_it_agrees():
-    """At the end of a run that has trials. A dataset that is stale has no receipt, and is left out."""
-    current = [name for name in [*PLAN.studies, "readings"] if Path(receipt(f"{name}.nc")).is_file()]
-    if current and not REDRAW and REFERENCE.is_file():
-        subprocess.run(script("agreement.py", REFERENCE, RUN, *current)(None, None), shell=True)
+def captioned(path):
+    """An output. If it is a picture, `snakemake --report` shows it with its caption."""
+    if path.suffix != ".png" or path.parent != FIGURES:
+        return path
+    category, labels = outline.place_of(path.name)
+    return report(str(path), caption=str(outline.caption_file(path.name)), category=category, labels=labels)
 
 
-INTERRUPTS = []
-LOCK = RunLock(RUN)
-LOCK_WAS_FREE = workflow.is_main_process and remove_stale_markers()
+def describe(rule_name, text):
+    """A docstring for `--list-rules`, for a rule that is made in a loop."""
+    workflow.get_rule(rule_name).docstring = text
+
+
+STEPS = read_steps(
+    FIGURES,
+    seed=CONFIG["seed"],
+    case=CASE,
+    studies=STUDIES,
+    has_bayes="bayes" in CONFIG["methods"],
+    data=ROOT / "data",
+    results=str(REFERENCE if REDRAW else RUN),
+    interpretations=if_present(beside(REFERENCE)) if REDRAW else RUN / "readings.nc",
+    placement=if_present(REFERENCE.with_name("placement.nc")) if REDRAW else RUN / "placement.nc",
+    field_scores=(ROOT / "data" if REDRAW else RUN) / "field.nc",
+    own_trials=[RUN / "leaderboard" / f"{name}.nc" for name in USERS_ENTRANTS],
+    own_sites=[RUN / "leaderboard" / "sites.nc"] if USERS_ENTRANTS and CONFIG["leaderboard_at_sites"] else [],
+    reproduction=REPRODUCTION,
+    committed=if_present(REFERENCE),
+    committed_interpretations=if_present(beside(REFERENCE)),
+)

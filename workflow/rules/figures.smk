@@ -1,84 +1,93 @@
-"""Draw the figures and tables, each by a notebook, and assemble them into the report."""
+"""A rule for each step of figures.yaml, and the reports that bind what they drew.
+
+The executed notebook is an output, and is never committed. So a committed figure does not count as computed.
+"""
+
+REPORTED = [name for name, step in STEPS.items() if step.reported]
+REPRODUCED = [name for name, step in STEPS.items() if step.folder == REPRODUCTION]
+ALIASES = {"fig1": "scene", "fig2": "scene", "fig3": "scene", "fig4_all": "fig4", "fig5_all": "fig5"}
+
+# The copy of a notebook that fails stays among the logs.
+NOTEBOOK = (
+    "{params.script} {input.notebook:q} {log:q} {params.arguments:q} && mv {log:q} {output.executed:q}"
+    " && echo Ready: {params.ready:q}"
+)
 
 
-include: "steps.smk"
-include: "interpretations.smk"
+for name, step in STEPS.items():
 
-
-report: "../report/workflow.rst"
-
-
-for name, members in DRAWINGS.items():
-    steps = {member: STEPS[member] for member in members}
-
-    rule:
-        name: f"draw_{name}"
-        input:
-            only_for_the_report if name == "together" else [],
-            data_of(*members),
-            sources_of(steps),
-        output:
-            [captioned(path) for member in members for path in STEPS[member]["files"]],
-            [receipt(member) for member in members],
-        log:
-            [executed(member) for member in members],
-        conda:
-            CONDA
-        priority: FIRST if name in PAPERS_OWN else 0
-        threads: min(len(members), 4)  # more kernels would cost more to start than they save
-        params:
-            script=script("draw.py"),
-            jobs=notebook_jobs(steps),
-            code=code_of(steps),
-        shell:
-            "{params.script} {threads} {params.jobs:q}"
-
-    describe(f"draw_{name}", f"Run the notebook of {', '.join(members)}.")
-
-
-for name in DRAWINGS.get("together", []):
-    workflow.ruleorder("draw_together", f"draw_{name}")
-
-
-for name, member in TARGETS.items():
-
-    # A named target. It depends on the data too, so that a damaged dataset is rebuilt.
     rule:
         name: name
+        input:
+            DRAWING,
+            step.data,
+            datasets(*step.studies),
+            notebook=step.source,
+        output:
+            [captioned(path) for path in step.files],
+            executed=executed(name),
+        log:
+            LOGS / f"{name}.ipynb",
+        message:
+            f"Drawing {name} into {step.folder}"
+        conda:
+            CONDA
+        priority: NEXT
+        params:
+            script=script("scripts.notebook"),
+            arguments=lambda _, step=step: step.arguments(),
+            ready=lambda _, step=step: step.readable,
+        shell:
+            NOTEBOOK
+
+    describe(name, f"{step.purpose}.")
+
+
+for alias, name in ALIASES.items():
+
+    rule:
+        name: alias
         localrule: True
         input:
-            data_of(member),
-            STEPS[member]["files"],
-            receipt(member),
+            drawn(name),
 
-    describe(name, f"{STEPS[member]['purpose']}.")
-
-
-rule bind_report:
-    """Put what the notebooks drew into one page."""
-    input:
-        sorted(outline.CAPTIONS.glob("*.rst")),
-        [receipt(name) for name in REPORTED],
-    output:
-        page=report(str(FIGURES / "report.html"), caption="../report/report.rst", category="1. Verdict"),
-        receipt=receipt("report"),
-    log:
-        RUN / "logs" / "report.log",
-    conda:
-        CONDA
-    localrule: True
-    params:
-        script=script("report.py", CONFIG_JSON),
-        notebooks=[executed(name) for name in REPORTED],
-        code=code("workflow.scripts.report"),
-    shell:
-        "{params.script} {output:q} {params.notebooks:q} 2>&1 | tee {log:q}"
+    describe(alias, f"Drawn by {name}.")
 
 
 rule report:
     """The verdict, the paper's figures and tables, and ours, in one page."""
     localrule: True
     input:
-        data_of(*REPORTED),
-        [STEPS[name]["files"] + [receipt(name)] for name in REPORTED],
-        rules.bind_report.output,
+        drawn(*REPORTED),
+        sorted(outline.CAPTIONS.glob("*.rst")),
+        outline.__file__,
+        ROOT / "workflow" / "scripts" / "report.py",
+    output:
+        report(str(FIGURES / "report.html"), caption="../report/report.rst", category="1. Verdict"),
+    log:
+        LOGS / "report.log",
+    message:
+        "Binding {output}"
+    conda:
+        CONDA
+    params:
+        script=script("scripts.report", json.dumps(CONFIG)),
+        arguments=lambda wildcards, input: [path for path in input if path.endswith(".ipynb")],
+    shell:
+        "{params.script} {output:q} {params.arguments:q} 2>&1 | tee {log:q}"
+
+
+use rule report as report_reproduction with:
+    input:
+        drawn(*REPRODUCED),
+        ROOT / "workflow" / "scripts" / "report.py",
+        agreement=REPRODUCTION / "agreement.txt",
+    output:
+        REPRODUCTION / "report.html",
+    log:
+        LOGS / "report_reproduction.log",
+    params:
+        arguments=lambda wildcards, input: [*map(executed, REPRODUCED), "--reproduction", input.agreement],
+
+
+describe("report_reproduction", "The page of reproduce.")

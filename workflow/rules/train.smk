@@ -3,17 +3,22 @@
 
 rule train:
     """Train the network of `learned` on simulated scenes. It needs the extra "train"."""
+    input:
+        [path for path in COMPUTING if path.name != "pretrained.npz"],
+        source_files(ROOT / "workflow" / "training"),
+        ROOT / "workflow" / "scripts" / "train.py",
     output:
         RUN / "learned.npz",
     log:
-        RUN / "logs" / "train.log",
+        LOGS / "train.log",
+    message:
+        "Training {output}"
     threads: 2
     conda:
         CONDA
     params:
-        script=script("train.py"),
+        script=script("scripts.train"),
         settings=[CONFIG["train_scenes"], CONFIG["train_epochs"], CONFIG["seed"]],
-        code=code("workflow.scripts.train"),
     shell:
         "{params.script} {output:q} {params.settings} {threads} 2>&1 | tee {log:q}"
 
@@ -23,7 +28,7 @@ rule train_reference:
     input:
         rules.train.output,
     log:
-        RUN / "logs" / "train_reference.log",
+        LOGS / "train_reference.log",
     conda:
         CONDA
     localrule: True

@@ -1,131 +1,142 @@
-"""Compute trials into the store, then gather each study into a netCDF file."""
+"""Compute each study in jobs of some trials, and gather their files into one."""
+
+# Table I's trials go first, and then Table II's. Whatever follows from finished trials precedes them all.
+PRIORITY, NEXT = {"sigma": 2, "sensors": 1}, 3
 
 
-rule warm_up:
-    """Compile the kernels of the paper's methods or of the others, so that later jobs only load them."""
-    input:
-        lambda wildcards: warmed("paper") if wildcards.methods == "others" else [],
-    output:
-        temp(touch(RUN / "warm-{methods}")),
-    log:
-        RUN / "logs" / "warm_up-{methods}.log",
-    wildcard_constraints:
-        methods="paper|others",
-    priority: FIRST
-    conda:
-        CONDA
-    params:
-        script=script("warm_up.py", CONFIG_JSON),
-    shell:
-        "{params.script} {wildcards.methods} 2>&1 | tee {log:q}"
-
-
-checkpoint measure:
-    """Time the first trials of a question or of a user's estimator, so that its jobs can be sized."""
-    output:
-        DONE / "costs" / "{group}.json",
-    log:
-        RUN / "logs" / "measure-{group}.log",
-    priority: lambda wildcards: priority_of(wildcards.group)
-    conda:
-        CONDA
-    params:
-        script=script("measure.py", CONFIG_JSON, STORE),
-    shell:
-        "{params.script} {output:q} 2>&1 | tee {log:q}"
+wildcard_constraints:
+    study=r"(reproduce/)?(" + "|".join(studies.PAPER_STUDIES) + r")|studies/[\w-]+",
+    part=r"[\d-]+",
 
 
 rule trials:
-    """Compute what the store lacks of one job's trials."""
+    """One call of study.run. Trials that another job has computed come from the store."""
     input:
-        unpack(before_job),
+        COMPUTING,
+        lambda wildcards: users_files(methods_of(wildcards)),
     output:
-        # Only a marker file. Its name is a hash of the blocks that the job put in the store.
-        touch(DONE / "{job}"),
+        RUN / "parts" / "{study}" / "{part}.nc",
     log:
-        RUN / "logs" / "{job}.log",
-    wildcard_constraints:
-        job="[^/]+",
-    priority: lambda wildcards: priority_of(wildcards.job)
+        LOGS / "{study}" / "{part}.log",
+    message:
+        "Trials: {output}"
     conda:
         CONDA
+    priority: lambda wildcards: PRIORITY.get(Path(wildcards.study).name, 0)
     params:
-        script=script("trials.py", CONFIG_JSON, STORE),
-    shell:
-        "{params.script} {wildcards.job:q} {input.costs:q} 2>&1 | tee {log:q}"
-
-
-rule key:
-    """Write a hash of a dataset's trials. Until `measure` has run, only this shows that they have changed."""
-    localrule: True
-    output:
-        RUN / "keys" / "{study}.txt",
-    log:
-        RUN / "logs" / "key-{study}.log",
-    priority: FIRST
-    conda:
-        CONDA
-    params:
-        key=lambda wildcards: PLAN.dataset(wildcards.study).key,
-    shell:
-        "echo {params.key} > {output:q} 2> {log:q}"
-
-
-rule collect:
-    """Gather a study's trials from the store into a netCDF file."""
-    input:
-        finished_jobs,
-        key_if_measured,
-    output:
-        data=RUN / "{study}.nc",
-        receipt=receipt("{study}.nc"),
-    log:
-        RUN / "logs" / "{study}.log",
-    wildcard_constraints:
-        study="|".join([*(name for name in PLAN.datasets if name != "timing"), f"{QUESTIONS}[^/]+"]),
-    priority: FIRST
-    conda:
-        CONDA
-    params:
-        script=script("collect.py", CONFIG_JSON),
+        script=script("scripts.trials"),
+        keywords=lambda wildcards: yaml.safe_dump(study(wildcards.study).jobs[wildcards.part], sort_keys=False),
+        estimators=lambda wildcards: users_hashes(methods_of(wildcards)),
         store=STORE,
-        code=code("rmsl.study.results"),
     shell:
-        "{params.script} {wildcards.study} {output:q} {params.store:q} 2>&1 | tee {log:q}"
+        "TQDM_DISABLE=1 {params.script} {params.keywords:q} {output:q} {params.store:q} 2>&1 | tee {log:q}"
 
 
-rule timing:
-    """Time each method against N, M and K. It takes every core, so that it runs alone."""
+use rule trials as timing with:
+    threads: ALONE
+    wildcard_constraints:
+        study="timing",
+    params:
+        store=[],
+
+
+describe("timing", "Time each method against N, M and K, alone and with no store.")
+
+
+ruleorder: timing > trials
+
+
+rule gather:
+    """Join the files of a study's jobs."""
+    input:
+        lambda wildcards: [RUN / "parts" / wildcards.study / f"{part}.nc" for part in study(wildcards.study).jobs],
     output:
-        data=RUN / "timing.nc",
-        receipt=receipt("timing.nc"),
+        RUN / "{study}.nc",
     log:
-        RUN / "logs" / "timing.log",
-    threads: workflow.global_resources.get("_cores") or 1
+        LOGS / "{study}.log",
+    conda:
+        CONDA
+    priority: NEXT
+    params:
+        script=script("scripts.gather", json.dumps(CONFIG)),
+    shell:
+        "{params.script} {output:q} {input:q} 2>&1 | tee {log:q}"
+
+
+rule interpretations_trials:
+    """Run every interpretation of the paper on some scenes."""
+    input:
+        COMPUTING,
+        source_files(PACKAGE / "paper", "interpretations*"),
+    output:
+        RUN / "parts" / "interpretations" / "{start}-{stop}.nc",
+    log:
+        LOGS / "interpretations" / "{start}-{stop}.log",
+    message:
+        "Trials: {output}"
     conda:
         CONDA
     params:
-        script=script("collect.py", CONFIG_JSON, "timing"),
-        code=code("rmsl.study.results"),
+        script=script("scripts.interpretations"),
+        keywords=interpretations_job,
     shell:
-        "{params.script} {output:q} 2>&1 | tee {log:q}"
+        "{params.script} {output:q} --run {params.keywords:q} 2>&1 | tee {log:q}"
+
+
+use rule gather as interpretations_gather with:
+    input:
+        [
+            RUN / "parts" / "interpretations" / f"{start}-{stop}.nc"
+            for start, stop in studies.divided(studies.side_trials(CONFIG)["interpretations"], 50)
+        ],
+    output:
+        RUN / "readings.nc",
+    log:
+        LOGS / "interpretations.log",
+    params:
+        script=script("scripts.interpretations"),
 
 
 rule placement_trials:
     """Locate with sensors at random, on a grid, and where rmsl.suggest places them."""
     input:
-        warmed("others"),
+        COMPUTING,
+        ROOT / "workflow" / "machinery" / "placement.py",
     output:
         RUN / "placement.nc",
     log:
-        RUN / "logs" / "placement.log",
-    threads: 2
+        LOGS / "placement.log",
+    message:
+        "Trials: {output}"
     conda:
         CONDA
+    threads: 2
     params:
-        script=script("placement.py"),
-        scenes=PLAN.side("placement"),
+        script=script("scripts.placement"),
+        scenes=studies.side_trials(CONFIG)["placement"],
         seed=CONFIG["seed"],
-        code=code("workflow.machinery.placement", "rmsl.field.api", "rmsl.field.suggesting"),
     shell:
         "{params.script} {output:q} {params.scenes} {params.seed} {threads} 2>&1 | tee {log:q}"
+
+
+rule leaderboard_trials:
+    """Run a user's estimator on the leaderboard's simulated scenes."""
+    input:
+        COMPUTING,
+        leaderboard.__file__,
+        lambda wildcards: users_files([USERS_ENTRANTS[wildcards.name]]),
+    output:
+        RUN / "leaderboard" / r"{name,[\w.]+-\w+}.nc",
+    log:
+        LOGS / "leaderboard-{name}.log",
+    message:
+        "Trials: {output}"
+    conda:
+        CONDA
+    threads: 8
+    params:
+        script=script("scripts.leaderboard", STORE, min(leaderboard.TRIALS, CONFIG["trials"])),
+        method=lambda wildcards: USERS_ENTRANTS[wildcards.name],
+        estimators=lambda wildcards: users_hashes([USERS_ENTRANTS[wildcards.name]]),
+    shell:
+        "{params.script} {output:q} {threads} {params.method:q} 2>&1 | tee {log:q}"

@@ -1,5 +1,6 @@
-"""Measure what each of our decisions in Algorithm 1 is worth: `make decisions` writes figures/decisions.*"""
+"""Measure what each of our decisions in Algorithm 1 is worth: decisions.py FOLDER"""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -127,5 +128,5 @@ if __name__ == "__main__":
         f"at σ = 6 dB and M = 150, with 95% intervals. Above 1, our decision favours the paper. "
         f"{int((results['status'] == 2).sum())} trials failed."
     )
-    stem = Path(__file__).parents[2] / "figures" / "decisions"
+    stem = Path(sys.argv[1], "decisions")
     publish_table(Table.of(rows, tidy(ratios, "ratio to ml")), stem, "What each decision is worth", caption)

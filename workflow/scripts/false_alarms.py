@@ -1,5 +1,6 @@
-"""`make false-alarms`: how often the checks for a misread log fire on ordinary logs."""
+"""How often the checks for a misread log fire on ordinary logs: false_alarms.py FOLDER"""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import xarray as xr
 from joblib import Parallel, delayed
 from scipy.stats import binomtest
 
+from rmsl.field.inputs import Options
 from rmsl.field.locating.each import locate_each
 from rmsl.paper.publish import publish_table
 from rmsl.paper.tables import Table
@@ -46,7 +48,8 @@ def fired(readings: xr.Dataset) -> pd.DataFrame:
     warnings, count = {}, readings.sizes["transmitter"]
     for added_db in {added_db for _, added_db in CHECKS.values()}:
         shifted = readings.assign(rss=readings.rss + added_db).assign_attrs(unit="dB")
-        warnings[added_db] = [" ".join(fix.warnings) for fix in locate_each(shifted, n_sources=count)]
+        fixes = locate_each(shifted, Options.of(shifted, n_sources=count))
+        warnings[added_db] = [" ".join(fix.warnings) for fix in fixes]
     return pd.DataFrame(
         {name: [words in own for own in warnings[db]] for name, (words, db) in CHECKS.items()}
     )
@@ -78,5 +81,5 @@ if __name__ == "__main__":
         "independent, which at a site they are not. The count is given, and there is no survey."
     )
     counts = data.groupby("logs", sort=False).sum().assign(fixes=data.logs.value_counts()).reset_index()
-    stem = Path(__file__).parents[2] / "figures" / "false_alarms"
+    stem = Path(sys.argv[1], "false_alarms")
     publish_table(Table.of(rows, counts), stem, "Warnings of a misread log, on ordinary logs", caption)

@@ -1,4 +1,4 @@
-"""Collect the executed notebooks' figures and tables into one page: report.py CONFIG PAGE RECEIPT NOTEBOOK...
+"""Collect the executed notebooks' figures and tables into one page: report.py CONFIG PAGE NOTEBOOK...
 
 With `--reproduction FILE` it is the page of `snakemake reproduce`, and includes that file's comparison
 with the committed run.
@@ -16,7 +16,7 @@ from workflow.machinery import lean_imports  # noqa: F401
 # isort: split
 from rmsl.methods.units import PAPER_METHODS
 from rmsl.paper.key import METHOD_KEY, TERM_KEY
-from workflow.machinery import outline, receipts, settings
+from workflow.machinery import outline, settings
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
@@ -89,7 +89,6 @@ def key_html(key):
 parser = argparse.ArgumentParser()
 parser.add_argument("config", type=json.loads)
 parser.add_argument("page")
-parser.add_argument("receipt")
 parser.add_argument("notebooks", nargs="+")
 parser.add_argument("--reproduction", type=Path)
 arguments = parser.parse_args()
@@ -136,4 +135,3 @@ channel from signal strength. Numbers marked as published are the paper's. {orig
 """,
     encoding="utf-8",
 )
-receipts.write(arguments.receipt, [arguments.page])

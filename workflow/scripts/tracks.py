@@ -1,5 +1,6 @@
-"""Measure the tracker in simulation: `make tracks` writes figures/tracks.*"""
+"""Measure the tracker in simulation: tracks.py FOLDER"""
 
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -56,5 +57,5 @@ if __name__ == "__main__":
         f"Nothing is given, not even the count. One snapshot in {_EVERY} is located alone. "
         "Two sources that swap their ids count as two changes."
     )
-    stem = Path(__file__).parents[2] / "figures" / "tracks"
+    stem = Path(sys.argv[1], "tracks")
     publish_table(Table.of(rows, data), stem, "Tracking in simulation", caption)

@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from rmsl import study
-from rmsl.methods import _BASELINES, resolve
+from rmsl.methods import BASELINES, resolve
 from rmsl.methods.baselines.settings import TABLE
 from workflow.benchmark.baselines import can_count, choices, coordinate_search
 from workflow.benchmark.leaderboard import CUTOFF_M
@@ -37,7 +37,7 @@ def tune(method: str, count: str) -> list[dict]:
 
 
 if __name__ == "__main__":
-    methods = sys.argv[1:] or list(_BASELINES)
+    methods = sys.argv[1:] or list(BASELINES)
     jobs = [
         (method, count) for method in methods for count in SCENES if count == "given" or can_count(method)
     ]

@@ -30,7 +30,7 @@ def learn_from_log(readings: xr.Dataset, frame: LocalFrame | None) -> xr.Dataset
     snapshots, seconds, timed = in_time_order(readings)
     run: list[TimedSnapshot] = []
     for rows in rows_by_emitter(snapshots):
-        reader = SnapshotReader(options, None, frame)
+        reader = SnapshotReader(options, frame)
         first, *rest = (reader.read(snapshots[n], seconds[n])[0] for n in rows[: _MOST_SNAPSHOTS - len(run)])
         run += [replace(first, gap_s=_BETWEEN_EMITTERS_S), *rest]
         if len(run) >= _MOST_SNAPSHOTS:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from rmsl.field.cli.formats.output import Output
+    from rmsl.field.inputs import Options
     from rmsl.fix import Fix
 
 _LEARNT = ("gain_db", "noise_floor_db", "alpha", "sigma_db")  # a log with no known places may give fewer
@@ -46,7 +47,7 @@ def run_locate(args: Namespace) -> None:
     readings, output = _prepare(args, tracked=False)
     from rmsl.field.locating.each import locate_each
 
-    fixes = _with_suggestions(args, readings, locate_each(readings, **_model_options(args)))
+    fixes = _with_suggestions(args, readings, locate_each(readings, _options(args, readings)))
     if not output.shows_warnings:
         _say_what_was_read(readings)
     _present(args, readings, fixes, output)
@@ -80,31 +81,32 @@ def run_track(args: Namespace) -> None:
     readings, output = _prepare(args, tracked=True)
     from rmsl.field.tracking.following import track_each
 
-    fixes = track_each(
-        readings, speed=args.speed, causal=args.causal, progress=not args.causal, **_model_options(args)
-    )
+    options = _options(args, readings, speed=args.speed, causal=args.causal, progress=not args.causal)
+    fixes = track_each(readings, options)
     if not output.shows_warnings:
         _say_what_was_read(readings)
     # Smoothing does its work, and shows its own progress, before any fix can be written.
     _present(args, readings, fixes if args.causal else list(fixes), output)
 
 
-def _model_options(args: Namespace) -> dict[str, Any]:
-    options: dict[str, Any] = {
-        "n_sources": args.sources,
-        "sigma_db": args.sigma_db,
-        "alpha": args.alpha,
-        "region": args.region and (tuple(args.region[:2]), tuple(args.region[2:])),
-        "power_range": args.power_range and tuple(args.power_range),
-        "noise_floor": args.noise_floor,
-        "calibration": args.calibration,
-        "background": args.background and _read(args, args.background),
-        "method": args.method,
-        "seed": args.seed,
-    }
-    if args.jobs is not None:
-        options["jobs"] = args.jobs
-    return options
+def _options(args: Namespace, readings: xr.Dataset, **tracking: Any) -> Options:
+    from rmsl.field.inputs import Options
+
+    return Options.of(
+        readings,
+        n_sources=args.sources,
+        sigma_db=args.sigma_db,
+        alpha=args.alpha,
+        region=args.region and (tuple(args.region[:2]), tuple(args.region[2:])),
+        power_range=args.power_range and tuple(args.power_range),
+        noise_floor=args.noise_floor,
+        calibration=args.calibration,
+        background=args.background and _read(args, args.background),
+        method=args.method,
+        seed=args.seed,
+        jobs=1 if args.jobs is None else args.jobs,
+        **tracking,
+    )
 
 
 def run_calibrate(args: Namespace) -> None:

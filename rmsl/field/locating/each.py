@@ -4,7 +4,6 @@ import copy
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from rmsl.field.reading.options import option
 from rmsl.fix import Fix
 from rmsl.model import Region, as_region, grid_points
 from rmsl.runtime.threads import one_thread
+from rmsl.runtime.workers import end_with
 
 
 def count_fixes(readings: xr.Dataset, emitters: str | Iterable[str] | None = None) -> int:
@@ -30,36 +30,28 @@ def count_fixes(readings: xr.Dataset, emitters: str | Iterable[str] | None = Non
     return len(snapshot_rows(readings)) if has_several_emitters(readings) else readings.sizes["time"]
 
 
-def locate_each(readings: xr.Dataset, *, jobs: int = 1, **settings: Any) -> Iterator[Fix]:
-    """A `Fix` for each snapshot and emitter in turn, each located alone. The keywords are `rmsl.locate`'s.
+def locate_each(readings: xr.Dataset, options: Options) -> Iterator[Fix]:
+    """A `Fix` for each snapshot and emitter in turn, each located alone.
 
     Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
     """
-    readings, options, calibration, frame = check_arguments(readings, jobs=jobs, **settings)
-    tasks = ((snapshot, options, calibration, frame) for snapshot in each_snapshot(readings))
-    if jobs == 1 or (count := count_fixes(readings)) == 1:
+    readings, options, frame = reconciled(readings, options)
+    tasks = ((snapshot, options, frame) for snapshot in each_snapshot(readings))
+    if options.jobs == 1 or (count := count_fixes(readings)) == 1:
         return (locate_one(*task) for task in tasks)
-    return in_parallel(locate_one, tasks, jobs, count)
+    return in_parallel(locate_one, tasks, options.jobs, count)
 
 
-def check_arguments(
-    readings: xr.Dataset,
-    *,
-    emitters: str | Iterable[str] | None = None,
-    jobs: int = 1,
-    unit: str | None = None,
-    calibration: xr.Dataset | str | os.PathLike[str] | None = None,
-    background: Any = None,
-    **settings: Any,
-) -> tuple[xr.Dataset, Options, xr.Dataset | None, LocalFrame | None]:
-    """Check the readings, the options and the calibration against each other. The frame is the last's."""
-    readings = choose_emitters(readings, emitters)
-    if not isinstance(jobs, Integral) or not (jobs >= 1 or jobs == -1):
-        raise ValueError(f"jobs must be a whole number from 1, or -1 for every core, got {jobs!r}")
+def reconciled(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Options, LocalFrame | None]:
+    """Check the readings and the options against each other. The frame is that of the calibration.
+
+    The calibration is opened, and the choice of emitters and the background move into the readings.
+    """
+    readings = choose_emitters(readings, options.emitter)
+    calibration, background, floor = options.calibration, options.background, options.noise_floor
     if background is None:
-        settings["n_sources"] = with_default_count(readings, settings.get("n_sources"))
-    options = Options(unit=readings.attrs["unit"] if unit is None else unit, **settings)
-    network_of(options, calibration)  # it also checks that the method can be loaded
+        options = replace(options, n_sources=with_default_count(readings, options.n_sources))
+    network_of(options)  # it also checks that the method can be loaded
     if "mW" in (options.unit, readings.attrs["unit"]) and options.unit != readings.attrs["unit"]:
         raise ValueError(
             f"the readings are in {readings.attrs['unit']}, not {options.unit}: leave unit out, "
@@ -67,7 +59,7 @@ def check_arguments(
         )
     readings, options = _floors_into(readings, options)
     if background is not None:
-        if settings.get("noise_floor") is not None:
+        if floor is not None:
             raise ValueError("a background includes the noise, so leave out the noise floor")
         if options.method != "bayes":
             raise ValueError(f"only the method bayes can use a background, and not {options.method}")
@@ -98,7 +90,7 @@ def check_arguments(
             "the readings are in degrees, so region must be ((south, north), (west, east)), "
             f"got {options.region}"
         )
-    return readings, options, calibration, frame
+    return readings, replace(options, calibration=calibration, background=None, emitter=None), frame
 
 
 def with_default_count(readings: xr.Dataset, n_sources: int | None) -> int | None:
@@ -114,7 +106,14 @@ def in_parallel(
     from joblib import Parallel, delayed, effective_n_jobs
 
     # A calibration's maps reach the workers once, through a file, and not with each snapshot.
-    workers = Parallel(min(effective_n_jobs(jobs), count), return_as="generator", batch_size=1, mmap_mode="c")
+    workers = Parallel(
+        min(effective_n_jobs(jobs), count),
+        return_as="generator",
+        batch_size=1,
+        mmap_mode="c",
+        initializer=end_with,
+        initargs=(os.getpid(),),
+    )
     yield from workers(delayed(function)(*task) for task in tasks)
 
 
@@ -138,13 +137,11 @@ def _floors_into(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Op
 
 
 @one_thread()
-def locate_one(
-    readings: xr.Dataset, options: Options, calibration: xr.Dataset | None, frame: LocalFrame | None
-) -> Fix:
+def locate_one(readings: xr.Dataset, options: Options, frame: LocalFrame | None) -> Fix:
     blank = blank_fix(readings, options)
-    fewest = fewest_readings(calibration) if options.method == "bayes" else MIN_SENSORS
+    fewest = fewest_readings(options.calibration) if options.method == "bayes" else MIN_SENSORS
     try:
-        snapshot, known, options, frame = in_metres(readings, options, calibration, frame, fewest)
+        snapshot, known, options, frame = in_metres(readings, options, frame, fewest)
         fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), known)
     except ValueError as error:
         return replace(blank, error=str(error))
@@ -180,11 +177,7 @@ def time_of(readings: xr.Dataset) -> Any:
 
 
 def in_metres(
-    readings: xr.Dataset,
-    options: Options,
-    calibration: xr.Dataset | None,
-    frame: LocalFrame | None,
-    fewest: int,
+    readings: xr.Dataset, options: Options, frame: LocalFrame | None, fewest: int
 ) -> tuple[Snapshot, CalibratedSensors | None, Options, LocalFrame | None]:
     """One snapshot with at least `fewest` readings, checked. With no frame, degrees get one of their own."""
     time = time_of(readings)
@@ -209,8 +202,8 @@ def in_metres(
         usual = readings.isel(sensor=snapshot.kept)
         snapshot = replace(snapshot, floor_db=usual.background_db.values, margin_db=usual.margin_db.values)
     snapshot = _with_heights_and_non_detections(snapshot, readings, everyone, frame)
-    if calibration is not None:
-        snapshot, known = look_up(calibration, snapshot, time)
+    if options.calibration is not None:
+        snapshot, known = look_up(options.calibration, snapshot, time)
     return snapshot, known, options, frame
 
 

@@ -10,16 +10,15 @@ from rmsl.field.locating.warnings import count_warnings, layout_warnings, parked
 from rmsl.field.places import merge_places
 from rmsl.field.preprocessing import as_signals
 from rmsl.fix import Fix
-from rmsl.methods import resolve
 from rmsl.methods.learned import Network
 
 
-def network_of(options: Options, calibration: object = None) -> Network | None:
+def network_of(options: Options) -> Network | None:
     """The method, if it is a network. Options that a network cannot use are an error."""
-    if options.method == "bayes" or not isinstance(network := resolve(options.method), Network):
+    if options.method == "bayes" or not isinstance(network := options.estimator(), Network):
         return None
-    model = {name: getattr(options, name) for name in ("sigma_db", "alpha", "power_range", "region")}
-    if given := [name for name, value in (model | {"calibration": calibration}).items() if value is not None]:
+    unused = ("sigma_db", "alpha", "power_range", "region", "calibration")
+    if given := [name for name in unused if getattr(options, name) is not None]:
         raise ValueError(f"{options.method} cannot use {' or '.join(given)}: leave that out, or use bayes")
     network.check_count(options.n_sources)
     return network

@@ -14,7 +14,7 @@ from rmsl.field.model import Signals
 from rmsl.field.posterior import SourceDraws
 from rmsl.field.priors import Priors
 from rmsl.fix import Fix
-from rmsl.methods import _BASELINES, Estimator
+from rmsl.methods import REGISTRY, Estimator, Method
 from rmsl.methods.answers import as_estimate, check_count
 from rmsl.problem import Problem
 
@@ -42,7 +42,7 @@ def pose(signals: Signals, priors: Priors, options: Options, posterior: Callable
         "alpha": priors.alpha_known,
         "power_range": powers_db,
     }
-    needed = _BASELINES.get(options.method, tuple(given))
+    needed = REGISTRY[options.method].needs if options.method in REGISTRY else Method.needs
     probabilities, warnings = {count: 1.0} if count else {}, []
     if missing := ", ".join(name for name in needed if not given[name]):
         warnings.append(f"{options.method} must be told the model, so bayes estimated {missing} for it.")

@@ -20,7 +20,7 @@ from rmsl.field.posterior import SourceDraws, summarise, with_readings
 from rmsl.field.preprocessing import CalibratedSensors, as_priors, as_signals, guess_floor, usual_floor_db
 from rmsl.field.priors import Priors
 from rmsl.fix import Fix
-from rmsl.methods import MOST_COUNTED, resolve
+from rmsl.methods import MOST_COUNTED
 from rmsl.methods.units import PAPER_METHODS
 from rmsl.runtime.threads import one_thread
 
@@ -45,7 +45,7 @@ def solve_snapshot(snapshot: Snapshot, options: Options, known: CalibratedSensor
         fix.warnings.extend(fit_warnings(fix, draws, places, signals, priors, options))
     else:
         posed = pose(signals, priors, options, lambda: _posterior(signals, priors, counts, rng))
-        fix = run_method(posed, options.method, resolve(options.method), rng)
+        fix = run_method(posed, options.method, options.estimator(), rng)
 
     fix = replace(
         fix,

@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from tqdm import tqdm
 
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.inputs import Options
-from rmsl.field.locating.each import blank_fix, check_arguments, in_metres, in_parallel, labelled, locate_one
+from rmsl.field.locating.each import blank_fix, in_metres, in_parallel, labelled, locate_one, reconciled
 from rmsl.field.tracking.filtering import CausalTracker
 from rmsl.field.tracking.log import TimedSnapshot
 from rmsl.field.tracking.motion import GivenSpeed
@@ -27,37 +26,27 @@ from rmsl.runtime.threads import one_thread
 _PROGRESS_DELAY_S = 2.0  # before progress is shown
 
 
-def track_each(
-    readings: xr.Dataset,
-    *,
-    speed: float | None = None,
-    causal: bool = False,
-    progress: bool = False,
-    jobs: int = 1,
-    **settings: Any,
-) -> Iterator[Fix]:
-    """A `Fix` for each snapshot and emitter, in order of time. The keywords are `rmsl.track`'s.
+def track_each(readings: xr.Dataset, options: Options) -> Iterator[Fix]:
+    """A `Fix` for each snapshot and emitter, in order of time.
 
     Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
     """
-    if speed is not None and not (isinstance(speed, Real) and 0 <= speed < math.inf):
-        raise ValueError(f"speed must be a number of metres a second, from 0 up, got {speed!r}")
-    readings, options, calibration, frame = check_arguments(readings, jobs=jobs, **settings)
+    readings, options, frame = reconciled(readings, options)
     if options.method != "bayes":
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
     snapshots, seconds, timed = in_time_order(readings)
-    how = SnapshotReader(options, calibration, frame), GivenSpeed(speed, timed)
-    if causal:
+    how = SnapshotReader(options, frame), GivenSpeed(options.speed, timed)
+    if options.causal:
         fixes = _from_the_past(snapshots, seconds, *how)
-        return iter(_bar(progress, fixes, total=len(snapshots), unit="fix"))
-    return _from_the_whole(snapshots, seconds, how, jobs, progress)
+        return iter(_bar(options.progress, fixes, total=len(snapshots), unit="fix"))
+    return _from_the_whole(snapshots, seconds, how, options.jobs, options.progress)
 
 
 class SnapshotReader:
     """Turns one emitter's snapshots into metres and gaps, in the frame of the first that has one."""
 
-    def __init__(self, options: Options, calibration: xr.Dataset | None, frame: LocalFrame | None) -> None:
-        self.given, self.calibration, self.frame = options, calibration, frame
+    def __init__(self, options: Options, frame: LocalFrame | None) -> None:
+        self.given, self.frame = options, frame
         self.options, self.before_s = options, math.nan
 
     @one_thread()
@@ -70,9 +59,7 @@ class SnapshotReader:
                 raise ValueError("the snapshot has no time, so it has no place in a track")
             if readings.rss.isnull().all():
                 raise ValueError("no sensor has a reading")
-            snapshot, known, self.options, self.frame = in_metres(
-                readings, self.given, self.calibration, self.frame, 1
-            )
+            snapshot, known, self.options, self.frame = in_metres(readings, self.given, self.frame, 1)
         except ValueError as error:
             return TimedSnapshot(gap_s, None), replace(blank, error=str(error))
         return TimedSnapshot(gap_s, snapshot, known), blank
@@ -129,7 +116,7 @@ def _one_emitter(
     done: Callable[[float], object] = lambda _: None,
 ) -> list[Fix]:
     if len(snapshots) == 1:
-        fix = locate_one(snapshots[0], fresh.given, fresh.calibration, fresh.frame)
+        fix = locate_one(snapshots[0], fresh.given, fresh.frame)
         return [replace(fix, ids=tuple(range(1, fix.n_sources + 1)))]
     reader = copy.copy(fresh)
     run, blanks = zip(*map(reader.read, snapshots, seconds), strict=True)

@@ -1,7 +1,4 @@
-"""Speed and memory as ratios within one run, and what the search misses: `make bench`.
-
-It writes figures/benchmark.md.
-"""
+"""Speed and memory as ratios within one run, and what the search misses: speed.py FOLDER"""
 
 import platform
 import subprocess
@@ -22,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import rmsl
 import rmsl.study
 from rmsl.fenton_wilkinson import moments, objective
-from rmsl.methods import _BASELINES, METHODS
+from rmsl.methods import BASELINES, METHODS
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.search import ml_global
 from rmsl.model import grid_points, path_gains
@@ -30,7 +27,7 @@ from rmsl.study.trials import Case
 from workflow.benchmark.sites import powder
 from workflow.machinery.journeys import simulate_log
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 REGION = ((0, 2000), (0, 2000))
 MODEL = {"n_sources": 3, "sigma_db": 6, "alpha": 2.5, "region": REGION, "power_range": (2000, 4000)}
 
@@ -79,7 +76,7 @@ def peak_bytes(function, *arguments):
 def against_the_baseline():
     """The time of the paper's descent has a long tail, so its mean needs many scenes."""
     scenes = [rmsl.simulate(seed=seed) for seed in range(1000)]
-    ours = [name for name in METHODS if name not in _BASELINES]  # the leaderboard times the literature's
+    ours = [name for name in METHODS if name not in BASELINES]  # the leaderboard times the literature's
     cases = {"Baseline": baseline} | {f"`{name}`": told_the_model(name) for name in ours}
     times = {name: [] for name in cases}
     for function in cases.values():
@@ -236,6 +233,5 @@ if __name__ == "__main__":
         f"Measured on one thread. Processor: {processor()} ({platform.machine()}), "
         f"Python {platform.python_version()}.\n"
     )
-    (ROOT / "figures").mkdir(exist_ok=True)
-    (ROOT / "figures" / "benchmark.md").write_text("\n".join(parts), encoding="utf-8")
+    Path(sys.argv[1], "benchmark.md").write_text("\n".join(parts), encoding="utf-8")
     print(*parts, sep="\n")

@@ -1,0 +1,5 @@
+# Table I and Figure 4
+- methods: ?methods
+  sigma: ?sigmas
+  trials: ?trials
+  trials_per_job: 625
