@@ -95,7 +95,8 @@ def locate(
             raise ValueError(f"a {name} knows sensors by name, so it needs a dataset from rmsl.read_readings")
     if emitter is not None:
         raise ValueError("arrays name no emitter: choosing one needs a dataset from rmsl.read_readings")
-    options = Options(**given | {"unit": "dBm" if unit is None else unit})
+    given["unit"] = "dBm" if unit is None else unit
+    options = Options(**given)
     return solve_snapshot(check_snapshot(readings, rss, options), options)
 
 

@@ -20,7 +20,7 @@ from typing import Any
 import cloudpickle
 import joblib
 
-from rmsl.methods import resolve
+from rmsl.methods import home, resolve
 from rmsl.runtime.sources import PACKAGE, hash_of_files
 
 NAMED: dict[str, Callable] = {}
@@ -28,21 +28,27 @@ NAMED: dict[str, Callable] = {}
 _LIBRARIES = (str(PACKAGE), sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 
 
-def name_of(function: Callable) -> str:
-    """Its name, under which `callable_named` finds it."""
-    module, attribute = getattr(function, "__module__", ""), getattr(function, "__qualname__", "")
-    importable = getattr(sys.modules.get(module), attribute, None) is function
-    if importable and module.startswith("rmsl."):
-        return f"{module}:{attribute}"
+def name_of(given: str | Callable) -> str:
+    """The name under which `callable_named` finds a callable, or one that is given as "module:function"."""
+    function = resolve(given) if isinstance(given, str) else given
+    address = home(given) if isinstance(given, str) else _address_of(function)
+    if address.startswith("rmsl."):
+        return address
     try:
         with _own_modules_by_value():
             _PicklerForHashing(stream := io.BytesIO()).dump(function)
         digest = joblib.hash(stream.getvalue())[:16]
     except pickle.PicklingError:  # nothing can show that it is the same next time
         digest = uuid.uuid4().hex[:16]
-    name = f"{module}:{attribute}#{digest}" if importable else f"{title_of(function)}#{digest}"
+    name = f"{address or title_of(function)}#{digest}"
     NAMED[name] = function
     return name
+
+
+def _address_of(function: Callable) -> str:
+    """Its "module:function", or nothing if it cannot be imported."""
+    module, attribute = getattr(function, "__module__", ""), getattr(function, "__qualname__", "")
+    return f"{module}:{attribute}" if getattr(sys.modules.get(module), attribute, None) is function else ""
 
 
 def title_of(function: Any) -> str:

@@ -133,8 +133,7 @@ def _name(given: Any, role: str) -> str:
     function = resolve(given) if isinstance(given, str) else given
     if not callable(function):
         raise ValueError(f"{role} must be a name or a callable, got {type(given).__name__}")
-    name = name_of(function)
-    return given if isinstance(given, str) and "#" not in name else name
+    return name_of(given)
 
 
 @dataclass(frozen=True)

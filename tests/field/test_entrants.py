@@ -1,5 +1,6 @@
 """Who can enter the benchmark, and that guessing gains nothing there."""
 
+import copy
 from functools import partial
 from pathlib import Path
 
@@ -184,3 +185,14 @@ def test_always_answering_one_does_not_win_over_the_counts_of_a_site():
     always_one = figures[figures.method == "peaks"]
     assert always_one.of_bayes.prod() < 1
     assert ratio_over_sites(always_one, "of_bayes")["of_bayes"] == pytest.approx(1505 / 600)
+
+
+def test_a_users_network_is_scored_as_ours_is():
+    own = copy.deepcopy(resolve("learned"))
+    case = case_of(shadowed(2, 3), "counted", counted=True)
+    theirs, ours = (
+        score_case(case, method, case.folds()).drop(columns="seconds") for method in (own, "learned")
+    )
+    pd.testing.assert_frame_equal(theirs, ours)
+    assert ours.stated.notnull().all()  # which an estimator of a problem cannot give
+    assert not scorer.enters(own, case_of(shadowed(1, 3), "survey"))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import rmsl
 from rmsl import study
@@ -47,3 +48,20 @@ def test_the_released_scenes_are_those_of_a_new_study():
     np.testing.assert_array_equal(
         new["true_positions"], study.open_results(HERE / "study_v1.nc")["true_positions"]
     )
+
+
+@pytest.mark.parametrize("method", ["sr-wac", "ml-rescaled", "model unknown"])
+def test_a_study_whose_methods_have_since_changed_or_moved_replays_as_it_ran(method):
+    """Its `sr-wac` had the printed λ in the scene's units, and its `ml-rescaled` is today's `ml`."""
+    results = study.open_results(HERE / "study_v2.nc")
+    assert len(results.data_vars) == 11
+    again = study.replay(results, method=method, trial=0)
+    stored = results.sel({"method": method, "trial": 0}).squeeze()
+    np.testing.assert_allclose(again.estimate.positions, stored["positions"], atol=1)
+
+
+def test_released_scenes_can_be_scored():
+    scenes = xr.load_dataset(HERE / "scenes_v1.nc")
+    results = study.score(scenes, {"off": scenes["true_positions"] + [3, 4]})
+    np.testing.assert_allclose(results["error_m"], 5, rtol=1e-6)
+    np.testing.assert_array_equal(study.replay(results, trial=1).scene.rss_mw, scenes["rss_mw"][1])

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 from rmsl import Setting, study
+from rmsl.study import callables
 from rmsl.study.runs import Run
 
 ROOT = Path(__file__).parents[2]
@@ -222,3 +223,10 @@ def test_workers_end_when_their_parent_is_killed(module, call):
         assert parent.stdout.readline().startswith("working")
         parent.kill()
         parent.communicate(timeout=60)
+
+
+def test_an_object_that_is_given_by_its_address_can_be_replayed_later(module, monkeypatch):
+    module("import functools\nlocate = functools.partial(lambda problem, rng, x: np.full((3, 2), x), x=4)")
+    results = study.run("mine:locate", trials=1, **FEW)
+    monkeypatch.setattr(callables, "NAMED", {})
+    assert (study.replay(results, trial=0).estimate.positions == 4).all()

@@ -52,7 +52,8 @@ def by_rmsl(
     """Of a method that takes the readings as they are. `given` are fields of `Options`."""
     if survey is not None:
         given["calibration"] = calibrated(survey)
-    options = Options.of(run, **{"n_sources": count} | given)
+    given.setdefault("n_sources", count)
+    options = Options.of(run, **given)
     if tracked and not run.indexes["time"].is_monotonic_increasing:
         raise ValueError("a run must be in order of time, or its fixes would meet the wrong truths")
     fixes = track_each(run, options) if tracked else locate_each(run, options)

@@ -72,7 +72,8 @@ def compare(name: str, old: xr.Dataset, new: xr.Dataset) -> Iterator[Finding]:
 
     faults = []
     for method in old["method"].values.tolist():
-        then, now, own = (one.sel({"method": method}) for one in (old, new, agrees))
+        one_method = {"method": method}
+        then, now, own = old.sel(one_method), new.sel(one_method), agrees.sel(one_method)
         if (then.status >= 0).any():
             found = [
                 *_trial_faults(then, now, own),

@@ -13,7 +13,7 @@ ROOT = Path(workflow.basedir).parent
 CONDA = str(ROOT / "environment.yml")
 sys.path += [str(ROOT), str(Path.cwd())]  # the second is for a user's own estimators
 
-from rmsl.methods import METHODS, resolve
+from rmsl.methods import METHODS
 from rmsl.runtime.sources import PACKAGE, computing_files, source_files
 from rmsl.runtime.workers import ONE_THREAD
 from rmsl.study.callables import data_files, name_of
@@ -94,23 +94,19 @@ def datasets(*names):
     return lambda _: [REFERENCE if REDRAW and name in studies.PAPER_STUDIES else RUN / f"{name}.nc" for name in names]
 
 
-def users_functions(methods):
-    """The user's own estimators and generators among some names."""
+def users_hashes(methods):
+    """The user's own among some methods, each with a hash of what it refers to and of its DATA_FILES."""
+    own = {name for name in methods if name and ":" in name and not name.startswith("rmsl.")}
     try:
-        return [resolve(name) for name in sorted(filter(None, set(methods))) if ":" in name and not name.startswith("rmsl.")]
+        return sorted(map(name_of, own))
     except ValueError as error:
         sys.exit(f"Invalid config: {error}")
 
 
 def users_files(methods):
-    """The Python files beside each of them, which it may import."""
-    modules = [sys.modules.get(getattr(function, "__module__", "")) for function in users_functions(methods)]
-    return [path for module in modules if hasattr(module, "__file__") for path in sorted(Path(module.__file__).parent.glob("*.py"))]
-
-
-def users_hashes(methods):
-    """A hash of each of them, with what it refers to and its DATA_FILES."""
-    return list(map(name_of, users_functions(methods)))
+    """The Python files beside those, which they may import."""
+    modules = [sys.modules[name.partition(":")[0]] for name in users_hashes(methods)]
+    return [path for module in modules for path in sorted(Path(module.__file__).parent.glob("*.py"))]
 
 
 def methods_of(wildcards):

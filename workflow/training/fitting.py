@@ -11,7 +11,7 @@ from rmsl.methods.learned.features import MOST_TOKENS, N_FEATURES, encode
 from rmsl.methods.learned.network import MOST_SOURCES, Weights, forward, initial_weights
 from rmsl.model import Array, as_whole
 from rmsl.study.exchange import FORMAT
-from rmsl.study.records import match
+from rmsl.study.trials import match
 
 _HELD_OUT, _MOST_HELD_OUT = 0.1, 6000  # of the scenes, to calibrate the radii
 _EXAMPLE = np.dtype(
