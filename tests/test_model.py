@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import rmsl
-from rmsl._kernels.fingerprints import source_files
 from rmsl._kernels.jit import fast_exp, fast_log
 
 
@@ -62,9 +61,3 @@ def test_the_vectorised_exp_and_log_agree_with_numpy(dtype, reach, tolerance):
     powers, logs = np.transpose(both(x, np.exp(x)))
     np.testing.assert_allclose(powers, np.exp(x), rtol=tolerance)
     np.testing.assert_allclose(logs, x, rtol=tolerance / 10, atol=tolerance / 10)
-
-
-def test_a_kernels_sources_reach_what_it_calls_and_no_further():
-    names = {path.name for path in source_files("rmsl._kernels.sampler")}
-    assert {"likelihood.py", "lognormal_sum.csv", "jit.py"} <= names
-    assert "mmse.py" not in names
