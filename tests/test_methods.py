@@ -135,8 +135,8 @@ def test_the_equal_starts_are_those_of_the_two_methods(draw, monkeypatch):
         starts[name] = start.positions
         return start
 
-    for module, search in [(mle, "refine"), (mmse, "_offset")] + [
-        (equal_starts, each) for each in ("refine", "_offset", "_projection")
+    for module, search in [(mle, "refine"), (mmse, "offset_descent")] + [
+        (equal_starts, each) for each in ("refine", "offset_descent", "_projection")
     ]:
         monkeypatch.setattr(module, search, noted)
     for name in ("ml", "mmse", *EQUAL_STARTS):

@@ -24,6 +24,12 @@ EXPLORE = sorted((ROOT / "notebooks" / "explore").glob("*.ipynb"))
 PAPER = sorted((ROOT / "notebooks" / "paper").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", EXPLORE + PAPER, ids=lambda path: path.stem)
 TABLES = ("table", "verdict")  # these draw nothing
+SMALL = {
+    "5_your_estimator": dict.fromkeys(["trials", "pair_trials", "count_trials", "paper_trials"], 2),
+    "6_planning": {"trials": 2},
+    "7_tracking": {"snapshots": 12},
+    "9_network": {"training_scenes": 200, "trials": 2},
+}
 DATA = ROOT / "data"
 STEPS = read_steps(  # as with source=reference
     ROOT / "figures",
@@ -63,7 +69,8 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
     if path.stem == "9_network":
         pytest.importorskip("jax")
     copy = tmp_path / path.name
-    command = [sys.executable, ROOT / "workflow" / "scripts" / "notebook.py", path, copy, "{}"]
+    parameters = json.dumps(SMALL.get(path.stem, {}))
+    command = [sys.executable, ROOT / "workflow" / "scripts" / "notebook.py", path, copy, parameters]
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(command, cwd=path.parent, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

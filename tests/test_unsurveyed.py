@@ -174,7 +174,7 @@ def test_another_method_gets_every_reading_and_not_merged_places(monkeypatch):
         counts.append(len(problem.sensors))
         return problem.sensors[:1]
 
-    monkeypatch.setattr("rmsl.field.locating.snapshot.resolve", lambda name: spy)
+    monkeypatch.setattr("rmsl.field.inputs.resolve", lambda name: spy)
     places = np.repeat(np.random.default_rng(0).uniform(0, 400, (8, 2)), 5, axis=0)
     level_db = -30 * np.log10(np.linalg.norm(places - 200, axis=1)) + np.tile(np.arange(5), 8)
     rmsl.locate(places, level_db, n_sources=1, method="ml")

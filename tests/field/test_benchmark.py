@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 import rmsl
+from rmsl.field.inputs import Options
 from tests.field.scenes import CORNERS, at, gathered, in_runs
 from workflow import benchmark
-from workflow.benchmark import measured, results
+from workflow.benchmark import answers, measured, results
 from workflow.benchmark.case import Case, Fold, added, runs
 from workflow.benchmark.downloads import DataSet
 from workflow.benchmark.peers import centroid, multilateration, peaks, smoothed
@@ -153,13 +154,13 @@ def test_a_smoothed_peer_averages_near_times(of_levels):
 def test_the_tracker_gets_each_run_apart_and_no_truth(monkeypatch):
     seen = []
 
-    def spy(readings, **options):
+    def spy(readings, options):
         seen.append((readings.sizes["time"], set(readings.variables), options))
         return [rmsl.Fix()] * readings.sizes["time"]
 
-    monkeypatch.setattr(rmsl, "track", spy, raising=False)
+    monkeypatch.setattr(answers, "track_each", spy)
     scores = scored("causal", Fold(in_runs([[30, 40]] * 3, [5, 6, 0], list("bba"))), task="tracked")
-    blind, options = {"rss", "x", "y", "sensor", "time"}, {"causal": True, "n_sources": 1}
+    blind, options = {"rss", "x", "y", "sensor", "time"}, Options(causal=True, n_sources=1)
     assert seen == [(2, blind, options), (1, blind, options)]
     assert scores.trial.tolist() == [0, 1, 2]
     with pytest.raises(ValueError, match="order"):

@@ -57,7 +57,7 @@ def test_a_study_whose_methods_have_since_changed_or_moved_replays_as_it_ran(met
     assert len(results.data_vars) == 11
     again = study.replay(results, method=method, trial=0)
     stored = results.sel({"method": method, "trial": 0}).squeeze()
-    np.testing.assert_allclose(again.estimate.positions, stored["positions"], atol=1)
+    np.testing.assert_allclose(again.estimate.positions[0], stored["positions"], atol=1)
 
 
 def test_released_scenes_can_be_scored():
