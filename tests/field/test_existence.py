@@ -59,6 +59,15 @@ def test_a_parked_source_keeps_its_id_whichever_source_of_the_fit_stands_for_it(
     assert numbered(*drawn_away)[-3:] == [[2, 1], [2, 1], [1]]
 
 
+def test_a_source_that_was_counted_twice_for_a_moment_keeps_its_id():
+    split = [{0: 0}] * 5 + [{0: -10, 1: 20}, {0: 15}]
+    assert numbered(*split)[-2:] == [[1, 2], [1]]
+
+
+def test_a_newcomer_does_not_take_the_id_of_a_distant_source_that_goes_off():
+    assert numbered(*[{0: 0}] * 5, {0: 0, 1: 500}, {0: 500})[-1] == [2]
+
+
 def test_two_sources_keep_their_ids_if_the_fit_swaps_them():
     assert numbered({0: 0, 1: 500}, {0: 10, 1: 490}, {0: 480, 1: 20}) == [[1, 2], [1, 2], [2, 1]]
 

@@ -55,12 +55,18 @@ class Numbering:
         return [self.current[k] + 1 for k in sources]
 
     def _matched(self, places: Array, radii: Array) -> list[int]:
-        """The ids that were on come first, then those that are off and within reach, and then new ones."""
+        """The ids that were on come first, then those that are off and within reach, and then new ones.
+
+        Among the first, a tentative id of only a few fixes yields to a confirmed one that is within reach.
+        """
         apart = distances(places, np.reshape([np.median(s.fixes, axis=0)[:2] for s in self.seen], (-1, 2)))
         beyond = [[each.out_of_reach(*own) for each in self.seen] for own in zip(places, radii, strict=True)]
-        rank = np.where(np.reshape(beyond, apart.shape), 3, 1)
-        rank[:, list(self.current.values())] = 0
-        costs = np.hstack([rank + apart**2 / (1 + (apart**2).sum()), np.full((len(places),) * 2, 2)])
+        reached = ~np.array(beyond, bool).reshape(apart.shape)
+        rank = np.where(reached, 2, 4)
+        for index in self.current.values():
+            confirmed = len(self.seen[index].fixes) == _LATEST
+            rank[:, index] = np.where(confirmed & reached[:, index], 0, 1)
+        costs = np.hstack([rank + apart**2 / (1 + (apart**2).sum()), np.full((len(places),) * 2, 3)])
         chosen, issued = linear_sum_assignment(costs)[1], len(self.seen)
         self.seen += [_LastSeen([]) for _ in chosen[chosen >= issued]]
         chosen[chosen >= issued] = np.arange(issued, len(self.seen))
