@@ -26,7 +26,7 @@ each_notebook = pytest.mark.parametrize("path", EXPLORE + PAPER, ids=lambda path
 TABLES = ("table", "verdict")  # these draw nothing
 SMALL = {
     "5_your_estimator": dict.fromkeys(["trials", "pair_trials", "count_trials", "paper_trials"], 2),
-    "6_planning": {"trials": 2},
+    "6_planning": {"trials": 10},
     "7_tracking": {"snapshots": 12},
     "9_network": {"training_scenes": 200, "trials": 2},
 }
@@ -48,6 +48,10 @@ STEPS = read_steps(  # as with source=reference
     committed="",
     committed_interpretations="",
 )
+# test_workflow.py compares the leaderboard, after adding a method to it.
+DRAWN_HERE = [
+    name for name, step in STEPS.items() if step.folder == ROOT / "figures" and name != "leaderboard"
+]
 
 
 def cells(path):
@@ -133,7 +137,7 @@ def run_here(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [name for name, step in STEPS.items() if step.folder == ROOT / "figures"])
+@pytest.mark.parametrize("target", DRAWN_HERE)
 def test_a_papers_notebook_gives_the_committed_tables(run_here, tmp_path, target):
     step = STEPS[target]
     run_here(step.notebook, **json.loads(step.arguments()))

@@ -5,6 +5,7 @@ callable as it is in memory, since a notebook has no file and a module may have 
 """
 
 import io
+import os
 import pickle
 import site
 import sys
@@ -25,7 +26,8 @@ from rmsl.runtime.sources import PACKAGE, hash_of_files
 
 NAMED: dict[str, Callable] = {}
 
-_LIBRARIES = (str(PACKAGE), sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_FOLDERS = (PACKAGE, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _FOLDERS)
 
 
 def name_of(given: str | Callable) -> str:
@@ -105,8 +107,7 @@ def _own_modules_by_value() -> Iterator[None]:
 def _is_own(name: str, module: Any) -> bool:
     attributes = getattr(module, "__dict__", {})
     file = attributes.get("__file__") or ""
-    is_installed = any(map(Path(file).is_relative_to, _LIBRARIES))
-    return attributes.get("__name__") == name and file.endswith(".py") and not is_installed
+    return attributes.get("__name__") == name and file.endswith(".py") and not file.startswith(_LIBRARIES)
 
 
 class _PicklerForHashing(cloudpickle.Pickler):
