@@ -110,7 +110,7 @@ def test_a_dry_run_lists_every_job_counts_no_committed_figure_and_writes_nothing
     others = ["reproduce", "studies", "field", "reference", "field_reference", "train_reference", "verify"]
     jobs = planned(snakemake(project, "all", "fig1", "leaderboard", *others, *tables, "--dry-run"))
     assert {"scene", "table1", "fig4", "measured", "report", "compare", "leaderboard", *tables} <= set(jobs)
-    assert (jobs["trials"], jobs["timing"], jobs["draw_question"], jobs["field_fetch_site"]) == (89, 4, 6, 8)
+    assert (jobs["trials"], jobs["timing"], jobs["draw_question"], jobs["field_fetch_site"]) == (73, 4, 6, 8)
     assert not (project / "results").exists()
 
 

@@ -2,4 +2,4 @@
 - methods: ?methods
   M: ?sensors
   trials: ?trials
-  trials_per_job: 625
+  trials_per_job: 1250

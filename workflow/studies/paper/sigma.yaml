@@ -2,4 +2,4 @@
 - methods: ?methods
   sigma: ?sigmas
   trials: ?trials
-  trials_per_job: 625
+  trials_per_job: 1250
