@@ -109,9 +109,7 @@ DECISIONS: list[tuple[str, str, dict[str, Any]]] = [
 
 if __name__ == "__main__":
     variants = {name: method for _, _, others in DECISIONS for name, method in others.items()}
-    for name, method in variants.items():
-        method.__name__ = name
-    results = study.run(["ml", *variants.values()], trials=TRIALS, seed=SEED).squeeze(["sigma", "M"])
+    results = study.run({"ml": "ml"} | variants, trials=TRIALS, seed=SEED).squeeze(["sigma", "M"])
     ratios, ours = study.compare(results, "ml"), study.relative_rmse(results).sel({"method": "ml"})
     rows = [
         {
