@@ -48,10 +48,6 @@ STEPS = read_steps(  # as with source=reference
     committed="",
     committed_interpretations="",
 )
-# test_workflow.py compares the leaderboard, after adding a method to it.
-DRAWN_HERE = [
-    name for name, step in STEPS.items() if step.folder == ROOT / "figures" and name != "leaderboard"
-]
 
 
 def cells(path):
@@ -137,7 +133,7 @@ def run_here(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", DRAWN_HERE)
+@pytest.mark.parametrize("target", [name for name, step in STEPS.items() if step.folder == ROOT / "figures"])
 def test_a_papers_notebook_gives_the_committed_tables(run_here, tmp_path, target):
     step = STEPS[target]
     run_here(step.notebook, **json.loads(step.arguments()))
