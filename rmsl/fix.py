@@ -27,9 +27,10 @@ class Fix:
     Attributes:
         positions: (K, 2).
         powers: (K,) levels at 1 m, in `unit`. NaN if the method does not estimate them.
+        power90: (K, 2) the ends of each power's 90% interval. NaN unless the method is "auto" or "bayes".
         radius90: (K,) metres within which each source lies with probability 0.9. NaN unless the
-            method is "bayes" or "learned".
-        samples: (S, K, 2) posterior positions, matched to `positions`. S is 0 unless the method is "bayes".
+            method is "auto", "bayes" or "learned".
+        samples: (S, K, 2) posterior positions, matched to `positions`. Only "auto" and "bayes" give any.
         sigma_db, alpha: As given, or as estimated. NaN if the method needed neither.
         count_probabilities: The probability of each number of sources. Empty if a baseline counted them.
         warnings: What to know before trusting the answer.
@@ -45,6 +46,7 @@ class Fix:
 
     positions: Array = field(default_factory=lambda: np.empty((0, 2)))
     powers: Array = field(default_factory=lambda: np.empty(0))
+    power90: Array = field(default_factory=lambda: np.empty((0, 2)))
     radius90: Array = field(default_factory=lambda: np.empty(0))
     samples: Array = field(default_factory=lambda: np.empty((0, 0, 2)), repr=False)
     sigma_db: float = np.nan
@@ -64,12 +66,16 @@ class Fix:
     noise_floor: float = field(default=np.nan, repr=False)
     suggested: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
 
+    def __post_init__(self) -> None:
+        if len(self.power90) != self.n_sources:
+            object.__setattr__(self, "power90", np.full((self.n_sources, 2), np.nan))
+
     @property
     def n_sources(self) -> int:
         return len(self.positions)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each source: its position, power and radius90, and its emitter if that has a name."""
+        """A row for each source: its emitter if that has a name, position, power, radius90 and power90."""
         import pandas as pd
 
         first, second = ("lat", "lon") if self.geographic else ("x", "y")
@@ -80,6 +86,8 @@ class Fix:
             second: self.positions[:, 1],
             "power": self.powers,
             "radius90": self.radius90,
+            "power_low": self.power90[:, 0],
+            "power_high": self.power90[:, 1],
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(1, self.n_sources + 1, name="source"))
 
@@ -103,7 +111,7 @@ class Fix:
             count += f" (probability {probability:.2f})"
         known = {f"σ = {self.sigma_db:.1f} dB": self.sigma_db, f"α = {self.alpha:.2f}": self.alpha}
         model = ", ".join(text for text, value in known.items() if np.isfinite(value))
-        units = f"power in {self.unit} at 1 m, radius90 in metres"
+        units = f"power in {self.unit} at 1 m, with its 90% interval; radius90 in metres"
         summary = "; ".join(filter(None, [f"{count} by {self.method}", model, units]))
         return f"<p>{html.escape(summary)}</p>{_html_table(self.to_dataframe())}{_html_list(self.warnings)}"
 
@@ -186,7 +194,8 @@ def _failure(fix: Fix) -> str:
 
 
 def _html_table(frame: pd.DataFrame) -> str:
-    formats = {"lat": ".6f", "lon": ".6f", "x": ".2f", "y": ".2f", "power": ".4g", "radius90": ".1f"}
+    formats = {"lat": ".6f", "lon": ".6f", "x": ".2f", "y": ".2f", "radius90": ".1f"}
+    formats |= dict.fromkeys(["power", "power_low", "power_high"], ".4g")
     formatters = {name: f"{{:{spec}}}".format for name, spec in formats.items()}
     return frame.to_html(formatters=formatters, max_rows=40, na_rep="–", border=0)
 

@@ -35,7 +35,7 @@ def locate(
     noise_floor: ArrayLike | None = None,
     calibration: str | PathLike[str] | xr.Dataset | None = None,
     background: xr.Dataset | pd.DataFrame | str | PathLike[str] | None = None,
-    method: str = "bayes",
+    method: str = "auto",
     seed: int | np.random.Generator = 0,
     grid: int | tuple[int, int] = 11,
     solver: str = "fast",
@@ -51,19 +51,20 @@ def locate(
         unit: "dBm", "mW", or "dB" for uncalibrated levels. By default "dBm", or the dataset's own.
         n_sources: K. If left out, 1 for a named emitter or a packet network's message, and otherwise counted.
         sigma_db: Standard deviation of the shadowing. Estimated if left out.
-        alpha: Path-loss exponent. Estimated if left out.
+        alpha: Path-loss exponent. Estimated if left out. A calibration has its own.
         region: ((x_min, x_max), (y_min, y_max)), or ((south, north), (west, east)) for a dataset in
             degrees. By default the sensors' bounding box with a margin.
         power_range: The lowest and highest level of a source at 1 m, in `unit`. Estimated if left out.
         noise_floor: In `unit`, one value or one for each sensor. A reading there is evidence that no
-            source is near, and zero sources becomes a possible answer.
+            source is near.
         calibration: From `calibrate`, or the path of its file. It needs a dataset, which names the sensors.
         background: A log of the usual state, with the noise and the transmitters that are always on: a
             dataset, or a file or table that `read_readings` reads. Only what rises above it is reported,
             which may be no source. It needs a dataset too.
-        method: "bayes", "ml-global", "ml-repaired", "ml", "sr-wac", "mmse", "module:function", or one of
-            the literature's: "peaks", "splot", "quasi-em", "sheng-hu", "omp" and "sbl". Or "learned", a
-            neural network for up to six sources, which takes no model, region, calibration or background.
+        method: "bayes"; "learned", a neural network for up to six sources, which takes no model, region,
+            calibration or background; or "auto", which pools those two, and is "bayes" where the network
+            does not apply. Also "ml-global", "ml-repaired", "ml", "sr-wac", "mmse", "module:function", or
+            one of the literature's: "peaks", "splot", "quasi-em", "sheng-hu", "omp" and "sbl".
         seed: The same seed gives the same answer.
         grid: Grid points along a side, or (nx, ny), for "ml", "ml-repaired", "sr-wac" and "mmse".
         solver: For those methods: "fast"; "cvxpy", which states their quadratic programs; or "plain",

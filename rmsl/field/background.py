@@ -12,7 +12,8 @@ from rmsl.field.dataset import choose_emitters, emitter_list
 from rmsl.field.inputs import MAX_LEVEL_DB, name_sensors, to_db
 from rmsl.field.reading.read import read_readings
 
-_ENOUGH = 10  # readings of a sensor, to estimate how much its level fluctuates
+ENOUGH_READINGS = 10
+"""Of a sensor, to estimate how much its level fluctuates."""
 
 
 def with_background(
@@ -33,16 +34,15 @@ def with_background(
 
     level_db = pd.Series(to_db(background.rss.values, theirs).ravel(), _labels(background, keys))
     usual = level_db[level_db.abs() <= MAX_LEVEL_DB].groupby(keys).agg(["median", "std", "count"])
-    sd_db = usual["std"].fillna(TUNED.sigma_db)
-    usual["margin"] = np.maximum(TUNED.background_margin_db, TUNED.background_margin_sd * sd_db)
+    usual["margin"] = margin_of(usual["std"].fillna(TUNED.sigma_db))
     labels, rss = _labels(readings, keys), readings.rss
     floor_db, margin_db = usual.reindex(labels)[["median", "margin"]].to_numpy().T.reshape(2, *rss.shape)
 
     warnings = readings.attrs["warnings"] + [f"in the background, {w}" for w in background.attrs["warnings"]]
-    if (count := usual["count"].median()) < _ENOUGH:
+    if (count := usual["count"].median()) < ENOUGH_READINGS:
         warnings.append(
             f"the background has only {count:.0f} readings of a typical sensor, so false alarms and misses "
-            f"are more likely. Record {_ENOUGH} or more"
+            f"are more likely. Record {ENOUGH_READINGS} or more"
         )
     unknown = np.isnan(floor_db) & rss.notnull().values
     if "unheard" in background or ("emitter" in keys and background.attrs.get("emitters_are") != "channels"):
@@ -55,6 +55,11 @@ def with_background(
         warnings.append(f"the background lacks {lacking}, so those readings are left out")
     floors: Any = {"background_db": (rss.dims, floor_db), "margin_db": (rss.dims, np.nan_to_num(margin_db))}
     return readings.assign(rss=rss.where(~unknown), **floors).assign_attrs(warnings=warnings)
+
+
+def margin_of(sd_db: Any) -> Any:
+    """By how much a reading must exceed a background that has this standard deviation."""
+    return np.maximum(TUNED.background_margin_db, TUNED.background_margin_sd * sd_db)
 
 
 def _labels(readings: xr.Dataset, keys: list[str]) -> pd.Index:

@@ -10,6 +10,8 @@ from rmsl.field.constants import TUNED
 from rmsl.field.priors import ALPHA_RANGE, VAGUE_DOF, ChannelPriors
 from rmsl.model import Array
 
+FEWEST_FOR_FLOOR = 20
+"""Readings, for `fit_floor`."""
 _NOISE_SPAN_DB = 4.0  # noise stays within a span this wide
 _MARGIN_RANGE_DB = (3.0, 8.0)
 _SAMPLE, _ENOUGH_NOISE = 600, 5  # readings
@@ -33,11 +35,12 @@ def find_floor(level_db: Array) -> float:
     return math.nan
 
 
-def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
-    """One sensor's floor from its readings over time, and the margin that noise seldom reaches; or NaN.
+def fit_floor(level_db: Array, loss: Array, least_gain: float | None = None) -> tuple[float, float]:
+    """The floor that some readings share, and the margin that noise seldom reaches; or NaN.
 
     A reading is taken as the larger of two normals: the signal, and the noise. `loss` is the path loss for
-    each unit of α: 0 throughout if it is unknown, and NaN where no transmitter was on.
+    each unit of α: 0 throughout if it is unknown, and NaN where no transmitter was on. The floor must add
+    `least_gain` to the log likelihood, by default what suits one sensor's readings over time.
     """
     from scipy.optimize import minimize
 
@@ -67,7 +70,8 @@ def fit_floor(level_db: Array, loss: Array) -> tuple[float, float]:
             lambda some: misfit(np.append(some, [lowest - 10, 0.3])), start[:3], bounds=bounds[:3]
         )
         # With no known places, the weak end of a path passes for a floor, the more so the longer it is.
-        if without.fun - best.fun < TUNED.floor_evidence * (1 if loss.any() else math.log(len(level))):
+        usual_gain = TUNED.floor_evidence * (1 if loss.any() else math.log(len(level)))
+        if without.fun - best.fun < (least_gain or usual_gain):
             return math.nan, 0.0
     # Where noise and signal add, the fit puts the floor up to 2 dB too high. Noise alone shows it directly.
     floor_db = np.median(noise) if len(noise) >= _ENOUGH_NOISE else best.x[3]

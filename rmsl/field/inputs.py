@@ -37,7 +37,7 @@ class Options:
     region: Region | None = None
     power_range: tuple[float, float] | None = None
     noise_floor: ArrayLike | None = None
-    method: str = "bayes"
+    method: str = "auto"
     seed: int | np.random.Generator = 0
     grid: int | tuple[int, int] = (11, 11)
     solver: str = "fast"
@@ -95,6 +95,11 @@ class Options:
         return self.function or resolve(self.method)
 
     @property
+    def has_posterior(self) -> bool:
+        """Whether the method works from the model of real readings, which all its options then apply to."""
+        return self.method in ("auto", "bayes")
+
+    @property
     def leaves_model_open(self) -> bool:
         return any(part is None for part in (self.n_sources, self.sigma_db, self.alpha, self.power_range))
 
@@ -148,6 +153,7 @@ class Snapshot:
     unheard: Unheard | None = None
     receivers: Sequence[str] = ()  # who took each reading, if the sensors have names
     carried: bool = False  # the positions are those of a receiver that moves
+    sector: bool = False  # the transmitter is a lone cell of a mobile network, whose antenna is directional
     visits: Array | None = None  # which of that receiver's visits took each reading, if it made several
     margin_db: Array | None = None  # if `floor_db` is a background recording's, how far that fluctuates
 

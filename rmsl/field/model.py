@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from rmsl.field.constants import TUNED
 from rmsl.lognormal_sum import N_TERMS, interpolate, load_table, standardise, summaries
@@ -55,6 +55,7 @@ class Signals:
     alpha_factor: Array  # the sensor's exponent and standard deviation, as multiples of α and σ
     sigma_factor: Array
     outlier_probability: float
+    truncation_db: float | None = None  # the log omits the readings below this
     maps: SurveyMaps | None = None
     map_rows: Any = None  # (M,) each sensor's row of `maps.level_db`, or −1
 
@@ -155,6 +156,12 @@ def reading_likelihoods(
         score[censored] = -listening * normal[censored] / likelihood[censored]
         weight[censored] = np.maximum(score[censored] * (score[censored] - z), score[censored] ** 2 / 4)
     return likelihood, score, weight
+
+
+def truncation_terms(t: Array) -> tuple[Array, Array]:
+    """If a log omits the readings below t standard deviations: ln P(logged), and the inverse Mills ratio."""
+    log_logged = log_ndtr(-t)
+    return log_logged, np.exp(-t * t / 2 - log_logged) / math.sqrt(2 * math.pi)
 
 
 def detection_threshold_db(heard_db: Array) -> float:

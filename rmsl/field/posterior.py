@@ -23,6 +23,11 @@ class SourceDraws:
     positions: Array | None = None  # (K, 2), if the engine has chosen them
     log_evidence: float = math.nan  # ln p(signals), up to a constant, if the engine knows it
     temperature: float = 1.0  # one that the engine has not applied to the likelihood
+    power_errors_db: Array | float = 0.0  # (S, K) if each level is a conditional mean, the scatter around it
+
+    @property
+    def count(self) -> int:
+        return self.sources.shape[1]
 
 
 def geometric_medians(points: Array) -> Array:
@@ -43,23 +48,32 @@ def summarise(draws: SourceDraws, widening: float = 1.0) -> Fix:
     points = draws.sources[..., :2]
     positions = geometric_medians(points) if draws.positions is None else draws.positions
     offsets = widening * math.sqrt(draws.temperature) * (points - positions)
-    return Fix(
+    powers_db = draws.sources[..., 2]
+    fix = Fix(
         positions=positions,
-        powers=draws.sources[..., 2].mean(axis=0),
-        radius90=np.quantile(np.linalg.norm(offsets, axis=2), 0.9, axis=0),
-        samples=positions + offsets,
+        powers=powers_db.mean(axis=0),
+        power90=np.quantile(powers_db + draws.power_errors_db, [0.05, 0.95], axis=0).T,
         sigma_db=float(np.median(draws.sigma_db)),
         alpha=float(np.median(draws.alpha)),
         count_probabilities=draws.count_probabilities,
     )
+    return with_samples(fix, positions + offsets)
+
+
+def with_samples(fix: Fix, samples: Array) -> Fix:
+    """With these samples, and the radii around its positions that hold 90% of them."""
+    apart_m = np.linalg.norm(samples - fix.positions, axis=2)
+    return replace(fix, samples=samples, radius90=np.quantile(apart_m, 0.9, axis=0))
 
 
 def with_readings(fix: Fix, snapshot: Snapshot, floor_db: float, options: Options) -> Fix:
     """A fix in dB, in the user's unit and with the readings that it came from."""
-    powers, labels = from_db(fix.powers, options.unit), snapshot.labels
+    bounds = (-math.inf, math.inf) if options.power_range is None else options.power_range
+    labels = snapshot.labels
     return replace(
         fix,
-        powers=powers if options.power_range is None else np.clip(powers, *options.power_range),
+        powers=np.clip(from_db(fix.powers, options.unit), *bounds),
+        power90=np.clip(from_db(fix.power90, options.unit), *bounds),
         noise_floor=float(from_db(np.array(floor_db), options.unit)),
         method=options.method,
         unit=options.unit,

@@ -24,6 +24,7 @@ from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.model import Array, distances
 
 _NEIGHBOURS = 6
+_ROUNDING_DB = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +85,8 @@ def as_signals(
         level_db = np.append(level_db, np.full(undetected.sum(), bound_db))
     else:
         level_db = np.append(level_db, known.threshold_db[heard:]) - known.gain_db
+    # A moving receiver that shows no floor and no non-detection logs only what it hears.
+    truncated = snapshot.carried and known is None and snapshot.floor_db is None and not undetected.any()
     return Signals(
         sensors=sensors,
         level_db=level_db,
@@ -92,6 +95,7 @@ def as_signals(
         alpha_factor=known.alpha / known.mean_alpha if known else np.ones(len(sensors)),
         sigma_factor=known.sigma_db / known.usual_sigma_db if known else np.ones(len(sensors)),
         outlier_probability=GIVEN_MODEL_OUTLIER_PROBABILITY if given_model else TUNED.outlier_probability,
+        truncation_db=float(level_db.min()) - _ROUNDING_DB if truncated else None,
         maps=known.maps if known else None,
         map_rows=known.map_rows if known else None,
     )
@@ -107,7 +111,7 @@ def as_priors(
     models: tuple[ShadowingModel, ...]
     if known is not None:
         models = (_independent(rises_m(snapshot, known), 1.0, approximate=True),)
-    elif options.leaves_model_open and options.method == "bayes":
+    elif options.leaves_model_open and options.has_posterior:
         models = _unsurveyed(snapshot, signals, layout.length_m)
     else:  # the paper's model was given, or is to be estimated for one of its methods
         models = (_independent(np.zeros(len(signals.sensors)), 1.0, approximate=False),)

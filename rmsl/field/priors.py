@@ -21,6 +21,7 @@ VAGUE_DOF = 0.5
 """The degrees of freedom of a prior on σ that says almost nothing."""
 
 _POWER_SDS_DB = np.geomspace(*POWER_SD_RANGE_DB, 49)[1::2]  # the midpoints of even steps in their logarithm
+_DIFFUSE_TEMPERATURE = 1.5
 _NEAREST = 3  # sensors, whose mean distance is the spacing
 _FEWEST_FOR_RANGE = 3  # fewer readings do not show how far a source is heard
 
@@ -59,6 +60,8 @@ class Priors(ChannelPriors):
     power_range_db: tuple[float, float] | None  # if given, each power is uniform over it
     power_db: float | None  # that of a survey's transmitter
     widening: float  # the factor on radii that a survey's cross-validation found
+    diffuse: bool = False  # a place is Cauchy around the layout, and not near the sensors that heard
+    reach: float = 3.0  # layouts from the middle, within which one source is looked for
 
     def log_mean_power(self, power_db: Any, sd_db: Any = 0.0) -> Any:
         """Of the sources' mean power, plus a normal error of `sd_db`: Cauchy around a survey's, or flat."""
@@ -96,6 +99,9 @@ class Priors(ChannelPriors):
         amid them all, and for each of several beside any. `loudest=False` leaves that one out. A source is
         likelier too where a survey went.
         """
+        if self.diffuse:
+            offsets = (places - self.frame.origin) / (self.frame.length_m / 2)
+            return -1.5 * np.log1p((offsets**2).sum(axis=1))
         total, heard = np.zeros(len(places)), ~signals.censored
         if heard.any() and not self.confined:
             sensors, weakness = signals.sensors[heard], -signals.level_db[heard]
@@ -118,11 +124,12 @@ class Priors(ChannelPriors):
     def temperature(self, readings: float) -> float:
         """The likelihood is raised to one over this, since model error does not average out over readings.
 
-        It is 1 if the user gave the whole model.
+        It is 1 if the user gave the whole model. The diffuse prior is cautious already, so it needs little.
         """
         if not any(shadowing.approximate for shadowing in self.shadowing_models):
             return 1.0
-        return TUNED.temperature + readings / TUNED.temperature_readings
+        usual = TUNED.temperature + readings / TUNED.temperature_readings
+        return min(usual, _DIFFUSE_TEMPERATURE) if self.diffuse else usual
 
 
 def _log_student(sensors: Array, weights: Array, least_m: float, places: Array) -> Array:

@@ -27,7 +27,7 @@ def suggest(fix: Fix, n: int = 1, candidates: ArrayLike | None = None) -> Array:
     the same places.
 
     Args:
-        fix: From the method "bayes", by `locate` or `track`.
+        fix: From the method "auto" or "bayes", by `locate` or `track`.
         n: How many places.
         candidates: (C, 2) places that can be reached, in the fix's coordinates. By default anywhere nearby.
 
@@ -127,7 +127,9 @@ def _check(fix: Fix) -> None:
     if not fix.n_sources:
         raise ValueError("the fix has no source: take readings over a wider area, and locate again")
     if not len(fix.samples):
-        raise ValueError(f"a fix by {fix.method} has no posterior: locate again with the method bayes")
+        raise ValueError(
+            f"a fix by {fix.method} has no posterior: locate again with the method auto or bayes"
+        )
 
 
 def _checked(candidates: ArrayLike) -> Array:

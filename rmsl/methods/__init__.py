@@ -55,6 +55,8 @@ METHODS = {
     "ml-global": Method(".search:ml_global", "ours"),
     "bayes": Method(".bayes:bayes", "ours", (), TASKS, takes_readings=True),
     "learned": Method(".learned.pretrained:learned", "ours", (), ("one", "several", "counted"), True),
+    # A `Problem` states the model, and with a model `auto` is `bayes`.
+    "auto": Method(".bayes:bayes", "ours", (), TASKS, takes_readings=True),
     "peaks": _baseline("peaks:peaks"),
     "splot": _baseline("splot:splot", "alpha"),
     "quasi-em": _baseline("quasi_em:quasi_em", "n_sources", "alpha", "power_range"),

@@ -6,7 +6,7 @@ METHOD_KEY = {
     "ml-repaired": "The paper's algorithm, with two changes of ours to its initialisation",
     "mmse": "The paper's least-squares baseline, reconstructed without access to its original publication",
     "ml-global": "Ours: the paper's likelihood, maximised by a global search of the whole region",
-    "bayes": "Ours, and the default: a Bayesian estimate of each position, with a 90% credible radius",
+    "bayes": "Ours: a Bayesian estimate of each position, with a 90% credible radius",
     "limit": "An estimate of the lowest mean error that any method can achieve, given the true model",
 }
 

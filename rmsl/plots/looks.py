@@ -18,6 +18,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "ml-global": {"width": 1.4},
     "bayes": {"width": 1.4},
     "learned": {"colour": "#661100", "width": 1.4},
+    "auto": {"colour": "#332288", "width": 1.4},
     "limit": {"dash": "dotted", "width": 1.6},
     "limit-doubled": {"colour": "black", "dash": None, "marker": "triangle"},
     "ml-rows": {"colour": GREEN, "dash": "dashed", "marker": "triangle"},

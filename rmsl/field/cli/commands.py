@@ -62,8 +62,8 @@ def _with_suggestions(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix
     from rmsl.field.reading.read import read_places
     from rmsl.field.suggesting import check_request
 
-    if args.method != "bayes" or args.format == "csv":
-        raise ValueError("--suggest needs --method bayes, and any --format but csv")
+    if args.method not in ("auto", "bayes") or args.format == "csv":
+        raise ValueError("--suggest needs --method auto or bayes, and any --format but csv")
     options = ReadOptions.of(**_reader_options(args))
     candidates = None if args.candidates is None else read_places(args.candidates, options, "lat" in readings)
     check_request(args.suggest, candidates)

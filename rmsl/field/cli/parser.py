@@ -108,9 +108,10 @@ def _add_model_options(parser: argparse.ArgumentParser, *, tracked: bool) -> Non
     else:
         add(
             "--method",
-            default="bayes",
-            help="bayes (default), learned, ml-global, ml-repaired, ml, sr-wac, mmse, or a rebuild from the "
-            "literature: peaks, splot, quasi-em, sheng-hu, omp or sbl",
+            default="auto",
+            help="auto (default), which pools bayes and learned; either of those; ml-global, "
+            "ml-repaired, ml, sr-wac, mmse, or a rebuild from the literature: peaks, splot, "
+            "quasi-em, sheng-hu, omp or sbl",
         )
     add("--seed", type=int, default=0, help="the same seed gives the same answer (default 0)")
     add("--jobs", type=int, metavar="N", help="processes to share many fixes; -1 for every core")

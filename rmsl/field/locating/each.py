@@ -61,8 +61,8 @@ def reconciled(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Opti
     if background is not None:
         if floor is not None:
             raise ValueError("a background includes the noise, so leave out the noise floor")
-        if options.method != "bayes":
-            raise ValueError(f"only the method bayes can use a background, and not {options.method}")
+        if not options.has_posterior:
+            raise ValueError(f"only auto and bayes can use a background, and not {options.method}")
         readings = with_background(readings, background)
 
     frame = None
@@ -72,6 +72,8 @@ def reconciled(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Opti
         )
         calibration = None
     if calibration is not None:
+        if options.alpha is not None:
+            raise ValueError("a calibration has an exponent for each sensor, so leave out alpha")
         if ("origin_lat" in calibration.attrs) != ("lat" in readings):
             raise ValueError("the calibration and the readings must both be in metres, or both in degrees")
         if not set(calibration.sensor.values) & set(readings.sensor.values):
@@ -139,7 +141,7 @@ def _floors_into(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Op
 @one_thread()
 def locate_one(readings: xr.Dataset, options: Options, frame: LocalFrame | None) -> Fix:
     blank = blank_fix(readings, options)
-    fewest = fewest_readings(options.calibration) if options.method == "bayes" else MIN_SENSORS
+    fewest = fewest_readings(options.calibration) if options.has_posterior else MIN_SENSORS
     try:
         snapshot, known, options, frame = in_metres(readings, options, frame, fewest)
         fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), known)
@@ -197,7 +199,8 @@ def in_metres(
     receivers = np.array(readings.get("receiver", readings.sensor).values, dtype=str)[snapshot.kept].tolist()
     carried = bool("moves" in readings and readings.moves.all())
     visits = readings.visit.values[snapshot.kept] if "visit" in readings else None
-    snapshot = replace(snapshot, receivers=receivers, carried=carried, visits=visits)
+    sector = bool("sector" in readings and readings.sector.all())
+    snapshot = replace(snapshot, receivers=receivers, carried=carried, sector=sector, visits=visits)
     if "background_db" in readings:
         usual = readings.isel(sensor=snapshot.kept)
         snapshot = replace(snapshot, floor_db=usual.background_db.values, margin_db=usual.margin_db.values)

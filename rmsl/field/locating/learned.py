@@ -11,11 +11,13 @@ from rmsl.field.places import merge_places
 from rmsl.field.preprocessing import as_signals
 from rmsl.fix import Fix
 from rmsl.methods.learned import Network
+from rmsl.methods.learned.network import MOST_SOURCES
+from rmsl.model import Array
 
 
 def network_of(options: Options) -> Network | None:
     """The method, if it is a network. Options that a network cannot use are an error."""
-    if options.method == "bayes" or not isinstance(network := options.estimator(), Network):
+    if options.has_posterior or not isinstance(network := options.estimator(), Network):
         return None
     unused = ("sigma_db", "alpha", "power_range", "region", "calibration")
     if given := [name for name in unused if getattr(options, name) is not None]:
@@ -25,7 +27,14 @@ def network_of(options: Options) -> Network | None:
 
 
 def run_network(network: Network, snapshot: Snapshot, options: Options) -> Fix:
-    """A censored reading is given as in training: 1 dB below the weakest detection."""
+    fix = network.fix_of(*network_inputs(snapshot, options), options.n_sources)
+    warnings = [*snapshot.warnings, *parked_warnings(snapshot), *layout_warnings(snapshot.sensors)]
+    warnings += count_warnings(fix.count_probabilities, MOST_SOURCES)
+    return replace(fix, warnings=warnings + fix.warnings)
+
+
+def network_inputs(snapshot: Snapshot, options: Options) -> tuple[Array, Array]:
+    """Sensors and levels. A censored reading is given as in training: 1 dB below the weakest detection."""
     # Places are merged on a grid, so it is turned with the sensors.
     offsets = snapshot.sensors - snapshot.sensors.mean(axis=0)
     x, y = offsets[np.hypot(*offsets.T).argmax()]
@@ -35,6 +44,4 @@ def run_network(network: Network, snapshot: Snapshot, options: Options) -> Fix:
     weakest_db = signals.level_db[~signals.censored].min(initial=signals.level_db.max())
     level_db = np.where(signals.censored, weakest_db - 1, signals.level_db)
     near = ~remote_sensors(signals.sensors)
-    fix = network.fix_of(signals.sensors[near], level_db[near], options.n_sources)
-    warnings = [*snapshot.warnings, *parked_warnings(snapshot), *layout_warnings(snapshot.sensors)]
-    return replace(fix, warnings=[*warnings, *count_warnings(fix.count_probabilities), *fix.warnings])
+    return signals.sensors[near], level_db[near]

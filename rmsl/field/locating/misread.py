@@ -1,4 +1,4 @@
-"""Signs in a fit that the log was misread: inverted levels, an absurd σ, or one reading that decides all."""
+"""Signs in a fit that the model does not suit the readings, or that the log was misread."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,23 +6,44 @@ from dataclasses import replace
 import numpy as np
 
 from rmsl.field.inputs import MIN_SENSORS, Options, Snapshot
+from rmsl.field.locating.fitting import Fit
 from rmsl.field.locating.one_source import fit_one_source
+from rmsl.field.locating.outliers import are_many, outliers, reading_terms
 from rmsl.field.model import distance_loss
-from rmsl.field.posterior import summarise
-from rmsl.field.priors import Priors
+from rmsl.field.places import merge_places
 from rmsl.fix import Fix
 
 _ABSURD_SIGMA_DB = 20.0  # shadowing is 4 to 12 dB
 # The ln Bayes factor that inverted levels need. Positive ones are suspect from the start, unless there are
 # several sources, whose levels one source fits poorly with either sign.
 _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
-_FAR = 2.0  # times the radius of the fix from the other readings
-_REFIT_GAIN = 2.0  # the gain in ln likelihood at another place, once a reading is left out
-_REMOTE = 3.0  # times the median distance from the middle of the sensors
 
 
-def misreading_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: Options) -> Iterator[str]:
-    """For a fix of bayes with a source and no calibration, in metres and dB."""
+def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
+    """Each reading is judged alone, by how well some samples of the posterior explain it."""
+    signals, terms = fit.signals, reading_terms(fit)
+    heard, outlying = ~signals.censored, outliers(fit, terms)
+    # A poor fit is four standard errors below the expected log density of one source, which scatters most.
+    expected = -np.log(max(fix.sigma_db, 0.1) * signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
+    shortfall = (expected - terms[terms.sum(axis=1).argmax()]).mean()
+    if are_many(outlying) or (heard.all() and shortfall > 4 * np.sqrt(0.5 / len(heard))):
+        given = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
+        if signals.maps is not None:
+            yield "The readings do not fit the calibration, so do not trust the radii."
+        elif given:
+            yield (
+                "The readings do not fit the model that was given, so do not trust the radii. "
+                f"Leave out {' and '.join(given)} to have the model estimated."
+            )
+        else:
+            yield "Many readings fit no model of propagation, so do not trust the radii."
+    elif signals.maps is not None and outlying.any():
+        named = fit.places.name(np.flatnonzero(outlying))
+        yield f"Discounted as an outlier that no source explains: the reading of {named}."
+
+
+def misreading_warnings(fix: Fix, snapshot: Snapshot, options: Options) -> Iterator[str]:
+    """For a fix with a source and no calibration, in metres and dB."""
     if fix.sigma_db > _ABSURD_SIGMA_DB and options.sigma_db is None:
         yield (
             f"The readings scatter by σ = {fix.sigma_db:.0f} dB, which no radio path does, so do not "
@@ -30,9 +51,7 @@ def misreading_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: O
         )
     if len(snapshot.sensors) <= MIN_SENSORS:
         return
-    influential = list(_influence_warnings(fix, snapshot, priors, options)) if fix.n_sources == 1 else []
-    yield from influential  # one loud sensor far away makes the levels rise too
-    if not influential and options.unit != "mW" and _rise_with_distance(snapshot, fix.n_sources, options):
+    if options.unit != "mW" and _rise_with_distance(snapshot, fix.n_sources, options):
         yield (
             "The levels rise with distance, so do not trust this answer. If they are path losses, or have "
             "lost their minus signs, give --negate (`negate` in read_readings)."
@@ -41,6 +60,7 @@ def misreading_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: O
 
 def _rise_with_distance(snapshot: Snapshot, count: int, options: Options) -> bool:
     """Whether one source explains the negated levels far better. For speed, a correlation must agree."""
+    snapshot = merge_places(snapshot)  # all pairs of many sensors would not fit in memory
     levels_db = snapshot.level_db - snapshot.level_db.mean()
     loss = distance_loss(snapshot.sensors, snapshot.sensors)
     loss -= loss.mean(axis=0)
@@ -54,34 +74,3 @@ def _rise_with_distance(snapshot: Snapshot, count: int, options: Options) -> boo
     )
     needed = _INVERTED_IF_POSITIVE if np.median(snapshot.level_db) > 0 and count == 1 else _INVERTED
     return negated.log_evidence - as_read.log_evidence > needed
-
-
-def _influence_warnings(fix: Fix, snapshot: Snapshot, priors: Priors, options: Options) -> Iterator[str]:
-    for suspect in _suspects(fix, snapshot, priors):
-        others = snapshot.only(np.arange(len(snapshot.sensors)) != suspect)
-        if not np.ptp(others.sensors, axis=0).any():
-            continue
-        refit = summarise(fit_one_source(others, options))
-        moved_m, radius_m = np.linalg.norm(refit.positions - fix.positions), refit.radius90[0]
-        if moved_m > _FAR * radius_m:
-            yield (
-                f"The reading of {snapshot.name(np.array([suspect]))} alone moves the fix by "
-                f"{moved_m:.0f} m, and the others' radius is {radius_m:.0f} m. Check its level and position."
-            )
-
-
-def _suspects(fix: Fix, snapshot: Snapshot, priors: Priors) -> set[int]:
-    """The readings to leave out in a refit: a remote one, and the most influential.
-
-    Least squares leaves out each reading in turn, in closed form, and compares the fix with other places.
-    """
-    sensors, count = snapshot.sensors, len(snapshot.sensors)
-    nearest_m = 0.02 * priors.frame.length_m  # a sensor's place stands for those around it
-    loss = distance_loss(sensors, np.vstack([fix.positions, sensors]), nearest_m)
-    residuals = snapshot.level_db[:, None] + priors.alpha * loss
-    squares = (residuals - residuals.mean(axis=0)) ** 2
-    without = squares.sum(axis=0) - squares * count / (count - 1) + priors.sigma_db**2
-    gains = (count - 1) / 2 * np.log(without[:, 0] / without.min(axis=1))
-    reach_m = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
-    limits = (gains, _REFIT_GAIN), (reach_m, _REMOTE * np.median(reach_m))
-    return {int(values.argmax()) for values, limit in limits if values.max() > limit}

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from rmsl.field.inputs import Options, Snapshot
-from rmsl.field.locating.alternatives import log_evidence_of_one_level
+from rmsl.field.locating.counting import log_evidence_of_one_level
+from rmsl.field.locating.fitting import Fit
 from rmsl.field.locating.one_source import fit_one_source
-from rmsl.field.model import Signals
 from rmsl.field.places import merge_places
-from rmsl.field.posterior import SourceDraws, summarise
-from rmsl.field.priors import Priors
+from rmsl.field.posterior import summarise
 from rmsl.fix import Fix
 
 _CLOSE_BY_DBM = -75.0  # a transmitter in the same vehicle is louder than this
@@ -20,14 +19,15 @@ _LATEST = 3  # visits, before each of which a move is looked for
 _APART = 1.5  # times the sum of two radii
 
 
-def travelling_warnings(draws: SourceDraws, signals: Signals, priors: Priors, unit: str) -> Iterator[str]:
+def travelling_warnings(fit: Fit, unit: str) -> Iterator[str]:
     """Whether a level that is the same everywhere, α = 0, explains the readings better.
 
     Weak readings also look alike where a log omits those that are weaker still, so they do not count.
     """
-    if unit == "dB" or np.median(signals.level_db) < _CLOSE_BY_DBM:
+    close_by = unit != "dB" and np.median(fit.signals.level_db) >= _CLOSE_BY_DBM
+    if not (close_by and fit.places.carried and fit.draws.count == 1):
         return
-    if log_evidence_of_one_level(signals, priors) > draws.log_evidence:
+    if log_evidence_of_one_level(fit.signals, fit.priors) > fit.draws.log_evidence:
         yield (
             "The level does not fall with distance, so the transmitter seems to travel with the receiver, or "
             "else is very far away. Do not trust this place."

@@ -9,25 +9,33 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, softmax
+from scipy.special import log_ndtr, logsumexp, ndtri, softmax
 
 from rmsl.field.constants import TUNED
 from rmsl.field.inputs import Options, Snapshot
-from rmsl.field.model import ShadowingModel, Signals, innovations, map_db, path_loss, reading_likelihoods
+from rmsl.field.model import (
+    ShadowingModel,
+    Signals,
+    innovations,
+    map_db,
+    path_loss,
+    reading_likelihoods,
+    truncation_terms,
+)
 from rmsl.field.posterior import SourceDraws
 from rmsl.field.preprocessing import as_priors, as_signals
 from rmsl.field.priors import ALPHA_RANGE, Priors
 from rmsl.model import Array
 
-_REACH = 3.0  # of the frame's length, from its middle
 _FIRST_TERMS, _ALONG_RANGE = 40_000, (20, 64)  # readings times cells in the first round; cells along a side
 _LARGEST_SHARE = 0.03  # of the posterior in one cell, before cells are split
 _SPLIT, _MOST_ROUNDS = 24, 10  # cells in each round
 _STEPS = 3
+_DEEPEST = 2.0  # standard deviations below the threshold of a truncated log, where a reading is still likely
 _VAGUE_DB = 1000.0  # the scale of the prior on a level that nothing is known of
 _SAMPLES = 1000
 _NINTHS = np.array(list(product((-1, 0, 1), repeat=2)))
-_EVEN = (np.outer(np.arange(_SAMPLES), [0.7548776662466927, 0.5698402909980532]) + 0.5) % 1 - 0.5
+_STRIDES = np.array([0.8191725133961645, 0.6710436067037893, 0.5497004779019703])  # the R3 sequence
 
 
 def fit_one_source(snapshot: Snapshot, options: Options) -> SourceDraws:
@@ -38,15 +46,16 @@ def fit_one_source(snapshot: Snapshot, options: Options) -> SourceDraws:
 
 def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     """Evenly spread samples of the posterior."""
+    temperature = priors.temperature(int((~signals.censored).sum()))
 
     def evaluated(middles: Array, sides: Array) -> Array:
-        """Rows of middle, sides, ln prior and ln likelihood; and the mean level, α and σ."""
+        """Rows of middle, sides and ln prior, and then what `fit_places` gives."""
         places = priors.frame.outward(middles)
         prior = priors.log_place(signals, places, several=False) + np.log(sides.prod(axis=1))
         return np.column_stack([middles, sides, prior, *average_fits(signals, priors, places)])
 
     def masses(table: Array) -> Array:
-        return softmax(table[:, 4] + table[:, 5] / priors.temperature(int((~signals.censored).sum())))
+        return softmax(table[:, 4] + table[:, 5] / temperature)
 
     terms = len(signals.sensors) * len(priors.shadowing_models)
     table = evaluated(*first_cells(priors, round(np.clip(math.sqrt(_FIRST_TERMS / terms), *_ALONG_RANGE))))
@@ -62,12 +71,19 @@ def sum_over_cells(signals: Signals, priors: Priors) -> SourceDraws:
     table = table[np.lexsort(table[:, :2].T)]
     total = np.cumsum(masses(table))
     chosen = table[np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])]
-    chosen = chosen[np.argsort(_EVEN.sum(axis=1) * 97 % 1)]  # so that any few of them are a fair sample
-    places = priors.frame.outward(chosen[:, :2] + _EVEN * chosen[:, 2:4])
-    power_db, alpha, sigma_db = chosen[:, 6:].T
+    even = evenly_spread(_SAMPLES, 3)
+    chosen = chosen[np.argsort(even.sum(axis=1) * 97 % 1)]  # so that any few of them are a fair sample
+    places = priors.frame.outward(chosen[:, :2] + (even[:, :2] - 0.5) * chosen[:, 2:4])
+    power_db, alpha, sigma_db, variance = chosen[:, 6:].T
+    power_errors_db = ndtri(even[:, 2:]) * np.sqrt(variance[:, None])
     sources = np.column_stack([places, power_db])[:, None]
     evidence = float(logsumexp(table[:, 4] + table[:, 5]) - logsumexp(table[:, 4]))
-    return SourceDraws(sources, alpha, sigma_db, {1: 1.0}, log_evidence=evidence)
+    return SourceDraws(sources, alpha, sigma_db, {1: 1.0}, None, evidence, power_errors_db=power_errors_db)
+
+
+def evenly_spread(count: int, dimensions: int) -> Array:
+    """Quasi-random points in the unit square or cube."""
+    return (np.outer(np.arange(count), _STRIDES[:dimensions]) + 0.5) % 1
 
 
 def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:
@@ -75,7 +91,7 @@ def first_cells(priors: Priors, along: int) -> tuple[Array, Array]:
     if priors.confined:
         edges = [np.linspace(low, high, along + 1) for low, high in priors.frame.box]
     else:
-        reach_m = _REACH * priors.frame.length_m
+        reach_m = priors.reach * priors.frame.length_m
         cores = np.ptp(priors.frame.box, axis=1) / 4
         edges = [core * np.sinh(np.linspace(-1, 1, along + 1) * np.arcsinh(reach_m / core)) for core in cores]
     middles, sides = [(each[1:] + each[:-1]) / 2 for each in edges], [np.diff(each) for each in edges]
@@ -92,8 +108,9 @@ def average_fits(signals: Signals, priors: Priors, places: Array) -> Array:
 
 
 def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, places: Array) -> Array:
-    """(4, N): ln p(signals | one source at each place), up to a constant; and the level, α and σ that fit.
+    """(5, N): ln p(signals | one source at each place), up to a constant; and the level, α and σ that fit.
 
+    The last row is the variance of that level.
     The residuals are linear in the level and α, so a few steps of reweighted least squares find the peak.
     Arrays over readings and places are in single precision, which is three times as quick.
     """
@@ -111,7 +128,10 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
         expected_db, scale_db = priors.power_db, TUNED.power_prior_scale_db
     alpha_precision = 1e12 if priors.alpha_known else priors.alpha_sd**-2
     residual, dof = y - power_db * by_power - alpha * by_alpha, shadowing.sigma_prior_dof
-    for step in range(_STEPS):
+    steps, counted = _STEPS, 1.0  # how much each reading counts towards σ
+    if signals.truncation_db is not None:
+        steps, headroom = 2 * _STEPS, _single(signals.level_db[:, None] - signals.truncation_db) / spread
+    for step in range(steps):
         z = residual / sigma_db
         if step < _STEPS - 1:  # far from the peak all readings look like outliers, so use Student's t
             weight = 8 / (8 + z * z)
@@ -120,9 +140,14 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
             _, score[censored], weight[censored] = reading_likelihoods(z[censored], 1, *bounds)
         else:
             _, score, weight = signals.likelihoods(z, sigma_db * spread)
+        curvature = weight
+        if signals.truncation_db is not None:
+            mills = truncation_terms(t := np.minimum(z - headroom / sigma_db, _DEEPEST))[1]
+            score, curvature = score - weight * mills, weight * (1 - mills * (mills - t))
+            counted = 1 + t * mills
         # Newton's step, with the curvatures pp, pa and aa in the power and α.
-        power_precision, weighted = 2 / (scale_db**2 + (power_db - expected_db) ** 2), weight * by_alpha
-        pp = (by_power[:, 0] ** 2 @ weight / sigma_db**2).astype(float) + power_precision
+        power_precision, weighted = 2 / (scale_db**2 + (power_db - expected_db) ** 2), curvature * by_alpha
+        pp = (by_power[:, 0] ** 2 @ curvature / sigma_db**2).astype(float) + power_precision
         pa = (by_power[:, 0] @ weighted / sigma_db**2).astype(float)
         aa = (np.einsum("mn,mn->n", weighted, by_alpha) / sigma_db**2).astype(float) + alpha_precision
         to_power = by_power[:, 0] @ score / sigma_db - power_precision * (power_db - expected_db)
@@ -135,10 +160,12 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
         residual = y - power_db * by_power - alpha * by_alpha
         if not priors.sigma_known:
             squares = counts @ (weight * residual**2) + dof * priors.sigma_db**2
-            sigma_db = np.sqrt(squares / (np.maximum(counts @ weight - 1, 0) + dof))
+            sigma_db = np.sqrt(squares / (np.maximum(counts @ (weight * counted) - 1, 0) + dof))
 
     z = innovations(shadowing, (level_db - power_db + alpha * loss) / (scale * sigma_db))
     total = np.log(signals.likelihoods(z, sigma_db * spread)[0]).sum(axis=0)
+    if signals.truncation_db is not None:
+        total -= truncation_terms(np.minimum(z - headroom / sigma_db, _DEEPEST))[0].sum(axis=0)
     total += (
         priors.log_alpha(alpha) + priors.log_mean_power(power_db) - np.log(determinant / alpha_precision) / 2
     )
@@ -152,7 +179,7 @@ def fit_places(signals: Signals, priors: Priors, shadowing: ShadowingModel, plac
         total += near + np.log(-np.expm1(np.minimum(far - near, -1e-12)))
         change = np.clip(power_db, low, high) - power_db
         alpha, power_db = alpha - pa / aa * change, power_db + change
-    return np.array([total, power_db, alpha, sigma_db])
+    return np.array([total, power_db, alpha, sigma_db, aa / determinant])
 
 
 def _single(values: Any) -> Any:

@@ -58,7 +58,7 @@ def _as_dataset(
     records: Records, good: pd.DataFrame, unit: str, times: pd.Index | None, window: float | None
 ) -> xr.Dataset:
     """A (time, sensor) grid for one emitter. For several it would be sparse, so a list of readings."""
-    combined, mast_notes = _combine_by_mast(good, unit)
+    combined, cells = _combine_by_mast(good, unit)
     emitters = good.emitter.unique()
     axes = ("lat", "lon") if records.geographic else ("x", "y")
     kept = ["a", "b", "rss"] + ["height"] * combined.height.notna().any().item()
@@ -81,6 +81,10 @@ def _as_dataset(
             dataset.coords["time"] = along, labels[each.moment]
             if not times.is_unique:
                 dataset.coords["message"] = along, each.moment.to_numpy()
+    shared = "the position is that of the mast, from the readings of its {} cells"
+    mast_notes = {snapshot: shared.format(count) for snapshot, count in cells.items() if count > 1}
+    if len(mast_notes) < len(cells):
+        dataset["sector"] = along, np.isin(snapshots, [one for one in cells if one not in mast_notes])
     if along == "time" or mast_notes:
         lines = pd.Series(notes | mast_notes, dtype=object)
         dataset["note"] = along, lines.reindex(snapshots, fill_value="").to_numpy()
@@ -162,8 +166,8 @@ def _warn_if_reversed(records: Records, moving: pd.DataFrame) -> None:
         )
 
 
-def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[int, str]]:
-    """Pool the cells of each mast, treating them as its antennas. Also returns a note per snapshot."""
+def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[int, int]]:
+    """Pool the cells of each mast, treating them as its antennas. Also returns their number, by snapshot."""
     if not (on_mast := good.mast != "").any():
         return _combine(good, unit), {}
     first = good.groupby(["moment", "mast"]).snapshot.transform("min")
@@ -173,10 +177,8 @@ def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[
     check_size(int(pooled.groupby(level="snapshot").size()[leaders].sum()), "the cells of the masts have")
     combined = leaders.to_frame("leader").join(pooled.reset_index("sensor"), on="leader")
     combined = combined.set_index("sensor", append=True)
-    alone = "no other cell of its mast is known, and its antenna is directional: the position may be far off"
-    shared = "the position is that of the mast, from the readings of its {} cells"
     counts = leaders.map(leaders.value_counts())[good.snapshot[on_mast].unique()]
-    return combined, {snapshot: shared.format(n) if n > 1 else alone for snapshot, n in counts.items()}
+    return combined, counts.to_dict()
 
 
 def _combine(good: pd.DataFrame, unit: str) -> pd.DataFrame:

@@ -44,6 +44,7 @@ class ChainState:
     places: Array  # (T, K, 2) the mean of the latest draws
     path_m: Array  # the length of each step
     evidence: Array  # (T,) ln p of each snapshot, with the paths summed out, roughly
+    power_sd_db: float = 0.0  # of a source's power over all chains, once they have ended
 
     @property
     def count(self) -> int:

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
+from rmsl.field.locating.counting import most_sources
 from rmsl.field.tracking.chain import Chain, ChainState
 from rmsl.field.tracking.existence import log_odds_on
 from rmsl.model import Array
@@ -11,6 +13,7 @@ from rmsl.model import Array
 MOST_TRACKED = 8
 """The largest number of sources at once that is tried when it is not given."""
 _SWEEPS = 6
+_CERTAIN = 1e-12
 
 
 class _Candidate(NamedTuple):
@@ -25,11 +28,38 @@ class _Candidate(NamedTuple):
         return bool((self.log_odds > 0).any())
 
 
-def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Array]:
-    """From a fit of one source: a fit of all, with (T, K, 2) log likelihood ratios and (T, K) log odds.
+class Counted(NamedTuple):
+    """A fit of all sources, with (T, K, 2) log likelihood ratios and (T, K) log odds that each is on."""
 
-    The last source is the first that was not needed, and is off throughout.
+    state: ChainState
+    log_ratios: Array
+    log_odds: Array
+
+
+def count_sources(chain: Chain, one: ChainState, searches: int) -> Counted:
+    """From a fit of one source. A search can end in a local optimum, so the best of several is kept."""
+    found = [_search(chain, one) for _ in range(searches)]
+    penalty = chain.log.area.source_penalty
+    best = max(found, key=lambda each: each.state.evidence.sum() - penalty * each.state.on.sum())
+    return best._replace(log_odds=pooled_log_odds(best.log_odds, [each.log_odds for each in found]))
+
+
+def pooled_log_odds(chosen: Array, searches: list[Array]) -> Array:
+    """The `chosen` log odds, with each probability replaced by its mean over the searches.
+
+    Sources are matched by their rank in each snapshot. Where the chosen search is outvoted, odds are even.
     """
+    ranked = np.zeros((len(chosen), max(each.shape[1] for each in searches)))
+    for each in searches:
+        ranked[:, : each.shape[1]] += expit(-np.sort(-each, axis=1)) / len(searches)
+    ranks = np.argsort(np.argsort(-chosen, axis=1), axis=1)
+    pooled = logit(np.take_along_axis(ranked, ranks, axis=1).clip(_CERTAIN, 1 - _CERTAIN))
+    return np.where(chosen > 0, np.maximum(pooled, _CERTAIN), np.minimum(pooled, 0))
+
+
+def _search(chain: Chain, one: ChainState) -> Counted:
+    """Unless no more can be determined, the last source is the first that was not needed, and is off."""
+    most = min(most_sources(len(chain.log.area.sensors), chain.log.area.options), MOST_TRACKED)
     throughout = np.ones(len(chain.log), bool)
     state = chain.burn_in(one.with_last(~throughout), 1, learning=False)
     fits = [chain.burn_in(one, _SWEEPS, switching=True)]
@@ -51,7 +81,7 @@ def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Arr
             proposals.append((more, more.evidence - fewer.evidence))
         candidates = [_refitted(chain, state, *each) for each in proposals]
         found.append(best := max(candidates, key=lambda each: (each.confirmed, each.state.evidence.sum())))
-        if not best.confirmed or (state := best.state).count == MOST_TRACKED:
+        if not best.confirmed or (state := best.state).count == most:
             break
         # Going on from this fit finds a source that comes or goes. One that is always on has already been
         # absorbed by the other paths and the gains, so a second fit starts afresh with it on throughout.
@@ -60,7 +90,8 @@ def count_sources(chain: Chain, one: ChainState) -> tuple[ChainState, Array, Arr
             chain.burn_in(state.with_last(throughout), _SWEEPS, switching=True),
             chain.burn_in(chain.random_start(state.with_last(throughout).on), _SWEEPS),
         ]
-    return state, np.stack([c.log_ratios for c in found], 1), np.column_stack([c.log_odds for c in found])
+    log_ratios = np.stack([each.log_ratios for each in found], 1)
+    return Counted(state, log_ratios, np.column_stack([each.log_odds for each in found]))
 
 
 def _refitted(chain: Chain, fewer: ChainState, more: ChainState, ratios: Array) -> _Candidate:

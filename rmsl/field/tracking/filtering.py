@@ -51,7 +51,7 @@ class CausalTracker:
             due = math.ceil((_GROWTH - 1) * self.filter.smoothed_length)
             if self.since_smoothing < (due / 8 if self.filter.switched else due):
                 return self.filter.step(latest, self.numbering)
-        smoothed = smooth(self.past, self.options, self.given, self.rng, chains=_PAST_CHAINS)
+        smoothed = smooth(self.past, self.options, self.given, self.rng, chains=_PAST_CHAINS, searches=1)
         self.filter, self.since_smoothing = _Filter(smoothed, self.given), 0
         self.numbering.refitted = True
         self.numbering.advance(latest.gap_s)

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 from scipy.optimize import linear_sum_assignment
+from scipy.special import ndtri
 
 from rmsl._kernels.paths import Cells
 from rmsl._kernels.summary import point_estimate
 from rmsl.field.constants import TUNED
+from rmsl.field.locating.outside import reaching_outside
 from rmsl.field.locating.warnings import place_warnings
 from rmsl.field.posterior import SourceDraws, summarise, with_readings
 from rmsl.field.preprocessing import as_priors, as_signals, usual_floor_db
@@ -32,8 +34,9 @@ def tracked_fix(
     jitter = grid.sides_m * rng.uniform(-0.5, 0.5, (len(cells), len(active), 2))
     positions, _, points = point_estimate(grid.cells[cells[:, active]] + jitter, rms=False)
     order = linear_sum_assignment(distances(state.places[t, active], positions) ** 2)[1]
+    errors_db = state.power_sd_db * ndtri((np.arange(len(points)) + 0.5) / len(points))
     draws = SourceDraws(
-        np.dstack([frame.outward(points[:, order]), np.tile(powers_db[active], (len(points), 1))]),
+        np.dstack([frame.outward(points[:, order]), powers_db[active] + errors_db[:, None]]),
         np.array(channel.alpha),
         np.array(channel.sigma_db),
         count_probabilities(log_odds),
@@ -46,6 +49,7 @@ def tracked_fix(
     ids = numbering.ids(active.tolist(), positions[order], fix.radius90, speeds)
     signals = as_signals(snapshot, options, known)
     priors = replace(as_priors(snapshot, signals, options, known), frame=frame)
-    warnings = place_warnings(fix, ids, area.sensors, signals, priors)
-    fix = replace(fix, warnings=[*snapshot.warnings, *area.warnings, *warnings], ids=tuple(ids))
+    warnings = [*snapshot.warnings, *area.warnings, *place_warnings(fix, ids, signals, priors)]
+    fix = replace(fix, warnings=warnings, ids=tuple(ids))
+    fix = reaching_outside(fix, area.sensors, signals, priors, 0.5)
     return with_readings(fix, snapshot, usual_floor_db(snapshot, known), options)

@@ -17,6 +17,7 @@ from rmsl.field.locating.each import blank_fix, in_metres, in_parallel, labelled
 from rmsl.field.tracking.filtering import CausalTracker
 from rmsl.field.tracking.log import TimedSnapshot
 from rmsl.field.tracking.motion import GivenSpeed
+from rmsl.field.tracking.quiet import QuietSnapshots, with_noise
 from rmsl.field.tracking.smoothing import smooth
 from rmsl.field.tracking.timing import in_time_order
 from rmsl.fix import Fix
@@ -32,8 +33,9 @@ def track_each(readings: xr.Dataset, options: Options) -> Iterator[Fix]:
     Bad options raise at once. A bad snapshot gives a `Fix` whose `error` says why.
     """
     readings, options, frame = reconciled(readings, options)
-    if options.method != "bayes":
+    if not options.has_posterior:
         raise ValueError(f"only the method bayes can track: {options.method} locates each snapshot alone")
+    options = replace(options, method="bayes")
     snapshots, seconds, timed = in_time_order(readings)
     how = SnapshotReader(options, frame), GivenSpeed(options.speed, timed)
     if options.causal:
@@ -71,9 +73,12 @@ def _from_the_past(
     trackers: dict[str | None, CausalTracker] = {}
     last = {_emitter(snapshot): n for n, snapshot in enumerate(snapshots)}
     readers = {name: copy.copy(fresh) for name in last}
+    quiet = {name: QuietSnapshots() for name in last}
     for n, (snapshot, second) in enumerate(zip(snapshots, seconds, strict=True)):
         reader = readers[name := _emitter(snapshot)]
-        step, blank = reader.read(snapshot, second)
+        timed, blank = reader.read(snapshot, second)
+        log_odds = quiet[name].judge(timed.snapshot, reader.options)
+        step = quiet[name].for_tracker(timed, log_odds)
         if name not in trackers and step.snapshot is not None:
             trackers[name] = CausalTracker(reader.options, given, _generator(reader.given))
         try:
@@ -82,6 +87,7 @@ def _from_the_past(
             fix, blank = None, replace(blank, error=str(error))
         if n == last[name]:
             trackers.pop(name, None)
+        fix = with_noise(fix, timed, log_odds, reader.options)
         yield blank if fix is None else labelled(fix, blank, reader.frame)
 
 
@@ -120,12 +126,16 @@ def _one_emitter(
         return [replace(fix, ids=tuple(range(1, fix.n_sources + 1)))]
     reader = copy.copy(fresh)
     run, blanks = zip(*map(reader.read, snapshots, seconds), strict=True)
-    if all(blank.error for blank in blanks):
-        return list(blanks)
-    try:
-        fixes = smooth(run, reader.options, given, _generator(reader.given), done).fixes()
-    except ValueError as error:
-        return [replace(blank, error=blank.error or str(error)) for blank in blanks]
+    quiet, options = QuietSnapshots(), reader.options
+    log_odds = [quiet.judge(timed.snapshot, options) for timed in run]
+    steps = list(map(quiet.for_tracker, run, log_odds))
+    fixes: Iterable[Fix | None] = [None] * len(steps)
+    if any(step.snapshot is not None for step in steps):
+        try:
+            fixes = smooth(steps, options, given, _generator(reader.given), done).fixes()
+        except ValueError as error:
+            return [replace(blank, error=blank.error or str(error)) for blank in blanks]
+    fixes = [with_noise(*each, options) for each in zip(fixes, run, log_odds, strict=True)]
     return [
         blank if fix is None else labelled(fix, blank, reader.frame)
         for fix, blank in zip(fixes, blanks, strict=True)

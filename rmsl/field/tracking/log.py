@@ -11,10 +11,9 @@ import numpy as np
 from rmsl._kernels.jit import padding
 from rmsl._kernels.likelihood import SensorLevels, Singles, pack_levels
 from rmsl.field.constants import TUNED
-from rmsl.field.floors import fit_floor
+from rmsl.field.floors import FEWEST_FOR_FLOOR, fit_floor
 from rmsl.field.frame import Frame
 from rmsl.field.inputs import MIN_SENSORS, Options, Snapshot
-from rmsl.field.locating.alternatives import noise_warnings
 from rmsl.field.locating.warnings import layout_warnings
 from rmsl.field.model import OUTLIER_SPAN_DB, Signals, SurveyMaps, nearest_nodes
 from rmsl.field.preprocessing import CalibratedSensors, as_priors, as_signals, layout_frame, rises_m
@@ -26,7 +25,6 @@ LEAST_SIGMA_DB = 1.5
 """The cells are too coarse for a smaller σ."""
 _ALONG, _ALONG_RANGE = 10, (48, 96)  # cells along the grid, for each root of the sensors
 _SQUARES = 8  # along the layout, in each of which a moving receiver counts as one sensor
-_FEWEST_FOR_FLOOR = 20
 _PACKED = ("level_db", "censored", "miss_probability", "alpha_factor", "sigma_factor")
 
 
@@ -72,8 +70,7 @@ class TrackingArea:
         priors = as_priors(snapshots[0], signals[0], options, known)
         frame = layout_frame(sensors, known) if options.region is None else Frame.of_region(options.region)
         grid = Grid.over(frame.box, round(np.clip(_ALONG * math.sqrt(len(sensors)), *_ALONG_RANGE)))
-        most_varied = max(snapshots, key=lambda each: each.level_db.std())
-        warnings = [*layout_warnings(sensors), *noise_warnings(most_varied, options)] if known is None else []
+        warnings = list(layout_warnings(sensors)) if known is None else []
         if options.sigma_db is not None and options.sigma_db < LEAST_SIGMA_DB:
             warnings.append(
                 f"sigma_db is raised from {options.sigma_db:g} to {LEAST_SIGMA_DB} dB, since the tracker's "
@@ -182,7 +179,7 @@ def learn_floors(run: Sequence[TimedSnapshot]) -> dict[str, tuple[float, float]]
     return {
         name: fit_floor(np.array(own), np.zeros(len(own)))
         for name, own in heard.items()
-        if len(own) >= _FEWEST_FOR_FLOOR
+        if len(own) >= FEWEST_FOR_FLOOR
     }
 
 

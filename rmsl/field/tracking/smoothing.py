@@ -18,7 +18,7 @@ from rmsl.field.tracking.numbering import Numbering, crossings
 from rmsl.fix import Fix
 from rmsl.model import Array
 
-_CHAINS = 4
+_CHAINS, _SEARCHES = 4, 3
 _SWEEPS, _SAMPLING_SWEEPS = 5, 3
 _COUNTING = 120  # sweeps, roughly: it depends on what is found
 _RESTARTS = 2  # of the chains, while they learn the gains
@@ -73,11 +73,12 @@ def smooth(
     rng: Generator,
     done: Callable[[float], object] = lambda _: None,
     chains: int = _CHAINS,
+    searches: int = _SEARCHES,
 ) -> Smoothed:
     """`done` is told the share of the work that is over, after each sweep."""
     area, tick = TrackingArea.of(run, options), _Sweeps(done)
     last_sweeps = chains * (_SWEEPS * (1 + _RESTARTS) + _SAMPLING_SWEEPS)
-    tick.left = 2 * _SWEEPS + _COUNTING * (options.n_sources is None) + last_sweeps
+    tick.left = 2 * _SWEEPS + searches * _COUNTING * (options.n_sources is None) + last_sweeps
     chain = Chain(Log(run, area), given, rng, tick)
     state = chain.burn_in(chain.random_start(np.ones((len(run), options.n_sources or 1), bool)), _SWEEPS)
     if (why_no_gains := _why_no_gains(area, state)) is None:
@@ -85,7 +86,7 @@ def smooth(
         state = chain.burn_in(state, _SWEEPS)
     log_ratios, log_odds = None, np.full(state.on.shape, np.inf)
     if options.n_sources is None:
-        state, log_ratios, log_odds = count_sources(chain, state)
+        state, log_ratios, log_odds = count_sources(chain, state, searches)
 
     tick.left = last_sweeps - chains * _SWEEPS * _RESTARTS * bool(why_no_gains)
     states = [state, *(chain.random_start(state.on) for _ in range(chains - 1))]
@@ -105,6 +106,9 @@ def smooth(
     channels = [each.channel for each in ends]
     places = area.grid.cells[np.concatenate(cells[:_SAMPLING_SWEEPS], axis=1)].mean(axis=1)
     best = replace(ends[0], places=places, channel=Channel.mean(channels[:_SAMPLING_SWEEPS]))
+    # Chains may number the sources differently, so their powers are compared in order of strength.
+    powers_db = np.sort([each.powers_db(area) for each in channels], axis=1)
+    best = replace(best, power_sd_db=float(np.sqrt(powers_db.var(axis=0, ddof=1).mean())))
     return Smoothed(chain, best, np.concatenate(cells, axis=1), channels, log_ratios, log_odds, why_no_gains)
 
 

@@ -59,14 +59,13 @@ class Network:
         positions = (tokens.origin + tokens.unit * places).view(float).reshape(-1, 2)
         order = np.argsort(-level_db[distances(sensors, positions).argmin(axis=0)], kind="stable")
 
-        warnings, n_sensors = [], len(sensors)
-        detections = 1 + np.count_nonzero(level_db > level_db.min())
-        if n_sensors < 3 * count or detections < 2 * count:
+        warnings = []
+        if not enough_readings(sensors, level_db, count):
             warnings.append(
                 f"Too few readings: for {count} source{'s' * (count > 1)}, learned needs {3 * count} "
                 f"sensors, of which {2 * count} detect a signal. Do not trust the radii."
             )
-        if n_sensors > MOST_SENSORS:
+        if len(sensors) > MOST_SENSORS:
             warnings.append(f"learned was trained on up to {MOST_SENSORS} sensors, so it used only so many.")
         return Fix(
             positions=positions[order],
@@ -98,6 +97,12 @@ class Network:
                 return cls(weights, factors, arrays["losses"].astype(float))
         except (zipfile.BadZipFile, KeyError, ValueError) as error:
             raise ValueError(f"cannot read {path} as a network: {error}") from None
+
+
+def enough_readings(sensors: Array, level_db: Array, count: int) -> bool:
+    """Whether there are as many sensors and detections for `count` sources as in any scene of training."""
+    detections = 1 + np.count_nonzero(level_db > level_db.min())
+    return bool(len(np.unique(sensors, axis=0)) >= 3 * count and detections >= 2 * count)
 
 
 def _format_of(path: Path) -> str:

@@ -23,7 +23,8 @@ def _walks() -> list[Fold]:
     walks = pd.read_csv(DATA.path(_FILE)).groupby(["PCI", "device"])
     sectors = [sector for (sector, _), _ in walks]
     steps = [rows[["rsrp", "latitude", "longitude"]].to_numpy() for _, rows in walks]
-    return [Fold(as_walks(steps, np.array([_MASTS[sector] for sector in sectors]), sectors))]
+    readings = as_walks(steps, np.array([_MASTS[sector] for sector in sectors]), sectors)
+    return [Fold(readings.assign(sector=("time", np.ones(len(steps), bool))))]  # as in a log of lone cells
 
 
 CASES = [Case("one", "sectors", _walks, 12), Case("counted", "sectors", _walks, 12, counted=True)]

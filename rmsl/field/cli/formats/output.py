@@ -64,8 +64,8 @@ class Output(ABC):
         return ""
 
     def _sources(self, fix: Fix) -> list[dict[str, Any]]:
-        keys = (*self.axes, "power", "radius90")
-        rows = zip(*fix.positions.T, fix.powers, fix.radius90, strict=True)
+        keys = (*self.axes, "power", "radius90", "power_low", "power_high")
+        rows = zip(*fix.positions.T, fix.powers, fix.radius90, *fix.power90.T, strict=True)
         return [
             {**self._id(fix, number), **dict(zip(keys, map(_finite, row), strict=True))}
             for number, row in enumerate(rows, 1)

@@ -25,6 +25,7 @@ class Csv(Output):
         names = ["time", "source", *self.axes, "power", "radius90", "unit", "warnings", "error"]
         # These come last, so that the others keep their places.
         names += [name for name, used in {"emitter": self.named, "id": self.tracked}.items() if used]
+        names += ["power_low", "power_high"]
         writer = csv.DictWriter(sys.stdout, names, lineterminator="\n")
         if not self.started:
             writer.writeheader()
@@ -66,12 +67,12 @@ class AlignedText(Output):
             if self.many and (fix.time or not self.named):
                 self._widths["time"] = max(len(labels["time"]), 6)
             places = self.axes if geographic else ("x (m)", "y (m)")
-            titles = _aligned(
-                "id" if self.tracked else "source", *places, f"power ({self.unit})", "radius90 (m)"
-            )
+            measures = f"power ({self.unit})", "radius90 (m)", "power low", "power high"
+            titles = _aligned("id" if self.tracked else "source", *places, *measures)
             self._line({name: name for name in labels}, titles)
         place = ".6f" if geographic else ".2f"
-        specs = (place, place, ".4g" if self.unit == "mW" else ".1f", ".1f")
+        power = ".4g" if self.unit == "mW" else ".1f"
+        specs = (place, place, power, ".1f", power, power)
         for number, source in enumerate(self._sources(fix), 1):
             name = str(source.pop("id", number))
             cells = ["-" if v is None else f"{v:{s}}" for v, s in zip(source.values(), specs, strict=True)]
@@ -86,7 +87,8 @@ class AlignedText(Output):
                 count += f" (probability {fix.count_probabilities.get(fix.n_sources, 0):.2f})"
             model = [f"sigma {fix.sigma_db:.1f} dB"] * math.isfinite(fix.sigma_db)
             model += [f"alpha {fix.alpha:.2f}"] * math.isfinite(fix.alpha)
-            print(f"\n{count} from {len(fix.rss)} sensors", *model, "power is the level at 1 m", sep="; ")
+            power = "power is the level at 1 m, with its 90% interval"
+            print(f"\n{count} from {len(fix.rss)} sensors", *model, power, sep="; ")
 
     def _line(self, labels: dict[str, str], text: str) -> None:
         print(*(labels[name].ljust(width) for name, width in self._widths.items()), text, sep="  ")

@@ -1,0 +1,113 @@
+"""What a fit shows about its readings: those that are wrong, and a noise floor that nobody gave."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rmsl.field.floors import FEWEST_FOR_FLOOR, fit_floor
+from rmsl.field.inputs import MIN_SENSORS, Options
+from rmsl.field.locating.fitting import Fit
+from rmsl.field.locating.one_source import fit_one_source, sum_over_cells
+from rmsl.field.model import OUTLIER_SPAN_DB, distance_loss, log_reading_likelihoods, mean_levels_db
+from rmsl.field.places import MOST_PLACES
+from rmsl.field.posterior import SourceDraws, summarise
+from rmsl.model import Array
+
+_DRAWS = 12  # enough to detect an outlier
+_FAR = 2.0  # times the radius of the fix from the other readings
+_REFIT_GAIN = 2.0  # the gain in ln likelihood at another place, once a reading is left out
+_REMOTE = 3.0  # times the median distance from the middle of the sensors
+_SUSPECT_IS_WRONG = 0.01  # the prior probability, for a reading that is remote or decides the fix
+
+
+def reading_terms(fit: Fit) -> Array:
+    """(S, M) the ln likelihood of each reading alone, under a few samples of the posterior."""
+    draws, shadowing = fit.draws, fit.priors.shadowing_models[0]  # it has independent shadowing
+    some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
+    sigma_db = max(float(np.median(draws.sigma_db)), 0.1)
+    drawn = zip(draws.sources[some], draws.alpha[some].tolist(), strict=True)
+    return np.array([log_reading_likelihoods(fit.signals, shadowing, *each, sigma_db) for each in drawn])
+
+
+def outliers(fit: Fit, terms: Array) -> NDArray[np.bool_]:
+    """Which readings are likelier to be outliers than not, under every sample of `reading_terms`."""
+    as_outlier = fit.signals.outlier_probability * np.where(fit.signals.censored, 0.5, 1 / OUTLIER_SPAN_DB)
+    return (as_outlier * np.exp(-terms.max(axis=0)) > 0.5)[: len(fit.places.sensors)]
+
+
+def are_many(outlying: NDArray[np.bool_]) -> bool:
+    """If so, the model is wrong, and not the readings."""
+    return bool(outlying.sum() > 2 + 0.1 * len(outlying))
+
+
+def wrong_readings(fit: Fit, options: Options) -> NDArray[np.bool_]:
+    """Outliers, and a reading that makes or moves a source against the evidence of all the others."""
+    count = len(fit.places.sensors)
+    if not fit.draws.count:
+        return np.zeros(count, bool)
+    wrong = outliers(fit, reading_terms(fit))
+    if MIN_SENSORS < count <= MOST_PLACES:
+        for suspect in _suspects(fit):
+            wrong[suspect] |= _contradicts_the_others(fit, suspect, options)
+    others = fit.places.sensors[~wrong]
+    enough = len(others) > max(fit.draws.count, MIN_SENSORS - 1) and np.ptp(others, axis=0).any()
+    return wrong & (enough and not are_many(wrong))
+
+
+def _suspects(fit: Fit) -> set[int]:
+    """The readings to leave out in a refit: a remote one, and the most influential for a single source.
+
+    Least squares leaves out each reading in turn, in closed form, and compares the fix with other places.
+    """
+    places, priors = fit.places, fit.priors
+    sensors, count = places.sensors, len(places.sensors)
+    reach_m = np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1)
+    suspects = {int(reach_m.argmax())} if reach_m.max() > _REMOTE * np.median(reach_m) else set()
+    if fit.draws.count > 1:
+        return suspects
+    nearest_m = 0.02 * priors.frame.length_m  # a sensor's place stands for those around it
+    loss = distance_loss(sensors, np.vstack([summarise(fit.draws).positions, sensors]), nearest_m)
+    residuals = places.level_db[:, None] + priors.alpha * loss
+    squares = (residuals - residuals.mean(axis=0)) ** 2
+    without = squares.sum(axis=0) - squares * count / (count - 1) + priors.sigma_db**2
+    gains = (count - 1) / 2 * np.log(without[:, 0] / without.min(axis=1))
+    return suspects | {int(gains.argmax())} if gains.max() > _REFIT_GAIN else suspects
+
+
+def _contradicts_the_others(fit: Fit, suspect: int, options: Options) -> bool:
+    """Whether a source is far from the others' fix, and the readings are likelier if this one is wrong."""
+    others = fit.places.only(np.arange(len(fit.places.sensors)) != suspect)
+    if not np.ptp(others.sensors, axis=0).any():
+        return False
+    without = fit_one_source(others, options)
+    refit, positions = summarise(without), summarise(fit.draws).positions
+    nearest = positions[np.linalg.norm(positions - fit.places.sensors[suspect], axis=1).argmin()]
+    if np.linalg.norm(nearest - refit.positions) < _FAR * refit.radius90[0]:
+        return False
+    as_wrong = without.log_evidence + math.log(_SUSPECT_IS_WRONG / OUTLIER_SPAN_DB)
+    return as_wrong > fit_one_source(fit.places, options).log_evidence
+
+
+def hidden_floor(fit: Fit, options: Options) -> tuple[float, int]:
+    """A noise floor under several fitted sources, or NaN; and the most sources that a refit over it may have.
+
+    A floor that is missed flattens the decay, and adds sources. They may have absorbed it, so it is looked
+    for under a single source too. Real further sources pass for a floor there, but a refit still finds some.
+    """
+    places = fit.places
+    told = places.floor_db is not None or places.unheard is not None or options.n_sources
+    if told or fit.draws.count < 2 or len(places.sensors) < FEWEST_FOR_FLOOR:
+        return math.nan, 0
+    if math.isfinite(floor_db := _floor_under(fit.draws, fit)):
+        return floor_db, fit.draws.count
+    return _floor_under(sum_over_cells(fit.signals, fit.priors), fit), 1
+
+
+def _floor_under(draws: SourceDraws, fit: Fit) -> float:
+    """It must gain what Schwarz's criterion asks of two more parameters."""
+    fix = summarise(draws)
+    sources = np.column_stack([fix.positions, fix.powers])
+    levels_db = mean_levels_db(fit.signals, fit.priors.shadowing_models[0], sources, fix.alpha)
+    loss = -10 * np.log10((10 ** (levels_db / 10)).sum(axis=1)) / fix.alpha
+    return fit_floor(fit.places.level_db, loss - loss.min(), least_gain=math.log(len(loss)))[0]
