@@ -23,6 +23,7 @@ class SourceDraws:
     positions: Array | None = None  # (K, 2), if the engine has chosen them
     log_evidence: float = math.nan  # ln p(signals), up to a constant, if the engine knows it
     temperature: float = 1.0  # one that the engine has not applied to the likelihood
+    follows_model: bool = False  # the sampler all but ruled out the shadowing model of a measured site
     power_errors_db: Array | float = 0.0  # (S, K) if each level is a conditional mean, the scatter around it
 
     @property

@@ -185,7 +185,7 @@ def right_count(results: xr.Dataset) -> xr.Dataset:
 
 
 def unknowns_table(results: xr.Dataset) -> Table:
-    """What `bayes` achieves when parts of the model are not given to it."""
+    """What `rmsl.locate` achieves when parts of the model are not given to it."""
     rows, data = [], []
     for study in methods(results):
         own = results.sel({"method": study}, drop=True)

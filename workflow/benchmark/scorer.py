@@ -81,9 +81,12 @@ def score_site(
         for cases in [*([case] for case in wanted if not case.counted), counted]:
             cases = [case for case in cases if any(enters(method, case) for method in methods)]
             samples = {case: Sample(case.folds(share), cutoff if case.counted else None) for case in cases}
+            done: dict[str, list[pd.DataFrame]] = {}
             for method in methods:
                 entered = [case for case in cases if enters(method, case)]
-                scored = _score_together(entered, [samples[case] for case in entered], method)
+                if (same := _computed_as(method, entered)) not in done:
+                    done[same] = _score_together(entered, [samples[case] for case in entered], same)
+                scored = done[same]
                 if any(scores.empty for scores in scored):
                     warnings.warn(f"{_cannot_count(method)}, so it is left out of those cases", stacklevel=2)
                 for case, scores in zip(entered, scored, strict=True):
@@ -93,6 +96,12 @@ def score_site(
                         warn_of_failures(method, case, scores)
                         tables.append(scores.assign(**labels))
     return pd.concat(tables) if tables else pd.DataFrame()
+
+
+def _computed_as(method: str, cases: Sequence[Case]) -> str:
+    """With a survey or along a track `auto` is `bayes`, so those cases are run once."""
+    plain = any(case.task not in ("survey", "tracked") for case in cases)
+    return "bayes" if method == "auto" and not plain else method
 
 
 def warn_of_failures(method: Entrant, case: Case, scores: pd.DataFrame) -> None:

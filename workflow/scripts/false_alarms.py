@@ -1,4 +1,4 @@
-"""How often the checks for a misread log fire on ordinary logs: false_alarms.py FOLDER"""
+"""How often warnings come on ordinary logs: false_alarms.py FOLDER"""
 
 import sys
 from collections.abc import Iterator
@@ -23,9 +23,14 @@ CHECKS = {
     "Levels rise": (RISE, 0),
     "The same, with 200 dB added": (RISE, 200),
     "Absurd σ": ("no radio path", 0),
-    "One reading decides": ("alone moves the fix", 0),
+    "A reading left out": ("Left out as an outlier", 0),
+    "Distance cannot be told": ("cannot be told", 0),
+    "Any warning": (".", 0),
 }
-"""The words of each warning, and the dB that are added first. Positive levels need less evidence."""
+"""The words of each warning, of which a full stop ends all, and the dB that are added first.
+
+Positive levels need less evidence that they are inverted.
+"""
 
 
 def simulated(n_sensors: int) -> Iterator[xr.Dataset]:
@@ -82,4 +87,4 @@ if __name__ == "__main__":
     )
     counts = data.groupby("logs", sort=False).sum().assign(fixes=data.logs.value_counts()).reset_index()
     stem = Path(sys.argv[1], "false_alarms")
-    publish_table(Table.of(rows, counts), stem, "Warnings of a misread log, on ordinary logs", caption)
+    publish_table(Table.of(rows, counts), stem, "Warnings on ordinary logs", caption)

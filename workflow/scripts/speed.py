@@ -76,7 +76,8 @@ def peak_bytes(function, *arguments):
 def against_the_baseline():
     """The time of the paper's descent has a long tail, so its mean needs many scenes."""
     scenes = [rmsl.simulate(seed=seed) for seed in range(1000)]
-    ours = [name for name in METHODS if name not in BASELINES]  # the leaderboard times the literature's
+    # The leaderboard times the literature's methods, and with the model given `auto` is `bayes`.
+    ours = [name for name in METHODS if name not in (*BASELINES, "auto")]
     cases = {"Baseline": baseline} | {f"`{name}`": told_the_model(name) for name in ours}
     times = {name: [] for name in cases}
     for function in cases.values():
@@ -85,7 +86,7 @@ def against_the_baseline():
         for name, function in cases.items():
             some = scenes[first : first + (20 if function is baseline else 100)]
             times[name] += [seconds(function, scene) for scene in some]
-    times["`bayes`, nothing given (10 scenes)"] = [seconds(locate, scene) for scene in scenes[:10]]
+    times["`auto`, nothing given (10 scenes)"] = [seconds(locate, scene) for scene in scenes[:10]]
     setting = "M = 150, N = 121, K = 3, σ = 6 dB; 1000 scenes, and 200 of them for the baseline"
     yield setting, "Mean (ms)", "Median (ms)", "Slowest (ms)", "Times faster than the baseline, in the mean"
     for name, found in times.items():
@@ -95,8 +96,11 @@ def against_the_baseline():
 
 def scaling():
     yield "Ten times the size", "Time grows by", "Peak memory grows by"
-    for name in ("ml", "ml-repaired", "mmse", "ml-global", "bayes", "learned"):
-        function, costs = told_the_model(name), []
+    names = "ml", "ml-repaired", "mmse", "ml-global", "bayes", "learned"
+    functions = {f"`{name}`": told_the_model(name) for name in names}
+    functions["`locate` of one source, with the model given"] = partial(locate, **MODEL | {"n_sources": 1})
+    for name, function in functions.items():
+        costs = []
         for n_sensors in (150, 1500, 15_000):
             scenes = [rmsl.simulate(rmsl.Setting(n_sensors=n_sensors), seed=seed) for seed in range(9)]
             costs.append(
@@ -104,7 +108,7 @@ def scaling():
             )
         growth = np.divide(costs[1:], costs[:-1]).T
         yield (
-            f"`{name}`, M = 150 → 1,500 → 15,000",
+            f"{name}, M = 150 → 1,500 → 15,000",
             *(f"{first:.1f}, {second:.1f}" for first, second in growth),
         )
     studies = [partial(rmsl.study.run, "ml", trials=trials) for trials in (100, 1000)]
@@ -147,7 +151,7 @@ def real_sizes():
 
     scenes = [rmsl.simulate(seed=seed) for seed in range(20)]
     unit = np.mean([seconds(baseline, scene) for scene in scenes])
-    yield "`bayes` with the model left out", "Mean for a fix (ms)", "Times the baseline's scene"
+    yield "`auto` with the model left out", "Mean for a fix (ms)", "Times the baseline's scene"
     for name, (readings, fixes, options) in cases.items():
         rmsl.locate(log.isel(time=[0]), **options)
         taken = seconds(partial(rmsl.locate, readings, **options)) / fixes

@@ -10,17 +10,13 @@ from rmsl.field.model import Signals
 from rmsl.field.priors import Priors
 from rmsl.methods import MOST_COUNTED
 
-_NOISE_PENALTY = 4.5  # the ln prior odds of a source against none: in a small room, levels hardly differ
+_NOISE_PENALTY = 4.0  # the ln prior odds of a source against none: in a small room, levels hardly differ
 
 
 def most_sources(n_sensors: int, options: Options) -> int:
     """Each source has three unknowns, and α is one more unless it is given or calibrated."""
     spare = n_sensors - (options.alpha is None and options.calibration is None)
     return min(max(spare // 3, 1), MOST_COUNTED)
-
-
-def likeliest(probabilities: dict[int, float]) -> int:
-    return max(probabilities, key=probabilities.__getitem__)
 
 
 def may_be_noise(places: Snapshot, options: Options) -> bool:

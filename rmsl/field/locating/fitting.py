@@ -7,7 +7,6 @@ from numpy.random import Generator
 
 from rmsl.field.inputs import Options, Snapshot
 from rmsl.field.locating.counting import (
-    likeliest,
     log_odds_of_noise,
     may_be_noise,
     most_sources,
@@ -49,23 +48,15 @@ def fit_sources(
     if pooled and (network := ask_network(places, options, None)):
         probabilities = pooled_counts(probabilities, network.count_probabilities)
     probabilities = with_one_outside(probabilities, signals, priors)
-    if (count := likeliest(probabilities)) not in (0, draws.count):
+    if may_be_noise(places, options):
+        probabilities = with_no_source(probabilities, log_odds_of_noise(signals, priors))
+
+    count = max(probabilities, key=probabilities.__getitem__)
+    if count == 0:
+        draws = SourceDraws(draws.sources[:, :0], draws.alpha, draws.sigma_db, {}, np.empty((0, 2)))
+    elif count != draws.count:
         draws = posterior(signals, priors, (count, count), rng)
-    return Fit(places, signals, priors, _counted(draws, probabilities))
-
-
-def allowing_for_noise(fit: Fit, options: Options) -> Fit:
-    """With the probability of no source, where there is no floor to show it."""
-    if not may_be_noise(fit.places, options):
-        return fit
-    probabilities = with_no_source(fit.draws.count_probabilities, log_odds_of_noise(fit.signals, fit.priors))
-    return replace(fit, draws=_counted(fit.draws, probabilities))
-
-
-def _counted(draws: SourceDraws, probabilities: dict[int, float]) -> SourceDraws:
-    if likeliest(probabilities) == 0:
-        return SourceDraws(draws.sources[:, :0], draws.alpha, draws.sigma_db, probabilities, np.empty((0, 2)))
-    return replace(draws, count_probabilities=probabilities)
+    return Fit(places, signals, priors, replace(draws, count_probabilities=probabilities))
 
 
 def posterior(signals: Signals, priors: Priors, counts: tuple[int, int], rng: Generator) -> SourceDraws:

@@ -14,6 +14,7 @@ from rmsl.field.places import merge_places
 from rmsl.fix import Fix
 
 _ABSURD_SIGMA_DB = 20.0  # shadowing is 4 to 12 dB
+_LONE_GAP_DB = 40.0  # a source would have to be tens of times nearer to that sensor than to any other
 # The ln Bayes factor that inverted levels need. Positive ones are suspect from the start, unless there are
 # several sources, whose levels one source fits poorly with either sign.
 _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
@@ -37,7 +38,7 @@ def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
             )
         else:
             yield "Many readings fit no model of propagation, so do not trust the radii."
-    elif signals.maps is not None and outlying.any():
+    elif outlying.any():
         named = fit.places.name(np.flatnonzero(outlying))
         yield f"Discounted as an outlier that no source explains: the reading of {named}."
 
@@ -55,6 +56,12 @@ def misreading_warnings(fix: Fix, snapshot: Snapshot, options: Options) -> Itera
         yield (
             "The levels rise with distance, so do not trust this answer. If they are path losses, or have "
             "lost their minus signs, give --negate (`negate` in read_readings)."
+        )
+    loudest = np.argsort(-snapshot.level_db)[:2]
+    if (gap_db := -np.diff(snapshot.level_db[loudest])[0]) > _LONE_GAP_DB:
+        yield (
+            f"The reading of {snapshot.name(loudest[:1])} is {gap_db:.0f} dB above all others, so a source "
+            "rests on it alone. Check that it is not an outlier."
         )
 
 

@@ -12,6 +12,7 @@ from rmsl.field.locating.one_source import fit_one_source, sum_over_cells
 from rmsl.field.model import OUTLIER_SPAN_DB, distance_loss, log_reading_likelihoods, mean_levels_db
 from rmsl.field.places import MOST_PLACES
 from rmsl.field.posterior import SourceDraws, summarise
+from rmsl.methods import MOST_COUNTED
 from rmsl.model import Array
 
 _DRAWS = 12  # enough to detect an outlier
@@ -90,18 +91,19 @@ def _contradicts_the_others(fit: Fit, suspect: int, options: Options) -> bool:
 
 
 def hidden_floor(fit: Fit, options: Options) -> tuple[float, int]:
-    """A noise floor under several fitted sources, or NaN; and the most sources that a refit over it may have.
+    """A noise floor under the fit, or NaN; and the most sources that a refit over it may have.
 
-    A floor that is missed flattens the decay, and adds sources. They may have absorbed it, so it is looked
-    for under a single source too. Real further sources pass for a floor there, but a refit still finds some.
+    A floor that is missed flattens the decay, which then passes for several sources or for none. Those may
+    have absorbed it, so it is looked for under a single source too. Real further sources look like a floor
+    there, but a refit still finds some of them.
     """
     places = fit.places
     told = places.floor_db is not None or places.unheard is not None or options.n_sources
-    if told or fit.draws.count < 2 or len(places.sensors) < FEWEST_FOR_FLOOR:
+    if told or fit.draws.count == 1 or len(places.sensors) < FEWEST_FOR_FLOOR:
         return math.nan, 0
-    if math.isfinite(floor_db := _floor_under(fit.draws, fit)):
-        return floor_db, fit.draws.count
-    return _floor_under(sum_over_cells(fit.signals, fit.priors), fit), 1
+    if fit.draws.count and math.isfinite(floor_db := _floor_under(fit.draws, fit)):
+        return floor_db, MOST_COUNTED
+    return _floor_under(sum_over_cells(fit.signals, fit.priors), fit), 1 if fit.draws.count else MOST_COUNTED
 
 
 def _floor_under(draws: SourceDraws, fit: Fit) -> float:

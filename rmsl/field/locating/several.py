@@ -12,6 +12,7 @@ from rmsl.field.priors import ALPHA_RANGE, Priors
 from rmsl.methods.bayes import SamplerPriors, infer
 from rmsl.model import grid_points
 
+_RULED_OUT = 0.01  # the posterior probability of a shadowing model
 _ALONG = 96  # nodes of the maps and of the prior, along each side of the frame
 
 
@@ -23,6 +24,7 @@ def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rn
     # The sampler does not temper the likelihood, so its odds between counts are flattened here.
     temperature = priors.temperature((~signals.censored).sum() / max(sources.shape[1], 1))
     odds = {count: own ** (temperature**-0.5) for count, own in posterior.count_probabilities.items()}
+    approximate = np.array([each.approximate for each in priors.shadowing_models])
     return SourceDraws(
         sources,
         posterior.alpha,
@@ -30,6 +32,7 @@ def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rn
         {count: float(own / sum(odds.values())) for count, own in odds.items()},
         priors.frame.outward(posterior.positions),
         temperature=temperature,
+        follows_model=bool(approximate[posterior.shadowing].mean() < _RULED_OUT),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rmsl.field.inputs import Options, Snapshot, from_db
 from rmsl.field.locating.counting import most_sources
-from rmsl.field.locating.fitting import Fit, allowing_for_noise, fit_sources, posterior
+from rmsl.field.locating.fitting import Fit, fit_sources, posterior
 from rmsl.field.locating.learned import network_of, run_network
 from rmsl.field.locating.misread import misfit_warnings, misreading_warnings
 from rmsl.field.locating.moving import since_last_move, travelling_warnings
@@ -102,7 +102,7 @@ def _mended_fit(
 ) -> Fit:
     """The fit, made again without the readings that it shows to be wrong, and with a floor that it shows."""
     fit = fit_sources(places, options, known, pooled, rng)
-    if known is not None:
+    if known is not None or not options.leaves_model_open:  # the likelihood's outliers are then enough
         return fit
     if (wrong := wrong_readings(fit, options)).any():
         warning = (
@@ -115,7 +115,7 @@ def _mended_fit(
     if not math.isnan(floor_db):
         floored = fit_sources(_with_floor(places, floor_db, options.unit), options, known, pooled, rng)
         fit = floored if floored.draws.count <= most else fit
-    return allowing_for_noise(fit, options)
+    return fit
 
 
 def _as_fix(fit: Fit, options: Options, known: CalibratedSensors | None, pooled: bool) -> Fix:
@@ -132,7 +132,7 @@ def _as_fix(fit: Fit, options: Options, known: CalibratedSensors | None, pooled:
     if known is None:
         warnings += misreading_warnings(fix, places, options)
     if pooled and (network := ask_network(places, options, fix.n_sources)):
-        fix = pooled_fix(fix, network, signals)
+        fix = pooled_fix(fix, network, signals, draws.follows_model)
     if places.sector:
         fix = over_the_beam(fix, places.sensors)
     elif known is None and (travelling := list(travelling_warnings(fit, options.unit))):

@@ -1,6 +1,7 @@
 """The warnings on a layout and a fit. Each names something that a user can act on, once for a fix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -55,5 +56,6 @@ def count_warnings(probabilities: dict[int, float], most: int) -> Iterator[str]:
         )
 
 
-def _named(numbers: Sequence[int], chosen: Array) -> str:
-    return f"source{'s' * (chosen.sum() > 1)} {', '.join(map(str, np.array(numbers)[chosen]))}"
+def _named(numbers: Sequence[int], chosen: Iterable[bool]) -> str:
+    names = [str(number) for number in compress(numbers, chosen)]
+    return f"source{'s' * (len(names) > 1)} {', '.join(names)}"
