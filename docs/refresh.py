@@ -39,7 +39,7 @@ def simulated_summary() -> str:
         "Published ML": "The paper's algorithm, as published",
         "ml (as printed)": "The same, run here (`ml`)",
         "ml-repaired": "With two repairs of ours (`ml-repaired`)",
-        "bayes (ours)": "Our estimator, the default (`bayes`)",
+        "bayes (ours)": "Our estimator (`bayes`), the default if the model is given",
         "limit (estimated)": "The lowest achievable error (our estimate)",
     }
     rows = [["Method", *(f"σ = {sigma} dB" for sigma in sigmas)], ["---"] * (len(sigmas) + 1)]

@@ -55,7 +55,7 @@ def test_a_plain_file_needs_no_option(run):
     status, out, err = run("locate", "snapshot.csv", "--format", "json")
     assert (status, err) == (0, "")
     assert misses(out, [(220, 730), (780, 620), (450, 190)]).max() < 40
-    assert set(json.loads(out)["sources"][0]) == {"x", "y", "power", "radius90"}
+    assert set(json.loads(out)["sources"][0]) == {"x", "y", "power", "radius90", "power_low", "power_high"}
 
 
 @pytest.mark.slow

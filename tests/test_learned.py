@@ -176,7 +176,7 @@ def test_the_command_needs_no_compiler_and_no_framework():
         "print({'numba', 'jax', 'optax', 'workflow'} & set(sys.modules))"
     )
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert len(re.findall(r"^ +\d .* - +[\d.]+$", out, re.MULTILINE)) == 3  # no power, and a radius
+    assert len(re.findall(r"^ +\d .* - +[\d.]+ +- +-$", out, re.MULTILINE)) == 3  # no power, and a radius
     assert out.endswith("set()\n")
 
 

@@ -122,7 +122,6 @@ def half_at_the_floor(size, alpha, clamps, seed):
 
 
 CAR_PARK, OFFICE = ((30, 30), 2.2, False), ((25, 12), 3.5, True)
-MISSED_FLOORS = pytest.mark.xfail(reason="where noise adds to a slow decay, the floor is often missed")
 
 
 def test_a_floor_of_added_noise_is_found_in_half_of_the_scenes():
@@ -132,7 +131,7 @@ def test_a_floor_of_added_noise_is_found_in_half_of_the_scenes():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "floor_given"),
-    [(OFFICE, True), (OFFICE, False), (CAR_PARK, True), pytest.param(CAR_PARK, False, marks=MISSED_FLOORS)],
+    [(OFFICE, True), (OFFICE, False), (CAR_PARK, True), (CAR_PARK, False)],
 )
 def test_a_car_park_or_an_office_with_half_the_sensors_at_their_floor(site, floor_given, errors):
     gaps, held, counts = [], [], []
@@ -182,14 +181,14 @@ def test_sensors_on_a_line_give_a_wide_radius_and_a_warning():
     assert fix.radius90[0] > 140
 
 
-def test_sources_at_one_place_and_too_few_readings_are_flagged():
+def test_sources_at_one_place_and_too_few_readings_show_in_the_circles():
     pair = np.array([[900.0, 900], [910, 900]])
     readings = [10 ** (levels_db(SCENE.sensors, pair, 35, 6, seed=seed) / 10) for seed in range(40)]
     fixes = [rmsl.locate(SCENE.sensors, rss, **PAPER | {"n_sources": 2}) for rss in readings]
     # Two circles that are well apart cannot both hold one place, and each fails once in ten.
-    assert sum(not warned(fix, "told apart") for fix in fixes) <= stats.binom.ppf(0.99, len(fixes), 0.2)
+    apart = [np.linalg.norm(fix.positions[0] - fix.positions[1]) > 0.75 * fix.radius90.sum() for fix in fixes]
+    assert sum(apart) <= stats.binom.ppf(0.99, len(fixes), 0.2)
     fix = rmsl.locate(SCENE.sensors[:5], SCENE.rss_mw[:5], **PAPER)
-    assert warned(fix, "Too few readings")
     assert fix.radius90.max() > 500
 
 

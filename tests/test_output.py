@@ -138,10 +138,17 @@ def test_a_balloon_shows_a_name_as_text(write, fix):
 
 
 def test_only_named_emitters_add_a_column(write, fix):
-    header = "time,source,lat,lon,power,radius90,unit,warnings,error"
+    header = "time,source,lat,lon,power,radius90,unit,warnings,error,power_low,power_high"
     assert write("csv", [fix])[0].splitlines()[0] == header
     assert "emitter" not in write("json", [fix])[0] + write("table", [fix, fix])[0]
-    assert list(Track([fix, fix]).to_dataframe()) == ["lat", "lon", "power", "radius90"]
+    assert list(Track([fix, fix]).to_dataframe()) == [
+        "lat",
+        "lon",
+        "power",
+        "radius90",
+        "power_low",
+        "power_high",
+    ]
 
     named = [replace(fix, emitter="a"), Fix(error="too few", emitter="b"), replace(fix, emitter=AWKWARD)]
     rows = list(csv.reader(write("csv", named)[0].splitlines()))

@@ -56,12 +56,12 @@ def test_a_parked_receiver_is_told_so_and_a_small_room_is_not():
         assert (fix.radius90 < 4, parked(fix)) == (True, False)
 
 
-def test_named_sensors_in_a_room_are_not_a_parked_receiver():
+def test_four_sensors_in_a_room_are_not_a_parked_receiver():
     lat, lon = LocalFrame(47, 9).to_degrees([[0, 0], [6, 0], [0, 6], [6, 6]]).T
     table = pd.DataFrame({"sensor": list("abcd"), "lat": lat, "lon": lon, "rssi": [-60, -61, -62, -61]})
     fix = rmsl.locate(table, n_sources=1)
     assert (fix.radius90 < 10, parked(fix)) == (True, False)
-    assert parked(rmsl.locate(table.drop(columns="sensor"), n_sources=1))
+    assert not parked(rmsl.locate(table.drop(columns="sensor"), n_sources=1))
     hall = rmsl.locate(rmsl.read_readings(CASES / "indoor_steady.csv"), n_sources=1)
     assert not parked(hall)
     assert np.linalg.norm(hall.positions - TRUTH["indoor_steady.csv"]["xy"]) < 3
@@ -72,7 +72,7 @@ def test_standing_still_counts_as_one_place():
     places, level_db = walk(rng, [[150, 250]], steps=100)
     paused = np.vstack([places, places[[7]] + rng.normal(0, 0.3, (500, 2))])
     alone, fix = (
-        rmsl.locate(*readings, n_sources=1)
+        rmsl.locate(*readings, n_sources=1, method="bayes")
         for readings in [
             (places, level_db),
             (paused, np.append(level_db, level_db[7] + rng.normal(0, 1, 500))),
@@ -127,10 +127,6 @@ def test_a_warning_gives_no_advice_about_what_was_not_given():
     assert "Leave out sigma_db to" in warning
 
 
-def outside(fix):
-    return any("may be outside" in warning for warning in fix.warnings)
-
-
 def test_a_source_beside_the_road_is_within_its_radius_however_the_map_is_turned():
     drives = (rmsl.read_readings(CASES / f"road_{angle}.csv") for angle in (0, 45))
     straight, turned = (rmsl.locate(drive, n_sources=1) for drive in drives)
@@ -141,30 +137,32 @@ def test_a_source_beside_the_road_is_within_its_radius_however_the_map_is_turned
     assert turned.radius90 == pytest.approx(straight.radius90, rel=0.02)
 
 
-def test_a_device_outside_the_network_is_warned_of_and_one_well_inside_seldom_is():
-    assert all(map(outside, rmsl.locate(rmsl.read_readings(CASES / "outside_chirpstack.ndjson"))))
-    rng, warned = np.random.default_rng(0), []
+def test_a_device_outside_the_network_is_within_its_circle_and_one_well_inside_has_a_small_one():
+    truth = LocalFrame(*TRUTH["outside_chirpstack.ndjson"]["place"])
+    fixes = rmsl.locate(rmsl.read_readings(CASES / "outside_chirpstack.ndjson"))
+    assert np.mean([np.linalg.norm(truth.to_metres(fix.positions)) < fix.radius90[0] for fix in fixes]) > 0.75
+    rng, radii = np.random.default_rng(0), []
     for count in [12, 40] * 30:
         sensors, source = rng.uniform(0, 1000, (count, 2)), rng.uniform(350, 650, 2)
         level_db = rng.normal(-30 * np.log10(np.linalg.norm(sensors - source, axis=1)), 6)
-        warned.append(outside(rmsl.locate(sensors, level_db, n_sources=1)))
-    assert np.mean(warned) < 0.15
+        radii.append(rmsl.locate(sensors, level_db, n_sources=1).radius90[0])
+    assert np.mean(np.greater(radii, 500)) < 0.15
 
 
-def test_a_drive_that_stays_on_one_side_of_the_source_is_warned_of_and_a_region_mends_it():
+@pytest.mark.parametrize("region", [None, ((48.08, 48.12), (11.47, 11.55))])
+def test_a_drive_that_stays_on_one_side_of_the_source_has_it_in_its_circle(region):
     drive, truth = rmsl.read_readings(CASES / "hunt_outside.csv"), LocalFrame(48.09783, 11.52019)
-    assert outside(rmsl.locate(drive))
-    fix = rmsl.locate(drive, n_sources=1, region=((48.08, 48.12), (11.47, 11.55)))
+    fix = rmsl.locate(drive, n_sources=1, region=region)
     assert np.linalg.norm(truth.to_metres(fix.positions)) < fix.radius90[0]
 
 
-def test_a_track_is_warned_of_where_it_leaves_the_sensors():
+def test_the_circles_of_a_track_follow_it_out_of_the_sensors():
     sensors, rng = grid_points(((0, 600), (0, 600)), (5, 5)), np.random.default_rng(0)
     places = np.column_stack([np.linspace(350, -500, 18), np.full(18, 280)])
     rss = rng.normal(-30 * np.log10(np.linalg.norm(places[:, None] - sensors, axis=2)), 3)
-    warned = [outside(fix) for fix in rmsl.track(as_readings(rss, sensors, places), n_sources=1)]
-    assert not any(warned[:5])
-    assert all(warned[-5:])
+    table = rmsl.track(as_readings(rss, sensors, places), n_sources=1).to_dataframe()
+    assert (table.radius90[:5] < 150).all()
+    assert (np.linalg.norm(table[["x", "y"]] - places, axis=1) < table.radius90)[-5:].all()
 
 
 def test_another_method_gets_every_reading_and_not_merged_places(monkeypatch):

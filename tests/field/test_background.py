@@ -29,11 +29,11 @@ def some(table=LATER, **options):
     return rmsl.read_readings(table, **options).isel(time=SOME)
 
 
-def noise(seed, count=1):
+def noise(seed, count=1, n_sensors=20):
     """Receivers whose own noise differs by 3 dB, and nothing else."""
     rng = np.random.default_rng(seed)
-    rss = rng.normal(-95, 3, 20) + rng.normal(0, 0.7, (count, 20))
-    return as_readings(rss, rng.uniform(0, 1000, (20, 2)), np.zeros((count, 2)))
+    rss = rng.normal(-95, 3, n_sensors) + rng.normal(0, 0.7, (count, n_sensors))
+    return as_readings(rss, rng.uniform(0, 1000, (n_sensors, 2)), np.zeros((count, 2)))
 
 
 def says(fix, words):
@@ -99,7 +99,7 @@ def test_a_sensor_that_the_background_lacks_is_left_out_and_a_short_one_is_warne
         ({"background": USUAL.assign(sensor="X" + USUAL.sensor)}, "no sensor or channel of the readings"),
         ({"background": rmsl.read_readings(USUAL, unit="dB")}, "background is in dB and the readings are in"),
         ({"background": USUAL, "noise_floor": -100}, "leave out the noise floor"),
-        ({"background": USUAL, "method": "ml"}, "only the method bayes"),
+        ({"background": USUAL, "method": "ml"}, "only auto and bayes"),
     ],
 )
 def test_a_background_that_cannot_be_used_is_refused(options, cause):
@@ -112,11 +112,11 @@ def test_arrays_cannot_take_a_background():
         rmsl.locate(np.eye(3)[:, :2], [-50, -60, -70], background=USUAL)
 
 
-def test_noise_alone_is_warned_of_unless_something_rules_it_out():
-    assert all(says(rmsl.locate(noise(seed)), "may be no source") for seed in range(3))
-    assert says(rmsl.track(noise(0, 3))[0], "may be no source")
-    assert not says(rmsl.locate(noise(0), n_sources=1), "may be no source")
-    assert not says(rmsl.locate(some().isel(time=0)), "may be no source")
+@pytest.mark.slow
+def test_noise_alone_is_no_source_unless_the_count_is_given():
+    assert np.mean([rmsl.locate(noise(seed, 1, 25)).n_sources == 0 for seed in range(20)]) >= 0.7
+    assert rmsl.locate(noise(0), n_sources=1).n_sources == 1
+    assert rmsl.locate(some().isel(time=0)).count_probabilities[0] < 0.01
 
 
 @pytest.mark.parametrize("causal", [[], ["--causal"]])

@@ -108,6 +108,11 @@ def test_unknown_and_moved_sensors_are_named_and_a_bad_snapshot_loses_no_other(s
     assert "<b>" not in good._repr_html_()
 
 
+def test_an_exponent_beside_a_calibration_is_refused(stored):
+    with pytest.raises(ValueError, match="leave out alpha"):
+        rmsl.locate(hear(SOURCES[None], 0), calibration=stored, alpha=3)
+
+
 def test_what_cannot_calibrate_or_is_no_calibration_is_refused(stored, tmp_path):
     readings, calibration = hear(SOURCES[None], 0), xr.load_dataset(stored)
     (tmp_path / "cut.nc").write_bytes(stored.read_bytes()[:2000])

@@ -67,8 +67,8 @@ def seen(monkeypatch):
 def test_names_of_the_emitter_column(name):
     frame = fixed().rename(columns={"mac": name, "sensor": "gateway"})
     readings = read_readings(frame)
-    assert ("note" in readings) == (name in ("Cell ID", "CID", "ECI", "PCI"))  # a cell has a direction
-    assert_same_readings(readings.drop_vars("note", errors="ignore"), read_readings(fixed()))
+    assert ("sector" in readings) == (name in ("Cell ID", "CID", "ECI", "PCI"))  # a cell has a direction
+    assert_same_readings(readings.drop_vars("sector", errors="ignore"), read_readings(fixed()))
 
 
 def test_the_column_that_identifies_wins_unless_another_is_named():

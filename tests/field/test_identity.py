@@ -214,8 +214,8 @@ def test_a_measured_frequency_jitters_and_still_tells_tags_apart_across_files(pe
     ],
     ids=str,
 )
-def test_the_cells_of_a_mast_are_pooled_and_a_cell_alone_is_warned_of(columns, pooled):
+def test_the_cells_of_a_mast_are_pooled_and_a_cell_alone_is_a_sector(columns, pooled):
     first, second = each_snapshot(read_readings(drive(**columns)))
     assert first.rss.size == second.rss.size == (4 if pooled else 2)
-    assert ("its 2 cells" if pooled else "is directional") in first.note.item()
+    assert "its 2 cells" in first.note.item() if pooled else first.sector.all()
     assert read_readings(drive(**columns), columns={"mast": None}).rss.size == 4

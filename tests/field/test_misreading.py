@@ -208,12 +208,12 @@ def test_an_absurd_scatter_is_named():
     assert not says(rmsl.locate(read_readings(walk(sigma_db=12)), n_sources=1), "no radio path")
 
 
-def test_a_sensor_that_alone_moves_the_fix_is_named():
+def test_a_sensor_that_alone_moves_the_fix_is_left_out_and_named():
     frame = pd.read_csv(CASES / "false_place.csv")
-    assert says(rmsl.locate(read_readings(frame), n_sources=1), "sensor 'h0' alone moves the fix")
-    fix = rmsl.locate(read_readings(frame[1:]), n_sources=1)
+    fix, others = (rmsl.locate(read_readings(rows), n_sources=1) for rows in (frame, frame[1:]))
     assert error_m(fix, TRUTH["false_place.csv"]) < 1500
-    assert not says(fix, "alone moves")
+    assert says(fix, "outlier that no source explains: the reading of sensor 'h0'")
+    assert not says(others, "outlier")
 
 
 def test_a_cut_last_line_is_named():
@@ -424,7 +424,7 @@ def test_sweeps_that_share_a_time_are_one_snapshot(tmp_path):
 def test_a_mast_may_have_two_tracking_areas(cells):
     frame = pd.DataFrame({"mcc": 228, "mnc": 1, "tac": [77, 78], **cells, "rsrp": -90, "x": [1, 90], "y": 5})
     assert all("its 2 cells" in note for note in read_readings(frame).note.values)
-    assert all("no other cell" in note for note in read_readings(frame.assign(mnc=[1, 2])).note.values)
+    assert read_readings(frame.assign(mnc=[1, 2])).sector.all()
 
 
 @pytest.mark.parametrize(

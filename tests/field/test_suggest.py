@@ -79,7 +79,7 @@ def test_it_works_in_degrees_with_a_counted_fix_and_on_a_track():
     [
         ((rmsl.Fix(),), "no source"),
         ((rmsl.Fix(error="too few sensors"),), "too few sensors"),
-        ((replace(blurred(5), samples=np.empty((0, 1, 2)), method="ml"),), "the method bayes"),
+        ((replace(blurred(5), samples=np.empty((0, 1, 2)), method="ml"),), "the method auto or bayes"),
         ((rmsl.Track([blurred(5)]),), r"track\[-1\]"),
         ((blurred(5), 0), "whole number"),
         ((blurred(5), 2, [[1, 2], [1, 2]]), "only 1 different"),
@@ -118,7 +118,7 @@ def test_the_command_writes_the_places_in_every_format(tmp_path, capsys):
     ("options", "cause"),
     [
         (["--candidates", "roofs.csv"], "needs --suggest"),
-        (["--suggest", "1", "--method", "ml"], "--method bayes"),
+        (["--suggest", "1", "--method", "ml"], "--method auto or bayes"),
         (["--suggest", "1", "--candidates", str(EXAMPLES / "log_sensors.csv")], "must be in degrees"),
     ],
 )

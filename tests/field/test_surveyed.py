@@ -76,7 +76,7 @@ def test_beyond_the_survey_the_laws_take_over():
     errors, radii, track = located(readings, calibration)
     assert np.median(errors) < 0.6 * np.median(readings.tx_x - 600)  # the way to the nearest surveyed place
     assert (errors <= radii).mean() > 0.7
-    assert np.mean(["far from where the survey went" in " ".join(fix.warnings) for fix in track]) > 0.5
+    assert np.mean(["Far from where the survey went" in " ".join(fix.warnings) for fix in track]) > 0.5
 
 
 @pytest.mark.slow

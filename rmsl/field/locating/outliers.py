@@ -90,20 +90,21 @@ def _contradicts_the_others(fit: Fit, suspect: int, options: Options) -> bool:
     return as_wrong > fit_one_source(fit.places, options).log_evidence
 
 
-def hidden_floor(fit: Fit, options: Options) -> tuple[float, int]:
-    """A noise floor under the fit, or NaN; and the most sources that a refit over it may have.
+def hidden_floor(fit: Fit, options: Options) -> tuple[float, range]:
+    """A noise floor under the fit, or NaN; and the counts with which a refit over that floor confirms it.
 
-    A floor that is missed flattens the decay, which then passes for several sources or for none. Those may
-    have absorbed it, so it is looked for under a single source too. Real further sources look like a floor
-    there, but a refit still finds some of them.
+    A floor that is missed flattens the decay. One source then passes for several, and several for more or
+    for none. The fit may have absorbed the floor, so it is looked for under a single source too.
     """
-    places = fit.places
+    places, count = fit.places, fit.draws.count
     told = places.floor_db is not None or places.unheard is not None or options.n_sources
-    if told or fit.draws.count == 1 or len(places.sensors) < FEWEST_FOR_FLOOR:
-        return math.nan, 0
-    if fit.draws.count and math.isfinite(floor_db := _floor_under(fit.draws, fit)):
-        return floor_db, MOST_COUNTED
-    return _floor_under(sum_over_cells(fit.signals, fit.priors), fit), 1 if fit.draws.count else MOST_COUNTED
+    if told or count == 1 or len(places.sensors) < FEWEST_FOR_FLOOR:
+        return math.nan, range(0)
+    if count and math.isfinite(floor_db := _floor_under(fit.draws, fit)):
+        return floor_db, range(MOST_COUNTED + 1)
+    # Under a single source, real further ones look like a floor too. A refit still finds some of them.
+    confirming = range(2) if count else range(2, MOST_COUNTED + 1)
+    return _floor_under(sum_over_cells(fit.signals, fit.priors), fit), confirming
 
 
 def _floor_under(draws: SourceDraws, fit: Fit) -> float:

@@ -111,10 +111,10 @@ def _mended_fit(
         )
         places = replace(places.only(~wrong), warnings=[*places.warnings, warning])
         fit = fit_sources(places, options, known, pooled, rng)
-    floor_db, most = hidden_floor(fit, options)
+    floor_db, confirming = hidden_floor(fit, options)
     if not math.isnan(floor_db):
         floored = fit_sources(_with_floor(places, floor_db, options.unit), options, known, pooled, rng)
-        fit = floored if floored.draws.count <= most else fit
+        fit = floored if floored.draws.count in confirming else fit
     return fit
 
 

@@ -16,6 +16,7 @@ from rmsl.field.tracking.log import TimedSnapshot
 from rmsl.fix import Fix
 
 _LATEST = 5  # snapshots whose log odds are averaged. They share the sensors' offsets, so they do not add
+_CLEAR_SOURCE = -4.0  # log odds, below which a snapshot is not averaged with the earlier ones
 
 
 class QuietSnapshots:
@@ -30,7 +31,9 @@ class QuietSnapshots:
         if snapshot is None or not may_be_noise(snapshot, options):
             return -math.inf
         signals = as_signals(places := merge_places(snapshot), options)
-        self._latest.append(log_odds_of_noise(signals, as_priors(places, signals, options)))
+        if (own := log_odds_of_noise(signals, as_priors(places, signals, options))) < _CLEAR_SOURCE:
+            self._latest.clear()
+        self._latest.append(own)
         if (log_odds := float(np.mean(self._latest))) > 0:
             for name, level_db in zip(snapshot.receivers, snapshot.level_db.tolist(), strict=True):
                 self._noise_db[name].append(level_db)

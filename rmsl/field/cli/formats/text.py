@@ -23,9 +23,9 @@ class Csv(Output):
 
     def _write(self, fix: Fix) -> None:
         names = ["time", "source", *self.axes, "power", "radius90", "unit", "warnings", "error"]
+        names += ["power_low", "power_high"]
         # These come last, so that the others keep their places.
         names += [name for name, used in {"emitter": self.named, "id": self.tracked}.items() if used]
-        names += ["power_low", "power_high"]
         writer = csv.DictWriter(sys.stdout, names, lineterminator="\n")
         if not self.started:
             writer.writeheader()
