@@ -61,7 +61,7 @@ def leaderboard_summary() -> str:
     heads = ["Method", *(head for head, _ in columns.values()), "Won, tied, lost"]
     rows = [heads, ["---"] * len(heads)]
     rebuilds = "quasi-em", "omp", "sheng-hu", "sbl", "splot", "peaks"
-    for method in ("bayes", "learned", *rebuilds, "ml", "centroid"):
+    for method in ("auto", "bayes", "learned", *rebuilds, "ml", "centroid"):
         own = board.loc[method].reindex(columns)
         cells = [ranged(own.loc[column], "value", spec) for column, (_, spec) in columns.items()]
         tally = board.loc[method][["win", "tie", "loss"]].sum().astype(int)
