@@ -123,7 +123,7 @@ robustness:
   figures: [robustness]
   tables: [robustness]
 unknowns:
-  purpose: bayes with parts of the model unknown
+  purpose: locate with parts of the model unknown
   notebook: unknowns
   studies: [unknowns]
   parameters: *trials
