@@ -67,7 +67,10 @@ class _Forecast:
         _check(fix)
         degrees = LocalFrame(*fix.sensors.T) if fix.geographic else None
         to_metres = degrees.to_metres if degrees else np.asarray
-        sensors, draws = to_metres(fix.sensors), to_metres(fix.samples[_evenly(len(fix.samples), _DRAWS)])
+        sensors, draws = to_metres(fix.sensors), to_metres(fix.samples)
+        if candidates is not None:
+            draws = _within_reach(draws, np.vstack([sensors, to_metres(_checked(candidates))]))
+        draws = draws[_evenly(len(draws), _DRAWS)]
         frame = Frame.around(np.vstack([sensors[~remote_sensors(sensors)], to_metres(fix.positions)]))
         if candidates is None:
             grid = frame.outward(grid_points(frame.box, (_ALONG, _ALONG)))
@@ -113,6 +116,15 @@ class _Forecast:
 
     def _shared(self, a: Array, b: Array) -> Array:
         return self.variance * (shadowing_correlation(distances(a, b) / self.length_m) + _UNKNOWN_LEVEL)
+
+
+def _within_reach(draws: Array, places: Array) -> Array:
+    """The samples around the places, if enough. Far ones have most of the variance, and no place removes it."""
+    frame = Frame.around(places)
+    low, high = np.transpose(frame.box)
+    inward = frame.inward(draws)
+    within = ((low <= inward) & (inward <= high)).all(axis=(1, 2))
+    return draws[within] if within.sum() >= _DRAWS / 2 else draws
 
 
 def _evenly(count: int, most: int) -> np.ndarray:

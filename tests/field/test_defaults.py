@@ -1,6 +1,7 @@
 """With no options: only sources that the readings support, a circle that holds, and few warnings."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -206,3 +207,11 @@ def test_a_log_that_omits_its_weak_readings_gives_the_power_all_the_same():
     table = rmsl.locate(rmsl.read_readings(EXAMPLES / "wardrive.csv")).to_dataframe()
     assert table.power.mean() == pytest.approx(-25, abs=5)
     assert ((table.power_low < -25) & (table.power_high > -25)).all()
+
+
+def test_a_wide_circle_does_not_draw_suggestions_away_from_where_candidates_can_tell():
+    fix, candidates = located("outside.csv"), grid_points(((0, 1000), (0, 1000)), (11, 11))
+    far = np.concatenate([fix.samples, np.tile([[[500.0, -9000]]], (300, 1, 1))])
+    np.testing.assert_array_equal(
+        rmsl.suggest(replace(fix, samples=far), 3, candidates), rmsl.suggest(fix, 3, candidates)
+    )
