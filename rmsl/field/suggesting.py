@@ -119,7 +119,7 @@ class _Forecast:
 
 
 def _within_reach(draws: Array, places: Array) -> Array:
-    """The samples around the places, if enough. Far ones have most of the variance, and no place removes it."""
+    """The samples around the places, if enough. Far ones have most of the variance, which no place cuts."""
     frame = Frame.around(places)
     low, high = np.transpose(frame.box)
     inward = frame.inward(draws)
