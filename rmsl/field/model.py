@@ -112,6 +112,11 @@ def mean_levels_db(signals: Signals, shadowing: ShadowingModel, sources: Array, 
     return power_db + map_db(signals, places) - alpha * path_loss(signals, shadowing, places)
 
 
+def total_level_db(signals: Signals, shadowing: ShadowingModel, sources: Array, alpha: float) -> Array:
+    """(M,) the sum in linear power of `mean_levels_db`."""
+    return 10 * np.log10((10 ** (mean_levels_db(signals, shadowing, sources, alpha) / 10)).sum(axis=1))
+
+
 def log_reading_likelihoods(
     signals: Signals, shadowing: ShadowingModel, sources: Array, alpha: float, sigma_db: float
 ) -> Array:

@@ -9,7 +9,7 @@ from rmsl.field.floors import FEWEST_FOR_FLOOR, fit_floor
 from rmsl.field.inputs import MIN_SENSORS, Options
 from rmsl.field.locating.fitting import Fit
 from rmsl.field.locating.one_source import fit_one_source, sum_over_cells
-from rmsl.field.model import OUTLIER_SPAN_DB, distance_loss, log_reading_likelihoods, mean_levels_db
+from rmsl.field.model import OUTLIER_SPAN_DB, distance_loss, log_reading_likelihoods, total_level_db
 from rmsl.field.places import MOST_PLACES
 from rmsl.field.posterior import SourceDraws, summarise
 from rmsl.methods import MOST_COUNTED
@@ -111,6 +111,5 @@ def _floor_under(draws: SourceDraws, fit: Fit) -> float:
     """It must gain what Schwarz's criterion asks of two more parameters."""
     fix = summarise(draws)
     sources = np.column_stack([fix.positions, fix.powers])
-    levels_db = mean_levels_db(fit.signals, fit.priors.shadowing_models[0], sources, fix.alpha)
-    loss = -10 * np.log10((10 ** (levels_db / 10)).sum(axis=1)) / fix.alpha
+    loss = -total_level_db(fit.signals, fit.priors.shadowing_models[0], sources, fix.alpha) / fix.alpha
     return fit_floor(fit.places.level_db, loss - loss.min(), least_gain=math.log(len(loss)))[0]

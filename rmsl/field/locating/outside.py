@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from rmsl.field.floors import remove_floor
 from rmsl.field.locating.counting import log_evidence_of_one_level
 from rmsl.field.locating.one_source import evenly_spread, first_cells, fit_places, sum_over_cells
-from rmsl.field.model import Signals, mean_levels_db
+from rmsl.field.model import Signals, total_level_db
 from rmsl.field.posterior import summarise, with_samples
 from rmsl.field.priors import Priors
 from rmsl.fix import Fix
@@ -102,8 +102,7 @@ def _without_others(fix: Fix, k: int, signals: Signals, priors: Priors) -> Signa
     if fix.n_sources == 1:
         return signals
     others = np.delete(np.column_stack([fix.positions, fix.powers]), k, axis=0)
-    levels_db = mean_levels_db(signals, priors.shadowing_models[0], others, fix.alpha)
-    floor_db = 10 * np.log10((10 ** (levels_db / 10)).sum(axis=1))
+    floor_db = total_level_db(signals, priors.shadowing_models[0], others, fix.alpha)
     level_db, masked = remove_floor(signals.level_db, floor_db, _MASKING_DB)
     return replace(signals, level_db=level_db, censored=signals.censored | masked)
 
