@@ -24,6 +24,7 @@ from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.model import Array, distances
 
 _NEIGHBOURS = 6
+_SITE_WIDE = 4  # times the usual decorrelation length
 _ROUNDING_DB = 0.5
 
 
@@ -162,15 +163,19 @@ def _independent(rise_m: Array, probability: float, approximate: bool) -> Shadow
 
 
 def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[ShadowingModel, ...]:
-    """Independent shadowing as in the paper, and correlated. Along a receiver's path it is correlated."""
-    probability = 0.0 if snapshot.carried else TUNED.independent_probability
-    independent = _independent(rise_m := rises_m(snapshot, None), probability, approximate=False)
-    correlated = _independent(rise_m, 1 - probability, approximate=True)
-    if len(heard := np.flatnonzero(~signals.censored)):
-        near, weights, correlated.inverse_sd[heard] = vecchia_factors(signals.sensors[heard], length_m)
-        correlated.neighbours[heard, : near.shape[1]] = heard[near]
-        correlated.weights[heard, : near.shape[1]] = weights
-    models = independent, replace(correlated, sigma_prior_dof=TUNED.sigma_prior_dof)
+    """Independent shadowing as in the paper, and correlated among neighbours or across the site.
+
+    Along a receiver's path it is correlated among neighbours.
+    """
+    probability, scales = (0.0, [1]) if snapshot.carried else (TUNED.independent_probability, [1, _SITE_WIDE])
+    models = [_independent(rise_m := rises_m(snapshot, None), probability, approximate=False)]
+    for scale in scales:
+        model = _independent(rise_m, (1 - probability) / len(scales), approximate=True)
+        if len(heard := np.flatnonzero(~signals.censored)):
+            near, weights, model.inverse_sd[heard] = vecchia_factors(signals.sensors[heard], scale * length_m)
+            model.neighbours[heard, : near.shape[1]] = heard[near]
+            model.weights[heard, : near.shape[1]] = weights
+        models.append(replace(model, sigma_prior_dof=TUNED.sigma_prior_dof))
     return tuple(each for each in models if each.probability > 0)
 
 

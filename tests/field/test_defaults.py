@@ -9,9 +9,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import rmsl
+from rmsl.field.constants import TUNED
 from rmsl.field.coordinates import LocalFrame
+from rmsl.field.locating.several import tempered_counts
 from rmsl.field.tracking.counting import pooled_log_odds
 from rmsl.model import distances, grid_points
 from workflow.benchmark.case import as_readings
@@ -63,6 +66,16 @@ def test_up_to_six_readings_give_at_most_one_source(seed, count):
     assert sum(fix.count_probabilities.values()) == pytest.approx(1)
 
 
+@given(likelihoods=st.lists(st.floats(0.001, 1), min_size=2, max_size=6), temperature=st.floats(1, 10))
+def test_tempering_a_count_leaves_its_prior_alone(likelihoods, temperature):
+    def posterior(exponent):
+        counts = range(1, len(likelihoods) + 1)
+        odds = stats.poisson.pmf(counts, TUNED.source_rate) * np.array(likelihoods) ** exponent
+        return dict(zip(counts, odds / odds.sum(), strict=True))
+
+    assert tempered_counts(posterior(1), temperature) == pytest.approx(posterior(1 / temperature))
+
+
 def test_a_misplaced_sensor_is_left_out_and_named():
     fix, others = located("typo.csv"), rmsl.locate(pd.read_csv(CASES / "typo.csv").query("sensor != 'S5'"))
     assert "sensor 'S5'" in fix.warnings[0]
@@ -96,6 +109,17 @@ def test_a_source_in_a_small_room_is_found_though_its_levels_hardly_differ():
         for _ in range(40)
     ]
     assert counts == [1] * 40
+
+
+def test_loud_levels_are_unlikely_to_be_noise_unless_their_scale_is_arbitrary():
+    rng, sensors, empty = np.random.default_rng(0), grid_points(((0, 8), (0, 6)), (3, 2)), []
+    for _ in range(10):
+        rss = rng.permutation(np.linspace(-70, -60, 6))
+        as_read = [(rss, "dBm"), (rss, "dB"), (rss - 30, "dBm")]
+        empty.append([rmsl.locate(sensors, own, unit=unit).count_probabilities[0] for own, unit in as_read])
+    loud, arbitrary, faint = np.transpose(empty)
+    assert arbitrary == pytest.approx(faint, rel=0.01)
+    assert (loud < faint / 10).all()
 
 
 @pytest.mark.slow
@@ -168,6 +192,15 @@ def test_the_pooled_fix_lies_between_the_two_and_its_samples_agree_with_it():
         assert within.mean() == pytest.approx(0.9, abs=0.01)
         assert fix.power90[0, 0] < fix.powers[0] < fix.power90[0, 1]
     assert (fix.method, rmsl.suggest(fix, 2).shape) == ("auto", (2, 2))
+
+
+def test_readings_that_follow_the_model_are_not_pooled():
+    """The network is now and then sure of a wrong place, which would cost far more than it ever gains."""
+    scene = rmsl.simulate(rmsl.Setting(sigma_db=2), seed=0)
+    auto, bayes = (
+        rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=3, method=name) for name in ("auto", "bayes")
+    )
+    np.testing.assert_array_equal(auto.samples, bayes.samples)
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ def test_the_samplers_prior_on_the_channel_the_count_and_the_places_is_the_state
     log_places = priors.log_place(signals, priors.frame.outward(nodes), several=True)
     log_places -= logsumexp(log_places) + math.log(np.ptp(priors.frame.box, axis=1).prod() / len(nodes))
     for _ in range(30):
-        count, n = rng.integers(1, 5), rng.integers(2)
+        count, n = rng.integers(1, 5), rng.integers(3)
         sigma_db, alpha, at = rng.uniform(2, 12), rng.uniform(1.5, 5), rng.choice(len(nodes), count)
         shadowing = priors.shadowing_models[n]
         stated = math.log(shadowing.probability) + priors.log_alpha(alpha)

@@ -59,18 +59,19 @@ def covariance(places, length_m):
     return share * np.exp(-distances(places, places) / length_m) + (1 - share) * np.eye(len(places))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_one_source_gives_a_multivariate_normal_times_the_probability_of_each_bound(seed):
+@pytest.mark.parametrize(("seed", "model", "scale"), [(0, 1, 1), (1, 1, 1), (2, 1, 1), (0, 2, 4), (1, 2, 4)])
+def test_one_source_gives_a_multivariate_normal_times_the_probability_of_each_bound(seed, model, scale):
     """Seven readings are each conditioned on all before them, so that nothing is approximate."""
     signals, priors = scene(seed, count=9)
     signals, shadowing, heard = (
         replace(signals, outlier_probability=1e-15),
-        priors.shadowing_models[-1],
+        priors.shadowing_models[model],
         ~signals.censored,
     )
     distance = np.hypot(np.linalg.norm(signals.sensors - [140, 120], axis=1), shadowing.rise_m)
     excess_db = signals.level_db - 2 + 28 * np.log10(distance)
-    spread = 8**2 * covariance(signals.sensors[heard], TUNED.decorrelation_length * priors.frame.length_m)
+    length_m = scale * TUNED.decorrelation_length * priors.frame.length_m
+    spread = 8**2 * covariance(signals.sensors[heard], length_m)
     bounds = signals.miss_probability + (1 - signals.miss_probability) * stats.norm.cdf(excess_db / 8)
     expected = stats.multivariate_normal(cov=spread).logpdf(excess_db[heard]) + np.log(bounds[~heard]).sum()
     assert log_reading_likelihoods(
@@ -126,7 +127,7 @@ def test_the_samplers_likelihood_is_the_statement(mapped):
         signals = replace(signals, maps=maps, map_rows=np.arange(count) - 1, **factors)
     schedule = Schedule(np.array([0.1]), np.array([200]), 0, 20, 60, 1)
     draws = _draw(*for_sampler(signals, priors, (1, 3)), np.array([[[0.0, 0, np.nan]]]), schedule, rng)
-    assert (len(set(draws.shadowing)), set(draws.counts)) == (2, {1, 2, 3})
+    assert (len(set(draws.shadowing)), set(draws.counts)) == (3, {1, 2, 3})
     for n, count in enumerate(draws.counts):
         sources = np.column_stack(
             [priors.frame.outward(draws.sources[n, :count, :2]), draws.sources[n, :count, 2]]

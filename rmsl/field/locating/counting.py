@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import expit
 
 from rmsl.field.inputs import MIN_SENSORS, Options, Snapshot
@@ -11,6 +12,7 @@ from rmsl.field.priors import Priors
 from rmsl.methods import MOST_COUNTED
 
 _NOISE_PENALTY = 4.0  # the ln prior odds of a source against none: in a small room, levels hardly differ
+_LOUDEST_NOISE_DBM = -80.0  # thermal noise in 160 MHz, with a noise figure of 12 dB
 
 
 def most_sources(n_sensors: int, options: Options) -> int:
@@ -25,14 +27,18 @@ def may_be_noise(places: Snapshot, options: Options) -> bool:
     return all(each is None for each in told) and len(places.sensors) >= MIN_SENSORS
 
 
-def log_odds_of_noise(signals: Signals, priors: Priors) -> float:
-    """That the readings are each sensor's own noise at an unknown level, and not those of a source."""
+def log_odds_of_noise(signals: Signals, priors: Priors, unit: str) -> float:
+    """That the readings are each sensor's own noise at an unknown level, and not those of a source.
+
+    Noise that is louder than any receiver's needs a wrong unit as well, so it pays the penalty twice.
+    """
     source = replace(priors, power_range_db=None)
     noise = replace(source, shadowing_models=priors.shadowing_models[:1])
     log_bayes_factor = (
         log_evidence_of_one_level(signals, noise) - sum_over_cells(signals, source).log_evidence
     )
-    return log_bayes_factor - _NOISE_PENALTY
+    too_loud = unit != "dB" and np.median(signals.level_db) > _LOUDEST_NOISE_DBM
+    return log_bayes_factor - _NOISE_PENALTY * (2 if too_loud else 1)
 
 
 def with_no_source(probabilities: dict[int, float], log_odds: float) -> dict[int, float]:

@@ -78,7 +78,8 @@ def with_one_outside(probabilities: dict[int, float], signals: Signals, priors: 
     """
     if priors.confined or signals.maps is not None or not 0 < probabilities[1] < 1:
         return probabilities
-    gain = _evidence(summarise(sum_over_cells(signals, priors)), 0, signals.sensors, signals, priors).outside
+    evidence = _evidence(summarise(sum_over_cells(signals, priors)), 0, signals.sensors, signals, priors)
+    gain = evidence.outside + min(evidence.decay, 0)  # over a flat level too, which shows no direction
     odds = probabilities | {1: probabilities[1] * math.exp(np.clip(gain - _FAVOURED, 0, _CERTAIN))}
     return {count: own / sum(odds.values()) for count, own in odds.items()}
 

@@ -46,11 +46,11 @@ def pooled_counts(of_model: dict[int, float], of_network: dict[int, float]) -> d
     return of_model | {count: (1 - none) * own / sum(odds.values()) for count, own in odds.items()}
 
 
-def pooled_fix(fix: Fix, other: Fix, signals: Signals, follows_model: bool) -> Fix:
+def pooled_fix(fix: Fix, other: Fix, signals: Signals) -> Fix:
     """The fix of `bayes`, moved towards the network's with weights of 1 / radius².
 
-    The radius is that of the mixture of the two, so it grows where they disagree. Where the site
-    `follows_model`, both are too long, and their precisions add. The samples move and scale with the circle.
+    The radius is that of the mixture of the two, so it grows where they disagree. The samples move and
+    scale with the circle.
     """
     match = linear_sum_assignment(distances(fix.positions, other.positions) ** 2)[1]
     shift, radii_m = other.positions[match] - fix.positions, other.radius90[match]
@@ -58,8 +58,6 @@ def pooled_fix(fix: Fix, other: Fix, signals: Signals, follows_model: bool) -> F
     # A circular normal's squared 90% radius is ln 10 times its mean squared distance.
     disagreement = np.log(10) * share * (1 - share) * (shift**2).sum(axis=1)
     radii_m = np.sqrt((1 - share) * fix.radius90**2 + share * radii_m**2 + disagreement)
-    if follows_model:
-        radii_m = np.sqrt(1 - share) * fix.radius90
     positions = fix.positions + share[:, None] * shift
     samples = positions + (fix.samples - fix.positions) * (radii_m / fix.radius90)[:, None]
     change_db = _power_change_db(fix, samples, signals.sensors[~signals.censored])

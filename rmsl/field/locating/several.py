@@ -1,5 +1,7 @@
 """Several sources, or their number: the model, handed to the sampler."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
@@ -21,19 +23,28 @@ def sample_sources(signals: Signals, priors: Priors, counts: tuple[int, int], rn
     posterior = infer(*for_sampler(signals, priors, counts), rng)
     sources = posterior.samples.copy()
     sources[..., :2] = priors.frame.outward(sources[..., :2])
-    # The sampler does not temper the likelihood, so its odds between counts are flattened here.
-    temperature = priors.temperature((~signals.censored).sum() / max(sources.shape[1], 1))
-    odds = {count: own ** (temperature**-0.5) for count, own in posterior.count_probabilities.items()}
     approximate = np.array([each.approximate for each in priors.shadowing_models])
+    follows_model = bool(approximate[posterior.shadowing].mean() < _RULED_OUT)
+    readings = (~signals.censored).sum() / max(sources.shape[1], 1)
+    temperature = 1.0 if follows_model else priors.temperature(readings)
     return SourceDraws(
         sources,
         posterior.alpha,
         posterior.sigma_db,
-        {count: float(own / sum(odds.values())) for count, own in odds.items()},
+        tempered_counts(posterior.count_probabilities, temperature),
         priors.frame.outward(posterior.positions),
         temperature=temperature,
-        follows_model=bool(approximate[posterior.shadowing].mean() < _RULED_OUT),
+        follows_model=follows_model,
     )
+
+
+def tempered_counts(probabilities: dict[int, float], temperature: float) -> dict[int, float]:
+    """With each count's marginal likelihood raised to one over the temperature, and its prior as it was."""
+    odds = {}
+    for count, own in probabilities.items():
+        prior = TUNED.source_rate**count / math.factorial(count)
+        odds[count] = float(prior * (own / prior) ** (1 / temperature))
+    return {count: own / sum(odds.values()) for count, own in odds.items()}
 
 
 def for_sampler(

@@ -131,8 +131,9 @@ def _as_fix(fit: Fit, options: Options, known: CalibratedSensors | None, pooled:
     ]
     if known is None:
         warnings += misreading_warnings(fix, places, options)
-    if pooled and (network := ask_network(places, options, fix.n_sources)):
-        fix = pooled_fix(fix, network, signals, draws.follows_model)
+    # Where the model holds, its posterior is the best answer, and the network could only add its own errors.
+    if pooled and not draws.follows_model and (network := ask_network(places, options, fix.n_sources)):
+        fix = pooled_fix(fix, network, signals)
     if places.sector:
         fix = over_the_beam(fix, places.sensors)
     elif known is None and (travelling := list(travelling_warnings(fit, options.unit))):

@@ -31,7 +31,8 @@ class QuietSnapshots:
         if snapshot is None or not may_be_noise(snapshot, options):
             return -math.inf
         signals = as_signals(places := merge_places(snapshot), options)
-        if (own := log_odds_of_noise(signals, as_priors(places, signals, options))) < _CLEAR_SOURCE:
+        own = log_odds_of_noise(signals, as_priors(places, signals, options), options.unit)
+        if own < _CLEAR_SOURCE:
             self._latest.clear()
         self._latest.append(own)
         if (log_odds := float(np.mean(self._latest))) > 0:
