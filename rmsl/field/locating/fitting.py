@@ -34,7 +34,7 @@ class Fit:
 def fit_sources(
     places: Snapshot, options: Options, known: CalibratedSensors | None, pooled: bool, rng: Generator
 ) -> Fit:
-    """If `pooled`, the network has a say in the count."""
+    """If `pooled`, the network has a say in the count, unless the site follows the model."""
     signals = as_signals(places, options, known)
     priors = as_priors(places, signals, options, known)
     if count := options.n_sources:
@@ -45,7 +45,7 @@ def fit_sources(
     most = most_sources(len(places.sensors), options)
     draws = posterior(signals, priors, (0 if at_floor else 1, most), rng)
     probabilities = draws.count_probabilities
-    if pooled and (network := ask_network(places, options, None)):
+    if pooled and not draws.follows_model and (network := ask_network(places, options, None)):
         probabilities = pooled_counts(probabilities, network.count_probabilities)
     probabilities = with_one_outside(probabilities, signals, priors)
     if may_be_noise(places, options):

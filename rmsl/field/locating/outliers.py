@@ -12,7 +12,6 @@ from rmsl.field.locating.one_source import fit_one_source, sum_over_cells
 from rmsl.field.model import OUTLIER_SPAN_DB, distance_loss, log_reading_likelihoods, total_level_db
 from rmsl.field.places import MOST_PLACES
 from rmsl.field.posterior import SourceDraws, summarise
-from rmsl.methods import MOST_COUNTED
 from rmsl.model import Array
 
 _DRAWS = 12  # enough to detect an outlier
@@ -90,26 +89,31 @@ def _contradicts_the_others(fit: Fit, suspect: int, options: Options) -> bool:
     return as_wrong > fit_one_source(fit.places, options).log_evidence
 
 
-def hidden_floor(fit: Fit, options: Options) -> tuple[float, range]:
-    """A noise floor under the fit, or NaN; and the counts with which a refit over that floor confirms it.
+def hidden_floor(fit: Fit, options: Options) -> float:
+    """A noise floor that the fit shows, or NaN. It must gain what Schwarz's criterion asks of two parameters.
 
     A floor that is missed flattens the decay. One source then passes for several, and several for more or
-    for none. The fit may have absorbed the floor, so it is looked for under a single source too.
+    for none. The fit may have absorbed the floor, so it is looked for under a single source too. Real further
+    sources look like a floor there, so it must then gain more than they do.
     """
-    places, count = fit.places, fit.draws.count
+    places, count, level_db = fit.places, fit.draws.count, fit.places.level_db
     told = places.floor_db is not None or places.unheard is not None or options.n_sources
-    if told or count == 1 or len(places.sensors) < FEWEST_FOR_FLOOR:
-        return math.nan, range(0)
-    if count and math.isfinite(floor_db := _floor_under(fit.draws, fit)):
-        return floor_db, range(MOST_COUNTED + 1)
-    # Under a single source, real further ones look like a floor too. A refit still finds some of them.
-    confirming = range(2) if count else range(2, MOST_COUNTED + 1)
-    return _floor_under(sum_over_cells(fit.signals, fit.priors), fit), confirming
+    if told or count == 1 or len(level_db) < FEWEST_FOR_FLOOR:
+        return math.nan
+    for_each_parameter, of_sources = math.log(len(level_db)) / 2, 0.0
+    single = _loss(sum_over_cells(fit.signals, fit.priors), fit)
+    if count:
+        several = _loss(fit.draws, fit)
+        if math.isfinite(floor_db := fit_floor(level_db, several, 2 * for_each_parameter)[0]):
+            return floor_db
+        before, after = 1 - np.corrcoef([level_db, single, several])[0, 1:] ** 2  # the variance that is left
+        of_sources = len(level_db) / 2 * np.log(before / after) - 3 * (count - 1) * for_each_parameter
+    return fit_floor(level_db, single, 2 * for_each_parameter + max(0.0, of_sources))[0]
 
 
-def _floor_under(draws: SourceDraws, fit: Fit) -> float:
-    """It must gain what Schwarz's criterion asks of two more parameters."""
+def _loss(draws: SourceDraws, fit: Fit) -> Array:
+    """(M,) of the sources together, for each unit of α and beyond the least."""
     fix = summarise(draws)
     sources = np.column_stack([fix.positions, fix.powers])
     loss = -total_level_db(fit.signals, fit.priors.shadowing_models[0], sources, fix.alpha) / fix.alpha
-    return fit_floor(fit.places.level_db, loss - loss.min(), least_gain=math.log(len(loss)))[0]
+    return loss - loss.min()

@@ -1,4 +1,7 @@
-"""`auto`: the answers of `bayes` and of the trained network, which fail in different places, pooled."""
+"""`auto`: the answers of `bayes` and of the trained network, which fail in different places, pooled.
+
+Where the readings follow the model, its posterior is the best answer, and the network is not asked.
+"""
 
 from dataclasses import replace
 

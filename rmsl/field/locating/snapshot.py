@@ -111,10 +111,10 @@ def _mended_fit(
         )
         places = replace(places.only(~wrong), warnings=[*places.warnings, warning])
         fit = fit_sources(places, options, known, pooled, rng)
-    floor_db, confirming = hidden_floor(fit, options)
-    if not math.isnan(floor_db):
+    if not math.isnan(floor_db := hidden_floor(fit, options)):
         floored = fit_sources(_with_floor(places, floor_db, options.unit), options, known, pooled, rng)
-        fit = floored if floored.draws.count in confirming else fit
+        if fit.draws.count or floored.draws.count > 1:  # a peak of noise alone may pass for one source
+            return floored
     return fit
 
 
@@ -131,7 +131,6 @@ def _as_fix(fit: Fit, options: Options, known: CalibratedSensors | None, pooled:
     ]
     if known is None:
         warnings += misreading_warnings(fix, places, options)
-    # Where the model holds, its posterior is the best answer, and the network could only add its own errors.
     if pooled and not draws.follows_model and (network := ask_network(places, options, fix.n_sources)):
         fix = pooled_fix(fix, network, signals)
     if places.sector:
