@@ -75,7 +75,7 @@ class Posterior:
     sigma_db: Array  # (S,)
     alpha: Array  # (S,)
     count_probabilities: dict[int, float]
-    shadowing: Any = 0  # (S,)
+    shadowing: Any = 0  # the shadowing model of every sample, whatever its count
 
 
 def infer(evidence: SensorLevels, priors: SamplerPriors, rng: Generator) -> Posterior:
@@ -112,7 +112,7 @@ def infer(evidence: SensorLevels, priors: SamplerPriors, rng: Generator) -> Post
         draws.sigma_db[chosen],
         draws.alpha[chosen],
         {k: float(probabilities[k]) for k in range(fewest, most + 1)},
-        draws.shadowing[chosen],
+        draws.shadowing,
     )
 
 

@@ -76,13 +76,13 @@ def test_tempering_a_count_leaves_its_prior_alone(likelihoods, temperature):
     assert tempered_counts(posterior(1), temperature) == pytest.approx(posterior(1 / temperature))
 
 
-@pytest.mark.parametrize(("count", "seed"), [(2, 32003), (3, 33001), (4, 34002), (4, 34006)])
-def test_several_sources_are_not_taken_for_one_over_a_floor(count, seed):
-    """In these scenes a floor fits well under a single source."""
+@pytest.mark.parametrize(("count", "seed"), [(3, 33001), (4, 34006), (3, 33115), (3, 33125)])
+def test_several_sources_are_not_taken_for_fewer_over_a_floor(count, seed):
+    """In these scenes a floor fits well under a single source, or under the weakest few readings."""
     setting = rmsl.Setting(n_sources=count)
     scene = rmsl.simulate(setting, seed=seed)
     fix = rmsl.locate(scene.sensors, scene.rss_dbm, sigma_db=setting.sigma_db, alpha=setting.alpha)
-    assert fix.n_sources > 1
+    assert fix.n_sources >= count
     assert np.isnan(fix.noise_floor)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from rmsl.field.constants import TUNED
 from rmsl.field.floors import FEWEST_FOR_FLOOR, fit_floor
 from rmsl.field.inputs import MIN_SENSORS, Options
 from rmsl.field.locating.fitting import Fit
@@ -90,25 +91,25 @@ def _contradicts_the_others(fit: Fit, suspect: int, options: Options) -> bool:
 
 
 def hidden_floor(fit: Fit, options: Options) -> float:
-    """A noise floor that the fit shows, or NaN. It must gain what Schwarz's criterion asks of two parameters.
+    """A noise floor that the fit shows, or NaN.
 
     A floor that is missed flattens the decay. One source then passes for several, and several for more or
     for none. The fit may have absorbed the floor, so it is looked for under a single source too. Real further
-    sources look like a floor there, so it must then gain more than they do.
+    sources look like a floor there, so it must then gain more than they do, by Schwarz's criterion.
     """
     places, count, level_db = fit.places, fit.draws.count, fit.places.level_db
     told = places.floor_db is not None or places.unheard is not None or options.n_sources
     if told or count == 1 or len(level_db) < FEWEST_FOR_FLOOR:
         return math.nan
-    for_each_parameter, of_sources = math.log(len(level_db)) / 2, 0.0
     single = _loss(sum_over_cells(fit.signals, fit.priors), fit)
-    if count:
-        several = _loss(fit.draws, fit)
-        if math.isfinite(floor_db := fit_floor(level_db, several, 2 * for_each_parameter)[0]):
-            return floor_db
-        before, after = 1 - np.corrcoef([level_db, single, several])[0, 1:] ** 2  # the variance that is left
-        of_sources = len(level_db) / 2 * np.log(before / after) - 3 * (count - 1) * for_each_parameter
-    return fit_floor(level_db, single, 2 * for_each_parameter + max(0.0, of_sources))[0]
+    if not count:
+        return _floor_under(single, level_db)
+    several = _loss(fit.draws, fit)
+    if math.isfinite(floor_db := _floor_under(several, level_db)):
+        return floor_db
+    before, after = (np.polyfit(loss, level_db, 1, full=True)[1].sum() for loss in (single, several))
+    of_sources = (len(level_db) * np.log(before / after) - 3 * (count - 1) * np.log(len(level_db))) / 2
+    return _floor_under(single, level_db, max(0.0, of_sources))
 
 
 def _loss(draws: SourceDraws, fit: Fit) -> Array:
@@ -117,3 +118,12 @@ def _loss(draws: SourceDraws, fit: Fit) -> Array:
     sources = np.column_stack([fix.positions, fix.powers])
     loss = -total_level_db(fit.signals, fit.priors.shadowing_models[0], sources, fix.alpha) / fix.alpha
     return loss - loss.min()
+
+
+def _floor_under(loss: Array, level_db: Array, rival_gain: float = 0.0) -> float:
+    """It must gain what Schwarz's criterion asks of two more parameters, and hold many readings.
+
+    A sum of sources has a short lower tail, so a floor under its weakest few readings often fits.
+    """
+    floor_db, margin_db = fit_floor(level_db, loss, least_gain=math.log(len(loss)) + rival_gain)
+    return floor_db if (level_db <= floor_db + margin_db).mean() >= TUNED.floor_share else math.nan
