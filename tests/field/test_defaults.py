@@ -102,6 +102,16 @@ def test_a_remote_sensor_that_the_source_is_really_beside_is_kept():
     assert np.mean(kept) >= 0.9
 
 
+def test_shadowing_that_spans_the_site_is_no_misfit():
+    rng, warned = np.random.default_rng(0), []
+    for _ in range(12):
+        sensors = rng.uniform(0, 1000, (150, 2))
+        covariance = 60 * np.exp(-distances(sensors, sensors) / 600)
+        rss = levels_db(rng, sensors, (400, 550), 1) + np.linalg.cholesky(covariance) @ rng.normal(size=150)
+        warned.append(any("fit no model" in each for each in rmsl.locate(sensors, rss, n_sources=1).warnings))
+    assert not any(warned)
+
+
 # No source
 
 

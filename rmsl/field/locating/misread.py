@@ -21,13 +21,9 @@ _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
 
 
 def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
-    """Each reading is judged alone, by how well some samples of the posterior explain it."""
-    signals, terms = fit.signals, reading_terms(fit)
-    heard, outlying = ~signals.censored, outliers(fit, terms)
-    # A poor fit is four standard errors below the expected log density of one source, which scatters most.
-    expected = -np.log(max(fix.sigma_db, 0.1) * signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
-    shortfall = (expected - terms[terms.sum(axis=1).argmax()]).mean()
-    if are_many(outlying) or (heard.all() and shortfall > 4 * np.sqrt(0.5 / len(heard))):
+    signals, outlying = fit.signals, outliers(fit, reading_terms(fit))
+    models = range(len(fit.priors.shadowing_models))
+    if are_many(outlying) or all(_fits_poorly(fix, fit, model) for model in models):
         given = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
         if signals.maps is not None:
             yield "The readings do not fit the calibration, so do not trust the radii."
@@ -41,6 +37,15 @@ def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
     elif outlying.any():
         named = fit.places.name(np.flatnonzero(outlying))
         yield f"Discounted as an outlier that no source explains: the reading of {named}."
+
+
+def _fits_poorly(fix: Fix, fit: Fit, model: int) -> bool:
+    """By four standard errors below the expected log density of one source, which scatters most."""
+    if fit.signals.censored.any():
+        return False
+    expected = -np.log(max(fix.sigma_db, 0.1) * fit.signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
+    shortfall = expected.mean() - reading_terms(fit, model).mean(axis=1).max()
+    return bool(shortfall > 4 * np.sqrt(0.5 / len(expected)))
 
 
 def misreading_warnings(fix: Fix, snapshot: Snapshot, options: Options) -> Iterator[str]:

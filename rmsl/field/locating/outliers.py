@@ -22,9 +22,12 @@ _REMOTE = 3.0  # times the median distance from the middle of the sensors
 _SUSPECT_IS_WRONG = 0.01  # the prior probability, for a reading that is remote or decides the fix
 
 
-def reading_terms(fit: Fit) -> Array:
-    """(S, M) the ln likelihood of each reading alone, under a few samples of the posterior."""
-    draws, shadowing = fit.draws, fit.priors.shadowing_models[0]  # it has independent shadowing
+def reading_terms(fit: Fit, model: int = 0) -> Array:
+    """(S, M) the ln likelihood of each reading, under a few samples of the posterior.
+
+    The first shadowing model is the independent one, and so judges each reading alone.
+    """
+    draws, shadowing = fit.draws, fit.priors.shadowing_models[model]
     some = np.linspace(0, len(draws.alpha) - 1, _DRAWS).astype(int)
     sigma_db = max(float(np.median(draws.sigma_db)), 0.1)
     drawn = zip(draws.sources[some], draws.alpha[some].tolist(), strict=True)
