@@ -109,7 +109,6 @@ def test_the_commands_run(name, capsys):
 
 @pytest.mark.slow
 def test_the_first_examples_radius_has_about_its_coverage():
-    """It allows for a real site, so in a simulation it is long: by the root of the temperature, about 1.5."""
     script = runpy.run_path(str(ROOT / "data" / "examples" / "radii.py"))
     ratios = np.concatenate([script["error_over_radius"](seed) for seed in script["SEEDS"]])
     assert 72 / 90 <= (ratios <= 1).mean() <= 88 / 90
