@@ -52,16 +52,8 @@ def test_a_parked_receiver_is_told_so_and_a_small_room_is_not():
     assert parked(rmsl.locate(rng.normal(5e5, 3, (200, 2)), rng.normal(-80, 2, 200), n_sources=1))
     for seed in range(10):
         scene = rmsl.simulate(rmsl.Setting(region=((0, 8), (0, 6)), n_sources=1, n_sensors=40), seed=seed)
-        assert not parked(rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=1))
-
-
-NEAR_TIE = pytest.mark.xfail(strict=True, reason="a place outside nearly ties, so the circle is widened")
-
-
-@pytest.mark.parametrize("seed", [0, 1, 2, pytest.param(3, marks=NEAR_TIE), 4, 5, 6, 7, 8, 9])
-def test_the_circle_in_a_small_room_is_smaller_than_the_room(seed):
-    scene = rmsl.simulate(rmsl.Setting(region=((0, 8), (0, 6)), n_sources=1, n_sensors=40), seed=seed)
-    assert rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=1).radius90 < 4
+        fix = rmsl.locate(scene.sensors, scene.rss_dbm, n_sources=1)
+        assert (fix.radius90 < 4, parked(fix)) == (True, False)
 
 
 def test_four_sensors_in_a_room_are_not_a_parked_receiver():

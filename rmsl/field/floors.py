@@ -13,8 +13,14 @@ from rmsl.model import Array
 FEWEST_FOR_FLOOR = 20
 """Readings, for `fit_floor`."""
 _NOISE_SPAN_DB = 4.0  # noise stays within a span this wide
+_LOUDEST_NOISE_DBM = -80.0  # thermal noise in 160 MHz, with a noise figure of 12 dB
 _MARGIN_RANGE_DB = (3.0, 8.0)
 _SAMPLE, _ENOUGH_NOISE = 600, 5  # readings
+
+
+def too_loud_for_noise(level_db: Array, unit: str) -> bool:
+    """Levels in dB are on an arbitrary scale, so they never are."""
+    return unit != "dB" and bool(np.median(level_db) > _LOUDEST_NOISE_DBM)
 
 
 def find_floor(level_db: Array) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
 from rmsl.field.constants import TUNED
-from rmsl.field.floors import find_floor, floor_margin_db, remove_floor
+from rmsl.field.floors import find_floor, floor_margin_db, remove_floor, too_loud_for_noise
 from rmsl.field.frame import Frame, remote_sensors
 from rmsl.field.inputs import Options, Snapshot
 from rmsl.field.model import (
@@ -50,9 +50,15 @@ class CalibratedSensors:
 
 
 def guess_floor(snapshot: Snapshot, options: Options) -> float:
-    """A floor that nobody gave, or NaN. Sensors that say when they did not hear report only signal."""
-    given = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
-    return math.nan if given else find_floor(snapshot.level_db)
+    """A floor that nobody gave, or NaN. Sensors that say when they did not hear report only signal.
+
+    A source amid a few sensors gives them like levels too, so a loud floor needs a signal above it.
+    """
+    if snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open:
+        return math.nan
+    floor_db = find_floor(level_db := snapshot.level_db)
+    all_noise = level_db.max() <= floor_db + floor_margin_db(level_db, floor_db)
+    return math.nan if all_noise and too_loud_for_noise(level_db, options.unit) else floor_db
 
 
 def usual_floor_db(snapshot: Snapshot, known: CalibratedSensors | None) -> float:

@@ -142,6 +142,15 @@ def test_loud_levels_are_unlikely_to_be_noise_unless_their_scale_is_arbitrary():
     assert (loud < faint / 10).all()
 
 
+@pytest.mark.parametrize("count", [5, 6, 8])
+def test_a_few_like_levels_are_a_source_if_loud_and_a_floor_if_faint(count):
+    rng = np.random.default_rng(count)
+    sensors, rss = rng.uniform(0, 10, (count, 2)), rng.permutation(np.linspace(-66, -64, count))
+    loud, faint = rmsl.locate(sensors, rss), rmsl.locate(sensors, rss - 30)
+    assert (loud.n_sources, np.isnan(loud.noise_floor)) == (1, True)
+    assert (faint.n_sources, faint.noise_floor) == (0, pytest.approx(-95))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("causal", [False, True])
 def test_the_quiet_start_of_a_log_is_the_background_of_a_source_that_comes_on(causal):

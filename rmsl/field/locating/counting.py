@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
 from scipy.special import expit
 
+from rmsl.field.floors import too_loud_for_noise
 from rmsl.field.inputs import MIN_SENSORS, Options, Snapshot
 from rmsl.field.locating.one_source import average_fits, sum_over_cells
 from rmsl.field.model import Signals
@@ -12,7 +12,6 @@ from rmsl.field.priors import Priors
 from rmsl.methods import MOST_COUNTED
 
 _NOISE_PENALTY = 4.0  # the ln prior odds of a source against none: in a small room, levels hardly differ
-_LOUDEST_NOISE_DBM = -80.0  # thermal noise in 160 MHz, with a noise figure of 12 dB
 
 
 def most_sources(n_sensors: int, options: Options) -> int:
@@ -37,8 +36,7 @@ def log_odds_of_noise(signals: Signals, priors: Priors, unit: str) -> float:
     log_bayes_factor = (
         log_evidence_of_one_level(signals, noise) - sum_over_cells(signals, source).log_evidence
     )
-    too_loud = unit != "dB" and np.median(signals.level_db) > _LOUDEST_NOISE_DBM
-    return log_bayes_factor - _NOISE_PENALTY * (2 if too_loud else 1)
+    return log_bayes_factor - _NOISE_PENALTY * (2 if too_loud_for_noise(signals.level_db, unit) else 1)
 
 
 def with_no_source(probabilities: dict[int, float], log_odds: float) -> dict[int, float]:

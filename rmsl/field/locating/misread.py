@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from rmsl.field.locating.outliers import are_many, outliers, reading_terms
 from rmsl.field.model import distance_loss
 from rmsl.field.places import merge_places
 from rmsl.fix import Fix
+from rmsl.model import Array
 
 _ABSURD_SIGMA_DB = 20.0  # shadowing is 4 to 12 dB
 _LONE_GAP_DB = 40.0  # a source would have to be tens of times nearer to that sensor than to any other
@@ -21,9 +23,9 @@ _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
 
 
 def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
-    signals, outlying = fit.signals, outliers(fit, reading_terms(fit))
-    models = range(len(fit.priors.shadowing_models))
-    if are_many(outlying) or all(_fits_poorly(fix, fit, model) for model in models):
+    signals, outlying = fit.signals, outliers(fit, terms := reading_terms(fit))
+    correlated = (reading_terms(fit, model) for model in range(1, len(fit.priors.shadowing_models)))
+    if are_many(outlying) or all(_fits_poorly(fix, fit, each) for each in chain([terms], correlated)):
         given = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
         if signals.maps is not None:
             yield "The readings do not fit the calibration, so do not trust the radii."
@@ -39,12 +41,12 @@ def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
         yield f"Discounted as an outlier that no source explains: the reading of {named}."
 
 
-def _fits_poorly(fix: Fix, fit: Fit, model: int) -> bool:
+def _fits_poorly(fix: Fix, fit: Fit, terms: Array) -> bool:
     """By four standard errors below the expected log density of one source, which scatters most."""
     if fit.signals.censored.any():
         return False
     expected = -np.log(max(fix.sigma_db, 0.1) * fit.signals.sigma_factor * np.sqrt(2 * np.pi * np.e))
-    shortfall = expected.mean() - reading_terms(fit, model).mean(axis=1).max()
+    shortfall = expected.mean() - terms.mean(axis=1).max()
     return bool(shortfall > 4 * np.sqrt(0.5 / len(expected)))
 
 

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from rmsl.field.floors import remove_floor
 from rmsl.field.locating.counting import log_evidence_of_one_level
 from rmsl.field.locating.one_source import evenly_spread, first_cells, fit_places, sum_over_cells
-from rmsl.field.model import Signals, total_level_db
+from rmsl.field.model import ShadowingModel, Signals, total_level_db
 from rmsl.field.posterior import summarise, with_samples
 from rmsl.field.priors import Priors
 from rmsl.fix import Fix
@@ -38,13 +38,20 @@ class _Evidence(NamedTuple):
     decay: float  # inside, against a level that is the same everywhere
     far: float  # the farthest places, against the near ones
 
-    def needs_diffuse_prior(self, truncated: bool) -> bool:
-        """A near tie is enough where the model fits well, unless the levels are flat, as in a room.
+    def models_for_outside(self, signals: Signals, priors: Priors) -> tuple[ShadowingModel, ...]:
+        """The shadowing models that speak for a place outside, if any.
 
-        Those of a `truncated` log are flat because it omits the weak ones.
+        A near tie is enough for the independent one, unless the levels are flat, as in a room. Those of a
+        truncated log are flat because it omits the weak ones. Correlated shadowing can mimic any slope,
+        and so would spread such a tie far beyond the places that tie.
         """
-        decays = truncated or self.decay > _CLEAR_DECAY
-        return self.outside > _FAVOURED or (decays and self.independent > _PLAUSIBLE)
+        models = priors.shadowing_models
+        if self.outside > _FAVOURED:
+            return models
+        decays = signals.truncation_db is not None or self.decay > _CLEAR_DECAY
+        if decays and self.independent > _PLAUSIBLE:
+            return (replace(models[0], approximate=models[-1].approximate),)  # tempered as they all were
+        return ()
 
 
 def reaching_outside(fix: Fix, sensors: Array, signals: Signals, priors: Priors, least_share: float) -> Fix:
@@ -57,9 +64,10 @@ def reaching_outside(fix: Fix, sensors: Array, signals: Signals, priors: Priors,
             continue
         own = _without_others(fix, k, signals, priors)
         evidence = _evidence(fix, k, sensors, own, priors)
-        if evidence.needs_diffuse_prior(own.truncation_db is not None):
+        if models := evidence.models_for_outside(own, priors):
             unbounded = evidence.far > _ONLY_DIRECTION
-            diffuse = replace(priors, diffuse=True, reach=_FARTHEST if unbounded else priors.reach)
+            reach = _FARTHEST if unbounded else priors.reach
+            diffuse = replace(priors, shadowing_models=models, diffuse=True, reach=reach)
             fix = _widened(fix, k, summarise(sum_over_cells(own, diffuse)))
             only_direction |= unbounded
     if not only_direction:
