@@ -41,6 +41,12 @@ def find_floor(level_db: Array) -> float:
     return math.nan
 
 
+def all_alike(level_db: Array) -> bool:
+    """Whether the readings cluster as at a floor, with none clearly above it."""
+    floor_db = find_floor(level_db)
+    return bool(level_db.max() <= floor_db + floor_margin_db(level_db, floor_db))
+
+
 def fit_floor(level_db: Array, loss: Array, least_gain: float | None = None) -> tuple[float, float]:
     """The floor that some readings share, and the margin that noise seldom reaches; or NaN.
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rmsl.fenton_wilkinson import MIN_SIGMA_DB
 from rmsl.field.constants import TUNED
-from rmsl.field.floors import find_floor, floor_margin_db, remove_floor, too_loud_for_noise
+from rmsl.field.floors import all_alike, find_floor, floor_margin_db, remove_floor, too_loud_for_noise
 from rmsl.field.frame import Frame, remote_sensors
 from rmsl.field.inputs import Options, Snapshot
 from rmsl.field.model import (
@@ -54,11 +54,10 @@ def guess_floor(snapshot: Snapshot, options: Options) -> float:
 
     A source amid a few sensors gives them like levels too, so a loud floor needs a signal above it.
     """
-    if snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open:
+    given = snapshot.floor_db is not None or snapshot.unheard is not None or not options.leaves_model_open
+    if given or (all_alike(snapshot.level_db) and too_loud_for_noise(snapshot.level_db, options.unit)):
         return math.nan
-    floor_db = find_floor(level_db := snapshot.level_db)
-    all_noise = level_db.max() <= floor_db + floor_margin_db(level_db, floor_db)
-    return math.nan if all_noise and too_loud_for_noise(level_db, options.unit) else floor_db
+    return find_floor(snapshot.level_db)
 
 
 def usual_floor_db(snapshot: Snapshot, known: CalibratedSensors | None) -> float:
@@ -178,17 +177,20 @@ def _unsurveyed(snapshot: Snapshot, signals: Signals, length_m: float) -> tuple[
     for scale in scales:
         model = _independent(rise_m, (1 - probability) / len(scales), approximate=True)
         if len(heard := np.flatnonzero(~signals.censored)):
-            near, weights, model.inverse_sd[heard] = vecchia_factors(signals.sensors[heard], scale * length_m)
+            near, weights, model.inverse_sd[heard] = vecchia_factors(signals.sensors[heard], length_m, scale)
             model.neighbours[heard, : near.shape[1]] = heard[near]
             model.weights[heard, : near.shape[1]] = weights
         models.append(replace(model, sigma_prior_dof=TUNED.sigma_prior_dof))
     return tuple(each for each in models if each.probability > 0)
 
 
-def vecchia_factors(places: Array, length_m: float) -> tuple[NDArray[np.intp], Array, Array]:
+def vecchia_factors(
+    places: Array, length_m: float, scale: float = 1
+) -> tuple[NDArray[np.intp], Array, Array]:
     """The neighbours, weights and inverse_sd of a `ShadowingModel`, in a layout of this length.
 
     In an order from coarse to fine, each place is conditioned on the nearest few before it (Vecchia 1988).
+    `scale` lengthens the correlation and leaves the neighbours, which the sampler's models share.
     """
     apart = np.round(distances(places, places) / length_m, 9)  # so that turning a lattice breaks no tie
     order: list[int] = []
@@ -203,7 +205,7 @@ def vecchia_factors(places: Array, length_m: float) -> tuple[NDArray[np.intp], A
     to_near = np.take_along_axis(earlier, near, axis=1)
     used = np.isfinite(to_near)
     among = np.where(used[:, :, None] & used[:, None], apart[near[:, :, None], near[:, None]], np.inf)
-    joint = np.where(np.eye(near.shape[1], dtype=bool), 1, shadowing_correlation(among))
-    cross = shadowing_correlation(to_near)
+    joint = np.where(np.eye(near.shape[1], dtype=bool), 1, shadowing_correlation(among / scale))
+    cross = shadowing_correlation(to_near / scale)
     weights: Any = np.linalg.solve(joint, cross[..., None])[..., 0]
     return near, weights, (1 - (weights * cross).sum(axis=1)) ** -0.5

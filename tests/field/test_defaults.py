@@ -142,7 +142,7 @@ def test_loud_levels_are_unlikely_to_be_noise_unless_their_scale_is_arbitrary():
     assert (loud < faint / 10).all()
 
 
-@pytest.mark.parametrize("count", [5, 6, 8])
+@pytest.mark.parametrize("count", [5, 6, 8, 10])
 def test_a_few_like_levels_are_a_source_if_loud_and_a_floor_if_faint(count):
     rng = np.random.default_rng(count)
     sensors, rss = rng.uniform(0, 10, (count, 2)), rng.permutation(np.linspace(-66, -64, count))

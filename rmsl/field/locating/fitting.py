@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
+from rmsl.field.floors import all_alike
 from rmsl.field.inputs import Options, Snapshot
 from rmsl.field.locating.counting import (
     log_odds_of_noise,
@@ -42,7 +43,8 @@ def fit_sources(
 
     # With a floor, the model itself can explain readings by no source.
     at_floor = signals.censored[: len(places.sensors)].any()
-    most = most_sources(len(places.sensors), options)
+    flat = known is None and all_alike(places.level_db)  # several sources mimic that, but it shows none
+    most = 1 if flat else most_sources(len(places.sensors), options)
     draws = posterior(signals, priors, (0 if at_floor else 1, most), rng)
     probabilities = draws.count_probabilities
     if pooled and not draws.follows_model and (network := ask_network(places, options, None)):
