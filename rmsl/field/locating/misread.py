@@ -23,11 +23,12 @@ _INVERTED_IF_POSITIVE, _INVERTED = 3.0, 8.0
 
 
 def misfit_warnings(fix: Fix, fit: Fit, options: Options) -> Iterator[str]:
-    signals, outlying = fit.signals, outliers(fit, terms := reading_terms(fit))
+    terms = reading_terms(fit)
+    outlying = outliers(fit, terms)
     correlated = (reading_terms(fit, model) for model in range(1, len(fit.priors.shadowing_models)))
     if are_many(outlying) or all(_fits_poorly(fix, fit, each) for each in chain([terms], correlated)):
         given = [name for name in ("sigma_db", "alpha", "power_range") if getattr(options, name) is not None]
-        if signals.maps is not None:
+        if fit.signals.maps is not None:
             yield "The readings do not fit the calibration, so do not trust the radii."
         elif given:
             yield (

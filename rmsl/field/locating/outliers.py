@@ -104,11 +104,12 @@ def hidden_floor(fit: Fit, options: Options) -> float:
     told = places.floor_db is not None or places.unheard is not None or options.n_sources
     if told or count == 1 or len(level_db) < FEWEST_FOR_FLOOR:
         return math.nan
-    if count and math.isfinite(floor_db := _floor_under(several := _loss(fit.draws, fit), level_db)):
+    if not count:
+        return _floor_under(_loss(sum_over_cells(fit.signals, fit.priors), fit), level_db)
+    several = _loss(fit.draws, fit)
+    if math.isfinite(floor_db := _floor_under(several, level_db)):
         return floor_db
     single = _loss(sum_over_cells(fit.signals, fit.priors), fit)
-    if not count:
-        return _floor_under(single, level_db)
     before, after = (np.polyfit(loss, level_db, 1, full=True)[1].sum() for loss in (single, several))
     of_sources = (len(level_db) * np.log(before / after) - 3 * (count - 1) * np.log(len(level_db))) / 2
     return _floor_under(single, level_db, max(0.0, of_sources))
