@@ -14,6 +14,8 @@ from rmsl.model import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+HEARD_ONLY = "Too few readings to locate: this is where it was heard, and has no radius."
+
 _METRES_PER_DEGREE = 111_195.0  # on a sphere of the Earth's mean radius
 _MOST_ERRORS = 5  # under a table in a notebook; a wardrive can have thousands
 
@@ -39,6 +41,8 @@ class Fix:
         time: The snapshot's label, if the readings had one.
         emitter: The name that the log gives this transmitter, or its channel; None if it gives none.
         error: Why this snapshot of a `Track` has no answer; otherwise None.
+        heard_only: Whether the emitter has too few readings to be located. Its position is then that of its
+            strongest reading, and it has no radius or power.
         ids: From `rmsl.track`, a number for each source that stays with it from one fix to the next.
         noise_floor: In `unit`, the level below which a typical sensor hears nothing; NaN if none is known.
         suggested: (n, 2) places to measure next, which its map shows. Set it from `rmsl.suggest`.
@@ -62,6 +66,7 @@ class Fix:
     time: str | None = None
     error: str | None = None
     emitter: str | None = None
+    heard_only: bool = False
     ids: tuple[int, ...] = ()
     noise_floor: float = field(default=np.nan, repr=False)
     suggested: Array = field(default_factory=lambda: np.empty((0, 2)), repr=False)
@@ -88,6 +93,7 @@ class Fix:
             "radius90": self.radius90,
             "power_low": self.power90[:, 0],
             "power_high": self.power90[:, 1],
+            **({"heard_only": True} if self.heard_only else {}),
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(1, self.n_sources + 1, name="source"))
 
@@ -111,6 +117,8 @@ class Fix:
             count += f" (probability {probability:.2f})"
         known = {f"σ = {self.sigma_db:.1f} dB": self.sigma_db, f"α = {self.alpha:.2f}": self.alpha}
         model = ", ".join(text for text, value in known.items() if np.isfinite(value))
+        if self.heard_only:
+            return f"<p>{HEARD_ONLY}</p>{_html_table(self.to_dataframe())}{_html_list(self.warnings)}"
         units = f"power in {self.unit} at 1 m, with its 90% interval; radius90 in metres"
         summary = "; ".join(filter(None, [f"{count} by {self.method}", model, units]))
         return f"<p>{html.escape(summary)}</p>{_html_table(self.to_dataframe())}{_html_list(self.warnings)}"
@@ -123,19 +131,19 @@ class Track(tuple[Fix, ...]):
         """A row for each source of each fix, by time and source. Named emitters add a column, `emitter`."""
         import pandas as pd
 
-        frames, times = [fix.to_dataframe() for fix in self], [fix.time for fix in self]
-        if any(fix.ids for fix in self):  # a fix with no source has no ids, and would make the others floats
-            frames, times = zip(
-                *(pair for pair in zip(frames, times, strict=True) if len(pair[0])), strict=True
-            )
-        return pd.concat(frames, keys=times, names=["time"])
+        # A fix with no source has no ids, and would make the others floats.
+        found = [fix for fix in self if fix.n_sources] or self or [Fix()]
+        frame = pd.concat(
+            [fix.to_dataframe() for fix in found], keys=[fix.time for fix in found], names=["time"]
+        )
+        return frame.assign(heard_only=frame.heard_only.notna()) if "heard_only" in frame else frame
 
     def events(self) -> pd.DataFrame:
         """A row for each source of `rmsl.track`, in the order in which they came on.
 
         It has the times at which the source was first and last seen, the number of fixes with it, and its
         median place and power. `radius90` is around that place, and covers 90% of its samples from all those
-        fixes, so it is large for a source that moves.
+        fixes, so it is large for a source that moves. A source that was only heard has none.
         """
         import pandas as pd
 
@@ -150,6 +158,8 @@ class Track(tuple[Fix, ...]):
         axes = ["lat", "lon"] if any(fix.geographic for fix in self) else ["x", "y"]
         columns = ["emitter", "id", "first_seen", "last_seen", "fixes", *axes, "power", "radius90"]
         events = pd.DataFrame([(*key, *_event(own)) for key, own in seen.items()], columns=columns)
+        if any(heard_only := [all(fix.heard_only for fix, _ in own) for own in seen.values()]):
+            events["heard_only"] = heard_only
         return events if any(fix.emitter for fix in self) else events.drop(columns="emitter")
 
     def plot(self, *, tiles: bool | str = False) -> Any:
@@ -163,6 +173,8 @@ class Track(tuple[Fix, ...]):
         notes = [_failure(fix) for fix in failed[:_MOST_ERRORS]]
         if len(failed) > _MOST_ERRORS:
             notes.append(f"{len(failed) - _MOST_ERRORS} more could not be located: see each fix's `error`.")
+        if heard := sum(fix.heard_only for fix in self):
+            notes.append(f"{heard} of {len(self)} fixes are `heard_only`. {HEARD_ONLY}")
         if warned := sum(bool(fix.warnings) for fix in self):
             notes.append(f"{warned} of {len(self)} fixes have warnings: see each fix's `warnings`.")
         frame = self.to_dataframe()
@@ -173,7 +185,12 @@ class Track(tuple[Fix, ...]):
 
 def _event(seen: list[tuple[Fix, int]]) -> tuple[Any, ...]:
     """The columns of `Track.events` from `first_seen` on, from each fix of one source and its index there."""
-    (first, start), (last, _) = seen[0], seen[-1]
+    times = seen[0][0].time, seen[-1][0].time, len(seen)
+    if all(fix.heard_only for fix, _ in seen):
+        strongest = max((fix for fix, _ in seen), key=lambda fix: fix.rss.max())
+        return *times, *strongest.positions[0], np.nan, np.nan
+    seen = [(fix, k) for fix, k in seen if not fix.heard_only]
+    first, start = seen[0]
 
     def offsets(points: Array, origin: Array) -> Array:
         """In degrees, the short way round."""
@@ -186,7 +203,7 @@ def _event(seen: list[tuple[Fix, int]]) -> tuple[Any, ...]:
         apart *= _METRES_PER_DEGREE * np.array([1, np.cos(np.radians(place[0]))])
         place = offsets(place, np.zeros(2))
     power, radius = np.median([fix.powers[k] for fix, k in seen]), np.quantile(np.hypot(*apart.T), 0.9)
-    return first.time, last.time, len(seen), *place, power, radius
+    return *times, *place, power, radius
 
 
 def _failure(fix: Fix) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from dataclasses import replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from rmsl.field.inputs import Options, check_snapshot
@@ -12,7 +13,6 @@ from rmsl.fix import Fix, Track
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from os import PathLike
 
     import numpy as np
     import pandas as pd
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def locate(
-    sensors: ArrayLike | xr.Dataset | pd.DataFrame,
+    sensors: ArrayLike | xr.Dataset | pd.DataFrame | str | PathLike[str],
     rss: ArrayLike | None = None,
     *,
     unit: str | None = None,
@@ -46,7 +46,7 @@ def locate(
     """Find the transmitters that share a channel, from the signal strength at sensors.
 
     Args:
-        sensors: (M, 2) positions in metres, a dataset from `read_readings`, or a DataFrame that it can read.
+        sensors: (M, 2) positions in metres, a dataset from `read_readings`, or a file or table that it reads.
         rss: (M,) readings; NaN and −inf are missing. Left out with a dataset.
         unit: "dBm", "mW", or "dB" for uncalibrated levels. By default "dBm", or the dataset's own.
         n_sources: K. If left out, 1 for a named emitter or a packet network's message, and otherwise counted.
@@ -81,7 +81,7 @@ def locate(
     """
     given = locals().copy()  # every keyword is a field of `Options`
     readings, _ = given.pop("sensors"), given.pop("rss")
-    if rss is None and _is_a(readings, "pandas", "DataFrame"):
+    if rss is None and (isinstance(readings, str | PathLike) or _is_a(readings, "pandas", "DataFrame")):
         from rmsl.field.reading.read import read_readings
 
         readings = read_readings(readings, unit=unit)
@@ -90,7 +90,7 @@ def locate(
             raise ValueError("give either a dataset of readings, or sensors and rss, but not both")
         return _locate_dataset(readings, Options.of(readings, **given))
     if rss is None:
-        raise ValueError("rss is missing: give sensors and rss, or a dataset from rmsl.read_readings(path)")
+        raise ValueError("rss is missing: give sensors and rss, or the path of a file of readings")
     for name in ("calibration", "background"):
         if given[name] is not None:
             raise ValueError(f"a {name} knows sensors by name, so it needs a dataset from rmsl.read_readings")

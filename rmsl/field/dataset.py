@@ -79,6 +79,13 @@ def snapshot_rows(readings: xr.Dataset) -> list[np.ndarray]:
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
+def fewest_in_a_snapshot(readings: xr.Dataset) -> int:
+    """The smallest number of readings of any snapshot, in a checked dataset."""
+    heard = readings.rss.notnull().values
+    rows = snapshot_rows(readings) if has_several_emitters(readings) else range(len(heard))
+    return min(int(heard[each].sum()) for each in rows)
+
+
 def each_snapshot(readings: xr.Dataset) -> Iterator[xr.Dataset]:
     """The parts of a checked dataset that are located alone: along `sensor`, with one time and emitter."""
     if not has_several_emitters(readings):

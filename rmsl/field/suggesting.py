@@ -136,6 +136,8 @@ def _check(fix: Fix) -> None:
         raise ValueError("places are suggested for one fix: of a track, take the last, track[-1]")
     if fix.error:
         raise ValueError(f"this snapshot was not located ({fix.error}). Mend that, or take readings anywhere")
+    if fix.heard_only:
+        raise ValueError("the emitter has too few readings: take more around the place where it was heard")
     if not fix.n_sources:
         raise ValueError("the fix has no source: take readings over a wider area, and locate again")
     if not len(fix.samples):

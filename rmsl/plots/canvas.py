@@ -82,6 +82,7 @@ class Canvas:
         """
         counts = [fix.n_sources for fix in fixes]
         radii = np.concatenate([fix.radius90 for fix in fixes])
+        powers = np.concatenate([fix.powers for fix in fixes])
         tracked = any(fix.ids for fix in fixes)
         values: dict[str, tuple[str, str, Any]] = {
             "emitter": ("emitter", "%s", np.repeat([fix.emitter or "" for fix in fixes], counts)),
@@ -92,7 +93,7 @@ class Canvas:
                 "%d",
                 [n for fix in fixes for n in source_numbers(fix)],
             ),
-            "power": (f"power ({self._unit})", "%.4g", np.concatenate([fix.powers for fix in fixes])),
+            "power": (f"power ({self._unit})", "%.4g" if np.isfinite(powers).any() else "", powers),
             "radius90": ("radius90 (m)", "%.1f" if np.isfinite(radii).any() else "", radii),
         }
         if any(names := [self.name(fix) for fix in fixes]):

@@ -43,6 +43,8 @@ def plot_fix(
     """
     if fix.error:
         raise ValueError(f"this snapshot has no answer to draw: {fix.error}")
+    if fix.heard_only:
+        return plot_track([fix], tiles=tiles, truth=truth, names=names)
     canvas = Canvas([fix], tiles, names)
     layers = [canvas.sensors([fix], "level")]
     if regions := credible_regions(canvas.metres(fix.samples)):
@@ -73,7 +75,7 @@ def plot_track(
     """
     if all(fix.error for fix in track):
         raise ValueError("no snapshot has an answer to draw")
-    if len(track) == 1:
+    if len(track) == 1 and not track[0].heard_only:
         return plot_fix(track[0], tiles=tiles, truth=truth, names=names)
     canvas = Canvas(track, tiles, names)
     n_emitters = len({fix.emitter for fix in track})
@@ -81,7 +83,14 @@ def plot_track(
         draw = _draw_paths
     else:
         draw = _draw_emitters if n_emitters > 1 else _draw_snapshots
-    layers, title, tags = draw(canvas, track)
+    others = [fix for fix in track if not fix.heard_only]
+    nothing: _Drawing = [], "Nothing located", []
+    layers, title, tags = nothing if all(fix.error for fix in others) else draw(canvas, others)
+    if heard := [fix for fix in track if fix.heard_only]:
+        layers.insert(0, _rings(canvas.sources(heard, "heard only", warnings=False), len(heard)))
+        title += f"; {len(heard):,} heard only"
+        if len(heard) <= _FEW_EMITTERS:
+            tags += [tag for fix in heard for tag in _tags(fix, canvas)]
     if truth is not None:
         layers.append(canvas.truth(truth, many=draw is not _draw_emitters))
     return _finished(canvas, track, (layers, title, tags))
@@ -130,7 +139,9 @@ def _draw_emitters(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
 
     by_radius = sorted((fixes[-1] for fixes in histories.values()), key=lambda fix: fix.radius90[0])
     total = len({fix.emitter for fix in track})
-    title = f"{total:,} emitters" if len(histories) == total else f"{len(histories):,} of {total:,} emitters"
+    title = f"{total:,} emitter{'s' * (total != 1)}"
+    if len(histories) < total:
+        title = f"{len(histories):,} of {title}"
     tags = [tag for fix in by_radius for tag in _tags(fix, canvas)]
     return [canvas.route(track), *outlines, *dots, *stars], title + _without_source(track), tags
 
@@ -202,6 +213,13 @@ def _uncertainty(canvas: Canvas, fix: Fix) -> list[Array]:
 def _stars(marks: Any, colour: str, size_px: float) -> Any:
     marks.opts(backend="bokeh", marker="star", size=size_px, color=colour)
     return marks.opts(backend="matplotlib", marker="*", s=size_px**2 / 2.2, color=colour)
+
+
+def _rings(marks: Any, count: int) -> Any:
+    """Hollow, so that a place where an emitter was heard is not taken for an estimate."""
+    size_px = float(np.interp(count, [_FEW_EMITTERS, _MANY_EMITTERS], [11, 6]))
+    marks.opts(backend="bokeh", marker="circle", size=size_px, color="white")
+    return marks.opts(backend="matplotlib", marker="o", s=size_px**2 / 2.2, color="white")
 
 
 def _tags(fix: Fix, canvas: Canvas) -> list[tuple[str, Array]]:

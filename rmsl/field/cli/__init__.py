@@ -6,8 +6,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rmsl.field.cli.messages import say
+from rmsl.field.cli.messages import printable, say
 from rmsl.field.cli.parser import build_parser
+from rmsl.field.reading.refusal import Refusal
 from rmsl.runtime.interrupts import interruptible
 
 __all__ = ["main"]
@@ -15,6 +16,7 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
     args = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -30,6 +32,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 1
+    except Refusal as refusal:
+        cause, *rest = refusal.lines(refusal.command(argv))
+        say(f"error: {cause}")
+        sys.stderr.writelines(printable(line) + "\n" for line in rest)
         return 1
     except ValueError as error:
         say(f"error: {error}")

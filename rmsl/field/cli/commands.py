@@ -13,6 +13,7 @@ import rmsl
 from rmsl.field.cli.formats import FORMATS
 from rmsl.field.cli.messages import Digest, printable, say, warn
 from rmsl.field.reading.options import ReadOptions, listed
+from rmsl.field.reading.refusal import Refusal
 from rmsl.runtime.files import check_writable
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ def run_inspect(args: Namespace) -> None:
     except (ValueError, OSError) as error:
         failure = error
     if args.format == "json":
-        print(json.dumps(asdict(account) | {"error": failure and str(failure)}), flush=True)
+        error_line = failure.cause if isinstance(failure, Refusal) else failure and str(failure)
+        print(json.dumps(asdict(account) | {"error": error_line}), flush=True)
     else:
         print(account.text(), flush=True)
         warn(account.warnings)
@@ -69,8 +71,10 @@ def _with_suggestions(args: Namespace, readings: xr.Dataset, fixes: Iterable[Fix
     check_request(args.suggest, candidates)
 
     def suggested(fix: Fix) -> Fix:
+        if fix.error or fix.heard_only:
+            return fix
         try:
-            return fix if fix.error else replace(fix, suggested=rmsl.suggest(fix, args.suggest, candidates))
+            return replace(fix, suggested=rmsl.suggest(fix, args.suggest, candidates))
         except ValueError as error:
             return replace(fix, warnings=[*fix.warnings, f"No place is suggested: {error}."])
 
@@ -101,7 +105,7 @@ def _options(args: Namespace, readings: xr.Dataset, **tracking: Any) -> Options:
         power_range=args.power_range and tuple(args.power_range),
         noise_floor=args.noise_floor,
         calibration=args.calibration,
-        background=args.background and _read(args, args.background),
+        background=args.background and _read_background(args),
         method=args.method,
         seed=args.seed,
         jobs=1 if args.jobs is None else args.jobs,
@@ -134,8 +138,16 @@ def run_calibrate(args: Namespace) -> None:
     say(f"wrote {args.output}: {len(table)} sensors from {count} snapshots")
 
 
-def _read(args: Namespace, files: list[str] | None = None) -> xr.Dataset:
-    return rmsl.read_readings(files or args.files, sensors=args.sensors, **_reader_options(args))
+def _read(args: Namespace) -> xr.Dataset:
+    return rmsl.read_readings(args.files, sensors=args.sensors, **_reader_options(args))
+
+
+def _read_background(args: Namespace) -> xr.Dataset:
+    try:
+        return rmsl.read_readings(args.background, sensors=args.sensors, **_reader_options(args))
+    except Refusal as refusal:
+        refusal.remedy = {}  # the options would apply to the log too, on which they have not been tried
+        raise
 
 
 def _reader_options(args: Namespace) -> dict[str, Any]:
@@ -168,7 +180,8 @@ def _check_output_options(args: Namespace) -> None:
 def _prepare(args: Namespace, *, tracked: bool) -> tuple[xr.Dataset, Output]:
     """The readings, and the format that was asked for, unless they do not suit it or the map."""
     _check_output_options(args)
-    from rmsl.field.dataset import choose_emitters, emitter_list
+    from rmsl.field.dataset import choose_emitters, emitter_list, fewest_in_a_snapshot
+    from rmsl.field.inputs import MIN_SENSORS
     from rmsl.field.locating.each import count_fixes
 
     readings = choose_emitters(_read(args), args.emitter)
@@ -185,6 +198,7 @@ def _prepare(args: Namespace, *, tracked: bool) -> tuple[xr.Dataset, Output]:
         unit=readings.attrs["unit"],
         many=count_fixes(readings) > 1,
         emitters=emitter_list(readings),
+        sparse=fewest_in_a_snapshot(readings) < MIN_SENSORS,
         regions=args.regions,
         tracked=tracked,
         in_utc=readings.attrs.get("time_zone") == "UTC",

@@ -132,7 +132,7 @@ def _add_output_options(parser: argparse.ArgumentParser, formats: list[str]) -> 
 
 def _add_reader_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "reading the file (an error names the option that is needed)"
+        "reading the file (an error ends with the command that is needed)"
     ).add_argument
     add("--sensors", metavar="TABLE", help="sensor names and positions, if FILE has no positions")
     add("--unit", help="dBm, mW, or dB for relative levels (default: as in the file, or dBm)")
@@ -154,7 +154,11 @@ def _add_reader_options(parser: argparse.ArgumentParser) -> None:
         metavar=("LOW", "HIGH"),
         help="the frequencies of an rtl_power sweep to sum, in Hz or such as 433.8M",
     )
-    add("--negate", action="store_true", help="change the sign of each level, as for path losses")
+    add(
+        "--negate",
+        action=argparse.BooleanOptionalAction,
+        help="change the sign of each level, as for path losses; or keep it, whatever the levels suggest",
+    )
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="the code page, such as cp1251")
     add("--decimal", choices=DECIMALS, metavar="MARK", help="the decimal mark: . or ,")

@@ -42,7 +42,7 @@ def report(
     style: dict[str, Any] = {"leave": False} if live else logged
     if isinstance(fixes, Sequence):
         style["delay"] = _BAR_DELAY_S
-    errors, warnings, kept, failed = Digest(), Digest(), [], 0
+    errors, warnings, kept, failed, heard = Digest(), Digest(), [], 0, 0
     try:
         with closing(output), tqdm(total=total, unit=noun, **style) as bar:
             for fix in fixes:
@@ -54,6 +54,7 @@ def report(
                     failed += 1
                 elif not output.shows_warnings:
                     warnings.add(_subject(fix), own)
+                heard += fix.heard_only
                 if keep:
                     kept.append(fix)
                 bar.update()
@@ -63,6 +64,10 @@ def report(
             say(line)
     if failed == total:
         raise ValueError(f"{file}: none of the {total:,} {plural} could be located")
+    if heard:
+        say(
+            f"{heard:,} of {total:,} {plural} are heard only: one or two readings give no radius"
+        )
     if failed:
         say(f"warning: {failed:,} of {total:,} {plural} could not be located")
     return kept

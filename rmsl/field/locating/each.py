@@ -81,9 +81,9 @@ def reconciled(readings: xr.Dataset, options: Options) -> tuple[xr.Dataset, Opti
             example = f"it has {theirs!r}, and they have {ours!r}"
             raise ValueError(f"the calibration and the readings share no sensor: {example}")
         if (theirs := calibration.attrs["unit"]) != ("dB" if options.unit == "dB" else "dBm"):
-            readings.attrs["warnings"].append(
-                f"the calibration is in {theirs} and the readings are in {options.unit}. Unless both are on "
-                f"one scale, sources will be lost or misplaced; if they are, give {option('unit', theirs)}"
+            raise ValueError(
+                f"the calibration is in {theirs} and the readings are in {options.unit}. If both are in fact "
+                f"on one scale, give {option('unit', theirs)}"
             )
         if "lat" in readings:
             frame = LocalFrame(calibration.attrs["origin_lat"], calibration.attrs["origin_lon"])
@@ -146,8 +146,28 @@ def locate_one(readings: xr.Dataset, options: Options, frame: LocalFrame | None)
         snapshot, known, options, frame = in_metres(readings, options, frame, fewest)
         fix = solve_snapshot(snapshot, replace(options, seed=copy.deepcopy(options.seed)), known)
     except ValueError as error:
-        return replace(blank, error=str(error))
+        return or_where_heard(replace(blank, error=str(error)), readings, options)
     return labelled(fix, blank, frame)
+
+
+def or_where_heard(fix: Fix, readings: xr.Dataset, options: Options) -> Fix:
+    """In place of the error of a named emitter with one or two readings, the place of the stronger."""
+    is_named = fix.emitter is not None and readings.attrs.get("emitters_are") != "channels"
+    if not (fix.error and is_named and options.n_sources == 1 and 0 < readings.rss.count() < MIN_SENSORS):
+        return fix
+    heard = readings.isel(sensor=_canonical_order(readings)[: int(readings.rss.count())])
+    places = np.column_stack([heard[axis] for axis in (("lat", "lon") if fix.geographic else ("x", "y"))])
+    return replace(
+        fix,
+        error=None,
+        heard_only=True,
+        positions=places[:1],
+        powers=np.full(1, np.nan),
+        radius90=np.full(1, np.nan),
+        sensors=places,
+        rss=heard.rss.values,
+        sensor_names=tuple(map(str, heard.sensor.values)),
+    )
 
 
 def blank_fix(readings: xr.Dataset, options: Options) -> Fix:

@@ -8,12 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from rmsl.field.reading.headers import LEVEL_UNITS
-from rmsl.field.reading.ignored import ignored_positions
 from rmsl.field.reading.options import ROLES, listed, named_rows, option
 from rmsl.field.reading.records import Records
 from rmsl.field.reading.screening import IS_DEFAULT, NAMED_MISSING, WEAK_PLACEHOLDER
-from rmsl.field.reading.sensors import SENSOR_ROLES
-from rmsl.field.reading.tables import TextTable, clean
+from rmsl.field.reading.tables import Table, clean
 
 _MAX_REASONS = 10
 _MAX_SHOWN = 20  # of names, and of the rows that share a reason
@@ -49,22 +47,22 @@ class Account:
     snapshots: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def add_sensor_table(self, name: str, table: TextTable) -> None:
-        table.ignore(*({each.role for each in table.found} - set(SENSOR_ROLES)))
-        self.sensor_table = _describe(name, table)
+    def describe(
+        self, sensors: Table | None, tables: list[Table], records: Records | None, notes: list[str]
+    ) -> None:
+        """Take in what one attempt at reading reached, in place of any earlier one."""
+        self.sensor_table = _describe(sensors) if sensors else None
+        self.files, self.left_out = [_describe(table) for table in tables], []
+        self.rows, self.rows_used = sum(each["rows"] for each in self.files), None
+        of_logs = records.warnings if records else [line for table in tables for line in table.warnings]
+        self.warnings = list(dict.fromkeys([*notes, *of_logs, *(sensors.warnings if sensors else [])]))
+        for table in tables:
+            for reason, rows in table.left_out.items():
+                self._leave_out(table.path, reason, rows, len(rows))
+        if records:
+            self._count_rows(records)
 
-    def add_log(self, name: str, table: TextTable) -> None:
-        table.warnings += ignored_positions(table)
-        self.files.append(_describe(name, table))
-        self.warnings += table.warnings
-        self.rows += self.files[-1]["rows"]
-        for reason, rows in table.left_out.items():
-            self._leave_out(name, reason, rows, len(rows))
-
-    def add_records(self, records: Records) -> None:
-        """Count the rows used and left out, after validation has finished or failed."""
-        of_sensors = self.sensor_table["warnings"] if self.sensor_table else []
-        self.warnings = list(dict.fromkeys([*records.warnings, *of_sensors]))
+    def _count_rows(self, records: Records) -> None:
         frame = records.frame
         # A wide row has several readings. It counts as used if any is, and otherwise takes the first issue.
         state = np.select([frame.issue != "", frame.rss.isna()], [1, 2], 0)
@@ -166,17 +164,17 @@ def issue_lines(bad: pd.DataFrame, word: str) -> list[str]:
     return lines
 
 
-def _describe(name: str, table: TextTable) -> dict[str, Any]:
+def _describe(table: Table) -> dict[str, Any]:
     columns = []
     for header, (role, unit, *_) in zip(table.header, table.found, strict=False):
-        if role:
+        if role and not role.startswith("maybe_"):
             flag = _OVERRIDDEN_BY.get(role, role.replace("tx1_", "tx_").removeprefix("spare "))
             read_as = LEVEL_UNITS.get(unit, unit) or _UNITS.get(role.rpartition("_")[2])
             override = f"--column {flag}=NAME" if flag in ROLES else None
             columns.append({"name": header, "role": role, "unit": read_as, "option": override})
     taken = {each["name"] for each in columns}
     return {
-        "name": name,
+        "name": table.path,
         "format": table.format,
         "guessed_encoding": table.guessed_encoding,
         "layout": "wide" if table.columns("wide", "wide emitter") else "long",

@@ -1,15 +1,17 @@
 """Read the columns of a table by their roles: levels, positions and times."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from rmsl.field.reading.headers import AXES, DEGREES, LEVEL_UNITS, METRES, Roles, meaning, unit_named
-from rmsl.field.reading.numbers import BLANKS, NO_VALUE, NumberReader
+from rmsl.field.reading.numbers import read_numbers
 from rmsl.field.reading.options import ReadOptions, listed, option
-from rmsl.field.reading.tables import TextTable, check_bytes, check_size
-from rmsl.field.reading.times import are_in_utc, read_times
+from rmsl.field.reading.refusal import Refusal
+from rmsl.field.reading.tables import NO_VALUE, Table, check_bytes, check_size
+from rmsl.field.reading.times import Times, read_times
 from rmsl.model import Array
 
 _HEIGHTS_M = (-500, 50_000)  # from the Dead Sea to a balloon; values outside are placeholders such as -9999
@@ -18,9 +20,9 @@ _HEIGHTS_M = (-500, 50_000)  # from the Dead Sea to a balloon; values outside ar
 class ColumnReader:
     """Reads the columns of one table. Each frame that it returns is indexed by the table's rows, from 0."""
 
-    def __init__(self, table: TextTable, options: ReadOptions) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options, self.found = table, options, table.found
-        self.numbers = NumberReader(table, options)
+        self.numbers = partial(read_numbers, table, options=options)
         self.systems: set[bool] = set()
 
     def long(self, emitters: dict[str, Roles]) -> pd.DataFrame:
@@ -34,8 +36,7 @@ class ColumnReader:
         if emitters:
             return pd.concat(self._levels(frame, roles).assign(emitter=n) for n, roles in emitters.items())
         origin = self._fill_levels()
-        frame = self._levels(frame, table.roles)
-        frame["is_signal"] = np.array([meaning(name).rank < -1 for name in table.header])[origin]
+        frame = self._levels(frame, table.roles).assign(level_column=origin)
         if "unit" in table.roles:
             stated = pd.Series(table["unit"]).map(unit_named)
             frame["unit"] = frame.unit.mask(stated.isin(LEVEL_UNITS) & (frame.unit == ""), stated)
@@ -45,11 +46,16 @@ class ColumnReader:
         """Fill links that lack the main level (GSM has no RSRP) from a spare. Returns each row's column."""
         table = self.table
         origin, spares = np.full(len(table.rows), table.roles["rss"]), table.columns("maybe_rss")
-        links = [table["emitter"], table["sensor"]]
-        for spare in sorted(spares, key=lambda column: (table.cells[:, column] == "").sum()):
-            never = pd.Series(table["rss"]).str.lower().isin(NO_VALUE).groupby(links).transform("all")
-            taken = never & pd.Series(table.cells[:, spare]).str.match(r"[-−]\d")
-            table["rss"][taken], origin[taken] = table.cells[taken, spare], spare
+        for spare in sorted(spares, key=lambda column: (table.text(column) == "").sum()):
+            levels, others = pd.Series(table["rss"]), pd.Series(table.text(spare))
+            never = (
+                levels.str.lower()
+                .isin(NO_VALUE)
+                .groupby([table["emitter"], table["sensor"]])
+                .transform("all")
+            )
+            taken = never & others.str.match(r"[-−]\d")
+            table.frame[table.roles["rss"]], origin[taken] = levels.mask(taken, others), spare
             table.assign("spare rss" if taken.any() else "", spare)
         return origin
 
@@ -59,7 +65,7 @@ class ColumnReader:
         if twice := [name for name, roles in sensors.items() if "twice" in roles]:
             raise ValueError(f"there are two columns for the sensor {twice[0]!r}")
         table, level = self.table, re.compile(r"[-−]?\d[\d.,]*(e-?\d+)?( ?dBm?)?")
-        names = [table.header[c] for c in table.columns("") if any(map(level.fullmatch, table.cells[:, c]))]
+        names = [table.header[c] for c in table.columns("") if any(map(level.fullmatch, table.distinct(c)))]
         unknown = [repr(name) for name in names if not meaning(name).role]
         if unknown:
             table.warnings.append(f"left out the columns {listed(unknown)}: no sensor there has a position")
@@ -73,7 +79,7 @@ class ColumnReader:
         return frame.assign(height=self.heights(roles))
 
     def _levels(self, frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
-        rss, units, issues = self.numbers.read(column := roles["rss"])
+        rss, units, issues = self.numbers(column := roles["rss"])
         name, stated = self.table.header[column], self.found[column].unit
         for unit in set(units) - {"", *LEVEL_UNITS}:
             issues[units == unit] = f"{unit!r} under {name!r} is not a unit of level"
@@ -85,11 +91,11 @@ class ColumnReader:
     def values(self, role: str) -> Array:
         """NaN where a cell is no number, or there is no such column."""
         column = self.table.roles.get(role)
-        return np.full(len(self.table.rows), np.nan) if column is None else self.numbers.read(column).values
+        return np.full(len(self.table.rows), np.nan) if column is None else self.numbers(column).values
 
     def metres(self, column: int) -> Array:
         """Heights and accuracies are optional, so an unreadable one is NaN and its reading is kept."""
-        values, units, _ = self.numbers.read(column)
+        values, units, _ = self.numbers(column)
         units[units == ""] = self.found[column].unit or "m"
         values[np.isin(values, self.options.missing)] = np.nan
         return values * pd.Series(units).map(METRES).to_numpy(float)
@@ -105,7 +111,7 @@ class ColumnReader:
         pairs = [pair for pair in pairs if all(prefix + axis in roles for axis in pair)]
         if not pairs:
             return None
-        axes = max(pairs, key=lambda pair: bool(self.table.cells[:, roles[prefix + pair[0]]].any()))
+        axes = max(pairs, key=lambda pair: not self.table.is_blank(roles[prefix + pair[0]]))
         geographic = axes[0] == "lat" or stated in ("lat-lon", "lon-lat")
         self.systems.add(geographic)
         self.table.ignore(*(prefix + axis for axis in AXES if axis not in axes))
@@ -115,7 +121,7 @@ class ColumnReader:
         for key, axis in zip("ab", axes, strict=True):
             column = roles[prefix + axis]
             name = self.table.header[column]
-            values, units, issues = self.numbers.read(column, thousands=not geographic, angles=geographic)
+            values, units, issues = self.numbers(column, thousands=not geographic, angles=geographic)
             _, header_unit, _, note = self.found[column]
             if note and not (geographic or header_unit or stated):
                 raise ValueError(
@@ -127,8 +133,9 @@ class ColumnReader:
             units[units == ""] = header_unit
             for unit in sorted(set(units) - {""}):
                 if unit in DEGREES and not geographic:
-                    raise ValueError(
-                        f"{name!r} is in degrees: give {option('coordinates', 'lat-lon or lon-lat')}"
+                    raise Refusal(
+                        f"{name!r} is in degrees: give {option('coordinates', 'lat-lon or lon-lat')}",
+                        coordinates="lon-lat",
                     )
                 if unit not in (DEGREES if geographic else METRES):
                     issues[units == unit] = f"{unit!r} is not a unit for {name!r}"
@@ -163,24 +170,31 @@ class ColumnReader:
             frame["tx_issue"] = frame.tx_issue.mask(places.issue != "", places.issue)
         return frame, pairs
 
-    def times(self) -> tuple[str, pd.Series | None, bool]:
-        """The name of the column, or "" if there is none; the times; and whether dates are in UTC."""
-        table = self.table
-        filled = [role for role in ("date", "time") if any(c.lower() not in BLANKS for c in set(table[role]))]
-        if not filled:
-            return "", None, False
-        header, cells = table.name(filled[-1]) or "time", table[filled[-1]]
-        if len(filled) == 2 and not any(re.search(r"\d[-/]\w+[-/]\d|\d{4} |\d{9}", c) for c in cells[:50]):
-            days = pd.Series(table["date"], dtype=object).str.removesuffix(" 00:00:00")
-            cells = np.where((days != "") & (cells != ""), days + " " + cells, "")
-        times = read_times(cells, table.rows, [table.name(role) for role in filled], self.options.date_order)
-        if times.dtype.kind in "iuf":
-            table.warn_of_note(table.roles[filled[-1]])
-        if table.messages is not None and times.isna().mean() > 0.5 * (times.dtype.kind == "M"):
+    def times(self) -> Times | None:
+        """A column of dates is joined to one of times of day."""
+        table, chosen = self.table, self.options.columns
+        table.ignore(
+            *(role for role in {"date", "time"} & set(table.roles) if table.is_blank(table.roles[role]))
+        )
+        first = " ".join(table.frame[table.roles["time"]][:50].map(str)) if "time" in table.roles else ""
+        if re.search(r"\d[-/]\w+[-/]\d|\d{4} \d\d?:|\d{9}", first) or ("time" in chosen and ":" not in first):
+            table.ignore("date")
+        if not (roles := [role for role in ("date", "time") if role in table.roles]):
+            return None
+        cells = table.frame[column := table.roles[roles[-1]]]
+        if len(roles) == 2:
+            days, clock = pd.Series(table["date"]).str.removesuffix(" 00:00:00"), table["time"]
+            cells = (days + " " + clock).where((days != "") & (clock != ""), "")
+        times = read_times(cells, [table.name(role) for role in roles], self.options.date_order)
+        if times.values.dtype.kind in "iuf":
+            table.warn_of_note(column)
+        if table.messages is not None and times.values.isna().mean() > 0.5 * (times.values.dtype.kind == "M"):
             table.warnings.append("too many messages have no time, so all are numbered instead")
-            table.ignore("time")
-            return "", None, False
-        if table.messages is None and (cells == "").mean() > 0.5 and cells[0]:
-            table.warnings.append(f"most cells under {header!r} are blank: each takes the time above it")
-            times = times.mask(cells == "", times.ffill())
-        return header, times, times.dtype.kind == "M" and are_in_utc(cells, header)
+            table.ignore("time", "date")
+            return None
+        if table.messages is None and (blank := cells.isna() | (cells == "")).mean() > 0.5 and not blank[0]:
+            table.warnings.append(
+                f"most cells under {table.header[column]!r} are blank: each takes the time above"
+            )
+            return times._replace(values=times.values.mask(blank, times.values.ffill()))
+        return times

@@ -10,9 +10,10 @@ from rmsl.field.reading.account import issue_lines, report_left_out
 from rmsl.field.reading.nondetections import find_nondetections
 from rmsl.field.reading.options import listed, named_rows, option
 from rmsl.field.reading.records import Records
+from rmsl.field.reading.refusal import Refusal
 from rmsl.field.reading.snapshots import assign_times, is_one_walk, leave_out_stale_levels, moved
 from rmsl.field.reading.tables import check_size
-from rmsl.field.reading.times import as_labels, time_unit_s
+from rmsl.field.reading.times import as_labels
 
 _VISIT_GAP = pd.Timedelta(hours=1)
 
@@ -21,7 +22,7 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     frame = records.frame
     if "time" in frame and ("message" not in frame or window):
         records.leave_out(frame.time.isna(), "the time is blank or cannot be read")
-    frame["named"], frame["receiver"] = frame.sensor != "", frame.sensor
+    frame["receiver"] = frame.sensor
     if records.good.empty:
         reasons = issue_lines(frame[frame.issue != ""], records.row_word) or records.warnings
         raise ValueError(f"there is no usable reading: {reasons[0] if reasons else 'every level is missing'}")
@@ -46,7 +47,7 @@ def gather(records: Records, unit: str, window: float | None) -> xr.Dataset:
     if times is not None and records.in_utc:
         dataset.attrs["time_zone"] = "UTC"
     if times is not None and times.dtype.kind in "iuf":
-        dataset.attrs["time_unit_s"] = time_unit_s(records.time_header)
+        dataset.attrs["time_unit_s"] = records.time_unit_s
     if records.by_channel:
         dataset.attrs["emitters_are"] = "channels"
     elif records.messages and not records.has_emitters:
@@ -108,9 +109,12 @@ def _with_visits(dataset: xr.Dataset, good: pd.DataFrame) -> xr.Dataset:
     visits = (times.diff() > _VISIT_GAP).cumsum()
     if not visits.any():
         return dataset
+    sources = good.mast.mask(good.mast == "", good.emitter)  # a cell has the readings of its whole mast
     emitters = np.broadcast_to(dataset.coords.get("emitter", ""), dataset.sensor.shape)
-    places = pd.MultiIndex.from_arrays([emitters, dataset.sensor.values])
-    last = visits.groupby([good.emitter, good.sensor]).max().reindex(places, fill_value=0)
+    places = pd.MultiIndex.from_arrays(
+        [sources.groupby(good.emitter).first()[emitters], dataset.sensor.values]
+    )
+    last = visits.groupby([sources, good.sensor]).max().reindex(places, fill_value=0)
     return dataset.assign(visit=(dataset.sensor.dims, last.to_numpy()))
 
 
@@ -141,7 +145,6 @@ def _split_moving(records: Records) -> pd.DataFrame:
         alone = good.groupby("emitter").sensor.transform("nunique") == 1
         differ = good.groupby(["snapshot", "sensor"])[["a", "b"]].transform("nunique").max(axis=1) > 1
         moving = good.named & differ & (alone | good.moves)
-        _warn_if_reversed(records, good[moving])
         _relabel_sensors(good, _positions_as_text(records, good[moving]))
         good["named"] &= ~moving
         good["moves"] |= moving
@@ -154,16 +157,6 @@ def _split_moving(records: Records) -> pd.DataFrame:
         number = place.groupby([rows.snapshot, rows.sensor]).rank(method="dense").astype(int)
         _relabel_sensors(good, (rows.sensor + " #" + number.astype(str))[number > 1])
     return good
-
-
-def _warn_if_reversed(records: Records, moving: pd.DataFrame) -> None:
-    """A coverage map's log has the sender's position in each row, and not the receiver's."""
-    if len(moving) and (moving.groupby(["emitter", "a", "b"]).sensor.transform("nunique") > 1).mean() > 0.5:
-        records.warnings.append(
-            f"the sensors {listed(moving.sensor, 3)} move together, so the positions may be the sender's. "
-            "If so, name them with --column tx_lat=NAME and tx_lon=NAME, or locate the receivers by naming "
-            "their column with --column emitter=NAME"
-        )
 
 
 def _combine_by_mast(good: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, dict[int, int]]:
@@ -213,9 +206,10 @@ def _transmitters(records: Records, count: int, window: float | None) -> np.ndar
     if (shifted := (places.max() > places.min()).any(axis=1)).any():
         rows = named_rows(frame.row[frame.snapshot.isin(shifted.index[shifted])], records.row_word)
         if not window:
-            raise ValueError(
+            raise Refusal(
                 f"{rows}: one time has several transmitter places. For a snapshot at each place, give "
-                f"{option('window', 'all')}; for several transmitters, use columns tx1_x, tx2_x and so on"
+                f"{option('window', 'all')}; for several transmitters, use columns tx1_x, tx2_x and so on",
+                window="all",
             )
         records.warnings.append(f"{rows}: the transmitter moved within a window; its median place is used")
     middle = places.quantile(0.5, interpolation="lower") if shifted.any() else places.first()

@@ -1,12 +1,14 @@
-"""Find the header among rows of text, and keep the data rows under it."""
+"""Find the header among rows of cells, and keep the data rows under it."""
 
 import re
 from collections.abc import Callable, Iterable
 from itertools import chain, islice
 
+import pandas as pd
+
 from rmsl.field.reading.headers import meaning, unit_named
 from rmsl.field.reading.options import named_rows
-from rmsl.field.reading.tables import Row, TextTable, table_of
+from rmsl.field.reading.tables import Row, Table, as_text, check_size, clean, table_of
 
 HEADER_ROWS = 100
 
@@ -16,33 +18,72 @@ Score = Callable[[list[str]], float]
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average|median):?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!\d)|```|//")
 _FOOTER_ROWS = 3  # above the last rows, a word such as "total" in a column of names is a name
+_NUMBER = re.compile(r"[-+−]?[\d.,]+")
+_LEVEL = re.compile(r"(?i)(^|[=:] ?)[-−]\d[\d.,]* ?(dBm?)?[,;]?$")  # no column has such a name
 
 
-def find_header(rows: Iterable[Row], score: Score) -> tuple[float, Row]:
-    best: tuple[float, Row] = (-1, (0, ()))
-    widest = 0
-    for row in islice(rows, HEADER_ROWS):
-        if width := sum(map(bool, row[1])):
-            if (fit := score(list(row[1]))) >= 1:
-                return fit, row
-            if (fit, width) > (best[0], widest):
-                best, widest = (fit, row), width
+def find_header(rows: Iterable[Row], score: Score) -> tuple[float, int, list[str]]:
+    """The score, number and cells of the first complete header, or else of the best and widest row."""
+    best: tuple[float, int, list[str]] = (-1, 0, [])
+    for number, cells in islice(rows, HEADER_ROWS):
+        names = [clean(as_text(cell)) for cell in cells]
+        while names and not names[-1]:
+            names.pop()
+        fit = 0 if any(map(_LEVEL.search, names)) else score(names)
+        if names and (fit, len(names)) > (best[0], len(best[2])):
+            best = fit, number, names
+        if fit >= 1:
+            break
     return best
 
 
-def under_header(rows: list[Row], score: Score, format: str, separator: str = "") -> TextTable:
-    _, (header_number, header) = find_header(rows, score)
+def under_header(rows: list[Row], score: Score, format: str, separator: str = "") -> Table:
+    """Blank cells are "". A table with no header gets the names 1, 2 and so on."""
+    fit, top, header = find_header(rows, score)
     if not header:
         raise ValueError(f"there is no table in the first {HEADER_ROWS} rows")
-    while separator and len(header) > 1 and not header[-1]:
-        header = header[:-1]
-    width, rows = len(header), [row for row in rows if row[0] > header_number and any(row[1])]
+    width = len(header)
+    n_numbers = sum(bool(_NUMBER.fullmatch(name)) for name in header)
+    has_header = fit > 0 or not (any(map(_LEVEL.search, header)) or n_numbers > width / 2)
+    if has_header:
+        rows, format = [row for row in rows if row[0] > top], f"{format}, with the header in row {top}"
+    else:
+        header, format = [str(n + 1) for n in range(width)], f"{format}, with no header"
+    body, remarks, ragged, summaries = _sort_rows(rows, header, separator)
+    first = [as_text(cell) for cell in body[0][1]] if body else []
+    if any(map(unit_named, first)) and not re.search(r"\d", "".join(first)):
+        remarks.append(body.pop(0)[0])
+        units = chain(first, [""] * width)
+        header = [f"{a} ({b})" if unit_named(b) else a for a, b in zip(header, units, strict=False)]
+    check_size(len(body) * width)
+    cells = [row if len(row) == width else (row + ("",) * width)[:width] for _, row in body]
+    frame = pd.DataFrame(cells, columns=range(width), dtype=object)
+    table = table_of(header, frame, [number for number, _ in body], format)
+    table.separator, table.has_header = separator, has_header
+    table.leave_out(remarks, "it is a comment, a header or a row of units", quietly=True)
+    misfit = f"the cells do not line up with the {width} columns of row {top}"
+    table.leave_out(ragged, misfit)
+    if len(ragged) > len(body) and fit >= 1:
+        row = dict(rows)[ragged[0]]
+        table.error = f"{named_rows(ragged)}: {misfit}. The first has {len(row)} cells, and each needs a name"
+        if separator == "," and not any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in row):
+            table.error += ". Decimal commas need quotes, or ; between cells"
+    table.leave_out(summaries, "it is a summary, not a reading")
+    return table
+
+
+def _sort_rows(
+    rows: list[Row], header: list[str], separator: str
+) -> tuple[list[Row], list[int], list[int], list[int]]:
+    """The rows of data, and the numbers of the remarks, the ragged rows and the summaries."""
+    width, repeated = len(header), tuple(header)
+    rows = [row for row in rows if row[1].count("") < len(row[1])]
     has_names = meaning(header[0]).role in ("sensor", "emitter")
-    names = {cells[0] for _, cells in rows[:-_FOOTER_ROWS]} if has_names else set()
+    names = {as_text(cells[0]) for _, cells in rows[:-_FOOTER_ROWS]} if has_names else set()
     body, remarks, ragged, summaries = [], [], [], []
     for number, cells in rows:
-        first = cells[0] or next(filter(None, cells))
-        if cells[:width] == header or (_COMMENT.match(cells[0]) and not any(cells[1:])):
+        first = as_text(cells[0] or next(filter(None, cells), ""))
+        if cells[:width] == repeated or (_COMMENT.match(first) and not any(cells[1:])):
             remarks.append(number)
         elif first not in names and _SUMMARY.fullmatch(first):
             summaries.append(number)
@@ -50,21 +91,4 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
             ragged.append(number)
         else:
             body.append((number, cells))
-    if body and any(map(unit_named, body[0][1])) and not re.search(r"\d", "".join(body[0][1])):
-        remarks.append(body[0][0])
-        units = chain(body.pop(0)[1], [""] * width)
-        header = tuple(f"{a} ({b})" if unit_named(b) else a for a, b in zip(header, units, strict=False))
-    table = table_of(header, body, f"{format}, with the header in row {header_number}")
-    table.separator = separator
-    table.leave_out(remarks, "it is a comment, a header or a row of units", quietly=True)
-    misfit = f"the cells do not line up with the {width} columns of the header in row {header_number}"
-    table.leave_out(ragged, misfit)
-    if len(ragged) > len(body) and score(list(header)) >= 1:
-        cells = dict(rows)[ragged[0]]
-        table.error = (
-            f"{named_rows(ragged)}: {misfit}. The first has {len(cells)} cells, and each needs a name"
-        )
-        if separator == "," and not any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in cells):
-            table.error += ". Decimal commas need quotes, or ; between cells"
-    table.leave_out(summaries, "it is a summary, not a reading")
-    return table
+    return body, remarks, ragged, summaries

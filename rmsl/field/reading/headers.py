@@ -40,6 +40,8 @@ SECONDS = {
     **dict.fromkeys(["d", "day", "days"], 86400.0),
 }
 AXES = ("x", "y", "lat", "lon")
+LEVELS_DBM = (-150, -20)
+"""Numbers in this range suggest levels, in a column whose name says nothing."""
 
 _UNITS = {*LEVEL_UNITS, *METRES, *DEGREES, *SECONDS}
 _UNITS_IN_NAMES = _UNITS - {"in", "foot", "h", "hr", "hrs", "hour", "d", "day", "days"}  # also plain words
@@ -86,15 +88,15 @@ _SYNONYMS = {
     ],
     "zone": ["zone"],
     "accuracy": ["accuracy horizontalaccuracy haccuracy hacc eph uncertainty horizontalerror latitudeerror"],
-    "maybe_accuracy": ["rating"],
-    "hops": ["hops hopsaway hopstaken hopsused hopcount numhops"],
-    "hop_start": ["hopstart"],
-    "hop_limit": ["hoplimit"],
     "antenna": ["antenna ant antennaid antennano antennanumber antennaport antbearing sdr"],
-    "snr": ["snr lorasnr lsnr"],
-    "mast": ["enb enbid gnb gnbid"],
-    "radio": ["act radio rat nettype networktype networktech technology tech type"],
-    "part": ["mcc mnc net lac tac area"],
+    "maybe_accuracy": ["rating"],
+    "maybe_hops": ["hops hopsaway hopstaken hopsused hopcount numhops"],
+    "maybe_hop_start": ["hopstart"],
+    "maybe_hop_limit": ["hoplimit"],
+    "maybe_snr": ["snr lorasnr lsnr"],
+    "maybe_mast": ["enb enbid gnb gnbid"],
+    "maybe_radio": ["act radio rat nettype networktype networktech technology tech type"],
+    "maybe_part": ["mcc mnc net lac tac area"],
     "maybe_time": ["at createdat publishedat seen firstseen timesec", "lastseen"],
 }
 _ROLES = {
@@ -132,8 +134,8 @@ Roles = dict[str, int]
 class Meaning(NamedTuple):
     """A role such as "rss", "lat" or "tx2_lat" ("" for none), a lower-case unit, and a rank: lower wins.
 
-    A role with "maybe_" counts only in some tables. "part" is a part of a cell's identity. `note` is the
-    header's note, if that is not understood.
+    A role with "maybe_" counts only in some tables, such as the logs of one kind of radio. "part" is a part
+    of a cell's identity. `note` is the header's note, if that is not understood.
     """
 
     role: str = ""
@@ -142,10 +144,19 @@ class Meaning(NamedTuple):
     note: str = ""
 
 
+def count_axes(roles: set[str]) -> int:
+    return max(len(roles & {"x", "y"}), len(roles & {"lat", "lon"}), 2 * ("position" in roles))
+
+
 def words(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text)).lower()
     text = re.sub(r"(?<![a-z])(d) (b)|(?<![a-z])([munpμ]) (w)\b", lambda m: m[0].replace(" ", ""), text)
     return re.findall(r"[^\W\d_]+|\d+|[°%]", re.sub(r"(?<=dbm|db[uμ]) (?=[wv]\b)|(?<=db) (?=w\b)", "", text))
+
+
+def bare(header: str) -> str:
+    """In lower case, with no spaces or punctuation."""
+    return "".join(words(header))
 
 
 def unit_named(text: str) -> str:
@@ -165,8 +176,8 @@ def meaning(header: str) -> Meaning:
     if len(header) > 80 or header.lower() in ("w", "min"):  # more likely a width or a minimum than a unit
         return Meaning()
     name, note = name_and_note(header)
-    bare, signed = _SOUTH_OR_WEST.subn("", header)
-    if signed and (angle := _meaning_of_words(bare)).role.endswith(("lat", "lon")):
+    unsigned, signed = _SOUTH_OR_WEST.subn("", header)
+    if signed and (angle := _meaning_of_words(unsigned)).role.endswith(("lat", "lon")):
         return angle._replace(unit="°s" if angle.role.endswith("lat") else "°w")
     found = _meaning_of_words(name, unit) if (unit := unit_named(note)) else _meaning_of_words(header)
     if found.role or not note or not (plain := _meaning_of_words(name)).role:
@@ -235,12 +246,11 @@ def meanings(header: list[str], chosen: Mapping[str, str | None]) -> list[Meanin
     """The meaning of each column, given the columns that the user has chosen for some roles."""
     chosen = {re.sub("tx_(?!power)", "tx1_", role): name for role, name in chosen.items()}
     by_name = {name.strip().casefold(): role for role, name in chosen.items() if name}
-    taken = {*chosen, *["date"] * ("time" in chosen), *["hop_start", "hop_limit"] * ("hops" in chosen)}
     found = []
     for name in header:
         guess = meaning(name)
         if role := by_name.get(name.casefold()):
             found.append(guess._replace(role=role, rank=-1))
         else:
-            found.append(Meaning("", guess.unit) if guess.role.removeprefix("maybe_") in taken else guess)
+            found.append(Meaning("", guess.unit) if guess.role.removeprefix("maybe_") in chosen else guess)
     return found

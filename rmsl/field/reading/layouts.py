@@ -1,21 +1,23 @@
 """From a table, long or wide, to a record of each reading."""
 
-import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from rmsl.field.reading import radios
 from rmsl.field.reading.columns import ColumnReader
-from rmsl.field.reading.emitters import separate_emitters
-from rmsl.field.reading.headers import Meaning, Roles, meanings
-from rmsl.field.reading.identity import identify
-from rmsl.field.reading.ignored import warn_of_ignored_columns
+from rmsl.field.reading.guesses import guess_roles, warn_of_ignored_positions
+from rmsl.field.reading.headers import Meaning, Roles, count_axes, meanings
+from rmsl.field.reading.identity import check_emitters, identify
 from rmsl.field.reading.options import ReadOptions, column_option, listed, option
 from rmsl.field.reading.qualifiers import apply_qualifiers
 from rmsl.field.reading.records import Records
+from rmsl.field.reading.refusal import Refusal
 from rmsl.field.reading.roles import choose_roles, classify_names, join_hemispheres, promote, split_positions
-from rmsl.field.reading.sensors import SENSOR_ROLES, SensorTable, count_axes, sensor_from_file_name
-from rmsl.field.reading.tables import TextTable
+from rmsl.field.reading.sensors import SENSOR_ROLES, SensorTable, sensor_from_file_name
+from rmsl.field.reading.tables import Table
 from rmsl.field.reading.wide import emitter_columns, sensor_columns
 
 
@@ -28,22 +30,79 @@ def score_readings(header: list[str], names: Collection[str], options: ReadOptio
     return max(score, min(len(sensor_columns(header, names, options)) / 2, 1), 0.1 * ("time" in roles))
 
 
-def _assign_roles(
-    table: TextTable, names: list[str], options: ReadOptions, several: bool
-) -> dict[str, Roles]:
+def read_records(table: Table, sensors: SensorTable | None, options: ReadOptions, several: bool) -> Records:
+    """`several` says whether other files are read with this one."""
+    names = list(sensors.places.index) if sensors else []
+    options = _options_for(table, bool(sensors), options)
+    columns = _assign_roles(table, names, options, several)
+    wide, reader = bool(table.columns("wide")), ColumnReader(table, options)
+    by_row, transmitters = reader.transmitters()
+    by_row = by_row.join(identify(table, options)).assign(row=table.rows, line=by_row.index)
+    frame = reader.wide(columns) if wide else reader.long(columns)
+    times = reader.times()
+    if table.messages is not None and options.columns.get("time", True):
+        by_row["message"] = table.messages
+    if times is not None:
+        by_row["time"] = times.values
+    elif "message" in by_row:
+        by_row["time"] = table.rows
+    elif wide and not transmitters:  # the entries of one JSON record share its number, and its snapshot
+        by_row["time"] = pd.factorize(table.rows)[0] if np.ptp(table.rows) else by_row.line
+    frame = frame.join(by_row[by_row.columns.difference(frame.columns)]).reset_index(drop=True)
+    if len(systems := reader.systems | ({sensors.geographic} if sensors else set())) > 1:
+        raise Refusal(
+            "some positions are in degrees and others under x and y. If those are degrees too, give "
+            + option("coordinates", "lat-lon or lon-lat")
+        )
+    if sensors:
+        sensors.place(frame, table, options)
+    records = Records(
+        frame=frame.assign(named=frame.sensor != "", mast="", unheard=False, correction_db=0.0, part=0),
+        tables=[table],
+        transmitters=transmitters,
+        geographic=systems.pop(),
+        time_unit_s=times.unit_s if times else np.nan,
+        in_utc=bool(times and times.in_utc),
+        messages=table.messages is not None,
+        warnings=table.warnings,
+    )
+    tx_issue = records.frame.pop("tx_issue")
+    records.leave_out(tx_issue != "", tx_issue)
+    for rule in () if columns else radios.ON_RECORDS:
+        rule(records, reader)
+    if "emitter" in table.roles and "emitter" not in options.columns:
+        check_emitters(records, table)
+    if transmitters and (emitters := records.frame.emitter)[emitters != ""].nunique() == 1:
+        records.frame["emitter"] = emitters.max()  # in a calibration walk, a blank is the transmitter off
+    apply_qualifiers(records, reader)
+    warn_of_ignored_positions(table)
+    return records
+
+
+def _options_for(table: Table, has_sensor_table: bool, options: ReadOptions) -> ReadOptions:
+    """The options less the names of columns that only the sensor table has."""
+    here, chosen = {name.casefold() for name in table.header}, {}
+    for role, name in options.columns.items():
+        if not name or name.strip().casefold() in here:
+            chosen[role] = name
+        elif not (has_sensor_table and role in SENSOR_ROLES):
+            raise ValueError(f"there is no column {name!r}")
+    return replace(options, columns=chosen)
+
+
+def _assign_roles(table: Table, names: list[str], options: ReadOptions, several: bool) -> dict[str, Roles]:
     """Give the table's columns their roles. If it is wide, those of each sensor or emitter are returned."""
     table.found = found = meanings(table.header, options.columns)
     if table.error:
         raise ValueError(table.error)
-    for role, name in options.columns.items():
-        in_sensor_table = names and role in SENSOR_ROLES
-        if name and not in_sensor_table and name.strip().casefold() not in map(str.casefold, table.header):
-            raise ValueError(f"there is no column {name!r}, only {listed(map(repr, table.header), 12)}")
+    for rule in radios.BEFORE_ROLES:
+        rule(table, options)
     split_positions(table)
     join_hemispheres(table)
     classify_names(table, names, options)
     has_axes = count_axes({each.role for each in found} - {"position"}) == 2
-    wide = {} if has_axes and table.columns("rss") else sensor_columns(table.header, names, options)
+    is_long = (has_axes and table.columns("rss")) or not table.has_header
+    wide = {} if is_long else sensor_columns(table.header, names, options)
     if names and not (has_axes or wide or "sensor" in options.columns):
         sensor_from_file_name(table, names, several)
     present = {each.role for each in found}
@@ -52,25 +111,23 @@ def _assign_roles(
     lacks_levels = (placed_by_name if names else has_axes) and not present & {"rss", "emitter"}
     if (options.window or "emitter" in present) and not present & {"time", "date"}:
         promote(table, "time")
-    if "part" in present:
-        promote(table, "accuracy")  # OpenCelliD's "rating"
     if wide and not (placed and "rss" in present):
         table.ignore("sensor", "rss", "snr", "x", "y", "lat", "lon", "height", "accuracy")
         for column in (column for columns in wide.values() for column in columns.values()):
             found[column] = Meaning("wide", found[column].unit)
         if not table.header[0] and not table.columns("time", "date"):
-            found[0] = Meaning("time")  # as pandas writes its index
+            table.header[0], found[0] = "(no name)", Meaning("time")  # as pandas writes its index
     elif wide := emitter_columns(table, options) if lacks_levels else {}:
         table.ignore("snr", "tx_power")
         advice = f"For one alone, give {column_option('rss=NAME')}; if they are sensors, give --sensors FILE"
         table.warnings.append(f"the columns {listed(wide)} are read as one emitter's levels each. {advice}")
     else:
         promote(table, "rss")
-        if "snr" in present and not table.cells[:, table.columns("rss")].astype(bool).any():
-            found[snr := table.columns("snr")[0]] = Meaning("rss", "db")
-            table.warnings.append(f"there is no level, so {table.header[snr]!r} is used instead")
+        if (snr := table.columns("snr", "maybe_snr")) and all(map(table.is_blank, table.columns("rss"))):
+            found[snr[0]] = Meaning("rss", "db")
+            table.warnings.append(f"there is no level, so {table.header[snr[0]]!r} is used instead")
         if not (placed and table.columns("rss")):
-            raise ValueError(_missing_columns_message(table, names))
+            raise _missing_columns(table, names, options)
     if not len(table.rows):
         raise ValueError("there are no readings under the header")
     choose_roles(table)
@@ -78,66 +135,17 @@ def _assign_roles(
     return dict(sorted(wide.items(), key=lambda item: (order.get(item[0].casefold(), len(order)), item[0])))
 
 
-def read_records(
-    table: TextTable, sensors: SensorTable | None, options: ReadOptions, several: bool
-) -> Records:
-    """`several` says whether other files are read with this one."""
-    columns = _assign_roles(table, list(sensors.places.index) if sensors else [], options, several)
-    wide = bool(table.columns("wide"))
-    reader = ColumnReader(table, options)
-    by_row, transmitters = reader.transmitters()
-    by_row = by_row.join(identify(table, options)).assign(row=table.rows, line=by_row.index)
-    frame = reader.wide(columns) if wide else reader.long(columns)
-    time_header, times, in_utc = reader.times()
-    if table.messages is not None and options.columns.get("time", True):
-        by_row["message"] = table.messages
-    if times is not None:
-        by_row["time"] = times
-    elif "message" in by_row:
-        by_row["time"] = table.rows
-    elif wide and not transmitters:
-        by_row["time"] = np.arange(len(by_row))
-    frame = frame.join(by_row[by_row.columns.difference(frame.columns)]).reset_index(drop=True)
-    if sensors:
-        reader.systems.add(sensors.geographic)
-        table.warnings += sensors.place(frame)
-    if len(reader.systems) > 1:
-        raise ValueError(
-            "some positions are in degrees and others under x and y. If those are degrees too, give "
-            + option("coordinates", "lat-lon or lon-lat")
-        )
-    records = Records(
-        frame=frame.assign(unheard=False, correction_db=0.0, part=0),
-        transmitters=transmitters,
-        geographic=reader.systems.pop(),
-        time_header=time_header,
-        in_utc=in_utc,
-        row_word=table.row_word,
-        messages=table.messages is not None,
-        interval_s=table.interval_s,
-        wide=wide,
-        warnings=table.warnings,
-    )
-    tx_issue = records.frame.pop("tx_issue")
-    records.leave_out(tx_issue != "", tx_issue)
-    separate_emitters(records, table, options, several)
-    apply_qualifiers(records, reader)
-    warn_of_ignored_columns(records, table, options)
-    return records
-
-
-def _missing_columns_message(table: TextTable, names: Collection[str]) -> str:
-    numbers = [cell for cell in table.header if re.fullmatch(r"[-+−]?[\d.,]+( ?dBm?)?", cell)]
-    if len(numbers) > len(table.header) / 2 or any(cell[0] in "-−" for cell in numbers):
-        return "the table has no header: add a first row such as x,y,rss_dbm or lat,lon,rssi"
+def _missing_columns(table: Table, names: Collection[str], options: ReadOptions) -> Refusal:
     present = {each.role for each in table.found}
-    axes = ("lat", "lon") if present & {"lat", "lon"} and not {"x", "y"} <= present else ("x", "y")
-    lacking = [role for role in ("rss", *axes) if role not in present]
-    hint = f"Name it with {column_option(f'{lacking[0]}=NAME')}"
-    if names:
-        hint += f". No column is named after a sensor of the sensor table ({listed(names)}), nor is the file"
-    elif len(lacking) > 1:
-        hint += f", or, if positions are in a table of sensors, give {option('sensors', 'FILE')}"
-    what = " or ".join(lacking).replace("rss", "level")
-    hint += ". For another layout, see 'Reshaping a file' in docs/file-formats.md"
-    return f"there is no column for {what} among {listed(map(repr, table.header), 12)}. {hint}"
+    lacking = [] if "rss" in present else ["level"]
+    if count_axes(present - {"position"}) < 2 and not (names and "sensor" in present):
+        lacking.append("sensor" if names else "position")
+    cause = f"there is no column for {' or '.join(lacking)}. Name one with {column_option('ROLE=NAME')}"
+    if not table.has_header:
+        cause = "the table has no header: add a first row such as lat,lon,rssi, or name the columns by number"
+    elif "sensor" in lacking:
+        cause += f". No column is named after a sensor of the sensor table ({listed(names)}), nor is the file"
+    elif "position" in lacking:
+        cause += f" or, if the positions are in a table of sensors, give {option('sensors', 'FILE')}"
+    cause += ". For another layout, see 'Reshaping a file' in docs/file-formats.md"
+    return Refusal(cause, columns=guess_roles(table, names, options))

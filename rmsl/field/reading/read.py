@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -13,20 +13,26 @@ import pandas as pd
 import xarray as xr
 
 from rmsl.field.reading.account import Account
+from rmsl.field.reading.channels import separate_channels
+from rmsl.field.reading.evidence import check_roles
 from rmsl.field.reading.formats import ADAPTERS
 from rmsl.field.reading.formats.frames import frame_table
 from rmsl.field.reading.formats.sweeps import SWEEPS
 from rmsl.field.reading.gathering import gather
 from rmsl.field.reading.header_row import Score
 from rmsl.field.reading.layouts import read_records, score_readings
-from rmsl.field.reading.options import ReadOptions, option
+from rmsl.field.reading.options import Keywords, ReadOptions, listed, merged, option
+from rmsl.field.reading.radios.pyradiotracking import is_companion
 from rmsl.field.reading.records import join_records
+from rmsl.field.reading.refusal import Correction, Refusal
 from rmsl.field.reading.screening import screen_levels, screen_positions
 from rmsl.field.reading.sensors import read_sensor_table, score_sensors
+from rmsl.field.reading.signs import check_sign
 from rmsl.field.reading.source import Source, read_bytes
-from rmsl.field.reading.tables import TextTable, clean
+from rmsl.field.reading.tables import Table, clean
 
 Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+_Content: TypeAlias = Callable[[Path], bytes]
 
 
 def read_readings(
@@ -34,7 +40,7 @@ def read_readings(
     *,
     sensors: Readable | None = None,
     unit: str | None = None,
-    negate: bool = False,
+    negate: bool | None = None,
     missing: float | str | Iterable[float | str] = (),
     window: float | str | None = None,
     coordinates: str | None = None,
@@ -49,14 +55,15 @@ def read_readings(
 
     A file is CSV, TSV, xlsx, JSON, JSON Lines, GPX, Parquet or rtl_power's sweeps, perhaps gzipped.
     The table has a row for each reading, or a column for each sensor or emitter. Readings of one sensor in
-    one snapshot are combined by their median in decibels. Most files need no option: where one is
-    ambiguous, the error names the option that resolves it.
+    one snapshot are combined by their median in decibels. Most files need no option. Where one is
+    ambiguous, the error lists its columns and ends with a call that reads it, if the values suggest one.
 
     Args:
         path: The readings: a file, a DataFrame, or a list of them that together make one log.
         sensors: A table of sensor names and positions, if the readings have no positions.
         unit: "dBm", "mW" or "dB" (relative). By default the file's own, or dBm for negative levels.
         negate: Whether to change the sign of each level, for path losses or dBm without their minus.
+            If it is left out, levels that rise with distance are refused.
         missing: Values that stand for no reading. So does a position with one as both coordinates.
         window: Seconds over which readings form one snapshot, or "all" to ignore the times.
         coordinates: What columns x and y contain: "metres", "lat-lon" (x is latitude) or "lon-lat".
@@ -84,54 +91,36 @@ def read_readings(
         ValueError: If the file is malformed, ambiguous or too large.
         OSError: If it cannot be opened.
     """
-    options = ReadOptions.of(
-        unit=unit,
-        negate=negate,
-        missing=missing,
-        window=window,
-        coordinates=coordinates,
-        columns=columns,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        band=band,
-    )
+    given = locals().copy()  # every keyword but these two is an option
+    del given["path"], given["sensors"]
+    options = ReadOptions.of(**given)
     return read_log(list(path) if isinstance(path, list | tuple) else [path], sensors, options, Account())
 
 
 def read_log(
     logs: list[Readable], sensors: Readable | None, options: ReadOptions, account: Account
 ) -> xr.Dataset:
-    """The `account` is updated at each stage, so after an error it shows how far reading got."""
+    """After an error, the `account` shows how far reading got.
+
+    Raises:
+        Refusal: With a remedy that has been tried, if the values suggest one that works.
+    """
     if not logs:
         raise ValueError("the list of files is empty")
-    sensor_table, parts = None, []
-    if sensors is not None:
-        plain, score = replace(options, sheet=None, band=None), partial(score_sensors, options=options)
-        with _open_table(sensors, score, plain, account.add_sensor_table) as table:
-            sensor_table = read_sensor_table(table, options)
-    names = list(sensor_table.places.index) if sensor_table else []
-    score = partial(score_readings, names=names, options=options)
-    for log in logs:
-        with _open_table(log, score, options, account.add_log) as table:
-            parts.append(read_records(table, sensor_table, options, len(logs) > 1))
-    del table  # it is the largest thing in memory
-    with _errors_prefixed(*logs):
-        records = join_records(parts, [_name_of(log) for log in logs])
-        try:
-            level_unit = screen_levels(records, options)
-            screen_positions(records, options)
-            readings = gather(records, level_unit, options.window)
-        finally:
-            account.add_records(records)
-    return account.completed(readings)
+    read = partial(_read_corrected, logs, sensors, cache(read_bytes))  # a pipe can be read only once
+    try:
+        return read(options, account)
+    except Refusal as refusal:
+        refusal.complete(lambda remedy: read(options.updated(remedy), Account()))
+        if refusal.remedy:
+            refusal.call = _call(logs, sensors, merged(options.keywords, refusal.remedy))
+        raise
 
 
 def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.ndarray:
     """(n, 2) positions from a table like that of the sensors, in the coordinate system of the readings."""
-    plain = replace(options, sheet=None, band=None)
-    with _open_table(path, partial(score_sensors, options=options), plain, lambda *_: None) as table:
+    table = _open_sensor_table(path, read_bytes, options)
+    with _refusing(table.path, table):
         found = read_sensor_table(table, options, named=False)
         if table.warnings:
             raise ValueError(table.warnings[0])
@@ -141,27 +130,78 @@ def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.nd
     return found.places[["a", "b"]].to_numpy(float)
 
 
-@contextmanager
-def _open_table(
-    log: Readable, score: Score, options: ReadOptions, add: Callable[[str, TextTable], None]
-) -> Iterator[TextTable]:
-    with _errors_prefixed(log):
+def _read_corrected(
+    logs: list[Readable], sensors: Readable | None, content: _Content, options: ReadOptions, account: Account
+) -> xr.Dataset:
+    """Each correction settles a role, which is not questioned again, so there are only a few."""
+    notes: list[str] = []
+    while True:
+        try:
+            return _read(logs, sensors, content, options, account, notes)
+        except Correction as correction:
+            options = options.updated({"columns": correction.columns})
+            notes.append(correction.note)
+
+
+def _read(
+    logs: list[Readable],
+    sensors: Readable | None,
+    content: _Content,
+    options: ReadOptions,
+    account: Account,
+    notes: list[str],
+) -> xr.Dataset:
+    of_sensors, sensor_table, records, tables, parts = None, None, None, [], []
+    try:
+        if sensors is not None:
+            of_sensors = _open_sensor_table(sensors, content, options)
+            with _refusing(of_sensors.path, of_sensors):
+                sensor_table = read_sensor_table(of_sensors, options)
+        names = list(sensor_table.places.index) if sensor_table else []
+        for log in logs:
+            table = _open(log, content, partial(score_readings, names=names, options=options), options)
+            if len(logs) > 1 and (is_companion(table) or not (len(table.rows) or table.error)):
+                notes = [*notes, f"{table.path} is left out, as it is no log of readings, or an empty one"]
+                continue
+            tables.append(table)
+            with _refusing(table.path, table):
+                parts.append(read_records(table, sensor_table, options, len(logs) > 1))
+        if not parts:
+            raise ValueError(f"none of the files has readings: {listed(map(_name_of, logs))}")
+        with _refusing(tables[0].path + (f" and {len(tables) - 1} more" if tables[1:] else ""), tables[0]):
+            records = join_records(parts)
+            separate_channels(records, options)
+            unit = screen_levels(records, options)
+            screen_positions(records, options)
+            check_roles(records, unit, options)
+            readings = gather(records, unit or "dB", options.window)
+            check_sign(records, unit, options)
+    finally:
+        account.describe(of_sensors, tables, records, notes)
+    return account.completed(readings)
+
+
+def _open_sensor_table(path: Readable, content: _Content, options: ReadOptions) -> Table:
+    return _open(
+        path, content, partial(score_sensors, options=options), replace(options, sheet=None, band=None)
+    )
+
+
+def _open(log: Readable, content: _Content, score: Score, options: ReadOptions) -> Table:
+    with _refusing(name := _name_of(log)):
         if isinstance(log, pd.DataFrame):
             table = frame_table(log)
         else:
-            source = Source(read_bytes(file := Path(log).expanduser()), score, options)
+            source = Source(content(file := Path(log).expanduser()), score, options)
             table = next(filter(None, (adapter(source) for adapter in ADAPTERS)))
             table.guessed_encoding, table.file_name = source.guessed_encoding, file.name
-            del source
-        try:
-            if options.band and table.format != SWEEPS:
-                raise ValueError(
-                    f"{option('band', 'LOW HIGH')} is for rtl_power's sweeps, and this is another format: "
-                    "each line should begin like 2025-05-06, 10:00:00, 433000000, 434000000"
-                )
-            yield table
-        finally:
-            add(_name_of(log), table)
+        if options.band and table.format != SWEEPS:
+            table.error = (
+                f"{option('band', 'LOW HIGH')} is for rtl_power's sweeps, and this is another format: "
+                "each line should begin like 2025-05-06, 10:00:00, 433000000, 434000000"
+            )
+    table.path = name
+    return table
 
 
 def _name_of(log: Readable) -> str:
@@ -171,10 +211,23 @@ def _name_of(log: Readable) -> str:
 
 
 @contextmanager
-def _errors_prefixed(*logs: Readable) -> Iterator[None]:
-    """Prefix the file's name to any ValueError."""
-    name = _name_of(logs[0]) + f" and {len(logs) - 1} more" * (len(logs) > 1)
+def _refusing(name: str, table: Table | None = None) -> Iterator[None]:
+    """Turn any ValueError into a refusal that names the file, and lists the table's columns."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{name}: {clean(str(error))}") from None
+        refusal = Refusal(f"{name}: {clean(str(error))}", **getattr(error, "remedy", {}))
+        refusal.details = table.listing() if table else []
+        raise refusal from None
+
+
+def _call(logs: list[Readable], sensors: Readable | None, keywords: Keywords) -> str:
+    """As the user would write it, with `log` and `sensors` for DataFrames."""
+    paths = ["log" if isinstance(log, pd.DataFrame) else repr(os.fspath(log)) for log in logs]
+    arguments = [paths[0] if len(paths) == 1 else f"[{', '.join(paths)}]"]
+    if sensors is not None:
+        arguments.append(
+            f"sensors={'sensors' if isinstance(sensors, pd.DataFrame) else repr(os.fspath(sensors))}"
+        )
+    arguments += [f"{name}={value!r}" for name, value in keywords.items()]
+    return f"rmsl.read_readings({', '.join(arguments)})"

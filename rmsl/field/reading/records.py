@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from rmsl.field.reading.identity import tag_names
-from rmsl.field.reading.tables import check_size
+from rmsl.field.reading.tables import Table, check_size
+
+METRES_PER_DEGREE = 111_000
 
 
 @dataclass(kw_only=True)
@@ -13,28 +15,25 @@ class Records:
     """Readings before they are checked and gathered into snapshots.
 
     Attributes:
-        frame: A row for each reading: its file's number `part`, its `row` there and `line` in the table,
-            `sensor` ("" if unnamed), what `identify` gives, the position `a`, `b`, `height`, `rss` and its
-            `unit` as written, its `correction_db`, `unheard` (a non-detection), `issue` (why it is left
-            out, or ""), and perhaps `time`, `message` and `tx_power_dbm`.
+        frame: A row for each reading: its table's number `part`, its `row` in the file and `line` in the
+            table, `sensor` ("" unless it is `named`), what `identify` gives, `mast`, the position `a`, `b`,
+            `height`, `rss` and its `unit` as written, its `correction_db`, `unheard` (a non-detection),
+            `issue` (why it is left out, or ""), and perhaps `time`, `message` and `tx_power_dbm`.
+        tables: One for each file.
         transmitters: The pairs of columns of `frame` with known transmitter positions.
         geographic: Whether positions are (lat, lon) rather than (x, y) in metres.
-        time_header: The name of the time column, or "" if there is none.
-        in_utc: Whether its dates are known to be in UTC.
+        time_unit_s, in_utc: As in `Times`.
         messages: Whether each snapshot is one message, from one source.
-        wide: Whether the table has a column for each sensor.
         by_channel: Whether `emitter` contains channels, each of which may have several sources.
     """
 
     frame: pd.DataFrame
+    tables: list[Table]
     transmitters: list[list[str]]
     geographic: bool
-    time_header: str
+    time_unit_s: float
     in_utc: bool
-    row_word: str
     messages: bool
-    interval_s: float | None
-    wide: bool
     warnings: list[str]
     by_channel: bool = False
 
@@ -44,10 +43,28 @@ class Records:
             frame = self.frame
             frame["issue"] = frame.issue.mask(mask & (frame.issue == "") & frame.rss.notna(), issue)
 
+    def name(self, role: str) -> str:
+        """The header of the role's column, or ""."""
+        return next(filter(None, (table.name(role) for table in self.tables)), "")
+
+    def text(self, name: str) -> pd.Series:
+        """For each reading, its cell in a column that every table has."""
+        lines = self.frame.line.groupby(self.frame.part)
+        cells = [self.tables[n].text(self.tables[n].header.index(name))[own] for n, own in lines]
+        return pd.Series(np.concatenate(cells), self.frame.index, dtype=object)
+
+    @property
+    def time_header(self) -> str:
+        return self.name("time") or self.name("date")
+
+    @property
+    def row_word(self) -> str:
+        return self.tables[0].row_word
+
     @property
     def metres_per_unit(self) -> float:
         """The length of one unit of the coordinates; approximate for degrees."""
-        return 111_000 if self.geographic else 1
+        return METRES_PER_DEGREE if self.geographic else 1
 
     @property
     def has_emitters(self) -> bool:
@@ -58,29 +75,24 @@ class Records:
         return self.frame[(self.frame.issue == "") & self.frame.rss.notna()]
 
 
-def join_records(parts: list[Records], names: list[str]) -> Records:
+def join_records(parts: list[Records]) -> Records:
     """The records of several files as those of one log."""
     if len(parts) == 1:
         return parts[0]
     check_size(sum(len(part.frame) for part in parts), "the files have")
-    channels = {name for part in parts for name in part.frame.emitter.unique()} - {""}
-    if len(channels) == 1 and all(part.by_channel or not part.has_emitters for part in parts):
-        parts = [replace(part, frame=part.frame.assign(emitter=""), by_channel=False) for part in parts]
+    named = [(part.tables[0].path, part) for part in parts]
     traits: dict[str, list[object]] = {
         "the kind of position": [part.geographic for part in parts],
         "the kind of time": [
             part.frame.time.dtype.kind.replace("f", "i") if "time" in part.frame else "" for part in parts
         ],
-        "whether they name emitters or channels": [(part.has_emitters, part.by_channel) for part in parts],
+        "whether they name emitters": [part.has_emitters for part in parts],
     }
     for trait, values in traits.items():
-        if odd := [name for name, value in zip(names, values, strict=True) if value != values[0]]:
-            raise ValueError(f"{names[0]} and {odd[0]} differ in {trait}, so they cannot be read as one log")
-    named = list(zip(names, parts, strict=True))
+        if odd := [name for (name, _), value in zip(named, values, strict=True) if value != values[0]]:
+            raise ValueError(f"{named[0][0]} and {odd[0]} differ in {trait}, so they are not one log")
     frames = [part.frame.assign(part=n, file=name) for n, (name, part) in enumerate(named)]
     frame = pd.concat(frames, ignore_index=True)
-    if frame.pulse.any():
-        frame["emitter"] = tag_names(frame.emitter)
     if "message" in frame and (numbers := frame.pop("message")).notna().all():
         frame["message"] = frame.groupby([frame.part, numbers]).ngroup()
     if "time" in frame and frame.time.dtype.kind == "O":
@@ -91,9 +103,9 @@ def join_records(parts: list[Records], names: list[str]) -> Records:
     return replace(
         parts[0],
         frame=frame,
+        tables=[part.tables[0] for part in parts],
         transmitters=max((part.transmitters for part in parts), key=len),
         in_utc=all(part.in_utc for part in parts),
         messages=all(part.messages for part in parts),
-        interval_s=max(part.interval_s or 0 for part in parts) or None,
         warnings=[f"{name}: {warning}" for name, part in named for warning in part.warnings],
     )

@@ -6,10 +6,10 @@ import pandas as pd
 from rmsl.field.reading.headers import LEVEL_UNITS, MILLIWATTS
 from rmsl.field.reading.options import ReadOptions, column_option, listed, named_rows, option
 from rmsl.field.reading.records import Records
+from rmsl.field.reading.refusal import Refusal
 
 NAMED_MISSING = "is named as missing"
 IS_DEFAULT = "it looks like a default"
-NEGATE = f"If they are path losses, or have lost their minus signs, give {option('negate')}"
 WEAK_PLACEHOLDER = "is a placeholder among such weak levels"
 
 _WEAK_DBM = -20
@@ -17,10 +17,11 @@ _STRONGEST_DBM = 10  # more would damage a receiver
 _FLOOR_DBM = -150  # below what any receiver reports
 _GAP_DB = 20  # a non-detection code is at least this far from every real level
 _MAX_ABS_DB = 300
+_ONE_PLACE_DB = 15  # receivers at one place read within this of each other
 
 
-def screen_levels(records: Records, options: ReadOptions) -> str:
-    """Bring `rss` to one unit, which is returned, and leave out placeholders."""
+def screen_levels(records: Records, options: ReadOptions) -> str | None:
+    """Bring `rss` to one unit, and leave out placeholders. Positive levels may have no unit to return."""
     frame = records.frame
     _leave_out_levels(records, frame.rss.isin(options.missing), NAMED_MISSING)
     _leave_out_levels(records, np.isinf(frame.rss), "is not finite")
@@ -40,26 +41,24 @@ def screen_levels(records: Records, options: ReadOptions) -> str:
             stated[:] = options.unit
     if len(units) > 1 and ("dB" in units or stated[good.index].isna().any()):
         raise ValueError(f"the levels mix units that cannot be converted: {listed(sorted(units))}")
-    unit_known = units or options.unit
-    if not unit_known and good.rss[~good.rss.isin([127, 255, _nondetection_code(good.rss)])].median() > 0:
-        raise ValueError(
-            f"the levels are positive and have no unit: give {option('unit', 'dBm, mW or dB')}. {NEGATE}"
-        )
+    typical = good.rss[~good.rss.isin([127, 255, _nondetection_code(good.rss)])].median()
+    if typical > 0 and not (units or options.unit):
+        return None
     stated = stated.fillna(min(units, default=options.unit or "dBm"))
 
     linear = stated.isin(MILLIWATTS)
     if (good.rss[linear] < 0).mean() > 0.5:
-        raise ValueError(f"the levels are negative, so they cannot be in mW: give {option('unit', 'dBm')}")
+        raise Refusal(
+            f"the levels are negative, so they cannot be in mW: give {option('unit', 'dBm')}", unit="dBm"
+        )
     _leave_out_levels(records, linear & (frame.rss <= 0), "is not a positive power")
     scaled = frame.rss * stated.map(MILLIWATTS).fillna(1.0).astype(float) + 30 * (stated == "dBW")
     if linear[good.index].all():
         frame["rss"] = scaled * 10 ** (frame.correction_db / 10)
         return "mW"
     if not options.unit and (good.rss >= 0).all() and 0 < good.rss.median() < 0.1:
-        raise ValueError(f"the levels look like mW, not decibels: give {option('unit', 'mW or dBm')}")
+        raise Refusal(f"the levels look like mW, not decibels: give {option('unit', 'mW or dBm')}", unit="mW")
     _screen_placeholders(records, ~linear)
-    if (stated == "dBm").all() and records.good.rss.min() > 20:
-        records.warnings.append(f"every level is above +20 dBm. {NEGATE}")
     levels_db = scaled.mask(linear & (scaled > 0), 10 * np.log10(scaled.where(scaled > 0)))
     frame["rss"] = levels_db + frame.correction_db
     return "dB" if (stated[good.index] == "dB").all() else "dBm"
@@ -88,7 +87,8 @@ def _screen_placeholders(records: Records, in_db: pd.Series) -> None:
             f"{len(levels):,} readings). If those sensors were not listening, give "
             + option("missing", f"{code:g}")
         )
-        if records.wide and (levels == code).mean() > 0.5 and not records.has_emitters:
+        is_wide = bool(records.tables[0].columns("wide"))
+        if is_wide and (levels == code).mean() > 0.5 and not records.has_emitters:
             records.messages = True
             records.warnings[-1] += ". As in a packet network, each row is taken to be from one source"
         levels = levels[levels != code]
@@ -160,12 +160,15 @@ def _screen_shared_place(records: Records) -> None:
         return
     for (a, b), size in sizes[sizes > 1].nlargest(3).items():
         names = listed(fixed.sensor[(fixed.a == a) & (fixed.b == b)], 10)
-        shared = f"the sensors {names} share the position {a:.10g}, {b:.10g}"
+        is_there = (frame.a == a) & (frame.b == b)
         far = np.hypot(*(others - (a, b)).T).min() > np.hypot(*np.ptp(others, axis=0))
-        if far and size >= 3:
-            records.leave_out((frame.a == a) & (frame.b == b), f"{shared}, far from all others: {IS_DEFAULT}")
-        elif far or (size >= 3 and (sizes > 1).sum() == 1):
-            records.warnings.append(f"{shared}: check that it is not a default")
+        links = good[is_there[good.index]].groupby(["emitter", "sensor"]).rss.median().groupby("emitter")
+        differ = (links.max() - links.min())[links.size() > 1].median() > _ONE_PLACE_DB
+        if (far and size >= 3) or (differ and (far or size >= 3)):
+            sign = "far from all others" if far else "and read very different levels"
+            records.leave_out(
+                is_there, f"the sensors {names} share the position {a:.10g}, {b:.10g}, {sign}: {IS_DEFAULT}"
+            )
 
 
 def _screen_metres(records: Records, places: pd.DataFrame, options: ReadOptions) -> None:
@@ -173,10 +176,11 @@ def _screen_metres(records: Records, places: pd.DataFrame, options: ReadOptions)
     spread = 2 * (places - centre).abs().max(axis=1).median()
     small, large = sorted(centre.abs())
     if not options.coordinates and spread < 2 and small <= 90 and max(1, 10 * spread) < large <= 180:
-        raise ValueError(
+        raise Refusal(
             f"x and y, near {centre.a:.4f}, {centre.b:.4f}, look like degrees: give "
             f"{option('coordinates', 'lat-lon')} if x is the latitude, lon-lat if it is the longitude, "
-            "or metres"
+            "or metres",
+            coordinates="lon-lat" if abs(centre.a) > 90 else "lat-lon",
         )
     at_origin = (records.frame.a == 0) & (records.frame.b == 0)
     gap = np.hypot(*np.clip(0, places.min(), places.max()))
@@ -195,14 +199,18 @@ def _screen_degrees(records: Records, owners: dict[str, list[str]], places: pd.D
     if ((places.a.abs() > 90) | (places.b.abs() > 360)).mean() > 0.5:
         lat, lon = places.iloc[0]
         if (places.b.abs() <= 90).mean() > 0.5 and (places.a.abs() <= 360).mean() > 0.5:
-            raise ValueError(
+            lat_name, lon_name = records.name("lat"), records.name("lon")
+            raise Refusal(
                 f"latitudes such as {places.a.median():g} are beyond ±90°, so latitude and longitude look "
                 f"swapped: give {column_option('lat=NAME --column lon=NAME')}, or for columns x and y the "
-                "other order in --coordinates"
+                "other order in --coordinates",
+                columns={"lat": lon_name, "lon": lat_name},
             )
-        raise ValueError(
+        is_nmea = (places.abs() % 100 < 60).all(axis=None) and places.abs().max(axis=None) < 18_000
+        raise Refusal(
             f"positions such as {lat:g}, {lon:g} are not degrees. Convert NMEA's ddmm.mm to degrees; for "
-            f"metres, give {column_option('x=NAME --column y=NAME')}"
+            f"metres, give {column_option('x=NAME --column y=NAME')}",
+            columns={} if is_nmea else {"x": records.name("lon"), "y": records.name("lat")},
         )
     lat, lon = places.median()
     for owner, (a, b) in owners.items():

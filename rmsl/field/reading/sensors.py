@@ -3,13 +3,17 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from rmsl.field.reading.columns import ColumnReader
-from rmsl.field.reading.headers import AXES, Meaning, meanings
+from rmsl.field.reading.guesses import guess_roles
+from rmsl.field.reading.headers import AXES, Meaning, count_axes, meanings
 from rmsl.field.reading.options import ReadOptions, column_option, listed, named_rows
-from rmsl.field.reading.roles import choose_roles, join_hemispheres, split_positions
-from rmsl.field.reading.tables import TextTable, clean
+from rmsl.field.reading.refusal import Correction, Refusal
+from rmsl.field.reading.roles import as_transmitters, choose_roles, join_hemispheres, split_positions
+from rmsl.field.reading.snapshots import jitter
+from rmsl.field.reading.tables import Table, clean
 
 SENSOR_ROLES = ("sensor", "position", "height", "zone", *AXES)
 
@@ -21,24 +25,42 @@ class SensorTable:
     places: pd.DataFrame
     geographic: bool
 
-    def place(self, frame: pd.DataFrame) -> list[str]:
-        """Fill in missing positions from the sensor table. Returns warnings."""
+    def place(self, frame: pd.DataFrame, table: Table, options: ReadOptions) -> None:
+        """Fill in the positions that the log lacks. Its own must agree, unless they are known to be right."""
         spelled = {name.casefold(): name for name in self.places.index} | {n: n for n in self.places.index}
         frame["sensor"] = frame.sensor.map(lambda name: spelled.get(name, spelled.get(name.casefold(), name)))
         given, own = self.places.reindex(frame.sensor).set_axis(frame.index), frame[["a", "b"]]
         frame[["a", "b"]] = own.mask(own.isna().all(axis=1), given)
         frame["height"] = frame.height.fillna(given.height)
-        if not len(others := frame.sensor[((own - given[["a", "b"]]).abs() > 1e-4).any(axis=1)]):
-            return []
-        return [
-            f"the log and the sensor table give {listed(others, 3)} different positions, and the log's are "
-            f"used. If those are the transmitter's, give {column_option('tx_x=NAME or tx_lat=NAME')}"
-        ]
+        if not table.columns("wide") and not {"position", *AXES} & set(options.columns):
+            placed = own.assign(sensor=frame.sensor, given_a=given.a, given_b=given.b).dropna()
+            self._check_agreement(placed[(placed.a != 0) | (placed.b != 0)], table)
+
+    def _check_agreement(self, rows: pd.DataFrame, table: Table) -> None:
+        width = (self.places[["a", "b"]].max() - self.places[["a", "b"]].min()).max()
+        apart = np.hypot(rows.a - rows.given_a, rows.b - rows.given_b)
+        is_elsewhere = apart.groupby(rows.sensor).median() > jitter(width, width / 3, self.geographic)
+        if not is_elsewhere.any():
+            return
+        names = listed(is_elsewhere.index[is_elsewhere], 3)
+        differ = f"the log and the sensor table give {names} different positions"
+        n_places = rows.groupby(["a", "b"])[["given_a", "given_b"]].transform("nunique").max(axis=1)
+        if (n_places > 1).mean() > 0.5 and is_elsewhere.mean() > 0.5:
+            note = f"{differ}. Several sensors share each of the log's, so those are taken for the sender's"
+            raise Correction(note, **as_transmitters(table))
+        senders = as_transmitters(table)
+        receivers = {role.removeprefix("tx_"): name for role, name in senders.items() if name}
+        first, name = next(iter(receivers.items()))
+        raise Refusal(
+            f"{differ}. If the log's are the sender's, name them as in --column tx_{first}={name}; "
+            f"if they are the sensors', as in {column_option(f'{first}={name}')}",
+            columns=senders if is_elsewhere.mean() > 0.5 else receivers,
+        )
 
 
-def sensor_from_file_name(table: TextTable, names: list[str], several: bool) -> None:
+def sensor_from_file_name(table: Table, names: list[str], several: bool) -> None:
     """If no column names a known sensor, take the sensor from the file's name."""
-    cells = set(table.cells[:, table.columns("sensor", "emitter")].ravel().tolist())
+    cells = [cell for column in table.columns("sensor", "emitter") for cell in table.distinct(column)]
     if set(map(str.casefold, cells)) & set(map(str.casefold, names)):
         return
     stem = clean(re.sub(r"(?i)(\.[a-z]{3,7})?(\.gz)?$", "", table.file_name, count=1))
@@ -50,16 +72,12 @@ def sensor_from_file_name(table: TextTable, names: list[str], several: bool) -> 
         table.append("the file's name", Meaning("sensor"), [named[0] if named else stem] * len(table.rows))
 
 
-def count_axes(roles: set[str]) -> int:
-    return max(len(roles & {"x", "y"}), len(roles & {"lat", "lon"}), 2 * ("position" in roles))
-
-
 def score_sensors(header: list[str], options: ReadOptions) -> float:
     roles = {each.role for each in _meanings(header, options)}
     return (count_axes(roles) + ("sensor" in roles)) / 3 - 0.01 * ("rss" in roles)  # not a sheet of readings
 
 
-def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True) -> SensorTable:
+def read_sensor_table(table: Table, options: ReadOptions, named: bool = True) -> SensorTable:
     """The column of names is required only if `named` is true."""
     table.found = _meanings(table.header, options)
     if table.error:
@@ -69,9 +87,16 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
     choose_roles(table)
     reader = ColumnReader(table, options)
     if (named and "sensor" not in table.roles) or (places := reader.places(table.roles)) is None:
-        raise ValueError(
-            f"a sensor table needs the columns sensor, x, y or sensor, lat, lon, but has "
-            f"{listed(map(repr, table.header), 12)}. Name others with {column_option('sensor=NAME')}"
+        guessed = guess_roles(table, (), options)
+        unique = [c for c in table.columns("") if len(table.distinct(c)) == len(table.rows)]
+        labels = [table.header[c] for c in unique if table.header[c] not in guessed.values()]
+        if "sensor" not in table.roles and labels:
+            guessed["sensor"] = labels[0]
+        raise Refusal(
+            "a sensor table needs the columns sensor, x, y or sensor, lat, lon"
+            + ("" if table.has_header else ", and this has no header")
+            + f". Name others with {column_option('ROLE=NAME')}",
+            columns={role: name for role, name in guessed.items() if role in SENSOR_ROLES},
         )
     names = table["sensor"] if named else table.rows.astype(str)
     places = places.assign(sensor=names, row=table.rows, height=reader.heights(table.roles))
@@ -83,6 +108,7 @@ def read_sensor_table(table: TextTable, options: ReadOptions, named: bool = True
         raise ValueError(f"{named_rows(twice.row[twice.sensor == name])} give {name!r} different positions")
     if places.empty:
         raise ValueError("the sensor table has no sensors")
+    table.ignore(*({each.role for each in table.found} - set(SENSOR_ROLES)))
     return SensorTable(places.set_index("sensor")[["a", "b", "height"]], reader.systems.pop())
 
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from rmsl.field.reading.emitters import TELLS_APART
 from rmsl.field.reading.options import column_option, option
-from rmsl.field.reading.records import Records
-from rmsl.field.reading.times import window_starts
+from rmsl.field.reading.records import METRES_PER_DEGREE, Records
+from rmsl.field.reading.refusal import Refusal
+from rmsl.field.reading.times import in_seconds, window_starts
 
 _STATIONARY_FRACTION = 0.01
 """A sensor is stationary if it stays within this fraction of the layout's width, as with GPS jitter."""
@@ -23,11 +23,17 @@ def moved(records: Records, good: pd.DataFrame, by: list[str]) -> pd.Series:
     """Whether each reading is by a named sensor that moves within its group."""
     places = good.groupby(by)[["a", "b"]]
     travel = (places.transform("max") - places.transform("min")).max(axis=1)
-    tolerance = _STATIONARY_FRACTION * (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).max()
+    width = (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).max()
     layout = np.ptp(good.groupby("sensor")[["a", "b"]].median(), axis=0).max()
-    if records.geographic or layout > 3 * _GPS_DRIFT_M:  # a smaller layout in metres is not placed by GPS
-        tolerance = max(tolerance, min(_GPS_DRIFT_M / records.metres_per_unit, layout / 3))
-    return good.named & (travel > tolerance)
+    return good.named & (travel > jitter(width, layout, records.geographic))
+
+
+def jitter(width: float, layout: float, geographic: bool) -> float:
+    """How far a fixed sensor's position may wander, in a log of this width whose sensors span `layout`."""
+    if not geographic and layout <= 3 * _GPS_DRIFT_M:  # so small a layout in metres is not placed by GPS
+        return _STATIONARY_FRACTION * width
+    drift = _GPS_DRIFT_M / (METRES_PER_DEGREE if geographic else 1)
+    return max(_STATIONARY_FRACTION * width, min(drift, layout / 3))
 
 
 def leave_out_stale_levels(records: Records) -> None:
@@ -98,7 +104,7 @@ def _is_survey(records: Records) -> bool:
 def _windows(records: Records, window_s: float) -> pd.Series:
     """The start of each reading's window. Each emitter has windows of its own."""
     by_emitter = records.frame[records.frame.time.notna()].groupby("emitter").time
-    starts = [window_starts(times, window_s, records.time_header) for _, times in by_emitter]
+    starts = [window_starts(times, window_s, records.time_unit_s) for _, times in by_emitter]
     return pd.concat(starts).reindex(records.frame.index)
 
 
@@ -108,7 +114,8 @@ def _bursts(records: Records) -> pd.Series:
     if records.messages or times.dtype.kind not in "mM":
         return times
     before = good[["emitter", "time", "sensor", "antenna"]].drop_duplicates()
-    for window_s in [records.interval_s] if records.interval_s else _BURSTS_S * records.has_emitters:
+    interval_s = max(table.interval_s or 0 for table in records.tables)
+    for window_s in [interval_s] if interval_s else _BURSTS_S if records.has_emitters else []:
         after = before.assign(time=(starts := _windows(records, window_s))).drop_duplicates()
         if len(after) >= 0.9 * len(before):  # or else several messages were joined
             if after.time.equals(before.time):
@@ -141,7 +148,7 @@ def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> 
             return False
         if len(good[["a", "b"]].drop_duplicates()) >= 3 and (by_snapshot.size() < 3).mean() > 0.5:
             problem = f"the readings are not simultaneous (most times have {n_heard:.0f} of them): {_ADVICE}"
-            raise ValueError(". Also, ".join([problem, *(w for w in records.warnings if TELLS_APART in w)]))
+            raise Refusal(problem, window=_round_trip(records, good))
     if not records.has_emitters:
         following = heard.sort_values("moment").groupby("sensor").moment.diff().dropna()
         if len(following) > len(heard) / 2 and (following == 1).mean() < 0.5:
@@ -149,6 +156,19 @@ def _simultaneous(records: Records, codes: np.ndarray, window: float | None) -> 
                 f"the sensors seem to take turns, so each snapshot has only some: {_ADVICE}"
             )
     return True
+
+
+def _round_trip(records: Records, good: pd.DataFrame) -> float | str:
+    """A window in which most sensors report, from the time that each takes to come round again; or "all"."""
+    turns = good.sort_values("time", kind="stable")
+    turns = turns[turns.sensor != turns.groupby("emitter").sensor.shift()]
+    if (
+        isinstance(turns.time.dtype, pd.CategoricalDtype)
+        or not turns.duplicated(["emitter", "sensor"]).mean() > 0.3
+    ):
+        return "all"
+    waits_s = in_seconds(turns.groupby(["emitter", "sensor"]).time.diff(), records.time_unit_s)
+    return float(f"{waits_s.quantile(0.8):.2g}")
 
 
 def _is_walk(good: pd.DataFrame) -> bool:

@@ -3,22 +3,20 @@
 import codecs
 import gzip
 import io
+import math
 import re
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import charset_normalizer
+
 from rmsl.field.reading.header_row import Score
 from rmsl.field.reading.options import ReadOptions, option
+from rmsl.field.reading.refusal import Refusal
 from rmsl.field.reading.tables import MAX_BYTES, check_bytes
 
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
     b"\x1f\x8b": "compressed with gzip twice",
@@ -28,9 +26,7 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"\x89HDF": "a netCDF or HDF5 file",
 }
-# Maps the bytes that are not UTF-8, as "surrogateescape" keeps them, to their Windows-1252 characters.
-_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(0x100 + b) for b in range(128, 256)}
-_INVISIBLE = "\x00\x1a\u200b\u200e\u200f\ufeff"
+_INVISIBLE = re.compile("[\x00\x1a\u200b\u200e\u200f\ufeff]")
 
 
 @dataclass
@@ -69,21 +65,20 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     for magic, kind in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise ValueError(f"the file is {kind}: save it as plain CSV or xlsx")
-    encoding = next((name for bom, name in _BOMS.items() if data.startswith(bom)), encoding)
-    start = data[:400]
-    if encoding is None and start.count(0) > len(start) / 3:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
-        text, guessed = data.decode(encoding or "utf-8"), False
+        candidates = ["utf_8", "utf_16", "utf_32", codecs.lookup(encoding or "cp1252").name]
     except LookupError:
         raise ValueError(f"there is no text encoding called {encoding!r}") from None
-    except UnicodeError:
-        if encoding:
-            raise ValueError(f"the file is not {encoding} text: give {option('encoding', 'NAME')}") from None
-        text, guessed = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES), True
-    for letter in _INVISIBLE:
-        text = text.replace(letter, "")
-    text = re.sub(r"\x1b\[[\d;]*m", "", text).replace("\r\n", "\n").replace("\r", "\n")
+    # A log is no prose, so its share of digits and punctuation says nothing. Valid Unicode always wins.
+    matches = charset_normalizer.from_bytes(data, cp_isolation=candidates, threshold=math.inf)
+    match = max(matches, key=lambda each: each.encoding.startswith("utf"), default=None)
+    if match is None:
+        raise Refusal(
+            f"the file is neither Unicode nor {encoding or 'Windows-1252'} text, or it contains binary data: "
+            f"give {option('encoding', 'NAME')}",
+            encoding="latin-1",
+        )
+    text = _INVISIBLE.sub("", str(match)).replace("\r\n", "\n").replace("\r", "\n")
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:1000])) > 10:
-        raise ValueError("the file is not in a format that can be read: it contains binary data")
-    return text, guessed
+        raise ValueError("the file is not plain text: it contains binary data, or a terminal's colour codes")
+    return text, match.encoding == "cp1252" and not encoding

@@ -1,48 +1,58 @@
-"""The table of text that every format becomes, and the limits on its size."""
+"""The typed table that every format becomes, and the limits on its size."""
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from rmsl.field.reading.headers import Meaning, Roles, meaning
-from rmsl.field.reading.options import named_rows
+from rmsl.field.reading.options import named_rows, shortened
 
 MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MAX_DEPTH = 32  # of JSON and XML; real logs stay under 10
 
-Row = tuple[int, tuple[str, ...]]  # the garbage collector skips tuples of text, which halves the time
+BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil"}
+NO_VALUE = {*BLANKS, "-1", "2147483647", "268435455", "9223372036854775807", "00:00:00:00:00:00"}
+"""What loggers write for an unknown identity. The large numbers are Android's."""
+
+Row = tuple[int, tuple[Any, ...]]  # the garbage collector skips tuples of text, which halves the time
 Cells = NDArray[np.object_]
 
-_IN_PAYLOAD = re.compile(r"(?i)(^|[._])payload[.]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
+_MOST_LISTED = 40  # columns in a refusal
 
 
 @dataclass(kw_only=True)
-class TextTable:
-    """Trimmed text `cells` (rows, columns) under a `header`. `rows` are the numbers that an editor shows.
+class Table:
+    """A `frame` whose columns are numbered and keep their types, under a `header`.
 
     Attributes:
+        rows: The numbers that an editor shows.
+        path, file_name: The file as messages name it, and its own name, which a DataFrame lacks.
+        has_header: If not, the `header` counts the columns from 1.
         lines_a_row: How many rows of the file make one row of the table.
         error: Why the table cannot be read, if its header is still worth showing.
         left_out, unread: The rows of the file that are not in the table, by reason, and the fields.
         messages, interval_s: Each row's message, and the reporting interval, if the format has them.
+        network_list: The name of a LoRaWAN server's list of gateways, if the rows are its entries.
         found, roles: What each column is taken for, and the column of each role. Later stages set them.
     """
 
     header: list[str]
-    cells: Cells
+    frame: pd.DataFrame
     rows: NDArray[np.int64]
     format: str
+    path: str = ""
     file_name: str = ""
     row_word: str = "row"
     separator: str = ""
+    has_header: bool = True
     guessed_encoding: bool = False
     lines_a_row: int = 1
     error: str = ""
@@ -50,26 +60,45 @@ class TextTable:
     unread: list[str] = field(default_factory=list)
     messages: NDArray[np.int64] | None = None
     interval_s: float | None = None
-    rssi_excludes_noise: bool = False  # known from the format
+    network_list: str = ""
     found: list[Meaning] = field(default_factory=list)
     roles: Roles = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def __getitem__(self, role: str) -> Cells:
-        """The cells of a role. They are blank if no column has it."""
-        return self.cells[:, self.roles[role]] if role in self.roles else np.full(len(self.rows), "", object)
+        """The cells of a role as text. They are blank if no column has it."""
+        return self.text(self.roles[role]) if role in self.roles else np.full(len(self.rows), "", object)
+
+    def text(self, column: int) -> Cells:
+        codes, distinct = pd.factorize(self.frame[column])
+        return np.array([*map(as_text, distinct.tolist()), ""], dtype=object)[codes]
+
+    def distinct(self, column: int) -> list[str]:
+        """The values that are not blank, as text, in order of appearance."""
+        values = map(as_text, self.frame[column].drop_duplicates().tolist())
+        return [value for value in values if value.lower() not in BLANKS]
+
+    def is_blank(self, column: int) -> bool:
+        return all(as_text(value).lower() in BLANKS for value in self.frame[column])
 
     def name(self, role: str) -> str:
         return self.header[self.roles[role]] if role in self.roles else ""
 
     def assign(self, role: str, column: int) -> None:
         self.roles = {other: c for other, c in self.roles.items() if c != column} | {role: column}
-        self.found[column] = Meaning(role)
+        self.found[column] = self.found[column]._replace(role=role)
 
-    def append(self, name: str, found: Meaning, cells: Collection[str]) -> None:
+    def claim(self, role: str, chosen: Collection[str]) -> bool:
+        """Give a radio's own role to the ignored column with its name, unless the user has `chosen` one."""
+        named = [c for c in self.columns("") if meaning(self.header[c]).role == f"maybe_{role}"]
+        if named and role not in chosen:
+            self.assign(role, min(named, key=self.is_blank))
+        return role in self.roles
+
+    def append(self, name: str, found: Meaning, cells: Any) -> None:
+        self.frame[len(self.header)] = cells
         self.header.append(name)
         self.found.append(found)
-        self.cells = np.column_stack([self.cells, np.array(cells, dtype=object)])
 
     def columns(self, *roles: str) -> list[int]:
         return [column for column, each in enumerate(self.found) if each.role in roles]
@@ -87,6 +116,16 @@ class TextTable:
     def warn_of_note(self, column: int) -> None:
         if note := self.found[column].note:
             self.warnings.append(f"{note!r} in {self.header[column]!r} is not understood, and is ignored")
+
+    def listing(self) -> list[str]:
+        """Lines with the columns and a few values of each."""
+        lines = ["The columns, with their first values:"]
+        for column, name in enumerate(self.header[:_MOST_LISTED]):
+            values = " | ".join(map(shortened, self.distinct(column)[:3]))
+            lines.append(f"  {shortened(name)!r}: {values or '(blank)'}")
+        if len(self.header) > _MOST_LISTED:
+            lines.append(f"  and {len(self.header) - _MOST_LISTED:,} more")
+        return lines
 
 
 def check_size(cells: int, what: str = "the table has") -> None:
@@ -106,37 +145,41 @@ def clean(cell: str) -> str:
 
 
 def as_text(value: object) -> str:
-    if value is None or isinstance(value, str):
-        return clean(value) if value else ""
-    if isinstance(value, float):  # a stored number is never mistaken for one with a thousands mark
-        return f"{text}0" if (text := str(value))[-4:-3] == "." else text
-    return "[…]" if isinstance(value, list | dict) else clean(str(value))
+    """A column of whole numbers turns to floats when one is missing, and tag 7 must not become tag 7.0."""
+    if isinstance(value, str):
+        return value
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else clean(str(value))
 
 
-def table_of(header: Sequence[str], body: list[Row], format: str, row_word: str = "row") -> TextTable:
-    check_size(len(body) * (width := len(header)))
-    rows = [row if len(row) == width else (row + ("",) * width)[:width] for _, row in body]
-    cells = np.array(rows, dtype=object).reshape(len(body), width)
-    numbers = np.array([number for number, _ in body], dtype=np.int64)
-    return TextTable(header=list(header), cells=cells, rows=numbers, format=format, row_word=row_word)
+def table_of(
+    header: Sequence[object], frame: pd.DataFrame, rows: ArrayLike, format: str, row_word: str = "row"
+) -> Table:
+    """The frame's text is trimmed and freed of control characters. Its other values stay as they are."""
+    check_size(frame.size)
+    columns, size = {}, 0
+    for number, (_, column) in enumerate(frame.reset_index(drop=True).items()):
+        if str(column.dtype).lower() == "float32":  # 47.2 must not become 47.200001
+            column = pd.Series(column.to_numpy("float32", na_value=np.nan).astype(str).astype(float))
+        elif column.dtype.kind not in "iufmM":
+            codes, values = _cleaned(column)
+            lengths = np.array([len(value) if isinstance(value, str) else 0 for value in values])
+            check_bytes(size := size + lengths[codes].sum())  # one stored string may repeat in every row
+            column = pd.Series(values[codes], dtype=object)
+        columns[number] = column
+    return Table(
+        header=[clean(as_text(name)) for name in header],
+        frame=pd.DataFrame(columns, copy=False),
+        rows=np.asarray(rows, dtype=np.int64),
+        format=format,
+        row_word=row_word,
+    )
 
 
-def table_of_records(
-    records: Sequence[tuple[int, Mapping[str, Hashable]]], format: str, row_word: str
-) -> TextTable:
-    """A column for each name in any of the numbered records."""
-    names = list(dict.fromkeys(name for _, record in records for name in record))
-    check_size(len(records) * len(names))
-    text = lru_cache(maxsize=1 << 16, typed=True)(as_text)  # so a value that is repeated is not copied
-    body = [(number, tuple(map(text, map(record.get, names)))) for number, record in records]
-    check_bytes(sum(sum(map(len, cells)) for _, cells in body))
-    # "gps.fix.lat" is known by its last part, unless that is ambiguous or the full name has a role.
-    last = {name: name.rpartition(".")[2] for name in names}
-    # A payload describes its sender, unless the level or the only position is in it.
-    outside = {meaning(last[name]).role for name in names if not _IN_PAYLOAD.search(name)}
-    inside = {meaning(last[name]).role for name in names} - outside
-    if "rss" in outside and not inside & {"lat", "x", "position"}:
-        last |= {name: name for name in names if _IN_PAYLOAD.search(name)}
-    counts = Counter(last.values())
-    header = [last[name] if counts[last[name]] == 1 and not meaning(name).role else name for name in names]
-    return table_of(list(map(clean, header)), body, format, row_word)
+def _cleaned(column: pd.Series) -> tuple[NDArray[np.intp], Cells]:
+    """Codes into the distinct values, of which the last is the blank."""
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:  # lists or dictionaries
+        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
+    values = [clean(value) if isinstance(value, str) else value for value in distinct.tolist()]
+    return codes, np.fromiter([*values, ""], dtype=object)

@@ -3,19 +3,25 @@
 import math
 import re
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from rmsl.field.reading.headers import SECONDS, meaning, name_and_note
-from rmsl.field.reading.numbers import BLANKS
 from rmsl.field.reading.options import DATE_ORDERS, listed, option
-from rmsl.field.reading.tables import Cells
+from rmsl.field.reading.refusal import Refusal
+from rmsl.field.reading.tables import BLANKS, as_text
 
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
-_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d[ T][\d:.]+Z?")
-_COUNTERS = re.compile("snapshot|scan|sweep|frame|step|index|seq", re.IGNORECASE)
+COUNTER = re.compile(
+    r"(?i)(?!.*time).*(snapshot|scan|sweep|frame|step|index|seq|packet|trial|repe|sample|count|run)"
+)
+
+_NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+# The lenient parser would make a date of nearly anything, and would swap a 13th month for a day.
+_DATE = re.compile(r"(?!\d{4}-(1[3-9]|[2-9]\d))(?=.{,80}$).*(\d{4}|\d[-./ ]\w+[-./ ]\d\d|\d[A-Za-z]{3}\d)")
+_PAST_THE_HOUR = re.compile(r"^(.*?\d):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?(.*)")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _AFTER_GMT = re.compile(r" ?(?:UTC|GMT) ?([-+])(\d\d?):?(\d\d)?(?: \(.*\))?$")
 _IN_UTC = re.compile(r"(?i).*:\d\d([.,]\d+)? ?(z|[-+]\d\d:?(\d\d)?|(utc|gmt).*)|(\d{9,10}(\d{3})*)([.,]\d*)?")
@@ -34,37 +40,63 @@ _EPOCH_S = (6e8, 4.2e9)  # 1989 to 2103
 _SERIAL_DAYS = (36526, 73051)  # 2000 to 2099, as spreadsheets count
 
 
-def read_times(cells: Cells, rows: NDArray[np.int64], headers: list[str], order: str | None) -> pd.Series:
-    """Dates, times of day (as timedeltas), numbers or labels: whichever most cells are. Others are NA.
+class Times(NamedTuple):
+    """Dates, times of day (as timedeltas), numbers or labels, of which those that are unreadable are NA.
 
-    The notes in the `headers`, of the date and then of the time, may state a format or an offset from UTC.
+    Attributes:
+        unit_s: The seconds in one unit of the numbers. NaN if they only count rows, scans or frames.
+        in_utc: Whether the dates are known to be in UTC.
     """
+
+    values: pd.Series
+    unit_s: float = math.nan
+    in_utc: bool = False
+
+
+def read_times(cells: pd.Series, headers: list[str], order: str | None) -> Times:
+    """The notes in the `headers`, of the date and then of the time, may state a format or a zone."""
     header, note = headers[-1], name_and_note(" ".join(headers))[1]
-    noted = "".join(dict.fromkeys(re.findall(r"([dmy])\1", note.lower())))
-    order = order or (noted if noted in DATE_ORDERS else None)
-    codes, distinct = pd.factorize(cells)
-    text = pd.Series(distinct, dtype=object)
+    in_utc = bool(re.search("(?i)utc|gmt", header))
+    if cells.dtype.kind == "M":
+        if cells.dt.tz is not None:
+            return Times(cells.dt.tz_convert(None).dt.as_unit("us"), in_utc=True)
+        return Times(cells.dt.as_unit("us") - _offset(note), in_utc=in_utc)
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    text = pd.Series([as_text(cell) for cell in distinct.tolist()], dtype=object)
     text = text.mask(text.str.lower().isin(BLANKS), "")
-    half = (text != "").sum() / 2
+    if text[:20].str.match(r"-?\d+ days? ").any() or pd.api.types.infer_dtype(cells[:20]) == "timedelta":
+        seconds = pd.to_timedelta(text.str.replace(",", ""), errors="coerce").dt.total_seconds()
+        return Times(seconds.take(codes).reset_index(drop=True), unit_s=1.0)
     with warnings.catch_warnings(action="ignore"):  # pandas warns about the formats that it tries
-        if (stated := _in_format(text, note)).count() == 2 * half:
-            times = stated
-        elif text.str.fullmatch(_ISO).all():  # the usual case, and far quicker
-            times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-            times = times.dt.as_unit("us").dt.tz_localize(None)
-        elif (numbers := pd.to_numeric(text.str.replace(",", "."), errors="coerce")).count() >= half:
-            times = _from_numbers(numbers.replace([np.inf, -np.inf], np.nan), header)
-        elif (clock := text.str.fullmatch(_CLOCK)).sum() >= half:
-            times = _dates(("2000-01-01 " + text).where(clock, "")) - pd.Timestamp("2000-01-01")
-            times = _past_midnight(times)
-        else:
-            times = _dates(_year_first(text, rows[np.unique(codes, return_index=True)[1]], order))
-    if times.count() < half:
-        times = pd.Series(pd.Categorical(text.mask(text == ""), categories=text[text != ""], ordered=True))
-    elif times.dtype.kind == "M" and (offset := _AFTER_GMT.search(note)):
-        ahead = pd.Timedelta(f"{offset[1]}{offset[2]}h{offset[3] or 0}min")
-        times = times.where(text.str.fullmatch(_IN_UTC), times - ahead)
-    return times.take(codes).reset_index(drop=True)
+        times = _parse(text, header, note, order)
+    if times.dtype.kind == "M":
+        in_utc = in_utc or bool(text[text != ""][:100].str.fullmatch(_IN_UTC).all())
+        if offset := _offset(note):
+            times = times.where(text.str.fullmatch(_IN_UTC), times - offset)
+    unit_s = math.nan if COUNTER.match(header) else SECONDS.get(meaning(header).unit, 1.0)
+    return Times(times.take(codes).reset_index(drop=True), unit_s, in_utc and times.dtype.kind == "M")
+
+
+def _parse(text: pd.Series, header: str, note: str, order: str | None) -> pd.Series:
+    """As whichever kind of time most cells are."""
+    half = (text != "").sum() / 2
+    noted = "".join(dict.fromkeys(re.findall(r"([dmy])\1", note.lower())))
+    if (stated := _in_format(text, note)).count() == 2 * half:
+        times = stated
+    elif (numbers := pd.to_numeric(text.str.replace(",", "."), errors="coerce")).count() >= half:
+        times = _from_numbers(numbers.replace([np.inf, -np.inf], np.nan), header)
+    elif (clock := text.str.fullmatch(_CLOCK)).sum() >= half:
+        times = _past_midnight(_dates(("2000-01-01 " + text).where(clock, "")) - pd.Timestamp("2000-01-01"))
+    else:
+        times = _dates(text, order or (noted if noted in DATE_ORDERS else None))
+    if times.count() >= half:
+        return times
+    return pd.Series(pd.Categorical(text.mask(text == ""), text[text != ""].unique(), ordered=True))
+
+
+def _offset(note: str) -> pd.Timedelta:
+    match = _AFTER_GMT.search(note)
+    return pd.Timedelta(f"{match[1]}{match[2]}h{match[3] or 0}min" if match else 0).as_unit("us")
 
 
 def _in_format(text: pd.Series, note: str) -> pd.Series:
@@ -79,34 +111,23 @@ def _in_format(text: pd.Series, note: str) -> pd.Series:
     return times if "%d" in format else _past_midnight(times - times.dt.normalize())
 
 
-def are_in_utc(cells: Cells, header: str) -> bool:
-    """Whether dates come out in UTC: they state a zone, or are Unix time."""
-    return bool(re.search("(?i)utc|gmt", header)) or all(map(_IN_UTC.fullmatch, cells[cells != ""][:100]))
+def in_seconds(steps: pd.Series, unit_s: float) -> pd.Series:
+    """Differences of times. A counter's step counts as one second."""
+    return steps.dt.total_seconds() if steps.dtype.kind == "m" else steps * np.nan_to_num(unit_s, nan=1.0)
 
 
-def window_starts(times: pd.Series, window_s: float, header: str) -> pd.Series:
+def window_starts(times: pd.Series, window_s: float, unit_s: float) -> pd.Series:
     """The start of each time's window. A window opens at the first time after the previous window."""
     distinct = pd.Index(times.dropna().unique()).sort_values()
     if isinstance(times.dtype, pd.CategoricalDtype):
-        raise ValueError(f"a window needs times, but {header!r} contains labels such as {distinct[0]!r}")
-    elapsed = distinct - distinct[0]
-    if isinstance(elapsed, pd.TimedeltaIndex):
-        seconds = elapsed.total_seconds().to_numpy()
-    else:
-        seconds = elapsed.to_numpy() * SECONDS.get(meaning(header).unit, 1.0)
+        raise ValueError(f"a window needs times, but these are labels such as {distinct[0]!r}")
+    seconds = in_seconds(pd.Series(distinct - distinct[0]), unit_s).to_numpy()
     starts = np.empty(len(distinct), dtype=int)
     first = 0
     while first < len(distinct):
         end = max(first + 1, int(np.searchsorted(seconds, seconds[first] + window_s - 1e-9)))
         starts[first:end], first = first, end
     return times.map(pd.Series(distinct[starts], index=distinct))
-
-
-def time_unit_s(header: str) -> float:
-    """The seconds in one unit of a column of numbers. NaN if they only count rows, scans or frames."""
-    if not header or _COUNTERS.search(header):
-        return math.nan
-    return SECONDS.get(meaning(header).unit, 1.0)
 
 
 def as_labels(times: pd.Index) -> NDArray[np.generic]:
@@ -151,29 +172,22 @@ def _from_numbers(numbers: pd.Series, header: str) -> pd.Series:
     return numbers
 
 
-def _year_first(text: pd.Series, rows: NDArray[np.int64], order: str | None) -> pd.Series:
-    """Rewrite dates such as 31/01/2024, in one order for the whole column."""
-    matches = {i: match for i, cell in enumerate(text) if (match := _NUMERIC_DATE.fullmatch(cell))}
-    if not matches:
-        return text
-    if order is None:
-        day_first = any(int(match[1]) > 12 for match in matches.values())
-        month_first = any(int(match[3]) > 12 for match in matches.values())
-        if not (day_first or month_first):
-            day_first = all(match[2] == "." or int(match[1]) == int(match[3]) for match in matches.values())
-        if day_first == month_first:
-            i = next(i for i, match in matches.items() if int(match[1]) != int(match[3]) or day_first)
-            raise ValueError(
-                f"row {rows[i]}: the dates, such as {text[i]!r}, do not show whether the day or the month "
-                f"comes first: give {option('date_order', 'dmy or mdy')}"
-            )
-        order = "dmy" if day_first else "mdy"
-    cells = text.tolist()
-    for i, match in matches.items():
-        part = dict(zip(order, match.group(1, 3, 4), strict=True))
-        year = part["y"] if len(part["y"]) == 4 else f"20{part['y']:0>2}"
-        cells[i] = f"{year}-{part['m']:0>2}-{part['d']:0>2}{match[5]}"
-    return pd.Series(cells, dtype=object)
+def _date_order(text: pd.Series) -> str:
+    """Of dates such as 31/01/2024, for the whole column."""
+    days = {match[0]: match for match in map(_NUMERIC_DATE.match, text) if match}.values()
+    day_first, month_first = (any(int(match[part]) > 12 for match in days) for part in (1, 3))
+    if day_first != month_first or not days:
+        return "dmy" if day_first else "mdy"
+    unclear = [
+        match[0] for match in days if day_first or (match[2] != "." and int(match[1]) != int(match[3]))
+    ]
+    if not unclear:
+        return "dmy"
+    raise Refusal(
+        f"the dates, such as {unclear[0]!r}, do not show whether the day or the month comes first: "
+        f"give {option('date_order', 'dmy or mdy')}",
+        date_order="mdy" if text.str.contains("(?i)[ap]m$").any() else "dmy",
+    )
 
 
 def _zones_as_offsets(text: pd.Series) -> pd.Series:
@@ -190,17 +204,30 @@ def _zones_as_offsets(text: pd.Series) -> pd.Series:
     return text.str.replace(_ZONE, lambda match: f"{match[1]} {hours[match[2]]:+03}:00", regex=True)
 
 
-def _dates(text: pd.Series) -> pd.Series:
+def _dates(text: pd.Series, order: str | None = None) -> pd.Series:
     """Times with an offset become UTC. The others stay as written."""
-    text = text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
-    text = text.str.replace(r"^(\d{4})\.(\d\d)\.(\d\d)_(\d\d)\.(\d\d)\.", r"\1-\2-\3 \4:\5:", regex=True)
-    # The lenient parser reads GMT+0200 as POSIX does, with the opposite sign to what loggers mean.
-    text = text.str.replace(_AFTER_GMT, lambda m: f" {m[1]}{m[2]:0>2}:{m[3] or '00'}", regex=True)
-    text = _zones_as_offsets(text)
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
-    # The lenient parser would make a date of nearly anything, and would swap a 13th month for a day.
-    loose = dates.isna() & text.str.contains(r"\d{4}|\d[- ]?[A-Za-z]{3,9}[- ]?\d\d") & (text.str.len() < 60)
-    loose &= ~text.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)")
-    if loose.any():
-        dates[loose] = pd.to_datetime(text[loose], format="mixed", errors="coerce", utc=True).dt.as_unit("us")
+    if len(rest := text[dates.isna() & text.str.match(_DATE)]):
+        dates[rest.index] = _lenient_dates(rest, order or _date_order(rest))
     return dates.dt.tz_localize(None).where(dates.dt.year.between(1900, 2200))
+
+
+def _lenient_dates(text: pd.Series, order: str) -> pd.Series:
+    """The lenient parser is slow, so it is given each hour once, and the minutes and seconds are added."""
+    text = text.str.replace(r"_(\d\d)\.(\d\d)\.", r" \1:\2:", regex=True)  # G-NetTrack's
+    parts = text.str.extract(_PAST_THE_HOUR)
+    minutes, seconds = (parts[n].fillna("0").str.replace(",", ".").astype(float) for n in (1, 2))
+    past = pd.to_timedelta(((60 * minutes + seconds) * 1e6).round(), "us").dt.as_unit("us")
+    codes, distinct = pd.factorize(text.str.replace(_PAST_THE_HOUR, r"\1:00\4", regex=True))
+    # The parser reads GMT+0200 as POSIX does, with the opposite sign to what loggers mean.
+    hours = pd.Series(distinct, dtype=object).str.replace(_AFTER_GMT, _as_offset, regex=True)
+    hours = _zones_as_offsets(hours)
+    first = {"dayfirst": order == "dmy", "yearfirst": order == "ymd"}
+    numeric = hours.str.match(_NUMERIC_DATE)
+    starts = pd.to_datetime(hours.mask(numeric), format="mixed", errors="coerce", utc=True).dt.as_unit("us")
+    starts[numeric] = pd.to_datetime(hours[numeric], format="mixed", errors="coerce", utc=True, **first)
+    return starts.take(codes).set_axis(text.index) + past
+
+
+def _as_offset(match: re.Match[str]) -> str:
+    return f" {match[1]}{match[2]:0>2}:{match[3] or '00'}"

@@ -5,11 +5,19 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from rmsl.field.reading.headers import AXES, Roles, emitter_in, meaning, meanings, name_and_note, unit_named
-from rmsl.field.reading.numbers import NumberReader
+from rmsl.field.reading.headers import (
+    AXES,
+    Roles,
+    count_axes,
+    emitter_in,
+    meaning,
+    meanings,
+    name_and_note,
+    unit_named,
+)
+from rmsl.field.reading.numbers import read_numbers
 from rmsl.field.reading.options import ReadOptions
-from rmsl.field.reading.sensors import count_axes
-from rmsl.field.reading.tables import TextTable
+from rmsl.field.reading.tables import Table
 
 
 def sensor_columns(header: list[str], names: Collection[str], options: ReadOptions) -> dict[str, Roles]:
@@ -36,11 +44,11 @@ def sensor_columns(header: list[str], names: Collection[str], options: ReadOptio
     return {name: found[name] for name in placed if "rss" in found[name]}
 
 
-def emitter_columns(table: TextTable, options: ReadOptions) -> dict[str, Roles]:
+def emitter_columns(table: Table, options: ReadOptions) -> dict[str, Roles]:
     """If several columns contain levels and have no other role, each is read as one emitter."""
-    found, numbers = {}, NumberReader(table, options)
+    found = {}
     for column in table.columns("", "maybe_rss"):
-        values = pd.Series(numbers.read(column).values).dropna().drop_duplicates()
+        values = pd.Series(read_numbers(table, column, options).values).dropna().drop_duplicates()
         are_levels = values[~values.isin([0, 100])].between(-299, -20).mean() > 0.5
         if are_levels and (name := emitter_in(table.header[column])):
             found[name + f" #{column + 1}" * (name in found)] = column

@@ -13,7 +13,15 @@ from tqdm import tqdm
 
 from rmsl.field.coordinates import LocalFrame
 from rmsl.field.inputs import Options
-from rmsl.field.locating.each import blank_fix, in_metres, in_parallel, labelled, locate_one, reconciled
+from rmsl.field.locating.each import (
+    blank_fix,
+    in_metres,
+    in_parallel,
+    labelled,
+    locate_one,
+    or_where_heard,
+    reconciled,
+)
 from rmsl.field.tracking.filtering import CausalTracker
 from rmsl.field.tracking.log import TimedSnapshot
 from rmsl.field.tracking.motion import GivenSpeed
@@ -40,8 +48,11 @@ def track_each(readings: xr.Dataset, options: Options) -> Iterator[Fix]:
     how = SnapshotReader(options, frame), GivenSpeed(options.speed, timed)
     if options.causal:
         fixes = _from_the_past(snapshots, seconds, *how)
-        return iter(_bar(options.progress, fixes, total=len(snapshots), unit="fix"))
-    return _from_the_whole(snapshots, seconds, how, options.jobs, options.progress)
+        fixes = iter(_bar(options.progress, fixes, total=len(snapshots), unit="fix"))
+    else:
+        fixes = _from_the_whole(snapshots, seconds, how, options.jobs, options.progress)
+    fixes = (or_where_heard(fix, snapshot, options) for fix, snapshot in zip(fixes, snapshots, strict=True))
+    return (replace(fix, ids=(1,)) if fix.heard_only else fix for fix in fixes)
 
 
 class SnapshotReader:

@@ -44,7 +44,7 @@ class Kml(Output):
         if when and self.in_utc and "T" in when:
             when += "Z"  # with no zone, KML means the viewer's local time
         for number, source in enumerate(self._sources(fix), 1):
-            name = self._name(fix, number)
+            name = self._name(fix, number) + (": heard only" if fix.heard_only else "")
             data = {**shared, "source": number, **source, "unit": self.unit, **notes}
             placemarks.append(_placemark(name, data, when))
             if number in regions:

@@ -20,6 +20,7 @@ class Output(ABC):
     Args:
         many: Whether there will be several fixes.
         emitters: The names that the fixes will have, if any.
+        sparse: Whether some snapshot has too few readings to be located.
         regions: Whether to add the 90% regions, in a format where they are optional.
         tracked: Whether the sources will have ids.
         in_utc: Whether the fixes' times are known to be in UTC.
@@ -36,19 +37,21 @@ class Output(ABC):
         many: bool,
         emitters: Collection[str],
         regions: bool,
+        sparse: bool = False,
         tracked: bool = False,
         in_utc: bool = False,
     ) -> None:
         self.axes = ("lat", "lon") if geographic else ("x", "y")
         self.unit, self.many, self.emitters, self.regions = unit, many, emitters, regions
         self.named, self.tracked, self.in_utc = bool(emitters), tracked, in_utc
+        self.marks_heard = self.named and sparse
         self._paths = SourcePaths()
         self.started = False
 
     def write(self, fix: Fix) -> None:
         self._write(fix)
         self.started = True
-        if self.tracked and self.needs_degrees:
+        if self.tracked and self.needs_degrees and not fix.heard_only:
             self._paths.add(fix)
         sys.stdout.flush()
 
@@ -66,8 +69,9 @@ class Output(ABC):
     def _sources(self, fix: Fix) -> list[dict[str, Any]]:
         keys = (*self.axes, "power", "radius90", "power_low", "power_high")
         rows = zip(*fix.positions.T, fix.powers, fix.radius90, *fix.power90.T, strict=True)
+        mark = {"heard_only": fix.heard_only} if self.marks_heard or fix.heard_only else {}
         return [
-            {**self._id(fix, number), **dict(zip(keys, map(_finite, row), strict=True))}
+            {**self._id(fix, number), **dict(zip(keys, map(_finite, row), strict=True)), **mark}
             for number, row in enumerate(rows, 1)
         ]
 

@@ -25,7 +25,8 @@ class Csv(Output):
         names = ["time", "source", *self.axes, "power", "radius90", "unit", "warnings", "error"]
         names += ["power_low", "power_high"]
         # These come last, so that the others keep their places.
-        names += [name for name, used in {"emitter": self.named, "id": self.tracked}.items() if used]
+        optional = {"emitter": self.named, "id": self.tracked, "heard_only": self.marks_heard}
+        names += [name for name, used in optional.items() if used]
         writer = csv.DictWriter(sys.stdout, names, lineterminator="\n")
         if not self.started:
             writer.writeheader()
@@ -75,13 +76,14 @@ class AlignedText(Output):
         specs = (place, place, power, ".1f", power, power)
         for number, source in enumerate(self._sources(fix), 1):
             name = str(source.pop("id", number))
+            mark = "  heard only" if source.pop("heard_only", False) else ""
             cells = ["-" if v is None else f"{v:{s}}" for v, s in zip(source.values(), specs, strict=True)]
-            self._line(labels, _aligned(name, *cells))
+            self._line(labels, _aligned(name, *cells) + mark)
         for number, (first, second) in enumerate(fix.suggested, 1):
             self._line(labels, _aligned(f"next {number}", f"{first:{place}}", f"{second:{place}}"))
         if not fix.n_sources:
             self._line(labels, "not located" if fix.error else "no source")
-        if not self.many:
+        if not self.many and not fix.heard_only:
             count = f"{fix.n_sources} source{'s' * (fix.n_sources != 1)}"
             if len(fix.count_probabilities) > 1:
                 count += f" (probability {fix.count_probabilities.get(fix.n_sources, 0):.2f})"

@@ -1,4 +1,4 @@
-"""One adapter per format. It converts a `Source` to a `TextTable`, or returns None for other formats."""
+"""One adapter per format. It converts a `Source` to a `Table`, or returns None for other formats."""
 
 from rmsl.field.reading.formats.delimited import read_delimited
 from rmsl.field.reading.formats.frames import read_parquet

@@ -6,11 +6,11 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from rmsl.field.reading.formats.flattening import Flat, is_asked, scalars, table_of_records
 from rmsl.field.reading.headers import SENDER, SENSOR, meaning, names_a_level
-from rmsl.field.reading.tables import TextTable, as_text, table_of_records
+from rmsl.field.reading.tables import Table
 
 _NETWORK_LIST = re.compile(r"(?i)(rx_?metadata|rx_?info|gateways|hotspots)$")
 _PAYLOAD = "(decodedpayload|object|objectjson|payloadfields|decoded)[.](.*[.])?"
@@ -31,11 +31,8 @@ _FIELDS = {
 }
 _MESSAGE_FIELDS = ("time", "emitter", "dev_name", "fcnt", "payload_lat", "payload_lon")
 
-Flat = dict[str, Any]
-"""A flattened record with dotted keys. Its lists contain records of the same kind."""
 
-
-def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collection[Any]) -> TextTable | None:
+def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collection[str]) -> Table | None:
     """A row for each receiver's report of each message. The fields named in `asked` become columns too."""
     if not (usual := next(filter(None, (_receiver_list(message) for _, message in items)), "")):
         return None
@@ -50,18 +47,17 @@ def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collectio
         shared["time"] = next(filter(None, (_field(each, "time") for each in (message, *reports))), None)
         sent = shared["emitter"], shared["time"], shared["fcnt"]  # a server may publish one message twice
         keys += [len(keys) if None in sent else sent] * len(reports)
-        extra = {
-            name: as_text(message[key]) for name in asked for key in message if key.rpartition(".")[2] == name
-        }
+        values = scalars(message, without=usual) if asked else {}
+        extra = {key: value for key, value in values.items() if is_asked(key, asked)}
         fields |= message
         for report in reports:
-            own = {name: value for name, value in report.items() if type(value) is not list}
+            own = scalars(report)
             for name in ("gateway", "gateway_eui", "owner"):
                 own[name] = _field(report, name)
             records.append((number, {**extra, **own, **shared}))
-    table = table_of_records(records, "JSON messages", row_word)
+    table = table_of_records(records, "JSON messages", row_word, asked)
     table.messages = pd.factorize(pd.Series(keys))[0]
-    table.rssi_excludes_noise = usual.endswith("hotspots")  # Helium
+    table.network_list = usual if _NETWORK_LIST.search(usual) else ""
     table.leave_out(others, "no receiver reports a message there")
     read = {usual, *(key for name in _MESSAGE_FIELDS for key in _keys(tuple(fields), name))}
     table.unread = [key.rpartition(".")[2] for key in fields if key not in read]
@@ -69,19 +65,23 @@ def message_table(items: list[tuple[int, Flat]], row_word: str, asked: Collectio
     return table
 
 
-def _name_gateways(table: TextTable, asked: Collection[Any]) -> None:
+def _name_gateways(table: Table, asked: Collection[str]) -> None:
     """Make gateway names unique, and drop the reports' own time, channel and name columns."""
-    names, owners = (table.cells[:, table.header.index(name)] for name in ("gateway", "owner"))
+    names, owners = (table.text(table.header.index(name)) for name in ("gateway", "owner"))
     names[names == "packetbroker"] = ""
     clash = pd.Series(owners).mask(owners == "").groupby(names).transform("nunique").gt(1) & (names != "")
     names[clash] += "@" + owners[clash]
-    conflicting = []
+    table.frame[table.header.index("gateway")] = names
+    kept = []
     for column, name in enumerate(table.header):
         role, _, rank, _ = meaning(name)
-        if role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0):
-            conflicting += [column] * (name not in (*_FIELDS, *asked))
-    table.unread += [table.header.pop(column) for column in reversed(conflicting)]
-    table.cells = np.delete(table.cells, conflicting, axis=1)
+        conflicts = role in ("time", "emitter", "channel") or (role, rank) == ("sensor", 0)
+        if conflicts and name not in _FIELDS and name.casefold() not in asked:
+            table.unread.append(name)
+        else:
+            kept.append(column)
+    table.header = [table.header[column] for column in kept]
+    table.frame = table.frame[kept].set_axis(range(len(kept)), axis=1)
 
 
 def _receiver_list(message: Flat) -> str:

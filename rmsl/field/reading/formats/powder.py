@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from rmsl.field.reading.tables import TextTable, as_text, check_size, table_of_records
+from rmsl.field.reading.formats.flattening import table_of_records
+from rmsl.field.reading.tables import Table, check_size
 
 
-def powder_table(content: object) -> TextTable | None:
+def powder_table(content: object) -> Table | None:
     if not isinstance(content, dict) or not content:
         return None
     if any(isinstance(value, dict) and "rx_data" in value for value in content.values()):
@@ -14,14 +15,11 @@ def powder_table(content: object) -> TextTable | None:
     are_places = all(_is_list(place, 2, 3) and not isinstance(place[0], dict) for place in places)
     if {"x", "lat"} & content.keys() or not are_places:
         return None
-    rows = [
-        {"sensor": name} | dict(zip("xyz", map(as_text, place or ()), strict=False))
-        for name, place in content.items()
-    ]
+    rows = [{"sensor": name} | dict(zip("xyz", place or (), strict=False)) for name, place in content.items()]
     return table_of_records(list(enumerate(rows, 1)), "JSON places by name", "row")
 
 
-def _snapshot_table(content: dict[Any, Any]) -> TextTable:
+def _snapshot_table(content: dict[Any, Any]) -> Table:
     records, cells = [], 0
     for time, snapshot in content.items():
         snapshot = snapshot if isinstance(snapshot, dict) else {}
@@ -32,10 +30,10 @@ def _snapshot_table(content: dict[Any, Any]) -> TextTable:
             places = [["malformed"] * 2]
         shared = {"time": time}
         for k, (lat, lon) in enumerate(places, 1):
-            shared |= {f"tx {k} lat": as_text(lat), f"tx {k} lon": as_text(lon)}
+            shared |= {f"tx {k} lat": lat, f"tx {k} lon": lon}
         for number, item in enumerate(items if items and _is_list(items) else [[None] * 4], 1):
             check_size(cells := cells + 4 + len(shared))
-            values = map(as_text, item) if _is_list(item, 4) else ["malformed", "", "", ""]
+            values = item if _is_list(item, 4) else ["malformed", "", "", ""]
             reading = dict(zip(("rss (dB)", "lat", "lon", "sensor"), values, strict=True))
             records.append((number, shared | reading))
     return table_of_records(records, "POWDER JSON", "rx_data item")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rmsl.field.reading.options import named_rows, option
 from rmsl.field.reading.source import Source
-from rmsl.field.reading.tables import Row, TextTable, as_text, table_of
+from rmsl.field.reading.tables import Table, table_of
 from rmsl.model import Array
 
 SWEEPS = "rtl_power sweeps"
@@ -22,7 +22,7 @@ _HOP = re.compile(
 )
 
 
-def read_sweeps(source: Source) -> TextTable | None:
+def read_sweeps(source: Source) -> Table | None:
     """A reading for each sweep: the sum of the linear power in the bins whose centres are within the band."""
     band, start = source.options.band, source.text[:2000].lstrip()
     if not (_HOP.search(start) if band else _HOP.match(start)):
@@ -55,17 +55,18 @@ def read_sweeps(source: Source) -> TextTable | None:
     if not sweeps:
         raise ValueError(f"no bin lies between {band[0]:.12g} and {band[1]:.12g} Hz: {covered}")
     hops_per_sweep = max(len(powers) for _, _, powers in sweeps)
-    body: list[Row] = []
+    body = []
     for numbers, time, powers in sweeps:
         if len(powers) == hops_per_sweep and (power := sum(powers.values())) > 0:
-            body.append((numbers[0], (time, as_text(10 * math.log10(power)))))
+            body.append((numbers[0], time, 10 * math.log10(power)))
         else:
             bad += numbers
-    table = table_of(["time", "rss (dB)"], body, SWEEPS)
+    frame = pd.DataFrame(body, columns=["row", "time", "rss (dB)"]).set_index("row")
+    table = table_of(list(frame), frame, frame.index, SWEEPS)
     table.lines_a_row = hops_per_sweep
     table.leave_out(outside, "the hop is outside the band", quietly=True)
     table.leave_out(bad, "the sweep is incomplete")
-    times = pd.Series(table.cells[:, 0]).drop_duplicates()  # hackrf_sweep has one time per USB transfer
+    times = frame.time.drop_duplicates()  # hackrf_sweep has one time per USB transfer
     steps = pd.to_datetime(times, format="ISO8601", errors="coerce").diff().dropna()
     table.interval_s = steps.median().total_seconds() if len(steps) else None
     return table

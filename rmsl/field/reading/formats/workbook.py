@@ -9,11 +9,12 @@ from typing import Any
 
 from rmsl.field.reading.header_row import find_header, under_header
 from rmsl.field.reading.options import listed, option
+from rmsl.field.reading.refusal import Refusal
 from rmsl.field.reading.source import Source
-from rmsl.field.reading.tables import Row, TextTable, as_text, check_bytes, check_size
+from rmsl.field.reading.tables import Row, Table, check_bytes, check_size
 
 
-def read_workbook(source: Source) -> TextTable | None:
+def read_workbook(source: Source) -> Table | None:
     data, score, sheet = source.data, source.score, source.options.sheet
     if not data.startswith(b"PK\x03\x04"):
         return None
@@ -29,11 +30,12 @@ def read_workbook(source: Source) -> TextTable | None:
             if sheet is None:
                 fits = {name: find_header(_sheet_rows(each), score)[0] for name, each in sheets.items()}
                 if len(whole := [name for name in fits if fits[name] >= 1]) > 1:
-                    raise ValueError(f"the sheets {listed(whole)} all fit: give {option('sheet', 'NAME')}")
+                    problem = f"the sheets {listed(whole)} all fit: give {option('sheet', 'NAME')}"
+                    raise Refusal(problem, sheet=whole[0])
                 sheet = max(fits, key=fits.__getitem__)
             elif sheet not in sheets:
                 raise ValueError(f"there is no sheet {sheet!r}, only {listed(sheets, 20)}")
-            rows = [row for row in _sheet_rows(sheets[sheet]) if any(row[1])]
+            rows = [row for row in _sheet_rows(sheets[sheet]) if set(row[1]) - {""}]
             parts = (archive.read(name) for name in archive.namelist() if "sheet" in name)
             has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
             unsaved = _formulas_without_values(data, sheets[sheet]) if has_formulas else []
@@ -41,7 +43,7 @@ def read_workbook(source: Source) -> TextTable | None:
         cause = error.__cause__ or error  # openpyxl wraps the original exception
         if isinstance(cause, DefusedXmlException):
             raise ValueError("the workbook declares XML entities, which are not safe") from None
-        if type(cause) is ValueError and cause is error:
+        if type(cause) in (ValueError, Refusal) and cause is error:
             raise
         raise ValueError(f"the file is damaged, or is an archive but not an xlsx workbook: {cause}") from None
     table = under_header(rows, score, f"xlsx, the sheet {sheet!r}")
@@ -73,4 +75,4 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_size(count := count + max(len(values), 1))
         check_bytes(length := length + sum(len(value) for value in values if isinstance(value, str)))
-        yield number, tuple(map(as_text, values))
+        yield number, tuple("" if value is None else value for value in values)

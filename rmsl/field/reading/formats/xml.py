@@ -4,13 +4,14 @@ import io
 import re
 from xml.etree.ElementTree import Element
 
+from rmsl.field.reading.formats.flattening import table_of_records
 from rmsl.field.reading.source import Source
-from rmsl.field.reading.tables import MAX_DEPTH, TextTable, check_size, table_of_records
+from rmsl.field.reading.tables import MAX_DEPTH, Table, check_size
 
 _KISMET_TRACK = "GP:SD:TR:AC:KL:OG"  # the placeholder address of a point with no packet
 
 
-def read_xml(source: Source) -> TextTable | None:
+def read_xml(source: Source) -> Table | None:
     if not re.match(r"\s*<(\?xml|!|gpx|gps-run)", source.text):
         return None
     root = _parse(source.text.strip())
