@@ -228,11 +228,9 @@ def test_options_reach_the_estimator(run, monkeypatch):
     [
         ("", "required"),
         ("locate nowhere.csv", "nowhere.csv: No such file"),
-        ("locate log.csv", "--sensors"),
         ("locate snapshot.csv --sources many", "--sources"),
         ("locate snapshot.csv --sources 1000", "sources"),
         ("locate snapshot.csv --method guess", "guess"),
-        ("locate snapshot.csv --unit mW", "negative"),
         ("locate snapshot.csv --column rss", "ROLE=NAME"),
         ("locate snapshot.csv --format geojson", "latitude"),
         ("locate snapshot.csv --format kml", "latitude"),

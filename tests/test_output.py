@@ -50,6 +50,7 @@ def write(capsys):
         emitters = {fix.emitter for fix in fixes} - {None}
         many = len(fixes) > 1
         options = {"emitters": emitters, "regions": regions, "tracked": any(fix.ids for fix in fixes)}
+        options["sparse"] = any(fix.heard_only for fix in fixes)
         output = FORMATS[name](geographic=True, unit="dBm", many=many, **options)
         report(fixes, output, total=len(fixes), file="log", file_warnings=file_warnings, keep=False)
         out, err = capsys.readouterr()
@@ -245,6 +246,33 @@ def test_ids_are_in_the_text_formats_of_a_track_only(write, run, fix):
     table = write("table", run)[0].splitlines()
     assert [line.split()[1] for line in table] == ["id", "no", "7", "2", "not", "2", "7", "9"]
     assert '"id"' not in write("json", [fix])[0] + write("geojson", [fix], regions=True)[0]
+
+
+def test_the_features_of_a_track_have_ids_of_their_own(write, run):
+    features = json.loads(write("geojson", run, regions=True)[0])["features"]
+    assert len({feature["id"] for feature in features}) == len(features)
+
+
+def test_an_emitter_that_was_only_heard_is_marked_in_every_format(write, fix):
+    unknown = {"powers": np.full(1, np.nan), "radius90": np.full(1, np.nan)}
+    heard = Fix(positions=np.array([[52.1, 5.1]]), emitter="b", heard_only=True, geographic=True, **unknown)
+    fixes = [replace(fix, emitter="a"), heard]
+    sources = [json.loads(line)["sources"][0] for line in write("json", fixes)[0].splitlines()]
+    features = json.loads(write("geojson", fixes, regions=True)[0])["features"]
+    assert [each["heard_only"] for each in sources] == [False, True]
+    assert (len(features), features[-1]["properties"]["heard_only"], sources[1]["radius90"]) == (
+        3,
+        True,
+        None,
+    )
+    rows = list(csv.DictReader(write("csv", fixes)[0].splitlines()))
+    assert [(row["heard_only"], row["radius90"]) for row in rows] == [("False", "410.0"), ("True", "")]
+    assert placemarks(write("kml", fixes)[0])[-1].name == "b: heard only"
+    table, messages = write("table", fixes)
+    assert [line.endswith("heard only") for line in table.splitlines()] == [False, False, True]
+    assert "1 of 2 fixes are heard only" in messages[-1]
+    for track in (fixes, [heard]):
+        assert [len(layer) for layer in Track(track).plot() if layer.label == "heard only"] == [1]
 
 
 def test_geojson_has_a_line_for_each_tracked_source(write, run):

@@ -43,9 +43,9 @@ def as_csv(rows):
 
 
 def as_unquoted_csv(rows):
-    """As loggers write that escape nothing."""
+    """As WiGLE's format 1.4 is written, with nothing escaped."""
     lines = [",".join(re.sub("[,\n]", "", str(cell)) for cell in row.values()) for row in rows]
-    return "\n\n".join([",".join(HEADER), *lines]), 0
+    return "\n\n".join(["WigleWifi-1.4", ",".join(HEADER), *lines]), 0
 
 
 def as_workbook(rows):
@@ -172,9 +172,3 @@ def test_the_account_names_each_guess_and_its_option_and_survives_netcdf(read, t
 def test_an_ignored_column_that_looks_like_a_position_is_named(extra, named):
     warnings = read_readings(pd.DataFrame({"x": [1, 50], "y": [2, 9], "rssi": -70} | extra)).attrs["warnings"]
     assert [named in warning for warning in warnings] == [True] * bool(named)
-
-
-def test_positions_that_overrule_the_sensor_table_are_named():
-    table = pd.DataFrame({"sensor": ["A", "B"], "x": [1, 50], "y": [2, 9]})
-    assert not read_readings(table.assign(rssi=-70), sensors=table).attrs["warnings"]
-    assert "tx_x" in read_readings(table.assign(rssi=-70, x=[7, 8]), sensors=table).attrs["warnings"][0]

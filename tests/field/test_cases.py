@@ -170,6 +170,31 @@ def test_each_message_is_a_snapshot_of_fixed_sensors(name, fixes, sensors):
     assert (count_fixes(readings), readings.sizes["sensor"], "moves" in readings) == (fixes, sensors, False)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "within_m"), [("pooled.csv", 60), ("id_is_sender.jsonl", 20)])
+def test_a_column_that_tells_emitters_apart_gives_a_fix_for_each(name, within_m):
+    track = rmsl.locate(CASES / name)
+    assert {fix.emitter for fix in track} == set(TRUTH[name])
+    assert max(error_m(fix, TRUTH[name][fix.emitter]) for fix in track) < within_m
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "sensors", "within_m"),
+    [("senders_place.csv", "masts.csv", 350), ("levels_by_name.json", "anchors.csv", 4)],
+)
+def test_the_sensor_table_places_the_receivers(name, sensors, within_m):
+    track = rmsl.locate(read(name, sensors), n_sources=1)
+    assert max(error_m(fix, place) for fix, place in zip(track, TRUTH[name], strict=True)) < within_m
+
+
+@pytest.mark.slow
+def test_a_mast_does_not_move_between_outings():
+    for fix in rmsl.locate(read("two_outings.csv")):
+        assert error_m(fix, TRUTH["two_outings.csv"]) < 130
+        assert not any("moved" in warning for warning in fix.warnings)
+
+
 def test_gateways_need_no_names():
     xr.testing.assert_equal(
         *(read(f"tts_moving_{kind}.jsonl").rss.drop_vars("sensor") for kind in ("named", "anonymous"))
@@ -233,7 +258,7 @@ def test_both_coordinates_may_be_in_one_cell():
         (
             "extra_cells.datalog",
             {"rss": "C_level_a", "x": "robot_pos_x", "y": "robot_pos_y"},
-            "6 columns .* has 8 cells, and each needs a name$",
+            "6 columns .* has 8 cells, and each needs a name\n",
         ),
     ],
 )

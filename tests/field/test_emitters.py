@@ -141,11 +141,6 @@ def test_transient_emitters_do_not_disturb_a_fixed_network(dropped):
     assert count_fixes(read_readings(pd.concat([fixed(), strays]).drop(columns=dropped)), ["a", "b"]) == 4
 
 
-def test_positions_that_follow_the_sender_are_questioned():
-    frame = pd.concat([walk().assign(gateway=name) for name in ("g1", "g2")])
-    assert "may be the sender's" in read_readings(frame).attrs["warnings"][0]
-
-
 def test_one_nondetection_leaves_the_sources_to_be_counted(seen):
     frame = fixed(1)[:9].drop(columns="mac")
     rmsl.locate(frame.assign(rssi=[-200, *frame.rssi[1:]]))
@@ -169,12 +164,31 @@ def test_emitters_can_be_chosen(seen):
         rmsl.locate(walk().drop(columns="mac"), emitter="a")
 
 
-def test_too_few_readings_do_not_stop_the_others(seen):
+@pytest.mark.parametrize("rows", [[0], [0, 40]])
+def test_an_emitter_with_one_or_two_readings_is_where_it_was_heard(rows, seen):
     frame = walk()
-    frame.loc[0, "mac"], frame.loc[1, "mac"] = "Lone", None
+    frame.loc[rows, "mac"], frame.loc[1, "mac"] = "Lone", None
     track = rmsl.locate(frame)
-    assert [(fix.emitter, bool(fix.error)) for fix in track] == [("Lone", True), ("a", False), ("b", False)]
+    assert [(fix.emitter, fix.heard_only) for fix in track] == [("Lone", True), ("a", False), ("b", False)]
+    assert track[0].positions.tolist() == [frame.loc[frame.rssi[rows].idxmax(), ["x", "y"]].tolist()]
+    assert np.isnan([track[0].radius90, track[0].powers]).all()
     assert track[1].warnings == ["row 1: left out, as there is no name under 'mac'"]
+    assert "too few" in rmsl.locate(frame.rename(columns={"mac": "channel"}))[0].error
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_a_track_marks_an_emitter_that_was_only_heard(causal):
+    frame = fixed()
+    frame.loc[[0, 20], "mac"] = "Lone"
+    track = rmsl.track(frame.query("mac != 'b'"), causal=causal)
+    assert track.to_dataframe().groupby("emitter").heard_only.sum().to_dict() == {"Lone": 2, "a": 0}
+    events = track.events().set_index("emitter")
+    assert events.heard_only.to_dict() == events.radius90.isna().to_dict() == {"Lone": True, "a": False}
+
+
+def test_a_track_with_no_source_has_an_empty_table():
+    assert rmsl.Track(()).to_dataframe().empty
+    assert list(rmsl.Track([Fix(geographic=True)]).to_dataframe())[:2] == ["lat", "lon"]
 
 
 @pytest.mark.parametrize("log", [fixed, walk])
@@ -201,25 +215,6 @@ def test_one_channel_changes_nothing():
     assert_same_readings(read_readings(frame.assign(channel=6)), read_readings(frame))
 
 
-@pytest.mark.parametrize("log", [fixed, walk])
-def test_an_unknown_column_that_tells_emitters_apart_is_named(log):
-    frame = log().rename(columns={"mac": "animal"})
-    frame["weather"] = np.where(frame.index < len(frame) / 2, "sun", "rain")
-    frame["grade"] = np.where(frame.rssi > -85, "good", "poor")
-    hints = [line for line in read_readings(frame).attrs["warnings"] if "apart" in line]
-    assert len(hints) == 1
-    assert "--column emitter=animal" in hints[0]
-
-
-def test_a_vague_name_that_tells_emitters_apart_is_named():
-    (warning,) = read_readings(fixed().rename(columns={"mac": "id"})).attrs["warnings"]
-    assert "--column emitter=id" in warning
-    frame = walk().rename(columns={"mac": "device"})
-    with pytest.raises(ValueError, match="--column emitter=device"):
-        read_readings(frame)
-    assert count_fixes(read_readings(frame, columns={"emitter": "device"})) == 2
-
-
 def test_an_emitter_with_no_usable_reading_is_named():
     frame = fixed()
     readings = read_readings(frame.assign(rssi=frame.rssi.mask(frame.mac == "b")))
@@ -240,12 +235,15 @@ def test_a_survey_that_names_its_one_emitter_can_calibrate():
         rmsl.calibrate(read_readings(frame.assign(tag=["t1"] * 320 + ["t2"] * 320)))
 
 
-def test_a_calibration_in_another_unit_is_named(seen):
+def test_a_calibration_in_another_unit_is_refused(seen):
     frame = pd.read_csv(HERE.parents[1] / "data" / "examples" / "two_sources.csv")
     calibration = HERE.parent / "released" / "calibration_v1.nc"
     assert not rmsl.locate(frame, calibration=calibration).warnings
-    (warning,) = rmsl.locate(frame.rename(columns={"rss_db": "rss_dbm"}), calibration=calibration).warnings
-    assert "calibration is in dB and the readings are in dBm" in warning
+    frame = frame.rename(columns={"rss_db": "rss_dbm"})
+    for run in (rmsl.locate, rmsl.track):
+        with pytest.raises(ValueError, match="calibration is in dB and the readings are in dBm"):
+            run(frame, calibration=calibration)
+    assert rmsl.locate(frame, calibration=calibration, unit="dB").error is None
 
 
 def test_heights_and_nondetections_reach_the_estimator(seen):

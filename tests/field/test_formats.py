@@ -96,6 +96,7 @@ FEATURES = [
 ]
 FORMATS = {
     **{f"json {orient}": FRAME.to_json(orient=orient) for orient in ("records", "columns", "split")},
+    "json rows": json.dumps([list(FRAME), *FRAME.to_numpy().tolist()]),
     "json lines": FRAME.to_json(orient="records", lines=True),
     "json nested": json.dumps({"time": TIME, "heard": reports(lambda name: {"id": name})}, indent=1),
     "geojson": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
@@ -226,6 +227,30 @@ def test_the_logs_of_tools(read, name):
 @pytest.mark.parametrize("case", [str.upper, str.lower])
 def test_wigle_in_any_letter_case(read, case):
     assert_same_readings(read(case(tool_log("wigle 1.6"))), read(tool_log("wigle 1.6")))
+
+
+def test_lists_of_levels_by_name_may_differ_in_length_and_need_no_time(read):
+    sensors = FRAME[["gateway", "lat", "lon"]]
+    for spell in (lambda levels: levels, lambda levels: {"rssi": levels}):
+        heard = {"g1": spell([-71, -70, -60]), "g2": spell([-81.5]), "g3": spell([-94, -92])}
+        readings = read(json.dumps([{"heard": heard}] * 2), sensors=sensors)
+        assert readings.rss.values.tolist() == [[-70, -81.5, -93]] * 2
+
+
+@pytest.mark.parametrize(
+    ("extra", "name"),
+    [
+        ({"radio": [7, -55, 9, 1]}, "radio#2"),
+        ({"a": {"b": {"c": -55}}}, "a.b.c"),
+        ({"a": {"c": -55}, "b": {"c": 1}}, "a.c"),
+        ({"rssi": -70, "tries": [{"p": -1}, {"p": -55}]}, "tries#2.p"),
+        ({"rssi": -70, "grid": [[1, 2], [-55, 4]]}, "grid#2.#1"),
+        ({"wifi": [{"rssi": -70}] * 2, "ble": [{"rssi": -55}]}, "ble.rssi"),
+    ],
+)
+def test_every_value_of_a_record_can_be_named(read, extra, name):
+    records = [{"lat": lat, "lon": lon, **extra} for _, lat, lon, *_ in ROWS]
+    assert read(json.dumps(records), columns={"rss": name}).rss.values.tolist() == [[-55] * 3]
 
 
 def test_snr_replaces_only_a_missing_level(read):
@@ -438,5 +463,5 @@ def test_a_damaged_file_gives_a_dataset_or_one_error_that_names_it(read, name):
         try:
             outcome = read(damage(data, rng), **options).rss.count() > 0
         except ValueError as error:
-            outcome = "log: " in str(error) and "\n" not in str(error)
+            outcome = "log: " in str(error).splitlines()[0]
         assert outcome

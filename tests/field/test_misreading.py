@@ -1,6 +1,7 @@
 """Logs that are easy to misread: each is read rightly, or a warning or a refusal names the cause."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -148,23 +149,32 @@ def test_a_hemisphere_may_come_first_and_a_heading_is_none():
     assert (readings.lat.max(), readings.lon.min()) == (-1, 4)
 
 
-def test_rounded_times_are_named():
-    assert "rounded by a spreadsheet" in warned(read("excel_epoch.csv"))
-    for rounded in ["1,74E+09", "1741940000000"]:
-        assert "rounded by a spreadsheet" in warned(read_readings(timed("time", [rounded] * 2)))
+def test_rounded_times_are_refused():
+    logs = [CASES / "excel_epoch.csv", *(timed("time", [cell] * 2) for cell in ["1,74E+09", "1741940000000"])]
+    for log in logs:
+        with pytest.raises(ValueError, match="rounded by a spreadsheet"):
+            read_readings(log)
+        assert read_readings(log, window="all").sizes["time"] == 1
     assert not warned(read_readings(timed("time", ["1741940000", "1741950000"])))
 
 
 @pytest.mark.parametrize(("header", "cells"), [("hora", ["09:30", "09:31"]), ("logtime2", [1, 2])])
-def test_an_ignored_time_is_named_if_sensors_repeat(header, cells):
+def test_an_ignored_time_is_used_if_sensors_repeat(header, cells):
     frame = timed(header, cells)
-    assert f"--column time={header}" in warned(read_readings(frame))
-    assert not warned(read_readings(frame, window="all"))
+    assert read_readings(frame).equals(read_readings(timed("time", cells)))
+    assert f"{header!r} tells a sensor's readings apart" in warned(read_readings(frame))
+    for settled in ({"window": "all"}, {"columns": {"time": None}}):
+        assert read_readings(frame, **settled).sizes["time"] == 1
     assert not warned(read_readings(frame[:4]))
 
 
 def test_a_bearing_is_named_and_a_course_is_not():
-    assert "no direction in the model" in warned(read("hunt_yagi.csv"))
+    hunt, strongest = (
+        read("hunt_yagi.csv"),
+        pd.read_csv(CASES / "hunt_yagi.csv").groupby(["lat", "lon"]).rssi.max(),
+    )
+    assert "no direction in the model" in warned(hunt)
+    assert sorted(hunt.rss.values.flat) == sorted(strongest)
     assert "no direction" in warned(read_readings(walk().assign(**{"Azimuth (deg)": np.arange(80)})))
     assert not warned(read_readings(walk().assign(bearing=np.arange(80), speed=1.2)))
 
@@ -177,9 +187,9 @@ def says(fix, words):
 
 
 def test_levels_that_rise_with_distance():
-    assert says(rmsl.locate(read("no_minus.csv", unit="dB"), n_sources=1), "--negate")
-    with pytest.raises(ValueError, match="--negate"):
-        read("no_minus.csv")
+    for unit in (None, "dB", "dBm"):
+        with pytest.raises(ValueError, match="--negate"):
+            read("no_minus.csv", unit=unit)
     fix = rmsl.locate(read("no_minus.csv", negate=True), n_sources=1)
     assert error_m(fix, TRUTH["no_minus.csv"]) < fix.radius90[0] < 2
     assert not says(fix, "rise")
@@ -306,6 +316,25 @@ def test_pyradiotracking_names_its_station_in_the_files_name():
     assert readings.rss.values[0].tolist() == [-67, -67, -72, -76, -77]
 
 
+def test_pyradiotrackings_folder_may_have_numbered_stations_and_its_other_files(tmp_path):
+    for n, file in enumerate(in_folder("pyrt"), 1):
+        stem, time = f"{n}_2025-05-17T100000", "2025-05-17 10:00:00+00:00"
+        shutil.copy(file, tmp_path / f"{stem}.csv")
+        (tmp_path / f"{stem}-matched.csv").write_text(
+            f"Time;Frequency;Duration;0;1;2;3\n{time};150120703;0.02;-97;-98;;-99\n"
+        )
+        (tmp_path / f"{stem}-state.csv").write_text(f"Device;Time;State\n0;{time};RUNNING\n")
+    stations = pd.read_csv(CASES / "stations.csv")
+    stations.isetitem(0, range(1, 6))
+    readings = read_readings(sorted(tmp_path.iterdir()), sensors=stations)
+    assert readings.sensor.values.tolist() == list("12345")
+    assert readings.rss.equals(
+        read_readings(in_folder("pyrt"), sensors=CASES / "stations.csv").rss.assign_coords(
+            sensor=readings.sensor
+        )
+    )
+
+
 def test_a_files_name_gives_the_sensor_and_an_id_the_emitter(tmp_path):
     names = {"N1": "beep_N1.csv", "N10": "n10-2025.csv", "N2": "N2.txt", "N3": "N30.csv"}
     for n, file in enumerate(names.values()):
@@ -352,13 +381,15 @@ def test_a_phones_own_transmit_power_is_not_the_cells():
 
 
 def test_downlinks_are_no_readings():
-    fix = rmsl.locate(read("console_events.json"))
+    fix = rmsl.locate(read("console_events.json", window="all"))
     assert error_m(fix, TRUTH["console_events.json"]) < fix.radius90[0] < 800
     assert says(fix, "sent, not received")
     frame = SQUARE.assign(rssi=-60, dir=["RX", "RX", "RX", "TX"])
     assert read_readings(frame).rss.count() == 3
     assert read_readings(frame, columns={"direction": None}).rss.count() == 4
     assert read_readings(frame.assign(dir="DL")).rss.count() == 4
+    stairs = frame.assign(dir=["up", "up", "up", "down"])
+    assert (read_readings(stairs).rss.count(), read_readings(stairs.assign(SF=9)).rss.count()) == (4, 3)
 
 
 def test_the_snr_is_not_added_to_a_signals_own_level():
@@ -367,6 +398,16 @@ def test_the_snr_is_not_added_to_a_signals_own_level():
     assert read("helium_signal_rssi.jsonl", columns={"snr": "snr"}).rss.min() == -139
     mixed = SQUARE.assign(sf=9, snr=-10, rssi=[-127, -117, -117, -117])  # no channel is as weak as the first
     assert (read_readings(mixed).rss == -127).all()
+
+
+@pytest.mark.parametrize("includes_snr", [False, True])
+def test_an_rssi_that_falls_with_the_snr_already_includes_it(includes_snr):
+    frame = walk().assign(SF=12, rssi=lambda rows: rows.rssi - 15)
+    frame["snr"] = frame.rssi + 100
+    channel = np.round(10 * np.log10(10 ** (frame.rssi / 10) + 1e-10))
+    assert (frame.snr < 0).sum() > 20
+    levels = read_readings(frame if includes_snr else frame.assign(rssi=channel)).rss.values[0]
+    assert np.abs(levels - frame.rssi).max() <= (0 if includes_snr else 3)
 
 
 @pytest.mark.parametrize("saved_again", [False, True])
@@ -394,6 +435,13 @@ def test_meshtastics_payload_is_the_senders():
     assert readings.time.values[0] == np.datetime64(1747472400, "s")
 
 
+def test_meshtastics_positions_are_in_ten_millionths_of_a_degree():
+    advice = warned(read("meshtastic_mqtt.jsonl", "mesh_gateways.csv"))
+    columns = dict(re.findall(r"--column (tx_\w+)=(\S+)", advice))
+    survey = read("meshtastic_mqtt.jsonl", "mesh_gateways.csv", columns=columns)
+    assert (survey.tx_lat.values[0, 0], survey.tx_lon.values[0, 0]) == pytest.approx(SOURCE)
+
+
 def test_a_payload_may_contain_the_reading(tmp_path):
     rows = [{"topic": "a", "payload": row} for row in walk(5).assign(alt=7).to_dict("records")]
     (tmp_path / "log").write_text(json.dumps(rows))
@@ -405,6 +453,14 @@ def test_asu_are_converted_by_technology():
     assert table.rss.tolist() == [43 - 140, 2 * 8 - 113]
     frame = SQUARE.assign(**{"Signal (ASU)": [10, 10, 99, 10], "radio": ["GSM", "NR", "GSM", "CDMA"]})
     assert read_readings(frame).rss.values.tolist() == [[-93, -130]]
+
+
+def test_tower_collectors_default_scale_for_lte_and_umts_is_gsms():
+    frame = SQUARE[["x", "y"]].assign(
+        cellid=[1, 1, 2, 2], signal=[10, 31, 5, 99], act=["LTE"] * 2 + ["UMTS"] * 2
+    )
+    assert sorted(read_readings(frame).rss.values) == [-103, -93, -51]
+    assert sorted(read_readings(frame.assign(signal=[10, 32, 5, 40])).rss.values) == [-130, -115, -108, -80]
 
 
 def test_hackrf_centres_its_bins_half_a_step_up():

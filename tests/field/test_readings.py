@@ -199,7 +199,7 @@ def test_an_ambiguity_names_the_option_that_resolves_it(read, content, flag, opt
         (CLEAN, "-101,-101,-50", "named as missing"),
         (CLEAN, "7,8,inf", "not finite"),
         (CLEAN, "7,8,-7_0", "not a number"),
-        (CLEAN, '7,8,"-70', "not a number"),
+        (CLEAN, "7,8,(70)", "not a number"),
         (CLEAN, "7,8,-70 V", "not a unit"),
         (CLEAN, "7,,-70", "position is missing"),
         (CLEAN, "7,8,-70,5", "line up"),
@@ -245,7 +245,10 @@ def test_zero_can_be_real(read):
         (workbook(a=ROWS)[:900], "damaged"),
         (bytes(range(256)), "binary"),
         ('{"a": ', "not valid JSON"),
-        ("[[1, 2, 3]]", "rx_data"),
+        ("[[1, 2, 3]]", "no header"),
+        ("[{}]", "rx_data"),
+        (CLEAN + '7,8,"-7', "row 5 .* quotation mark is left open"),
+        ("\x1b[32mx\x1b[0m,y,rss\n" * 9, "colour codes"),
         ("t,x,y,rss,tx_x,tx_y\n1,1,2,-70,5,5\n1,30,4,-71,6,6\n", "several transmitter places"),
     ],
     ids=lambda value: "" if len(value) > 30 else None,
@@ -289,8 +292,12 @@ def test_lookalike_columns_are_not_levels(read):
     assert read("x,y,w,rss_min,level\n1,2,3,-90,-70\n").rss.item() == -70
 
 
-def test_lost_minus_signs_are_reported(read):
-    assert "minus signs" in read(CLEAN.replace("-", "")).attrs["warnings"][0]
+def test_lost_minus_signs_are_refused_unless_an_option_settles_it(read):
+    with pytest.raises(ValueError, match="minus signs"):
+        read(CLEAN.replace("-", ""))
+    assert_same_readings(read(CLEAN.replace("-", ""), negate=True), read(CLEAN))
+    for settled in ({"negate": False}, {"unit": "dBm"}):
+        assert read(CLEAN.replace("-", ""), **settled).rss.min() == 61
 
 
 def test_other_lengths_become_metres(read):
@@ -415,12 +422,58 @@ def test_a_position_in_one_cell(read, header, cell, axes):
     assert [readings[axis].values.tolist() for axis in axes] == [[[10.5, 30]], [[-20, 40.25]]]
 
 
-@pytest.mark.parametrize(
-    "remark", ['"attic', '"a, b"', '"two\nlines"', '"two\n\nlines, ""or"" three"', '5" nail']
-)
-def test_a_stray_quotation_mark_loses_no_row(read, remark):
+@pytest.mark.parametrize("remark", ['"a, b"', '"two\nlines"', '"two\n\nlines, ""or"" three"', '5" nail'])
+def test_quotation_marks_lose_no_row(read, remark):
     rows = [f"{remark if i != 1 else 'shed' + chr(34)},{row}" for i, row in enumerate(BODY.split())]
     assert_same_readings(read("remark,x,y,rss_dbm\n" + "\n".join(rows)), read(CLEAN))
+
+
+@pytest.mark.parametrize("closed", ["shed", 'shed"'])
+def test_a_quotation_mark_that_takes_in_rows_is_refused(read, closed):
+    with pytest.raises(ValueError, match=r"row 2 .* quotation mark is left open"):
+        read(f'remark,x,y,rss\n"attic,1,2,-70\nroof,3,4,-71\n{closed},5,6,-72\n')
+
+
+@pytest.mark.parametrize("name", ["Süd", "−", "咖", "Ã©", "“a”"])
+def test_text_that_is_valid_unicode_is_never_taken_for_a_code_page(read, name):
+    for encoding in ("utf-8", "utf-16"):
+        assert read(f"name,x,y,rss\n{name}1,1,2,-70\n".encode(encoding)).sensor.item() == f"{name}1"
+
+
+@pytest.mark.parametrize(
+    ("cells", "first"),
+    [(["31/12/99 23:59", "01/01/00 00:01"], "1999-12-31"), (["12/31/24", "1/1/25"], "2024-12-31")],
+)
+def test_a_year_of_two_digits_is_the_nearest(read, cells, first):
+    readings = read(timed(*cells), SENSORS)
+    assert (readings.sizes["time"], str(readings.time.values[0])[:10]) == (2, first)
+
+
+@settings(derandomize=True, deadline=None, max_examples=20)
+@given(
+    st.lists(st.integers(1_600_000_000, 1_900_000_000), min_size=1, max_size=5, unique=True).map(sorted),
+    st.sampled_from(
+        ["%d/%m/%Y %H:%M:%S", "%d.%m.%y %H:%M:%S", "%d-%b-%Y %I:%M:%S %p", "%a %b %d %H:%M:%S %Y"]
+    ),
+)
+def test_what_strftime_writes_reads_back(read, seconds, format):
+    times = pd.to_datetime(seconds, unit="s")
+    assert list(read(timed(*times.strftime(format)), SENSORS, date_order="dmy").time.values) == list(times)
+
+
+@pytest.mark.parametrize("saved", [lambda frame: frame, pd.DataFrame.to_parquet, pd.DataFrame.to_csv])
+def test_a_frame_keeps_its_types(read, saved):
+    frame = pd.DataFrame(
+        {"sensor": [1.125, 2, 3] * 2, "x": [1.125, 30, 5] * 2, "y": [2, 4, 60] * 2, "rssi": -70}
+    )
+    frame = saved(frame.assign(time=pd.to_timedelta([1.5] * 3 + [90_000] * 3, "s")))
+    readings = read_readings(frame) if isinstance(frame, pd.DataFrame) else read(frame)
+    assert readings.sensor.values.tolist()[0] == "1.125"
+    assert (readings.x[0, 0], readings.time.values.tolist(), readings.attrs["time_unit_s"]) == (
+        1.125,
+        [1.5, 90_000],
+        1,
+    )
 
 
 @pytest.mark.parametrize(

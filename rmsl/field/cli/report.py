@@ -65,9 +65,7 @@ def report(
     if failed == total:
         raise ValueError(f"{file}: none of the {total:,} {plural} could be located")
     if heard:
-        say(
-            f"{heard:,} of {total:,} {plural} are heard only: one or two readings give no radius"
-        )
+        say(f"{heard:,} of {total:,} {plural} are heard only: one or two readings give no radius")
     if failed:
         say(f"warning: {failed:,} of {total:,} {plural} could not be located")
     return kept

@@ -24,8 +24,9 @@ _QUANTITIES = re.compile(r"(?i)snr|sinr|rs[rs]|qual|lqi|noise|dop|\bsat|speed|ac
 _MIN_STEPS = 20  # fewer give too noisy an estimate of their mean square
 _MANY_REPEATS = 0.2  # of the readings
 # The share of the levels' variance on which two labels must disagree to be two sources, or two places of one.
-# Repeats of one source disagree too, by their fading, and counters most often number such repeats.
-_OF_EMITTERS, _OF_SNAPSHOTS = 0.25, 0.5
+# Repeats of one source disagree too, by their fading. To split them costs only precision, whereas to pool two
+# sources is wrong, so the first is low. Counters most often number repeats, so the second is higher.
+_OF_EMITTERS, _OF_SNAPSHOTS = 0.15, 0.4
 
 
 def check_roles(records: Records, unit: str | None, options: ReadOptions) -> None:
@@ -103,27 +104,37 @@ def _share_a_path(good: pd.DataFrame, label: pd.Series, link: pd.Series) -> bool
     """Whether the position changes no more across labels than within one, and little beside its range."""
     steps = [_steps(good[axis], label, link) for axis in "ab"]
     across, within = (a + b for a, b in zip(*steps, strict=True))
-    width = (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).sum()
-    return len(across) >= _MIN_STEPS and across.median() <= min(1.5 * within.median(), width / 5)
+    return len(across) >= _MIN_STEPS and across.median() <= min(1.5 * within.median(), _width(good) / 5)
+
+
+def _width(good: pd.DataFrame) -> float:
+    return (good[["a", "b"]].quantile(0.9) - good[["a", "b"]].quantile(0.1)).sum()
 
 
 def _check_moving_sensors(records: Records, good: pd.DataFrame, options: ReadOptions) -> None:
     """Receivers that travel together hear alike. If they do not, the names or the places are not theirs."""
     header, table = records.name("sensor"), records.tables[0]
+    if "time" in good and good.time.nunique() > 1:
+        places = good.groupby("time", observed=True)[["a", "b"]]
+        if (places.transform("max") - places.transform("min")).sum(axis=1).median() > _width(good) / 2:
+            return  # they are apart at most times
     emitter = good.emitter if records.name("emitter") else pd.Series("", good.index)
     disagreement = _disagreement(good.rss, good.sensor, _groups(good[["a", "b"]].assign(emitter=emitter)))
-    if disagreement < _OF_EMITTERS and not _INFRASTRUCTURE.search(header):
-        return
     in_order = "time" in good and len(good) > 2 * _MIN_STEPS  # or else sharing places has to suffice
     if not _share_a_path(good, good.sensor, emitter) and (in_order or np.isnan(disagreement)):
         return
     together = f"the values of {header!r} ({listed(good.sensor, 3)}) move together"
-    if not (RECEIVER.search(header) or records.name("emitter") or "emitter" in options.columns):
+    is_vague = not (RECEIVER.search(header) or records.name("emitter") or "emitter" in options.columns)
+    if is_vague and not disagreement < _OF_EMITTERS:
         raise Correction(f"{together}, so they are taken for emitters", emitter=header)
+    across, within = squared_steps(good.rss, good.sensor, emitter)
+    hear_alike = across < 1.5 * within if np.isnan(disagreement) else disagreement < _OF_SNAPSHOTS
+    if hear_alike and not _INFRASTRUCTURE.search(header):
+        return
     own = ignored_positions(table)
     raise Refusal(
         f"{together}, so the positions seem to be the sender's. Give the receivers' positions with "
-        f"--sensors, or locate the receivers with --column emitter={header}. If they do travel together, give "
+        f"--sensors, or locate the receivers with --column emitter={header}. If they travel together, give "
         + column_option(f"sensor={header}"),
         columns=own | as_transmitters(table) if own else {"emitter": header},
     )
@@ -207,14 +218,15 @@ def _tells_sources_apart(records: Records, good: pd.DataFrame, label: pd.Series)
         return False
     if (label.groupby([good.a, good.b]).nunique() == 1).all() and good.duplicated(["a", "b"]).any():
         return False  # it describes the receiver
-    if _is_a_grade(good.rss, label):
-        return False
     if not np.isnan(disagreement := _disagreement(good.rss, label, good.moment)):
-        return disagreement > _OF_EMITTERS
+        counts = set(values) <= set(map(str, range(len(values) + 1)))
+        return disagreement > (_OF_SNAPSHOTS if counts else _OF_EMITTERS)
     link = _groups(good[["sensor", "emitter", "antenna"]])
     takes_turns = (label != label.groupby(link).shift()).mean() > _MANY_REPEATS
-    if records.transmitters or not takes_turns or not _share_a_path(good, label, link):
+    if records.transmitters or not takes_turns or _is_a_grade(good.rss, label):
         return False
+    if not _share_a_path(good, label, link):
+        return False  # it names receivers
     across, within = squared_steps(good.rss, label, link)
     return all(map(ADDRESS.fullmatch, values)) or across > max(2 * within, good.rss.var() / 2)
 

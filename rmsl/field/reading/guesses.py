@@ -31,13 +31,12 @@ def guess_roles(table: Table, names: Collection[str], options: ReadOptions) -> d
         found["sensor"] = max(shared, key=shared.__getitem__)
     elif count_axes(present) < 2:
         found = _pair(table, {c: v for c, v in numbers.items() if _are_degrees(v)}, ("lat", "lon"))
-    levels = [
-        c for c, v in numbers.items() if c not in found.values() and v.between(*LEVELS_DBM).mean() > 0.5
-    ]
+    placing = [*found.values(), *table.columns(*AXES)]
+    levels = [c for c, v in numbers.items() if c not in placing and v.between(*LEVELS_DBM).mean() > 0.5]
     if "rss" not in present and levels:
         found["rss"] = max(levels, key=lambda c: (bool(emitter_in(table.header[c])), numbers[c].std()))
     if count_axes(present) < 2 and not {"sensor", "lat", "lon"} & set(found):
-        others = {c: v for c, v in numbers.items() if c not in found.values()}
+        others = {c: v for c, v in numbers.items() if c not in levels}
         found |= _pair(table, others, ("x", "y"))
     return {role: table.header[column] for role, column in found.items()}
 

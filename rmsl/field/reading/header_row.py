@@ -77,12 +77,12 @@ def _sort_rows(
 ) -> tuple[list[Row], list[int], list[int], list[int]]:
     """The rows of data, and the numbers of the remarks, the ragged rows and the summaries."""
     width, repeated = len(header), tuple(header)
-    rows = [row for row in rows if row[1].count("") < len(row[1])]
+    rows = [row for row in rows if any(row[1]) or 0 in row[1]]
     has_names = meaning(header[0]).role in ("sensor", "emitter")
-    names = {as_text(cells[0]) for _, cells in rows[:-_FOOTER_ROWS]} if has_names else set()
+    names = {str(cells[0]) for _, cells in rows[:-_FOOTER_ROWS]} if has_names else set()
     body, remarks, ragged, summaries = [], [], [], []
     for number, cells in rows:
-        first = as_text(cells[0] or next(filter(None, cells), ""))
+        first = str(cells[0] or next(filter(None, cells), ""))
         if cells[:width] == repeated or (_COMMENT.match(first) and not any(cells[1:])):
             remarks.append(number)
         elif first not in names and _SUMMARY.fullmatch(first):

@@ -137,15 +137,18 @@ def _assign_roles(table: Table, names: list[str], options: ReadOptions, several:
 
 def _missing_columns(table: Table, names: Collection[str], options: ReadOptions) -> Refusal:
     present = {each.role for each in table.found}
-    lacking = [] if "rss" in present else ["level"]
+    lacking = {} if "rss" in present else {"level": "rss=NAME"}
     if count_axes(present - {"position"}) < 2 and not (names and "sensor" in present):
-        lacking.append("sensor" if names else "position")
-    cause = f"there is no column for {' or '.join(lacking)}. Name one with {column_option('ROLE=NAME')}"
+        lacking |= {"sensor": "sensor=NAME"} if names else {"position": "lat=NAME --column lon=NAME"}
+    advice = column_option(" --column ".join(lacking.values()))
+    cause = f"there is no column for {' or '.join(lacking)}: give {advice}"
     if not table.has_header:
         cause = "the table has no header: add a first row such as lat,lon,rssi, or name the columns by number"
-    elif "sensor" in lacking:
-        cause += f". No column is named after a sensor of the sensor table ({listed(names)}), nor is the file"
+    elif names:
+        cause += f". No column is named after a sensor of the sensor table ({listed(names)})"
     elif "position" in lacking:
-        cause += f" or, if the positions are in a table of sensors, give {option('sensors', 'FILE')}"
+        cause += (
+            f", or x and y in metres, or a table of the sensors' positions with {option('sensors', 'FILE')}"
+        )
     cause += ". For another layout, see 'Reshaping a file' in docs/file-formats.md"
     return Refusal(cause, columns=guess_roles(table, names, options))

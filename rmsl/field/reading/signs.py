@@ -11,8 +11,9 @@ from rmsl.model import Array, grid_points
 _NEGATE = f"If they are path losses, or have lost their minus signs, give {option('negate')}"
 _STRONGEST_DBM = 20
 _MIN_PLACES, _MAX_PLACES, _MAX_SNAPSHOTS = 5, 200, 20
-# The ln Bayes factor that rising levels need. Positive ones are suspect from the start.
-_IF_POSITIVE, _IF_NEGATIVE = 3.0, 12.0
+_MOST_INDEPENDENT = 25  # shadowing is correlated, so further readings of one area count for little
+# The ln Bayes factor that rising levels need. Those in the range of path losses are suspect from the start.
+_IF_POSITIVE, _IF_NEGATIVE = 1.5, 6.0
 
 
 def check_sign(records: Records, unit: str | None, options: ReadOptions) -> None:
@@ -35,7 +36,7 @@ def check_sign(records: Records, unit: str | None, options: ReadOptions) -> None
             f"give {option('unit', 'dB')}",
             **({"negate": True} if is_negated else {"unit": "dB"}),
         )
-    if evidence > (_IF_POSITIVE if median_db > 0 else _IF_NEGATIVE):
+    if evidence > (_IF_POSITIVE if median_db > _STRONGEST_DBM else _IF_NEGATIVE):
         raise Refusal(
             f"the levels rise with distance from one place. {_NEGATE}. If they are right, give --no-negate",
             negate=True,
@@ -43,7 +44,7 @@ def check_sign(records: Records, unit: str | None, options: ReadOptions) -> None
 
 
 def _evidence_of_rising(good: pd.DataFrame, geographic: bool) -> float:
-    """The median ln Bayes factor of a few of the largest snapshots; 0 if none is large enough."""
+    """The ln Bayes factor, from a few of the largest snapshots; 0 if none is large enough."""
     sizes = good.snapshot[good.snapshot >= 0].value_counts()
     largest = sizes.index[sizes >= sizes.max() / 2].sort_values()
     chosen = good[good.snapshot.isin(largest[:: -(-len(largest) // _MAX_SNAPSHOTS) or 1])]
@@ -56,7 +57,12 @@ def _evidence_of_rising(good: pd.DataFrame, geographic: bool) -> float:
             factors.append(
                 log_bayes_factor(levels_db.index.to_frame().to_numpy() * scale, levels_db.to_numpy())
             )
-    return float(np.median(factors)) if factors else 0.0
+    if not factors:
+        return 0.0
+    # Snapshots that repeat one pattern are one piece of evidence: Kish's design effect.
+    levels_db = chosen.rss - chosen.groupby("snapshot").rss.transform("mean")
+    shared = levels_db.groupby([chosen.a, chosen.b]).transform("mean").var() / levels_db.var()
+    return float(np.median(factors) * len(factors) / (1 + (len(factors) - 1) * shared))
 
 
 def log_bayes_factor(places: Array, levels_db: Array) -> float:
@@ -73,6 +79,6 @@ def log_bayes_factor(places: Array, levels_db: Array) -> float:
     loss = np.log((offsets**2).sum(axis=-1) + 0.02**2)
     loss, centred = loss - loss.mean(axis=0), levels_db - levels_db.mean()
     correlation = centred @ loss / (np.linalg.norm(centred) * np.linalg.norm(loss, axis=0) + 1e-12)
-    log_fit = -(len(places) - 3) / 2 * np.log1p(-np.minimum(correlation**2, 0.999))
+    log_fit = -(min(len(places), _MOST_INDEPENDENT) - 3) / 2 * np.log1p(-np.minimum(correlation**2, 0.999))
     rising, falling = (np.logaddexp.reduce(np.where(sign * correlation > 0, log_fit, 0)) for sign in (1, -1))
     return float(rising - falling if (centred**3).sum() < 0 else min(rising - falling, 0))

@@ -162,13 +162,11 @@ def _round_trip(records: Records, good: pd.DataFrame) -> float | str:
     """A window in which most sensors report, from the time that each takes to come round again; or "all"."""
     turns = good.sort_values("time", kind="stable")
     turns = turns[turns.sensor != turns.groupby("emitter").sensor.shift()]
-    if (
-        isinstance(turns.time.dtype, pd.CategoricalDtype)
-        or not turns.duplicated(["emitter", "sensor"]).mean() > 0.3
-    ):
+    is_network = turns.sensor.nunique() >= 3 and turns.duplicated(["emitter", "sensor"]).mean() > 0.3
+    if isinstance(turns.time.dtype, pd.CategoricalDtype) or not is_network:
         return "all"
     waits_s = in_seconds(turns.groupby(["emitter", "sensor"]).time.diff(), records.time_unit_s)
-    return float(f"{waits_s.quantile(0.8):.2g}")
+    return float(f"{waits_s.quantile(0.8):.2g}") or "all"
 
 
 def _is_walk(good: pd.DataFrame) -> bool:

@@ -79,7 +79,7 @@ class Table:
         return [value for value in values if value.lower() not in BLANKS]
 
     def is_blank(self, column: int) -> bool:
-        return all(as_text(value).lower() in BLANKS for value in self.frame[column])
+        return all(as_text(value).lower() in BLANKS for value in self.frame[column].unique())
 
     def name(self, role: str) -> str:
         return self.header[self.roles[role]] if role in self.roles else ""

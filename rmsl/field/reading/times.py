@@ -83,6 +83,8 @@ def _parse(text: pd.Series, header: str, note: str, order: str | None) -> pd.Ser
     noted = "".join(dict.fromkeys(re.findall(r"([dmy])\1", note.lower())))
     if (stated := _in_format(text, note)).count() == 2 * half:
         times = stated
+    elif text[:20].str.match(r"\d{4}-\d\d-").all():  # the usual case, which needs no other trial
+        times = _dates(text)
     elif (numbers := pd.to_numeric(text.str.replace(",", "."), errors="coerce")).count() >= half:
         times = _from_numbers(numbers.replace([np.inf, -np.inf], np.nan), header)
     elif (clock := text.str.fullmatch(_CLOCK)).sum() >= half:
@@ -207,7 +209,8 @@ def _zones_as_offsets(text: pd.Series) -> pd.Series:
 def _dates(text: pd.Series, order: str | None = None) -> pd.Series:
     """Times with an offset become UTC. The others stay as written."""
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
-    if len(rest := text[dates.isna() & text.str.match(_DATE)]):
+    rest = text[dates.isna()]
+    if len(rest := rest[rest.str.match(_DATE)]):
         dates[rest.index] = _lenient_dates(rest, order or _date_order(rest))
     return dates.dt.tz_localize(None).where(dates.dt.year.between(1900, 2200))
 

@@ -56,7 +56,8 @@ class GeoJson(Output):
     def _feature(self, geometry: dict[str, Any] | None, properties: dict[str, Any]) -> str:
         """Without an id of the feature's own, GDAL would take the source's, which a track repeats."""
         self._count += 1
-        feature = {"type": "Feature", "id": self._count, "geometry": geometry, "properties": properties}
+        own = {"id": self._count} if self.tracked else {}
+        feature = {"type": "Feature", **own, "geometry": geometry, "properties": properties}
         return json.dumps(feature, allow_nan=False)
 
 

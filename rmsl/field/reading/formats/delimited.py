@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from statistics import median_high
 
 from rmsl.field.reading.formats.range_test import rejoin_range_test
@@ -32,11 +33,12 @@ def _merit(start: str, separator: str, score: Score) -> tuple[bool, bool, float]
     fit = 0.0
     with suppress(ValueError):
         fit = find_header(_rows(start, separator), score)[0]
-    return fit >= 1, separator != " " and _usual_count(start.split("\n"), separator) > 0, fit
+    return fit >= 1, separator != " " and _usual_count(start, separator) > 0, fit
 
 
-def _usual_count(lines: list[str], separator: str) -> int:
-    return median_high([line.count(separator) for line in lines[:HEADER_ROWS] if line.strip()] or [0])
+def _usual_count(text: str, separator: str) -> int:
+    lines = text.split("\n", HEADER_ROWS)[:HEADER_ROWS]
+    return median_high([line.count(separator) for line in lines if line.strip()] or [0])
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
@@ -44,16 +46,17 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         text = re.sub(r"(?m)^[#% ]+| +$", "", text.replace("\t", " "))
     # WiGLE's format 1.4 quotes nothing, so a network's name may begin with a quotation mark.
     literal = text.startswith("WigleWifi-1.4") and not re.search(r',"[^"\n]*[",][^\n]*",', text)
-    lines = [*io.StringIO(text), "\n"]  # only a cell that is left open reaches the last
+    lines = io.StringIO(text + "\n\n")  # only a cell that is left open reaches the last of them
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, quotechar=None if literal else '"')
-    usual, done = max(_usual_count(lines, separator), 1), 0
+    usual, last, done = max(_usual_count(text, separator), 1), text.count("\n") + 2, 0
+    strip = cache(str.strip)  # so that a value that repeats is in memory once
     try:
         for cells in reader:
-            spanned = lines[done : reader.line_num]
-            takes_rows = len(spanned) > 1 and sum(line.count(separator) >= usual for line in spanned) > 1
-            if takes_rows or (cells and reader.line_num == len(lines)):
-                raise csv.Error("a quotation mark is left open")
-            yield done + 1, tuple(map(str.strip, cells))
+            if reader.line_num > done + 1:
+                n_rows = sum(line.count(separator) >= usual for line in separator.join(cells).split("\n"))
+                if n_rows > 1 or reader.line_num == last:
+                    raise csv.Error("a quotation mark is left open")
+            yield done + 1, tuple(map(strip, cells))
             done = reader.line_num
     except csv.Error as error:
         raise ValueError(f"row {done + 1} cannot be read: {error}. {_QUOTES}") from None

@@ -42,7 +42,7 @@ def _add(record: Any, prefix: str, depth: int, flat: Flat, series: dict[str, lis
     if depth > MAX_DEPTH:
         raise ValueError(TOO_DEEP)
     if isinstance(record, list):
-        record = {f"#{n}": value for n, value in enumerate(record, 1)}
+        record, depth = {f"#{n}": value for n, value in enumerate(record, 1)}, depth + 1
     elif record.get("type") == "Point" and isinstance(record.get("coordinates"), list):  # GeoJSON
         record, prefix = dict(zip(("lon", "lat", "alt"), record["coordinates"], strict=False)), ""
     for key, value in record.items():
@@ -83,6 +83,8 @@ def _are_levels(values: list[Any]) -> bool:
 
 def scalars(record: Flat, prefix: str = "", *, without: str | None = None) -> Flat:
     """The record with the entries of its lists numbered, as in fixes#2.lat, less the list `without`."""
+    if not prefix and list not in map(type, record.values()):
+        return dict(record)  # the usual case, and far quicker
     found: Flat = {}
     for name, value in record.items():
         if type(value) is not list:
