@@ -28,6 +28,7 @@ from rmsl.plots.style import GREY, use_backends
 _FRAME_PX, _FRAME_INCHES = 640, 5.5  # the longer side
 _ROUTE_CELLS = 2000  # along the map; a long drive keeps one dot in each, so that the page stays small
 _SCALE_BAR_ROOM = 0.05  # of the longer side, kept free below what is drawn
+_HEARD_VIEW_M = 200
 _MOST_TOOLTIPS = 4  # at once, where points overlap
 
 
@@ -43,6 +44,8 @@ class Canvas:
         self._projection = Projection(places, geographic=self._geographic, tiles=tiles)
         self.metres = self._projection.metres
         self._shown = [self.metres(places)]
+        if all(fix.heard_only for fix in located):  # a close view would suggest a precision that is not there
+            self._shown.append(self._shown[0][0] + _HEARD_VIEW_M * np.array([[-0.5, -0.5], [0.5, 0.5]]))
 
     def name(self, fix: Fix) -> str:
         """The name that the caller gave to the fix's emitter, or an empty string."""

@@ -105,6 +105,9 @@ FORMATS = {
     "gpx nested": gpx('<s:Radio><s:SignalStrength unit="dBm">{}</s:SignalStrength></s:Radio>'),
     "gpx attribute": gpx('<s:cell rsrp="{}" rssi="-50"/>'),
     "parquet": FRAME.assign(time=pd.Timestamp(TIME, tz="UTC")).astype({"rssi": "float32"}).to_parquet(),
+    "parquet arrow": FRAME.assign(time=pd.Timestamp(TIME))
+    .convert_dtypes(dtype_backend="pyarrow")
+    .to_parquet(),
     "parquet index": FRAME.set_index(["time", "gateway"]).to_parquet(),
     "xlsx": workbook([list(FRAME), *FRAME.to_numpy().tolist()]),
 }

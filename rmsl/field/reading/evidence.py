@@ -96,7 +96,8 @@ def _disagreement(levels_db: pd.Series, label: pd.Series, moment: pd.Series) -> 
         return np.nan
     centred = shared - shared.groupby("label").transform("mean")
     between = centred.groupby("moment").var().mean()
-    is_noise = between <= np.nan_to_num(cells.var().mean())
+    has_repeats = len(levels_db) - len(means) >= _MIN_STEPS  # then an F ratio shows what is only fading
+    is_noise = between == 0 or (has_repeats and between < 2 * cells.var().mean() * (1 / cells.size()).mean())
     return 0.0 if is_noise else between / centred.groupby("label").var().mean()
 
 
@@ -218,15 +219,16 @@ def _tells_sources_apart(records: Records, good: pd.DataFrame, label: pd.Series)
         return False
     if (label.groupby([good.a, good.b]).nunique() == 1).all() and good.duplicated(["a", "b"]).any():
         return False  # it describes the receiver
+    always_meet = label.groupby(good.moment).nunique().mean() > 0.9 * len(values)
+    if not always_meet and _is_a_grade(good.rss, label):
+        return False
     if not np.isnan(disagreement := _disagreement(good.rss, label, good.moment)):
         counts = set(values) <= set(map(str, range(len(values) + 1)))
         return disagreement > (_OF_SNAPSHOTS if counts else _OF_EMITTERS)
     link = _groups(good[["sensor", "emitter", "antenna"]])
     takes_turns = (label != label.groupby(link).shift()).mean() > _MANY_REPEATS
-    if records.transmitters or not takes_turns or _is_a_grade(good.rss, label):
+    if records.transmitters or not takes_turns or not _share_a_path(good, label, link):
         return False
-    if not _share_a_path(good, label, link):
-        return False  # it names receivers
     across, within = squared_steps(good.rss, label, link)
     return all(map(ADDRESS.fullmatch, values)) or across > max(2 * within, good.rss.var() / 2)
 

@@ -88,6 +88,7 @@ def _number(cell: Any, mark: str, angles: bool) -> tuple[float, str]:
     text = unicodedata.normalize("NFKC", str(cell)[:61].translate(_TYPOGRAPHY)).lower()
     if text in BLANKS:
         return np.nan, ""
+    text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)  # a spreadsheet's other formats for a negative
     if angles and re.search(r"[°:]|^[nsew]|[nsew]$", text) and (angle := _ANGLE.fullmatch(text)):
         degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.groups()[1:4])
         if max(minutes, seconds) > 60:

@@ -160,7 +160,7 @@ def table_of(
     for number, (_, column) in enumerate(frame.reset_index(drop=True).items()):
         if str(column.dtype).lower() == "float32":  # 47.2 must not become 47.200001
             column = pd.Series(column.to_numpy("float32", na_value=np.nan).astype(str).astype(float))
-        elif column.dtype.kind not in "iufmM":
+        elif column.dtype.kind not in "iufmM" or isinstance(column.dtype, pd.ArrowDtype):
             codes, values = _cleaned(column)
             lengths = np.array([len(value) if isinstance(value, str) else 0 for value in values])
             check_bytes(size := size + lengths[codes].sum())  # one stored string may repeat in every row

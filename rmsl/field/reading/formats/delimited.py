@@ -14,6 +14,7 @@ from rmsl.field.reading.source import Source
 from rmsl.field.reading.tables import Row, Table, check_size
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_NEEDS_QUOTES = re.compile(r',"([^"\n]*[",][^\n]*|[^",]*\n[^",]*)",')  # a cell that a spreadsheet has quoted
 _QUOTES = 'A cell that begins with " must end with one, and any " inside it must be doubled'
 
 
@@ -45,7 +46,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     if separator == " ":
         text = re.sub(r"(?m)^[#% ]+| +$", "", text.replace("\t", " "))
     # WiGLE's format 1.4 quotes nothing, so a network's name may begin with a quotation mark.
-    literal = text.startswith("WigleWifi-1.4") and not re.search(r',"[^"\n]*[",][^\n]*",', text)
+    literal = text.startswith("WigleWifi-1.4") and not _NEEDS_QUOTES.search(text)
     lines = io.StringIO(text + "\n\n")  # only a cell that is left open reaches the last of them
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, quotechar=None if literal else '"')
     usual, last, done = max(_usual_count(text, separator), 1), text.count("\n") + 2, 0
