@@ -166,6 +166,7 @@ ROWS = [["x", "y", "rss"], [1, 2, -70]]
     ("content", "flag", "options", "variable", "first"),
     [
         ("x;y;rss\n1.234;5;-70\n", "--decimal", {"decimal": ","}, "x", 1234),
+        (timed("Thu 01/02/2024"), "--date-order", {"date_order": "dmy"}, "time", np.datetime64("2024-02-01")),
         (timed("01/02/2024"), "--date-order", {"date_order": "mdy"}, "time", np.datetime64("2024-01-02")),
         (GPS.replace("lat,lon", "x,y"), "--coordinates", {"coordinates": "lat-lon"}, "lat", 40.75),
         (GPS.replace("lat,lon", "y,x"), "--coordinates", {"coordinates": "lon-lat"}, "lat", 40.75),

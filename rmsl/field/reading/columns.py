@@ -48,12 +48,8 @@ class ColumnReader:
         origin, spares = np.full(len(table.rows), table.roles["rss"]), table.columns("maybe_rss")
         for spare in sorted(spares, key=lambda column: (table.text(column) == "").sum()):
             levels, others = pd.Series(table["rss"]), pd.Series(table.text(spare))
-            never = (
-                levels.str.lower()
-                .isin(NO_VALUE)
-                .groupby([table["emitter"], table["sensor"]])
-                .transform("all")
-            )
+            links = [table["emitter"], table["sensor"]]
+            never = levels.str.lower().isin(NO_VALUE).groupby(links).transform("all")
             taken = never & others.str.match(r"[-−]\d")
             table.frame[table.roles["rss"]], origin[taken] = levels.mask(taken, others), spare
             table.assign("spare rss" if taken.any() else "", spare)

@@ -54,9 +54,9 @@ def check_roles(records: Records, unit: str | None, options: ReadOptions) -> Non
         _check_bearings(records, good, spare)
     if "time" not in chosen and not options.window and good.moment.duplicated().mean() > _MANY_REPEATS:
         _check_times(records, good, spare)
-    if "emitter" not in chosen and not any(
-        table.columns("emitter", "wide emitter") for table in records.tables
-    ):
+        _check_rounding(records)
+    is_named = records.name("emitter") or records.tables[0].columns("wide emitter")
+    if "emitter" not in chosen and not is_named:
         _check_emitters(records, good, spare)
 
 
@@ -127,7 +127,8 @@ def _check_moving_sensors(records: Records, good: pd.DataFrame, options: ReadOpt
     together = f"the values of {header!r} ({listed(good.sensor, 3)}) move together"
     is_vague = not (RECEIVER.search(header) or records.name("emitter") or "emitter" in options.columns)
     if is_vague and not disagreement < _OF_EMITTERS:
-        raise Correction(f"{together}, so they are taken for emitters", emitter=header)
+        advice = f"If they are receivers, give {column_option(f'sensor={header}')}"
+        raise Correction(f"{together}, so they are taken for emitters. {advice}", emitter=header)
     across, within = squared_steps(good.rss, good.sensor, emitter)
     hear_alike = across < 1.5 * within if np.isnan(disagreement) else disagreement < _OF_SNAPSHOTS
     if hear_alike and not _INFRASTRUCTURE.search(header):
@@ -171,15 +172,15 @@ def _check_times(records: Records, good: pd.DataFrame, spare: list[str]) -> None
             counts = COUNTER.match(name) and not timed and n_heard >= 3
             is_time = bool(counts) and _disagreement(good.rss, cells, good.moment) > _OF_SNAPSHOTS
         if is_time:
-            raise Correction(
-                f"{name!r} tells a sensor's readings apart, so it is taken for the time", time=name
-            )
-    written = (
-        records.text(timed)[good.index].unique() if all(timed in t.header for t in records.tables) else []
-    )
-    if timed and len(written) and all(map(_ROUNDED_TIME.fullmatch, written)):
+            note = f"{name!r} tells a sensor's readings apart, so it is taken for the time"
+            raise Correction(f"{note}. To merge them, give {option('window', 'all')}", time=name)
+
+
+def _check_rounding(records: Records) -> None:
+    written = [cell for table in records.tables for cell in set(table["time"]) - {""}]
+    if written and all(map(_ROUNDED_TIME.fullmatch, written)):
         raise Refusal(
-            f"times such as {written[0]} seem to have been rounded by a spreadsheet, so that snapshots run "
+            f"times such as {max(written)} seem to have been rounded by a spreadsheet, so that snapshots run "
             "together. Read the file that the logger wrote or, if no source moves, give "
             + option("window", "all"),
             window="all",
@@ -199,7 +200,7 @@ def _check_emitters(records: Records, good: pd.DataFrame, spare: list[str]) -> N
             columns={"emitter": finest},
         )
     note = f"{finest!r} ({listed(labels[finest], 3)}) tells sources apart, so it is taken for the emitter"
-    raise Correction(note, emitter=finest)
+    raise Correction(f"{note}. To pool them, give {column_option('emitter=')}", emitter=finest)
 
 
 def _may_name_emitters(name: str) -> bool:

@@ -53,23 +53,18 @@ def _numeric_columns(table: Table, options: ReadOptions) -> dict[int, pd.Series]
 
 def _are_degrees(values: pd.Series) -> bool:
     is_fine = (values.round(2) != values).mean() > 0.5
-    return (
-        is_fine
-        and values.abs().max() <= 360
-        and values.quantile(0.9) - values.quantile(0.1) < _WIDEST_DEGREES
-    )
+    spread = values.quantile(0.9) - values.quantile(0.1)
+    return is_fine and values.abs().max() <= 360 and spread < _WIDEST_DEGREES
 
 
 def _pair(table: Table, numbers: dict[int, pd.Series], axes: tuple[str, str]) -> dict[str, int]:
     """Two columns by the hints in their names, or else the only two in their order."""
-    hinted = [
-        [c for c in numbers if hint[axes[0]].search(table.header[c])] for hint in (_FIRST_AXIS, _SECOND_AXIS)
-    ]
-    pair = [own[0] for own in hinted if own]
+    pair = []
+    for hint in (_FIRST_AXIS[axes[0]], _SECOND_AXIS[axes[0]]):
+        pair += [column for column in numbers if hint.search(table.header[column])][:1]
     if len(set(pair)) < 2:
-        pair = [
-            c for c, values in numbers.items() if not (values.diff()[1:] == 1).all()
-        ]  # not a row's number
+        counters = [column for column, values in numbers.items() if (values.diff()[1:] == 1).all()]
+        pair = [column for column in numbers if column not in counters]
         if len(pair) != 2:
             return {}
         if axes[0] == "lat" and numbers[pair[0]].abs().median() > 90:
@@ -90,9 +85,8 @@ def ignored_positions(table: Table) -> dict[str, str]:
     if len(names) < 2:
         return dict(zip(["position"], names, strict=False))
     axes = ("lat", "lon") if re.search("(?i)lat|lon|lng", names[0]) else ("x", "y")
-    return dict(
-        zip(axes, sorted(names[:2], key=lambda name: not _FIRST_AXIS[axes[0]].search(name)), strict=True)
-    )
+    pair = sorted(names[:2], key=lambda name: not _FIRST_AXIS[axes[0]].search(name))
+    return dict(zip(axes, pair, strict=True))
 
 
 def warn_of_ignored_positions(table: Table) -> None:

@@ -147,8 +147,6 @@ def _missing_columns(table: Table, names: Collection[str], options: ReadOptions)
     elif names:
         cause += f". No column is named after a sensor of the sensor table ({listed(names)})"
     elif "position" in lacking:
-        cause += (
-            f", or x and y in metres, or a table of the sensors' positions with {option('sensors', 'FILE')}"
-        )
+        cause += f", or x and y for metres, or the sensors' positions with {option('sensors', 'FILE')}"
     cause += ". For another layout, see 'Reshaping a file' in docs/file-formats.md"
     return Refusal(cause, columns=guess_roles(table, names, options))

@@ -17,6 +17,8 @@ from rmsl.field.reading.tables import Table, clean
 
 SENSOR_ROLES = ("sensor", "position", "height", "zone", *AXES)
 
+_ROUNDING = 1e-4  # of a coordinate
+
 
 @dataclass(frozen=True)
 class SensorTable:
@@ -39,13 +41,15 @@ class SensorTable:
     def _check_agreement(self, rows: pd.DataFrame, table: Table) -> None:
         width = (self.places[["a", "b"]].max() - self.places[["a", "b"]].min()).max()
         apart = np.hypot(rows.a - rows.given_a, rows.b - rows.given_b)
-        is_elsewhere = apart.groupby(rows.sensor).median() > jitter(width, width / 3, self.geographic)
+        tolerance = max(jitter(width, width / 3, self.geographic), _ROUNDING)
+        is_elsewhere = apart.groupby(rows.sensor).median() > tolerance
         if not is_elsewhere.any():
             return
         names = listed(is_elsewhere.index[is_elsewhere], 3)
         differ = f"the log and the sensor table give {names} different positions"
         n_places = rows.groupby(["a", "b"])[["given_a", "given_b"]].transform("nunique").max(axis=1)
-        if (n_places > 1).mean() > 0.5 and is_elsewhere.mean() > 0.5:
+        may_be_senders = is_elsewhere.mean() > 0.5 and not table.columns("tx1_x", "tx1_lat")
+        if may_be_senders and (n_places > 1).mean() > 0.5:
             note = f"{differ}. Several sensors share each of the log's, so those are taken for the sender's"
             raise Correction(note, **as_transmitters(table))
         senders = as_transmitters(table)
@@ -54,7 +58,7 @@ class SensorTable:
         raise Refusal(
             f"{differ}. If the log's are the sender's, name them as in --column tx_{first}={name}; "
             f"if they are the sensors', as in {column_option(f'{first}={name}')}",
-            columns=senders if is_elsewhere.mean() > 0.5 else receivers,
+            columns=senders if may_be_senders else receivers,
         )
 
 

@@ -18,7 +18,7 @@ COUNTER = re.compile(
     r"(?i)(?!.*time).*(snapshot|scan|sweep|frame|step|index|seq|packet|trial|repe|sample|count|run)"
 )
 
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_NUMERIC_DATE = re.compile(r"(?<![\w./:-])(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 # The lenient parser would make a date of nearly anything, and would swap a 13th month for a day.
 _DATE = re.compile(r"(?!\d{4}-(1[3-9]|[2-9]\d))(?=.{,80}$).*(\d{4}|\d[-./ ]\w+[-./ ]\d\d|\d[A-Za-z]{3}\d)")
 _PAST_THE_HOUR = re.compile(r"^(.*?\d):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?(.*)")
@@ -81,16 +81,17 @@ def _parse(text: pd.Series, header: str, note: str, order: str | None) -> pd.Ser
     """As whichever kind of time most cells are."""
     half = (text != "").sum() / 2
     noted = "".join(dict.fromkeys(re.findall(r"([dmy])\1", note.lower())))
+    order = order or (noted if noted in DATE_ORDERS else None)
     if (stated := _in_format(text, note)).count() == 2 * half:
         times = stated
     elif text[:20].str.match(r"\d{4}-\d\d-").all():  # the usual case, which needs no other trial
-        times = _dates(text)
+        times = _dates(text, order)
     elif (numbers := pd.to_numeric(text.str.replace(",", "."), errors="coerce")).count() >= half:
         times = _from_numbers(numbers.replace([np.inf, -np.inf], np.nan), header)
     elif (clock := text.str.fullmatch(_CLOCK)).sum() >= half:
         times = _past_midnight(_dates(("2000-01-01 " + text).where(clock, "")) - pd.Timestamp("2000-01-01"))
     else:
-        times = _dates(text, order or (noted if noted in DATE_ORDERS else None))
+        times = _dates(text, order)
     if times.count() >= half:
         return times
     return pd.Series(pd.Categorical(text.mask(text == ""), text[text != ""].unique(), ordered=True))
@@ -176,13 +177,11 @@ def _from_numbers(numbers: pd.Series, header: str) -> pd.Series:
 
 def _date_order(text: pd.Series) -> str:
     """Of dates such as 31/01/2024, for the whole column."""
-    days = {match[0]: match for match in map(_NUMERIC_DATE.match, text) if match}.values()
+    days = {match[0]: match for match in map(_NUMERIC_DATE.search, text) if match}.values()
     day_first, month_first = (any(int(match[part]) > 12 for match in days) for part in (1, 3))
     if day_first != month_first or not days:
         return "dmy" if day_first else "mdy"
-    unclear = [
-        match[0] for match in days if day_first or (match[2] != "." and int(match[1]) != int(match[3]))
-    ]
+    unclear = [day[0] for day in days if day_first or (day[2] != "." and int(day[1]) != int(day[3]))]
     if not unclear:
         return "dmy"
     raise Refusal(
@@ -226,7 +225,7 @@ def _lenient_dates(text: pd.Series, order: str) -> pd.Series:
     hours = pd.Series(distinct, dtype=object).str.replace(_AFTER_GMT, _as_offset, regex=True)
     hours = _zones_as_offsets(hours)
     first = {"dayfirst": order == "dmy", "yearfirst": order == "ymd"}
-    numeric = hours.str.match(_NUMERIC_DATE)
+    numeric = hours.str.contains(_NUMERIC_DATE)
     starts = pd.to_datetime(hours.mask(numeric), format="mixed", errors="coerce", utc=True).dt.as_unit("us")
     starts[numeric] = pd.to_datetime(hours[numeric], format="mixed", errors="coerce", utc=True, **first)
     return starts.take(codes).set_axis(text.index) + past

@@ -59,10 +59,10 @@ def _parts_of_name(table: Table, kind: str) -> list[int]:
     """The columns that make a cell's number unique."""
     if kind in ("pci", "psc"):
         return table.columns("channel")
-    roles = [(meaning(name).role, bare(name)) for name in table.header] if CELL.fullmatch(kind) else []
-    return [
-        c for c, (role, name) in enumerate(roles) if role in ("maybe_part", "maybe_mast") or name == "node"
-    ]
+    if not CELL.fullmatch(kind):
+        return []
+    roles = ("maybe_part", "maybe_mast")
+    return [c for c, name in enumerate(table.header) if meaning(name).role in roles or bare(name) == "node"]
 
 
 def _masts(

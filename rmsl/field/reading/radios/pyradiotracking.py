@@ -1,7 +1,5 @@
 """pyradiotracking's logs of wildlife tags' pulses, and the other files that it writes beside them."""
 
-import re
-
 from rmsl.field.reading.headers import Meaning, bare
 from rmsl.field.reading.options import ReadOptions
 from rmsl.field.reading.tables import Table
@@ -22,9 +20,6 @@ def name_antennas(table: Table, options: ReadOptions) -> None:
 def is_companion(table: Table) -> bool:
     """Whether this is its table of the radios' states, of spectra, or of the pulses that radios share."""
     names = [bare(name) for name in table.header]
-    is_matched = names[:3] == ["time", "frequency", "duration"] and (
-        names[3:4] == ["0"] or bool(re.search(r"(?i)-matched\b", table.file_name))
-    )
-    return (
-        is_matched or sorted(names) == ["device", "state", "time"] or {"device", "binwidthhz"} <= set(names)
-    )
+    if names[:3] == ["time", "frequency", "duration"]:
+        return names[3:4] == ["0"] or "-matched" in table.file_name.lower()
+    return sorted(names) == ["device", "state", "time"] or {"device", "binwidthhz"} <= set(names)
