@@ -31,6 +31,13 @@ def test_a_column_that_tells_sources_apart_names_the_emitters(name, header):
     assert not emitter_list(read_readings(frame, columns={"emitter": None, "sensor": None}, window="all"))
 
 
+@pytest.mark.parametrize(("header", "names"), [("unit", "pq"), ("temp_id", "pq"), ("f", [150.1, 150.3])])
+def test_labels_that_meet_at_every_sensor_are_emitters_whatever_their_header(header, names):
+    frame = fixed()
+    frame[header] = frame.pop("mac").map(dict(zip("ab", names, strict=True)))
+    assert emitter_list(read_readings(frame)) == list(map(str, names))
+
+
 def test_emitters_are_told_apart_across_files():
     frame = fixed().rename(columns={"mac": "animal"})
     assert emitter_list(read_readings([rows for _, rows in frame.groupby("animal")])) == ["a", "b"]

@@ -234,9 +234,9 @@ def test_wigle_in_any_letter_case(read, case):
 
 def test_lists_of_levels_by_name_may_differ_in_length_and_need_no_time(read):
     sensors = FRAME[["gateway", "lat", "lon"]]
-    for spell in (lambda levels: levels, lambda levels: {"rssi": levels}):
+    for key, spell in [("heard", list), ("rssi", list), ("heard", lambda levels: {"rssi": levels})]:
         heard = {"g1": spell([-71, -70, -60]), "g2": spell([-81.5]), "g3": spell([-94, -92])}
-        readings = read(json.dumps([{"heard": heard}] * 2), sensors=sensors)
+        readings = read(json.dumps([{key: heard}] * 2), sensors=sensors)
         assert readings.rss.values.tolist() == [[-70, -81.5, -93]] * 2
 
 

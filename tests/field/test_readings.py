@@ -239,6 +239,7 @@ def test_zero_can_be_real(read):
         ("", "empty"),
         ("x,y,rss\n", "no readings"),
         (BODY, "no header"),
+        ("got n1 (-74 dBm)\ngot n2 (-67 dBm)\n", "no header"),
         ("x,y,rss\n1,2,\n", "no usable reading"),
         ("x,y,rss\n1,5,2,5,-70,5\n", "Decimal commas"),
         ("lat,lon,rss\n" + "4500000,500000,-70\n", "not degrees"),

@@ -33,6 +33,7 @@ def renamed(frame, **names):
 REFUSED = {
     "level": (renamed(METRES, rssi="P3"),),
     "everything": (renamed(DEGREES[["time", "lon", "rssi", "lat"]], lat="b", lon="a", rssi="c"),),
+    "path loss": (renamed(METRES.assign(rssi=-METRES.rssi), rssi="path loss"),),
     "one axis": (renamed(DEGREES, lon="ew"),),
     "metres": (renamed(METRES, x="px", y="py"),),
     "no header": (DEGREES.to_csv(index=False, header=False, sep=";", decimal=","),),

@@ -40,6 +40,8 @@ class ColumnReader:
         if "unit" in table.roles:
             stated = pd.Series(table["unit"]).map(unit_named)
             frame["unit"] = frame.unit.mask(stated.isin(LEVEL_UNITS) & (frame.unit == ""), stated)
+            if not stated.any():
+                table.ignore("unit")  # it names something else, such as a piece of equipment
         return frame
 
     def _fill_levels(self) -> np.ndarray:

@@ -169,8 +169,10 @@ def _check_times(records: Records, good: pd.DataFrame, spare: list[str]) -> None
         if _TIME_NAME.search(name) or _TIME_CELL.fullmatch(cells.max()[:80]):
             is_time = not timed or n_heard >= 3
         else:
-            counts = COUNTER.match(name) and not timed and n_heard >= 3
-            is_time = bool(counts) and _disagreement(good.rss, cells, good.moment) > _OF_SNAPSHOTS
+            numbers = pd.to_numeric(cells, errors="coerce")
+            counts = COUNTER.match(name) or (numbers.is_monotonic_increasing and numbers.nunique() > 10)
+            may_be_time = bool(counts) and not timed and n_heard >= 3
+            is_time = may_be_time and _disagreement(good.rss, cells, good.moment) > _OF_SNAPSHOTS
         if is_time:
             note = f"{name!r} tells a sensor's readings apart, so it is taken for the time"
             raise Correction(f"{note}. To merge them, give {option('window', 'all')}", time=name)
@@ -188,7 +190,7 @@ def _check_rounding(records: Records) -> None:
 
 
 def _check_emitters(records: Records, good: pd.DataFrame, spare: list[str]) -> None:
-    labels = {name: records.text(name)[good.index] for name in spare if _may_name_emitters(name)}
+    labels = {name: records.text(name)[good.index].rename(name) for name in spare if not COUNTER.match(name)}
     labels = {name: label for name, label in labels.items() if _tells_sources_apart(records, good, label)}
     if not labels:
         return
@@ -203,12 +205,12 @@ def _check_emitters(records: Records, good: pd.DataFrame, spare: list[str]) -> N
     raise Correction(f"{note}. To pool them, give {column_option('emitter=')}", emitter=finest)
 
 
-def _may_name_emitters(name: str) -> bool:
+def _is_a_quantity(name: str, values: pd.Series) -> bool:
     role, unit, *_ = meaning(name)
-    if role or unit:
-        return role in ("sensor", "maybe_part", "maybe_mast", "maybe_radio") and not unit
-    is_other = _QUANTITIES.search(name) or _TIME_NAME.search(name) or COUNTER.match(name)
-    return not (is_other or _BEARINGS.intersection(words(name)))
+    if unit or role not in ("", "sensor", "maybe_part", "maybe_mast", "maybe_radio"):
+        return True
+    by_name = _QUANTITIES.search(name) or _TIME_NAME.search(name) or _BEARINGS.intersection(words(name))
+    return bool(by_name or values.str.fullmatch(r"-?\d*[.,]\d+").any())
 
 
 def _tells_sources_apart(records: Records, good: pd.DataFrame, label: pd.Series) -> bool:
@@ -216,13 +218,13 @@ def _tells_sources_apart(records: Records, good: pd.DataFrame, label: pd.Series)
     values = pd.Series(label.unique())
     if not 2 <= len(values) <= len(label) / 3 or set(values.str.lower()) <= {"", *NOT_NAMES}:
         return False
-    if values.str.fullmatch(r"-?\d*[.,]\d+").any() or _TIME_CELL.fullmatch(values.max()[:80]):
+    always_meet = label.groupby(good.moment).nunique().mean() > 0.9 * len(values)  # as no measurement does
+    if not always_meet and (_is_a_quantity(str(label.name), values) or _is_a_grade(good.rss, label)):
+        return False
+    if _TIME_CELL.fullmatch(values.max()[:80]):
         return False
     if (label.groupby([good.a, good.b]).nunique() == 1).all() and good.duplicated(["a", "b"]).any():
         return False  # it describes the receiver
-    always_meet = label.groupby(good.moment).nunique().mean() > 0.9 * len(values)
-    if not always_meet and _is_a_grade(good.rss, label):
-        return False
     if not np.isnan(disagreement := _disagreement(good.rss, label, good.moment)):
         counts = set(values) <= set(map(str, range(len(values) + 1)))
         return disagreement > (_OF_SNAPSHOTS if counts else _OF_EMITTERS)

@@ -30,9 +30,13 @@ def guess_roles(table: Table, names: Collection[str], options: ReadOptions) -> d
     if "sensor" not in present and any(shared.values()):
         found["sensor"] = max(shared, key=shared.__getitem__)
     elif count_axes(present) < 2:
-        found = _pair(table, {c: v for c, v in numbers.items() if _are_degrees(v)}, ("lat", "lon"))
+        degrees = {c: v for c, v in numbers.items() if _are_degrees(v)}
+        steadiest = sorted(degrees, key=lambda c: degrees[c].std())[:2]
+        found = _pair(table, degrees, ("lat", "lon"))
+        found = found or _pair(table, {c: degrees[c] for c in sorted(steadiest)}, ("lat", "lon"))
     placing = [*found.values(), *table.columns(*AXES)]
     levels = [c for c, v in numbers.items() if c not in placing and v.between(*LEVELS_DBM).mean() > 0.5]
+    levels += [c for c in numbers if re.search("(?i)loss|atten", table.header[c])]
     if "rss" not in present and levels:
         found["rss"] = max(levels, key=lambda c: (bool(emitter_in(table.header[c])), numbers[c].std()))
     if count_axes(present) < 2 and not {"sensor", "lat", "lon"} & set(found):

@@ -43,8 +43,7 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
     if not header:
         raise ValueError(f"there is no table in the first {HEADER_ROWS} rows")
     width = len(header)
-    n_numbers = sum(bool(_NUMBER.fullmatch(name)) for name in header)
-    has_header = fit > 0 or not (any(map(_LEVEL.search, header)) or n_numbers > width / 2)
+    has_header = fit >= 1 or not _is_data(header, fit, next((cells for n, cells in rows if n > top), ()))
     if has_header:
         rows, format = [row for row in rows if row[0] > top], f"{format}, with the header in row {top}"
     else:
@@ -70,6 +69,13 @@ def under_header(rows: list[Row], score: Score, format: str, separator: str = ""
             table.error += ". Decimal commas need quotes, or ; between cells"
     table.leave_out(summaries, "it is a summary, not a reading")
     return table
+
+
+def _is_data(cells: list[str], fit: float, following: Iterable[object]) -> bool:
+    """Whether a row has a level, is mostly numbers, or differs from the next only in its digits."""
+    own, others = (re.sub(r"\d+", "0", "".join(map(str, row))) for row in (cells, following))
+    n_numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return own == others or any(map(_LEVEL.search, cells)) or (not fit and n_numbers > len(cells) / 2)
 
 
 def _sort_rows(

@@ -111,10 +111,15 @@ def read_log(
     try:
         return read(options, account)
     except Refusal as refusal:
-        refusal.complete(lambda remedy: read(options.updated(remedy), Account()))
+        refusal.complete(lambda remedy: _can_be_located(read(options.updated(remedy), Account())))
         if refusal.remedy:
             refusal.call = _call(logs, sensors, merged(options.keywords, refusal.remedy))
         raise
+
+
+def _can_be_located(readings: xr.Dataset) -> bool:
+    """Whether some snapshot has three readings, or the emitters have names and can be heard only."""
+    return "emitter" in readings.coords or bool(readings.rss.count("sensor").max() >= 3)
 
 
 def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.ndarray:

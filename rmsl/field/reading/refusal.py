@@ -39,21 +39,20 @@ class Refusal(ValueError):
         ending = ["If this is what you mean, it reads the log:", way_on] if way_on else []
         return [self.cause, *self.details, *ending]
 
-    def complete(self, read: Callable[[Keywords], object]) -> None:
-        """Try the remedy, and add that of each refusal that follows. If none succeeds, drop it."""
+    def complete(self, is_enough: Callable[[Keywords], bool]) -> None:
+        """Try the remedy, and add that of each refusal that follows. If it is not enough, drop it."""
         remedy: Keywords = {}
         causes: list[str] = []
         step = self
         while step.remedy and len(causes) < _MAX_STEPS and remedy != merged(remedy, step.remedy):
             remedy = merged(remedy, step.remedy)
             try:
-                read(remedy)
+                self.remedy = remedy if is_enough(remedy) else {}
             except Refusal as following:
                 step = following
                 causes.append(f"Then: {following.cause}")
             else:
-                self.remedy = remedy
-                self.details += causes
+                self.details += causes if self.remedy else []
                 return
         self.remedy = {}
 

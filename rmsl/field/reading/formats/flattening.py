@@ -67,7 +67,8 @@ def _paired(series: dict[str, list[Any]], flat: Flat) -> dict[str, str]:
     names = {key: name for key, name in names.items() if _role(name) != "position"}
     if not (levels := [key for key in names if names_a_level(names[key])]):
         levels = [key for key in names if _are_levels(series[key])]  # each under a receiver's name
-        if len(levels) < 2 or any(map(names_a_level, flat)):
+        may_be_position = len(levels) == 1 and len(series[levels[0]]) <= 3
+        if may_be_position or any(map(names_a_level, flat)):
             return {}
     lengths = {len(series[key]) for key in levels}
     return {key: name for key, name in names.items() if len(series[key]) in lengths}
@@ -78,7 +79,8 @@ def _role(path: str) -> str:
 
 
 def _are_levels(values: list[Any]) -> bool:
-    return any(isinstance(value, int | float) and LEVELS_DBM[0] < value < LEVELS_DBM[1] for value in values)
+    numbers = [value for value in values if isinstance(value, int | float)]
+    return sum(LEVELS_DBM[0] < number < LEVELS_DBM[1] for number in numbers) > len(numbers) / 2
 
 
 def scalars(record: Flat, prefix: str = "", *, without: str | None = None) -> Flat:
@@ -121,6 +123,9 @@ def _headers(paths: list[str], asked: Collection[str]) -> list[str]:
     for path, own in ends.items():
         unique = [end for end in own if counts[end] == 1]
         wanted = [name for name in (path, *unique) if name.casefold() in asked]
-        is_whole = meaning(path).role or "#" in path or (of_sender and _IN_PAYLOAD.search(path))
-        headers.append([*wanted, *([] if is_whole else unique), path][0])
+        if meaning(path).role == "maybe_rss":
+            unique = [end for end in unique if meaning(end).role]
+        elif meaning(path).role or "#" in path or (of_sender and _IN_PAYLOAD.search(path)):
+            unique = []
+        headers.append([*wanted, *unique, path][0])
     return headers
