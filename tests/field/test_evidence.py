@@ -96,8 +96,9 @@ def test_rows_that_disagree_with_the_sensor_table():
     table = frame[["sensor", "x", "y"]].drop_duplicates()
     assert_same_readings(read_readings(frame, sensors=table.assign(x=table.x + 0.5)), read_readings(frame))
     table = table.assign(x=table.x + 90 * (table.sensor == "s4"))
-    with pytest.raises(ValueError, match="give s4 different positions"):
+    with pytest.raises(ValueError, match="give s4 different positions") as refusal:
         read_readings(frame, sensors=table)
+    assert read_readings(frame, sensors=table, **refusal.value.remedy).x.sel(sensor="s4")[0] == 191
     assert_same_readings(read_readings(frame, sensors=table, columns={"x": "x"}), read_readings(frame))
 
 

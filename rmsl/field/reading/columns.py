@@ -171,9 +171,9 @@ class ColumnReader:
     def times(self) -> Times | None:
         """A column of dates is joined to one of times of day."""
         table, chosen = self.table, self.options.columns
-        table.ignore(
-            *(role for role in {"date", "time"} & set(table.roles) if table.is_blank(table.roles[role]))
-        )
+        for role in {"date", "time"} & set(table.roles):
+            if table.is_blank(table.roles[role]):
+                table.ignore(role)
         first = " ".join(table.frame[table.roles["time"]][:50].map(str)) if "time" in table.roles else ""
         if re.search(r"\d[-/]\w+[-/]\d|\d{4} \d\d?:|\d{9}", first) or ("time" in chosen and ":" not in first):
             table.ignore("date")

@@ -187,9 +187,8 @@ def _read(
 
 
 def _open_sensor_table(path: Readable, content: _Content, options: ReadOptions) -> Table:
-    return _open(
-        path, content, partial(score_sensors, options=options), replace(options, sheet=None, band=None)
-    )
+    plain = replace(options, sheet=None, band=None)
+    return _open(path, content, partial(score_sensors, options=options), plain)
 
 
 def _open(log: Readable, content: _Content, score: Score, options: ReadOptions) -> Table:
@@ -231,8 +230,7 @@ def _call(logs: list[Readable], sensors: Readable | None, keywords: Keywords) ->
     paths = ["log" if isinstance(log, pd.DataFrame) else repr(os.fspath(log)) for log in logs]
     arguments = [paths[0] if len(paths) == 1 else f"[{', '.join(paths)}]"]
     if sensors is not None:
-        arguments.append(
-            f"sensors={'sensors' if isinstance(sensors, pd.DataFrame) else repr(os.fspath(sensors))}"
-        )
+        written = "sensors" if isinstance(sensors, pd.DataFrame) else repr(os.fspath(sensors))
+        arguments.append(f"sensors={written}")
     arguments += [f"{name}={value!r}" for name, value in keywords.items()]
     return f"rmsl.read_readings({', '.join(arguments)})"

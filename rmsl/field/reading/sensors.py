@@ -36,9 +36,10 @@ class SensorTable:
         frame["height"] = frame.height.fillna(given.height)
         if not table.columns("wide") and not {"position", *AXES} & set(options.columns):
             placed = own.assign(sensor=frame.sensor, given_a=given.a, given_b=given.b).dropna()
-            self._check_agreement(placed[(placed.a != 0) | (placed.b != 0)], table)
+            self._check_agreement(placed[(placed.a != 0) | (placed.b != 0)], table, given.a.notna().all())
 
-    def _check_agreement(self, rows: pd.DataFrame, table: Table) -> None:
+    def _check_agreement(self, rows: pd.DataFrame, table: Table, has_all: bool) -> None:
+        """`has_all` says whether the sensor table places every sensor of the log."""
         width = (self.places[["a", "b"]].max() - self.places[["a", "b"]].min()).max()
         apart = np.hypot(rows.a - rows.given_a, rows.b - rows.given_b)
         tolerance = max(jitter(width, width / 3, self.geographic), _ROUNDING)
@@ -54,11 +55,13 @@ class SensorTable:
             raise Correction(note, **as_transmitters(table))
         senders = as_transmitters(table)
         receivers = {role.removeprefix("tx_"): name for role, name in senders.items() if name}
-        first, name = next(iter(receivers.items()))
+        stays = rows.groupby("sensor").a.std()[is_elsewhere].fillna(0).max() < tolerance
+        of_table = dict.fromkeys(receivers)
+        role, name = next(iter(receivers.items()))
         raise Refusal(
-            f"{differ}. If the log's are the sender's, name them as in --column tx_{first}={name}; "
-            f"if they are the sensors', as in {column_option(f'{first}={name}')}",
-            columns=senders if may_be_senders else receivers,
+            f"{differ}. For the table's, turn the log's off as in --column {role}=. For the log's, name them "
+            f"as in --column {role}={name}, or as the sender's with {column_option(f'tx_{role}={name}')}",
+            columns=of_table if stays and has_all else senders if may_be_senders else receivers,
         )
 
 
