@@ -133,3 +133,15 @@ def test_the_evidence_of_a_rise_is_seldom_false_and_usually_found(n_sources):
     false, found = (np.array(factors) > 1.5).mean(axis=0)
     assert false <= 0.05
     assert found > (0.75 if n_sources == 1 else 0.25)
+
+
+def test_many_places_give_strong_evidence_unless_their_shadowing_is_correlated():
+    rng, independent, correlated = np.random.default_rng(0), [], []
+    for _ in range(60):
+        places, source = rng.uniform(0, 1000, (80, 2)), rng.uniform(0, 1000, 2)
+        loss_db = 30 * np.log10(np.linalg.norm(places - source, axis=1))
+        independent.append(log_bayes_factor(places, loss_db + rng.normal(0, 6, 80)))
+        covariance = 36 * np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 200)
+        correlated.append(log_bayes_factor(places, rng.multivariate_normal(np.zeros(80), covariance)))
+    assert np.mean(np.array(independent) > 6) > 0.7
+    assert np.mean(np.array(correlated) > 6) < 0.05

@@ -6,12 +6,13 @@ import pandas as pd
 from rmsl.field.reading.options import ReadOptions, option
 from rmsl.field.reading.records import Records
 from rmsl.field.reading.refusal import Refusal
-from rmsl.model import Array, grid_points
+from rmsl.model import Array, distances, grid_points
 
 _NEGATE = f"If they are path losses, or have lost their minus signs, give {option('negate')}"
 _STRONGEST_DBM = 20
 _MIN_PLACES, _MAX_PLACES, _MAX_SNAPSHOTS = 5, 200, 20
-_MOST_INDEPENDENT = 25  # shadowing is correlated, so further readings of one area count for little
+# Fewer places cannot show that their shadowing is correlated; more share errors that neighbours do not show.
+_EFFECTIVE_PLACES = (15, 50)
 # The ln Bayes factor that rising levels need. Those in the range of path losses are suspect from the start.
 _IF_POSITIVE, _IF_NEGATIVE = 1.5, 6.0
 
@@ -79,6 +80,16 @@ def log_bayes_factor(places: Array, levels_db: Array) -> float:
     loss = np.log((offsets**2).sum(axis=-1) + 0.02**2)
     loss, centred = loss - loss.mean(axis=0), levels_db - levels_db.mean()
     correlation = centred @ loss / (np.linalg.norm(centred) * np.linalg.norm(loss, axis=0) + 1e-12)
-    log_fit = -(min(len(places), _MOST_INDEPENDENT) - 3) / 2 * np.log1p(-np.minimum(correlation**2, 0.999))
+    best = loss[:, np.abs(correlation).argmax()]
+    count = _effective_count(places, centred - best * (best @ centred) / (best @ best))
+    log_fit = -(count - 3) / 2 * np.log1p(-np.minimum(correlation**2, 0.999))
     rising, falling = (np.logaddexp.reduce(np.where(sign * correlation > 0, log_fit, 0)) for sign in (1, -1))
     return float(rising - falling if (centred**3).sum() < 0 else min(rising - falling, 0))
+
+
+def _effective_count(places: Array, residuals_db: Array) -> float:
+    """The effective sample size of an AR(1) process, from the correlation of nearest neighbours."""
+    nearest = np.argsort(distances(places, places), axis=1)[:, 1]
+    rho = np.clip(residuals_db @ residuals_db[nearest] / (residuals_db @ residuals_db + 1e-12), 0, 1)
+    count: float = np.clip(len(places) * (1 - rho) / (1 + rho), *_EFFECTIVE_PLACES)
+    return min(count, len(places))
