@@ -119,6 +119,13 @@ def test_a_shell_takes_the_names_in_the_command_as_text(run, tmp_path):
     assert (done.stdout[:13], list(tmp_path.iterdir())) == ("used 18 of 18", [log])
 
 
+def test_a_rotation_is_not_offered_as_a_position():
+    angle = np.linspace(0.1, 1, len(METRES))
+    with pytest.raises(ValueError, match="no column for position") as refusal:
+        rmsl.read_readings(METRES[["rssi"]].assign(a=np.cos(angle), b=np.sin(angle), c=-np.sin(angle)))
+    assert "read_readings" not in str(refusal.value)
+
+
 def test_the_receivers_own_positions_are_offered_if_the_log_has_them():
     log = heard_by_gateways().eval(
         "mast_x = 30 + 140 * (receiver == 'b')\nmast_y = 40 + 110 * (receiver == 'b')"

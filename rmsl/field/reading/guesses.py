@@ -30,10 +30,7 @@ def guess_roles(table: Table, names: Collection[str], options: ReadOptions) -> d
     if "sensor" not in present and any(shared.values()):
         found["sensor"] = max(shared, key=shared.__getitem__)
     elif count_axes(present) < 2:
-        degrees = {c: v for c, v in numbers.items() if _are_degrees(v)}
-        steadiest = sorted(degrees, key=lambda c: degrees[c].std())[:2]
-        found = _pair(table, degrees, ("lat", "lon"))
-        found = found or _pair(table, {c: degrees[c] for c in sorted(steadiest)}, ("lat", "lon"))
+        found = _degrees(table, numbers)
     placing = [*found.values(), *table.columns(*AXES)]
     levels = [c for c, v in numbers.items() if c not in placing and v.between(*LEVELS_DBM).mean() > 0.5]
     levels += [c for c in numbers if re.search("(?i)loss|atten", table.header[c])]
@@ -55,10 +52,15 @@ def _numeric_columns(table: Table, options: ReadOptions) -> dict[int, pd.Series]
     return found
 
 
-def _are_degrees(values: pd.Series) -> bool:
-    is_fine = (values.round(2) != values).mean() > 0.5
-    spread = values.quantile(0.9) - values.quantile(0.1)
-    return is_fine and values.abs().max() <= 360 and spread < _WIDEST_DEGREES
+def _degrees(table: Table, numbers: dict[int, pd.Series]) -> dict[str, int]:
+    """A pair with many decimals and a small range, which is not at sea near 0, 0."""
+    spreads = {c: v.quantile(0.9) - v.quantile(0.1) for c, v in numbers.items() if v.abs().max() <= 360}
+    fine = [column for column in spreads if (numbers[column].round(2) != numbers[column]).mean() > 0.5]
+    narrow = sorted((column for column in fine if spreads[column] < _WIDEST_DEGREES), key=spreads.__getitem__)
+    if len(narrow) > 2 and spreads[narrow[2]] > 10 * spreads[narrow[1]]:
+        narrow = narrow[:2]
+    pair = _pair(table, {column: numbers[column] for column in sorted(narrow)}, ("lat", "lon"))
+    return pair if any(numbers[column].abs().median() > 2 for column in pair.values()) else {}
 
 
 def _pair(table: Table, numbers: dict[int, pd.Series], axes: tuple[str, str]) -> dict[str, int]:
