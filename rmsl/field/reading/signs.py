@@ -91,5 +91,5 @@ def _effective_count(places: Array, residuals_db: Array) -> float:
     """The effective sample size of an AR(1) process, from the correlation of nearest neighbours."""
     nearest = np.argsort(distances(places, places), axis=1)[:, 1]
     rho = np.clip(residuals_db @ residuals_db[nearest] / (residuals_db @ residuals_db + 1e-12), 0, 1)
-    count: float = np.clip(len(places) * (1 - rho) / (1 + rho), *_EFFECTIVE_PLACES)
+    count = float(np.clip(len(places) * (1 - rho) / (1 + rho), *_EFFECTIVE_PLACES))
     return min(count, len(places))
