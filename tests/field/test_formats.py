@@ -240,6 +240,20 @@ def test_lists_of_levels_by_name_may_differ_in_length_and_need_no_time(read):
         assert readings.rss.values.tolist() == [[-70, -81.5, -93]] * 2
 
 
+def test_lists_of_records_by_name_are_all_read_unless_one_is_chosen(read):
+    sensors, options = FRAME[["gateway", "lat", "lon"]], {"columns": {"sensor": "key"}}
+    heard = {"g1": [{"rssi": -71}, {"rssi": -69}], "g2": [{"rssi": -81.5}], "g3": [{"rssi": -93}]}
+    log = [{"time": 0, "heard": heard}, {"time": 60, "heard": {"g2": [{"rssi": -60}]}}]
+    readings = read(json.dumps(log), sensors=sensors, **options)
+    np.testing.assert_array_equal(readings.rss, [[-70, -81.5, -93], [np.nan, -60, np.nan]])
+    assert read(json.dumps(heard), sensors=sensors, **options).rss.values.tolist() == [[-70, -81.5, -93]]
+
+    walks = {
+        name: [{"x": x, "y": 0, "rssi": level} for x in range(3)] for name, level in [("a", -50), ("b", -60)]
+    }
+    assert read(json.dumps(walks), columns={"rss": "b.rssi"}).rss.values.tolist() == [[-60] * 3]
+
+
 @pytest.mark.parametrize(
     ("extra", "name"),
     [

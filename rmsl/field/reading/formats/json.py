@@ -4,6 +4,7 @@ import ast
 import json
 import re
 from collections.abc import Collection, Iterator
+from os.path import commonprefix
 from typing import Any
 
 from rmsl.field.reading.formats.flattening import TOO_DEEP, Flat, flatten, is_asked, scalars, table_of_records
@@ -102,6 +103,7 @@ def _records_in(content: Any) -> list[Any]:
 def _record_table(items: Items, row_word: str, asked: Collection[str]) -> Table:
     records, cells = [], 0
     skipped: list[int] = []
+    _join_lists(items, asked)
     for number, item in items:
         for record in _rows(item, "", asked, alone=len(items) == 1):
             if record is None:
@@ -117,6 +119,21 @@ def _record_table(items: Items, row_word: str, asked: Collection[str]) -> Table:
     table = table_of_records(records, "JSON records", row_word, asked)
     table.leave_out(skipped, "one list is read from each record, and --column rss=LIST.NAME chooses it")
     return table
+
+
+def _join_lists(items: Items, asked: Collection[str]) -> None:
+    """Lists of readings with the same fields, as one under each receiver's name, become one with a `key`."""
+    first = {name: value[0] for _, item in items for name, value in item.items() if type(value) is list}
+    fields = {name: frozenset(entry) for name, entry in first.items() if any(map(names_a_level, entry))}
+    paths = [name for name in asked if "." in name]
+    is_chosen = any(is_asked(f"{name}.{key}", paths) for name in fields for key in fields[name])
+    if len(fields) < 2 or len(set(fields.values())) > 1 or is_chosen:
+        return
+    start = commonprefix(list(fields)).rfind(".") + 1  # noqa: RUF071 - these are dotted keys, not files
+    for _, item in items:
+        own = [name for name in item if name in fields and type(item[name]) is list]
+        if entries := [{"key": name[start:]} | each for name in own for each in item.pop(name)]:
+            item["entries"] = entries
 
 
 def _rows(record: Flat, prefix: str, asked: Collection[str], *, alone: bool = False) -> Iterator[Flat | None]:
