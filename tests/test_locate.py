@@ -151,6 +151,18 @@ def test_a_car_park_or_an_office_with_half_the_sensors_at_their_floor(site, floo
     assert np.mean(held) >= 0.75
 
 
+@pytest.mark.parametrize("n_above", [1, 2])
+def test_the_circle_holds_a_source_that_few_sensors_hear_above_their_floor(n_above):
+    rng, held = np.random.default_rng(n_above), []
+    for seed in range(40):
+        sensors, source = rng.uniform(0, 100, (10, 2)), rng.uniform(0, 100, (1, 2))
+        rss = levels_db(sensors, source, -50, 4, seed=seed)
+        floor = np.sort(rss)[-n_above - 1]
+        fix = rmsl.locate(sensors, np.maximum(rss, floor), n_sources=1, noise_floor=floor)
+        held.append(np.linalg.norm(fix.positions - source) <= fix.radius90[0])
+    assert np.mean(held) >= 0.85
+
+
 def test_a_floor_is_not_seen_where_there_is_none():
     settings = [
         rmsl.Setting(sigma_db=s, n_sources=k, n_sensors=m) for s in (2, 6) for k in (1, 3) for m in (12, 150)

@@ -23,7 +23,7 @@ VAGUE_DOF = 0.5
 _POWER_SDS_DB = np.geomspace(*POWER_SD_RANGE_DB, 49)[1::2]  # the midpoints of even steps in their logarithm
 _DIFFUSE_TEMPERATURE = 1.5
 _NEAREST = 3  # sensors, whose mean distance is the spacing
-_FEWEST_FOR_RANGE = 3  # fewer readings do not show how far a source is heard
+_FEWEST_FOR_RANGE = 3  # fewer readings above the floor do not show how far a source is heard
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +106,7 @@ class Priors(ChannelPriors):
         if heard.any() and not self.confined:
             sensors, weakness = signals.sensors[heard], -signals.level_db[heard]
             least_m, rank = self.frame.length_m, np.searchsorted(np.sort(weakness), weakness)
-            if (signals.miss_probability == 0).sum() >= _FEWEST_FOR_RANGE:
+            if heard.sum() >= _FEWEST_FOR_RANGE:
                 least_m *= TUNED.place_least_width
             total = _log_student(sensors, np.ones(len(sensors)), least_m, places)
             if loudest and several:
