@@ -138,13 +138,13 @@ def run_calibrate(args: Namespace) -> None:
     say(f"wrote {args.output}: {len(table)} sensors from {count} snapshots")
 
 
-def _read(args: Namespace) -> xr.Dataset:
-    return rmsl.read_readings(args.files, sensors=args.sensors, **_reader_options(args))
+def _read(args: Namespace, files: list[str] | None = None) -> xr.Dataset:
+    return rmsl.read_readings(files or args.files, sensors=args.sensors, **_reader_options(args))
 
 
 def _read_background(args: Namespace) -> xr.Dataset:
     try:
-        return rmsl.read_readings(args.background, sensors=args.sensors, **_reader_options(args))
+        return _read(args, args.background)
     except Refusal as refusal:
         refusal.remedy = {}  # the options would apply to the log too, on which they have not been tried
         raise

@@ -35,10 +35,9 @@ def check_roles(records: Records, unit: str | None, options: ReadOptions) -> Non
     Raises:
         Correction, Refusal: If the readings contradict the roles.
     """
-    good, chosen = records.good[~records.good.unheard], options.columns
+    good, chosen = records.heard, options.columns
     if good.empty:
         return
-    good = good.sort_values("time", kind="stable") if "time" in good else good
     good = good.assign(rss=10 * np.log10(good.rss)) if unit == "mW" else good
     moves = moved(records, good, ["sensor"]) if good.named.any() else good.named
     if moves.mean() > 0.5 and "sensor" not in chosen and records.name("sensor"):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rmsl.field.inputs import MIN_SENSORS
 from rmsl.field.reading.account import Account
 from rmsl.field.reading.channels import separate_channels
 from rmsl.field.reading.evidence import check_roles
@@ -118,8 +119,8 @@ def read_log(
 
 
 def _can_be_located(readings: xr.Dataset) -> bool:
-    """Whether some snapshot has three readings, or the emitters have names and can be heard only."""
-    return "emitter" in readings.coords or bool(readings.rss.count("sensor").max() >= 3)
+    """Whether some snapshot has enough readings, or the emitters have names and can be heard only."""
+    return "emitter" in readings.coords or bool(readings.rss.count("sensor").max() >= MIN_SENSORS)
 
 
 def read_places(path: Readable, options: ReadOptions, geographic: bool) -> np.ndarray:

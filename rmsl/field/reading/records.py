@@ -74,6 +74,12 @@ class Records:
     def good(self) -> pd.DataFrame:
         return self.frame[(self.frame.issue == "") & self.frame.rss.notna()]
 
+    @property
+    def heard(self) -> pd.DataFrame:
+        """The good readings that are not non-detections, in order of time."""
+        heard = self.good.loc[lambda good: ~good.unheard]
+        return heard.sort_values("time", kind="stable") if "time" in heard else heard
+
 
 def join_records(parts: list[Records]) -> Records:
     """The records of several files as those of one log."""

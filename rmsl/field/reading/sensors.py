@@ -49,11 +49,11 @@ class SensorTable:
         names = listed(is_elsewhere.index[is_elsewhere], 3)
         differ = f"the log and the sensor table give {names} different positions"
         n_places = rows.groupby(["a", "b"])[["given_a", "given_b"]].transform("nunique").max(axis=1)
+        senders = as_transmitters(table)
         may_be_senders = is_elsewhere.mean() > 0.5 and not table.columns("tx1_x", "tx1_lat")
         if may_be_senders and (n_places > 1).mean() > 0.5:
             note = f"{differ}. Several sensors share each of the log's, so those are taken for the sender's"
-            raise Correction(note, **as_transmitters(table))
-        senders = as_transmitters(table)
+            raise Correction(note, **senders)
         receivers = {role.removeprefix("tx_"): name for role, name in senders.items() if name}
         stays = rows.groupby("sensor").a.std()[is_elsewhere].fillna(0).max() < tolerance
         of_table = dict.fromkeys(receivers)

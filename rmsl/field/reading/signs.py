@@ -21,7 +21,7 @@ def check_sign(records: Records, unit: str | None, options: ReadOptions) -> None
     """For records that have their snapshots. `unit` is None for positive levels that state none."""
     if unit == "mW":
         return
-    good = records.good[~records.good.unheard]
+    good = records.heard
     median_db = good.rss.median()
     evidence = _evidence_of_rising(good, records.geographic) if options.negate is None else 0.0
     is_negated = options.negate is None and median_db > _STRONGEST_DBM and evidence > -1

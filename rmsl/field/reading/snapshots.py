@@ -38,8 +38,7 @@ def jitter(width: float, layout: float, geographic: bool) -> float:
 
 def leave_out_stale_levels(records: Records) -> None:
     """Drop levels that a phone repeats from a cached scan: fading would change them as it moves."""
-    good = records.good[~records.good.unheard]
-    good = good.sort_values("time", kind="stable") if "time" in good else good
+    good = records.heard
     links = good.groupby(["part", "emitter", "sensor", "antenna"])
     steps = links[["a", "b", "rss"]].diff()
     displaced = (steps[["a", "b"]].abs().sum(axis=1) > 0) & (~good.named | moved(records, good, ["sensor"]))
