@@ -158,7 +158,7 @@ def method_key() -> str:
 
 def questions() -> str:
     rows = ["| Target | Question | What it shows |", "| --- | --- | --- |"]
-    for name in ("sources", "separation", "alpha", "grid", "wrong_sigma", "unknown_count"):
+    for name in ("parts", "sources", "separation", "alpha", "grid", "wrong_sigma", "unknown_count"):
         asked = yaml.safe_load((ROOT / "workflow" / "studies" / f"{name}.yaml").read_bytes())
         links = f"[figure](studies/{name}.png), [table](studies/{name}.md)"
         rows.append(f"| `{name}` | {asked['title']}: {links} | {asked['shows']} |")

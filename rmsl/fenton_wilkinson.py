@@ -1,24 +1,23 @@
 """The Fenton-Wilkinson moment match (paper, Section III-B) and the ML objective built on it (III-C).
 
-The paper prints β = (ln 10)² σ² / 200. Its moments hold only for the exponential of that, used here.
+After (8), the paper prints β = (ln 10)² σ² / 200. Its moments hold only for the exponential of that.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array, path_gains
+from rmsl.likelihood import sum_over_sensors
+from rmsl.model import NEPERS_PER_DB, Array
 from rmsl.problem import Problem
-
-MIN_SIGMA_DB = 0.05
-"""The objective divides by the variance, so estimators treat a smaller σ as this one."""
 
 
 def moments(gains: Array, sigma_db: float) -> tuple[Array, Array]:
     """μ and σ² of the normal that approximates ln r, from the mean powers P_k d_k^(−α), (..., K).
 
-    With E = β Σg and D = β² (β² − 1) Σg², the paper's μ = 2 ln E − ½ ln(E² + D) and
-    σ² = ln(E² + D) − 2 ln E are
+    With E = β Σg and D = β² (β² − 1) Σg² from (10), the paper's μ = 2 ln E − ½ ln(E² + D) and
+    σ² = ln(E² + D) − 2 ln E in (11) are
 
         σ² = ln(1 + (β² − 1) Σg² / (Σg)²),    μ = ln β + ln Σg − σ² / 2.
     """
@@ -30,38 +29,32 @@ def moments(gains: Array, sigma_db: float) -> tuple[Array, Array]:
     return log_beta + np.log(total) - variance / 2, variance
 
 
+def _own_moments(gains: Array, sigma_db: float) -> tuple[Array, Array]:
+    """Look `moments` up at each call, so that a notebook can replace it."""
+    return moments(gains, sigma_db)
+
+
 def objective(
-    problem: Problem, positions: Array, powers_mw: Array, *, least_squares: bool = False
+    problem: Problem,
+    positions: Array,
+    powers_mw: Array,
+    *,
+    moments: Callable[[Array, float], tuple[Array, Array]] = _own_moments,
+    least_squares: bool = False,
 ) -> tuple[float, Array]:
-    """Σ_m ln σ_m² + (ln r_m − μ_m)² / σ_m², and its gradient by each source's (u, v, P), as (K, 3).
+    """Σ_m ln σ_m² + (ln r_m − μ_m)² / σ_m², which is (16), and its gradient by (u, v, P), as (K, 3).
 
-    With `least_squares` it is the criterion of the paper's baseline, Σ_m (ln r_m − μ_m)² / σ², in which σ is
-    the shadowing in nepers.
+    Args:
+        positions, powers_mw: Of the sources, (K, 2) and (K,).
+        moments: Another log-normal approximation of the sum, as a function like `moments`.
+        least_squares: Give the criterion of the paper's baseline, Σ_m (ln r_m − μ_m)² / σ², in which σ is
+            the shadowing in nepers.
     """
-    positions, powers_mw = np.asarray(positions, dtype=float), np.asarray(powers_mw, dtype=float)
-    sigma_db = max(problem.sigma_db, MIN_SIGMA_DB)
-    gains = powers_mw * path_gains(problem.sensors, positions, problem.alpha)
-    mu, variance = moments(gains, sigma_db)
-    residual = np.log(problem.rss_mw) - mu
-    if least_squares:
-        constant = (NEPERS_PER_DB * sigma_db) ** 2
-        value = np.sum(residual**2) / constant
-        by_mu, by_variance = -2 * residual / constant, np.zeros_like(residual)
-    else:
-        value = np.sum(np.log(variance) + residual**2 / variance)
-        by_mu, by_variance = -2 * residual / variance, 1 / variance - (residual / variance) ** 2
 
-    # The chain rule, first to the log gains ln g_mk, through the shares w = g / Σg.
-    shares = gains / gains.sum(axis=1, keepdims=True)
-    concentration = (shares**2).sum(axis=1, keepdims=True)
-    excess = math.expm1((NEPERS_PER_DB * sigma_db) ** 2)  # β² − 1
-    variance_by_gain = 2 * excess * shares * (shares - concentration) / (1 + excess * concentration)
-    mu_by_gain = shares - variance_by_gain / 2
-    by_gain = by_mu[:, None] * mu_by_gain + by_variance[:, None] * variance_by_gain
+    def term(log_r: Array, gains: Array, sigma_db: float) -> Array:
+        mu, variance = moments(gains, sigma_db)
+        if least_squares:
+            return (log_r - mu) ** 2 / (NEPERS_PER_DB * sigma_db) ** 2
+        return np.log(variance) + (log_r - mu) ** 2 / variance
 
-    # Then through ln g_mk = ln P_k − α ln d_mk.
-    towards = problem.sensors[:, None] - positions
-    squared = (towards**2).sum(axis=2)
-    slopes = problem.alpha / np.where(squared > MIN_DISTANCE_M**2, squared, np.inf)
-    by_position = ((by_gain * slopes)[..., None] * towards).sum(axis=0)
-    return float(value), np.column_stack([by_position, by_gain.sum(axis=0) / powers_mw])
+    return sum_over_sensors(term, problem, positions, powers_mw)

@@ -17,7 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from rmsl.likelihood import sum_over_sensors
 from rmsl.model import NEPERS_PER_DB, Array
+from rmsl.problem import Problem
 
 TABLE_PATH = Path(__file__).with_suffix(".csv")
 TABLE_STEP_DB = 0.5
@@ -28,22 +30,40 @@ GIVEN_MODEL_OUTLIER_PROBABILITY = 2e-4
 ONE, TWO, FOUR = np.float32(1), np.float32(2), np.float32(4)  # constants that keep single precision single
 
 _HERMITE_NODES = {1: 1, 2: 48, 3: 18, 4: 12}
+_BLOCK = 15_000  # readings times nodes, so that the arrays stay in the processor's cache
 
 
 def exact_logpdf(log_r: Array, gains: Array, sigma_db: float) -> Array:
     """ln p(ln r) for mean powers `gains` (..., K), K ≤ 4, broadcast against `log_r` (...).
 
     The mean of the K shadowing terms is N(0, s² / K), and independent of the deviations from it. So the
-    density is a Gauss-Hermite sum, over the K − 1 deviations, of normal densities.
+    density is a Gauss-Hermite sum, over the K − 1 deviations, of normal densities. Beyond its last
+    nodes, seven or more standard deviations out, it falls too steeply.
     """
     gains = np.asarray(gains, dtype=float)
     n_sources, s = gains.shape[-1], NEPERS_PER_DB * sigma_db
-    variance, density = s * s / n_sources, np.zeros(())
     deviations, weights = hermite_rule(n_sources, sigma_db)
-    for deviation, weight in zip(deviations.T, weights, strict=True):
-        mean = np.log(gains @ np.exp(s * deviation) + 1e-300)
-        density = density + weight * np.exp(np.maximum(-((log_r - mean) ** 2) / (2 * variance), -300))
-    return np.log(density / math.sqrt(2 * math.pi * variance))
+    variance, factors = s * s / n_sources, np.exp(s * deviations)
+
+    def logpdf(relative: Array) -> Array:
+        exponents = np.log(relative @ factors + 1e-300) ** 2 / (-2 * variance)
+        largest = exponents.max(axis=1)  # taken out, so that a far tail keeps its slope
+        density = np.exp(np.maximum(exponents - largest[:, None], -300)) @ weights
+        return largest + np.log(density / math.sqrt(2 * math.pi * variance))
+
+    relative = gains / np.exp(log_r)[..., None]
+    rows = relative.reshape(-1, n_sources)
+    blocks = np.array_split(rows, 1 + len(rows) * len(weights) // _BLOCK)
+    return np.concatenate([logpdf(block) for block in blocks]).reshape(relative.shape[:-1])[()]
+
+
+def objective(problem: Problem, positions: Array, powers_mw: Array) -> tuple[float, Array]:
+    """The paper's objective (16) with the exact density, −Σ_m (2 ln p(ln r_m) + ln 2π), and its gradient."""
+
+    def term(log_r: Array, gains: Array, sigma_db: float) -> Array:
+        return -2 * exact_logpdf(log_r, gains, sigma_db) - math.log(2 * math.pi)
+
+    return sum_over_sensors(term, problem, positions, powers_mw)
 
 
 @lru_cache(maxsize=32)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rmsl.common_numbers import CommonNumbers
 from rmsl.layouts import as_layout, as_separation, source_offsets, unit_sensors
 from rmsl.runtime.threads import one_thread
 
@@ -39,6 +40,8 @@ class Setting:
         wild_fraction: Probability of an outlier, 20 to 40 dB too high or too low; the paper takes 0.
         separation_m: If given, the first two sources are exactly this far apart, and no others are closer.
         layout: Of the sensors: "random", which is uniform as in the paper; "grid"; or (M, 2) positions.
+        position_error_m: Standard deviation of the Gaussian error in each coordinate of the sensors'
+            positions, as an estimator is told them; the paper takes 0.
     """
 
     sigma_db: float = 6.0
@@ -53,6 +56,7 @@ class Setting:
     wild_fraction: float = 0.0
     separation_m: float | None = None
     layout: Any = "random"
+    position_error_m: float = 0.0
 
     def __post_init__(self) -> None:
         # Each field is stored in canonical form, since a study's scenes are seeded from the setting.
@@ -68,7 +72,7 @@ class Setting:
             if self.n_sensors not in (len(layout), Setting.n_sensors):
                 raise ValueError(f"n_sensors is {self.n_sensors}, but layout has {len(layout)} positions")
             canonical["n_sensors"] = len(layout)
-        for name in ("sigma_db", "alpha", "c0", "noise_mw", "correlation_m", "wild_fraction"):
+        for name in (each.name for each in fields(self) if each.type is float):
             value, positive = getattr(self, name), name in ("alpha", "c0")
             if not 0 <= value < math.inf or (positive and value == 0):
                 sign = "positive" if positive else "not negative"
@@ -88,6 +92,12 @@ class Scene:
     sources: Array
     powers_mw: Array
     rss_mw: Array
+    _position_errors_m: Array | float = field(default=0.0, repr=False)
+
+    @property
+    def reported_sensors(self) -> Array:
+        """What an estimator is told: `sensors`, with the errors of `Setting.position_error_m`."""
+        return self.sensors + self._position_errors_m
 
     @property
     def rss_dbm(self) -> Array:
@@ -136,7 +146,7 @@ def grid_points(region: Region, shape: tuple[int, int]) -> Array:
 
 
 def distances(a: Array, b: Array) -> Array:
-    """Distances between the rows of `a` (A, 2) and `b` (B, 2), as (A, B)."""
+    """Distances (1) between the rows of `a` (A, 2) and `b` (B, 2), as (A, B)."""
     return np.sqrt((a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2)
 
 
@@ -146,12 +156,28 @@ def path_gains(sensors: Array, sources: Array, alpha: float) -> Array:
 
 
 def simulate(setting: Setting | None = None, *, seed: int | np.random.Generator = 0) -> Scene:
-    """Draw a scene: r_m = Σ_k c₀ P_k d_mk^(−α) 10^(n_mk / 10) + ε_m, with n_mk ~ N(0, σ²)."""
+    """Draw a scene by (3): r_m = Σ_k c₀ P_k d_mk^(−α) 10^(n_mk / 10) + ε_m, with n_mk ~ N(0, σ²).
+
+    With no receiver noise ε, which is the default, that is (5).
+    """
     setting, rng = setting or Setting(), np.random.default_rng(seed)
-    return draw_scene(setting, lambda _: rng, rng.standard_normal)
+    if isinstance(rng, CommonNumbers):
+        with rng.streams() as streams:
+            return _draw(setting, streams.part, streams.normals)
+    return _draw(setting, lambda _: rng, rng.standard_normal)
 
 
-def draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], normals: Callable) -> Scene:
+def with_position_errors(scene: Scene, error_m: float, rng: np.random.Generator) -> Scene:
+    return replace(scene, _position_errors_m=rng.normal(0, error_m, scene.sensors.shape))
+
+
+def correlation_root(sensors: Array, correlation_m: float) -> Array:
+    """The Cholesky factor of the correlation of the sensors' shadowing, exp(−distance / correlation_m)."""
+    correlation = np.exp(-distances(sensors, sensors) / correlation_m)
+    return np.asarray(np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sensors))), dtype=float)
+
+
+def _draw(setting: Setting, stream: Callable[[str], np.random.Generator], normals: Callable) -> Scene:
     """`stream` gives the generator for each part of the scene, and `normals((M, K))` the shadowing's."""
     low, high = np.transpose(setting.region)
     sides, layout = high - low, setting.layout
@@ -163,9 +189,8 @@ def draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], n
 
     shadowing = normals((setting.n_sensors, setting.n_sources))
     if setting.correlation_m > 0:
-        correlation = np.exp(-distances(sensors, sensors) / setting.correlation_m)
         with one_thread():
-            shadowing = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sensors))) @ shadowing
+            shadowing = correlation_root(sensors, setting.correlation_m) @ shadowing
     received = setting.c0 * powers_mw * path_gains(sensors, sources, setting.alpha)
     rss_mw = (received * 10 ** (setting.sigma_db * shadowing / 10)).sum(axis=1)
     rss_mw += setting.noise_mw * stream("noise").exponential(size=len(sensors))
@@ -174,4 +199,7 @@ def draw_scene(setting: Setting, stream: Callable[[str], np.random.Generator], n
     outliers = rng.random(len(sensors)) < setting.wild_fraction
     if count := outliers.sum():
         rss_mw[outliers] *= 10 ** (rng.uniform(*_OUTLIER_OFFSET_DB, count) * rng.choice([-1, 1], count) / 10)
-    return Scene(sensors, sources, powers_mw, rss_mw)
+    scene = Scene(sensors, sources, powers_mw, rss_mw)
+    if setting.position_error_m:
+        return with_position_errors(scene, setting.position_error_m, stream("position errors"))
+    return scene

@@ -26,6 +26,7 @@ class Problem:
         grid: Grid points along x and y, for the methods that use a grid.
         solver: For the paper's methods: "fast"; "cvxpy", which solves their quadratic programs; or
             "plain", which also takes steps 1 to 7 in NumPy, and so runs no compiled code.
+        position_error_m, correlation_m: As in `Setting`. They are for your own estimator: ours ignore them.
     """
 
     sensors: Array
@@ -37,6 +38,8 @@ class Problem:
     power_range_mw: tuple[float, float]
     grid: tuple[int, int] = (11, 11)
     solver: str = "fast"
+    position_error_m: float = 0.0
+    correlation_m: float = 0.0
 
     def __post_init__(self) -> None:
         sensors, rss_mw = _finite(self.sensors, "sensors"), _finite(self.rss_mw, "rss_mw")
@@ -46,8 +49,9 @@ class Problem:
             raise ValueError(f"rss_mw must have length {len(sensors)}, as sensors has, got {rss_mw.shape}")
         if not (rss_mw > 0).all():
             raise ValueError(f"rss_mw must be positive powers, got {rss_mw.min():g}")
-        if not (isinstance(self.sigma_db, Real) and 0 <= self.sigma_db < math.inf):
-            raise ValueError(f"sigma_db must be finite and not negative, got {self.sigma_db!r}")
+        for name in ("sigma_db", "position_error_m", "correlation_m"):
+            if not (isinstance(value := getattr(self, name), Real) and 0 <= float(value) < math.inf):
+                raise ValueError(f"{name} must be finite and not negative, got {value!r}")
         if not (isinstance(self.alpha, Real) and 0 < self.alpha < math.inf):
             raise ValueError(f"alpha must be finite and positive, got {self.alpha!r}")
         if self.solver not in SOLVERS:
@@ -95,7 +99,7 @@ class Estimate:
         powers_mw: (K,) levels at 1 m, if the method estimates them.
         radius90_m: (K,) radii that contain each source with probability 0.9, if the method has them.
         fallback: Whether the method had to use a fallback rule to give an answer.
-        warnings: What the user should know about this answer.
+        warnings: What the user should know about this answer. A study keeps them in `message`.
     """
 
     positions: Array

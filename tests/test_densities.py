@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
+from rmsl import lognormal_sum, schwartz_yeh
 from rmsl.fenton_wilkinson import moments, objective
 from rmsl.lognormal_sum import approximate_logpdf, exact_logpdf, load_table
 from workflow.machinery.lognormal_fit import fit_row
@@ -31,6 +32,39 @@ def test_the_matched_log_normal_has_the_mean_and_variance_of_the_sum(sigma_db):
     matched, draws = stats.lognorm(np.sqrt(variance), scale=np.exp(mu)), sums(gains, sigma_db, 2_000_000)
     assert matched.mean() == pytest.approx(draws.mean(), rel=0.004)
     assert matched.var() == pytest.approx(draws.var(), rel=0.08)
+
+
+@pytest.mark.parametrize("sigma_db", [2, 6, 12])
+@pytest.mark.parametrize("gains", [[2.0], [0.3, 1], [1, 1, 1], [0.5, 5, 0.01], [1, 2, 3, 4, 5, 6]])
+def test_schwartz_yeh_has_the_mean_and_deviation_of_the_log_of_the_sum(gains, sigma_db):
+    """It is exact for two sources. With more, its deviation is known to be too small at large σ."""
+    mu, variance = schwartz_yeh.moments(np.array(gains, float), sigma_db)
+    draws = np.log(sums(np.array(gains), sigma_db, 1_000_000))
+    exact = len(gains) <= 2
+    assert mu == pytest.approx(draws.mean(), abs=(0.003 if exact else 0.02) * draws.std())
+    assert np.sqrt(variance) == pytest.approx(draws.std(), rel=0.003 if exact else 0.08)
+
+
+@pytest.mark.parametrize("module", [schwartz_yeh, lognormal_sum])
+@given(seed=st.integers(0, 999), count=st.integers(1, 3), sigma_db=st.floats(1, 12))
+def test_another_objective_has_its_slope_and_for_one_source_the_papers_value(
+    draw, module, seed, count, sigma_db
+):
+    _, problem = draw(seed, n_sources=count, sigma_db=sigma_db, n_sensors=12)
+    rng = np.random.default_rng(seed + 1000)
+    sources, nudge = (
+        rng.uniform([0, 0, 2000], [2000, 2000, 4000], (count, 3)),
+        rng.normal(0, 1e-3, (count, 3)),
+    )
+    (value, gradient), (above, _), (below, _), (reordered, _) = (
+        module.objective(problem, x[:, :2], x[:, 2])
+        for x in (sources, sources + nudge, sources - nudge, sources[::-1])
+    )
+    assert (gradient * nudge).sum() == pytest.approx((above - below) / 2, rel=1e-4)
+    if module is schwartz_yeh:
+        assert reordered == pytest.approx(value)
+    if count == 1:
+        assert value == pytest.approx(printed_objective(problem, sources))
 
 
 def printed_objective(problem, sources):

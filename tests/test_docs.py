@@ -1,5 +1,6 @@
 """The manual's numbers are the committed results, its examples run, and its links lead somewhere."""
 
+import pkgutil
 import re
 import runpy
 import shlex
@@ -128,3 +129,12 @@ def test_the_names_of_the_api_exist():
     assert len(rows) > 5
     for module, text in rows:
         assert all(hasattr(import_module(module), name) for name in re.findall(r"`(\w+)[`(]", text)), module
+
+
+def test_the_table_of_equations_points_at_names_of_the_api():
+    table = (ROOT / "docs" / "methods.md").read_text("utf-8").split("## From equations")[1].split("\n\n")[1]
+    names = re.findall(r"`([\w.]+)`", table.partition("\n")[2])
+    assert len(names) > 10
+    for name in names:
+        assert callable(pkgutil.resolve_name(f"rmsl.{name}"))
+        assert re.search(rf"`{name.split('.')[-1]}[`(]", (ROOT / "docs" / "api.md").read_text("utf-8")), name

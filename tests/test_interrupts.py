@@ -61,4 +61,4 @@ def test_trials_run_outside_the_main_thread_too():
     thread = threading.Thread(target=lambda: found.append(run_trial(resolve("sr-wac"), Case(), 0, 0)))
     thread.start()
     thread.join()
-    assert found[0]["message"] == b""
+    assert found[0]["n_found"] == 3

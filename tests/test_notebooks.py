@@ -25,7 +25,9 @@ PAPER = sorted((ROOT / "notebooks" / "paper").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", EXPLORE + PAPER, ids=lambda path: path.stem)
 TABLES = ("table", "verdict")  # these draw nothing
 SMALL = {
-    "5_your_estimator": dict.fromkeys(["trials", "pair_trials", "count_trials", "paper_trials"], 2),
+    "5_your_estimator": dict.fromkeys(
+        ["trials", "pair_trials", "swap_trials", "count_trials", "paper_trials"], 2
+    ),
     "6_planning": {"trials": 10},
     "7_tracking": {"snapshots": 12},
     "9_network": {"training_scenes": 200, "trials": 2},

@@ -31,7 +31,8 @@ def locate(problem, rng):
 QUESTION = """
 title: Is <b> louder?
 methods: {=mine: "own:locate", loudest: "workflow.examples.loudest:locate"}
-over: {noise_mw: [0, 1e-3], layout: [random, grid]}
+over: {c0: [1, 1e-3], layout: [random, grid]}
+labels: {c0: Antenna factor}
 trials: 30
 trials_per_job: 20
 bound: true
@@ -110,7 +111,7 @@ def test_a_dry_run_lists_every_job_counts_no_committed_figure_and_writes_nothing
     others = ["reproduce", "studies", "field", "reference", "field_reference", "train_reference", "verify"]
     jobs = planned(snakemake(project, "all", "fig1", "leaderboard", *others, *tables, "--dry-run"))
     assert {"scene", "table1", "fig4", "measured", "report", "compare", "leaderboard", *tables} <= set(jobs)
-    assert (jobs["trials"], jobs["timing"], jobs["draw_question"], jobs["field_fetch_site"]) == (73, 4, 6, 8)
+    assert (jobs["trials"], jobs["timing"], jobs["draw_question"], jobs["field_fetch_site"]) == (93, 4, 7, 8)
     assert not (project / "results").exists()
 
 
@@ -133,7 +134,7 @@ def test_a_question_is_one_file_and_an_edit_runs_it_again(project):
     assert re.search(r"my-noise: =mine failed in \d+ of 120 trials.* no <luck> today", output)
 
     before = study.open_results(project / (dataset := "results/full/studies/my-noise.nc"))
-    over = {"noise_mw": [0, 1e-3], "layout": ["random", "grid"]}
+    over = {"c0": [1, 1e-3], "layout": ["random", "grid"]}
     direct = study.run({"loudest": EXAMPLE}, over=over, trials=30, seed=2105)
     xr.testing.assert_equal(before["error_m"].sel({"method": ["loudest"]}), direct["error_m"])
     figures = project / "figures" / "studies"
@@ -141,6 +142,7 @@ def test_a_question_is_one_file_and_an_edit_runs_it_again(project):
     table = pd.read_csv(figures / "my-noise.csv").query("quantity == 'rmse'").set_index("method")["value"]
     assert table["loudest"].tolist() == pytest.approx(study.relative_rmse(direct)["value"].values.ravel())
     assert "'=mine" in table
+    assert "Antenna factor = 0.001" in (figures / "my-noise.md").read_text("utf-8")
 
     file.write_text(QUESTION.replace("louder", "better"))
     assert planned(snakemake(project, "my-noise", "--dry-run")) == {"draw_question": 1, "my-noise": 1}
@@ -149,7 +151,7 @@ def test_a_question_is_one_file_and_an_edit_runs_it_again(project):
     changed = (study.open_results(project / dataset)["positions"] != before["positions"]).any(
         ["source", "xy"]
     )
-    assert changed.any(["noise_mw", "layout", "trial"]).values.tolist() == [True, False]
+    assert changed.any(["c0", "layout", "trial"]).values.tolist() == [True, False]
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ $defs:
       c0: {$ref: "#/$defs/positive"}
       noise_mw: {$ref: "#/$defs/not_negative"}
       correlation_m: {$ref: "#/$defs/not_negative"}
+      position_error_m: {$ref: "#/$defs/not_negative"}
       wild_fraction: {$ref: "#/$defs/not_negative"}
       separation_m: {$ref: "#/$defs/not_negative"}
       layout: {type: [string, array], items: {$ref: "#/$defs/pair"}}
@@ -48,6 +49,8 @@ $defs:
       generator: {$ref: "#/$defs/function"}
       cutoff_m: {$ref: "#/$defs/positive"}
       bound: {type: boolean}
+      compare: {type: boolean}
+      labels: {type: object, additionalProperties: {type: string}}
 type: object
 additionalProperties: false
 properties:

@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from rmsl._kernels.jit import compiled, fast_exp, fast_log, inlined, kernel, padding
-from rmsl.fenton_wilkinson import MIN_SIGMA_DB
+from rmsl.likelihood import MIN_SIGMA_DB
 from rmsl.model import MIN_DISTANCE_M, NEPERS_PER_DB, Array
 from rmsl.problem import Problem
 

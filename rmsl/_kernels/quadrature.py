@@ -14,13 +14,13 @@ def fast_logpdf(log_r: Array, gains: Array, sigma_db: float) -> Array:
     deviations, weights = hermite_rule(n_sources, sigma_db)
     relative = gains * np.exp(-log_r)[..., None]
     rows = np.ascontiguousarray(relative.reshape(-1, n_sources))
-    density = _quadrature(rows, np.exp(s * deviations), weights, s * s / n_sources)
-    return np.log(density).reshape(relative.shape[:-1])
+    logpdf = _quadrature(rows, np.exp(s * deviations), weights, s * s / n_sources)
+    return logpdf.reshape(relative.shape[:-1])
 
 
 @kernel
 def _quadrature(gains: Array, factors: Array, weights: Array, variance: float) -> Array:
-    density, level = np.empty(len(gains)), np.empty(len(weights))
+    logpdf, level = np.empty(len(gains)), np.empty(len(weights))
     for row in range(len(gains)):
         for q in range(len(weights)):
             level[q] = 1e-300
@@ -30,7 +30,8 @@ def _quadrature(gains: Array, factors: Array, weights: Array, variance: float) -
                 level[q] += gain * factors[k, q]
         for q in range(len(weights)):
             level[q] = fast_log(level[q]) ** 2 * (-0.5 / variance)
+        largest = level.max()
         for q in range(len(weights)):
-            level[q] = fast_exp(level[q])
-        density[row] = np.dot(weights, level) / math.sqrt(2 * math.pi * variance)
-    return density
+            level[q] = fast_exp(level[q] - largest)
+        logpdf[row] = largest + math.log(np.dot(weights, level) / math.sqrt(2 * math.pi * variance))
+    return logpdf

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rmsl.fenton_wilkinson import MIN_SIGMA_DB
 from rmsl.field.constants import TUNED
 from rmsl.field.floors import all_alike, find_floor, floor_margin_db, remove_floor, too_loud_for_noise
 from rmsl.field.frame import Frame, remote_sensors
@@ -20,6 +19,7 @@ from rmsl.field.model import (
     shadowing_correlation,
 )
 from rmsl.field.priors import VAGUE_DOF, Priors
+from rmsl.likelihood import MIN_SIGMA_DB
 from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.model import Array, distances
 

@@ -26,7 +26,8 @@ def as_estimate(answer: Any) -> Estimate:
             raise ValueError(f"{name} must have one value for each position, got shape {extras[name].shape}")
         if (extras[name] < 0).any():
             raise ValueError(f"{name} must not be negative")
-    return replace(estimate, positions=positions, **extras)
+    warnings = [estimate.warnings] if isinstance(estimate.warnings, str) else estimate.warnings or ()
+    return replace(estimate, positions=positions, warnings=tuple(map(str, warnings)), **extras)
 
 
 def check_count(estimate: Estimate, n_sources: int) -> None:

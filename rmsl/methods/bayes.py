@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rmsl import lognormal_sum
 from rmsl._kernels.likelihood import SensorLevels, pack_levels
 from rmsl._kernels.prior import (
     ALPHA,
@@ -23,11 +24,12 @@ from rmsl._kernels.prior import (
 )
 from rmsl._kernels.sampler import Schedule, sample
 from rmsl._kernels.summary import point_estimate
-from rmsl.fenton_wilkinson import MIN_SIGMA_DB
+from rmsl.likelihood import MIN_SIGMA_DB
 from rmsl.lognormal_sum import GIVEN_MODEL_OUTLIER_PROBABILITY
 from rmsl.methods import MOST_COUNTED
+from rmsl.methods.compiled import probe, require_agreement
 from rmsl.methods.search import best_minima
-from rmsl.model import NEPERS_PER_DB, Array, Region, region_size_m
+from rmsl.model import NEPERS_PER_DB, Array, Region, path_gains, region_size_m
 from rmsl.problem import Estimate, Problem
 
 _START_TOLERANCE = 0.03  # of the objective: a chain needs only to start in the right basin
@@ -118,6 +120,7 @@ def infer(evidence: SensorLevels, priors: SamplerPriors, rng: Generator) -> Post
 
 def bayes(problem: Problem, rng: Generator) -> Estimate:
     """The posterior estimate when the model is given. If `n_sources` is None, for the likeliest count."""
+    require_agreement("lognormal_sum.py", _densities_agree, lognormal_sum.approximate_logpdf)
     if problem.n_sources is None:
         most = int(np.clip(len(problem.sensors) // 3, 2, MOST_COUNTED))  # a source has three parameters
         posterior = infer(*_stated(problem, (1, most), GIVEN_MODEL_OUTLIER_PROBABILITY), rng)
@@ -127,6 +130,16 @@ def bayes(problem: Problem, rng: Generator) -> Estimate:
     return Estimate(
         positions=positions, powers_mw=10 ** (matched[..., 2].mean(axis=0) / 10), radius90_m=radii
     )
+
+
+def _densities_agree() -> bool:
+    """The sampler works in single precision."""
+    problem = probe(n_sources=2, sigma_db=6)
+    draws = draw_given_model(problem, np.random.default_rng(0), wild_chance=1e-12)
+    sources = draws.sources[-1]
+    gains = 10 ** (sources[:, 2] / 10) * path_gains(problem.sensors, sources[:, :2], problem.alpha)
+    plain = lognormal_sum.approximate_logpdf(np.log(problem.rss_mw), gains, problem.sigma_db).sum()
+    return abs(plain - draws.log_likelihood[-1]) < 0.01
 
 
 def draw_given_model(

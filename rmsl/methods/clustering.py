@@ -41,7 +41,7 @@ def cluster(points: Array, weights: Array, n_clusters: int, *, weighted: bool = 
 
 
 def weighted_centres(points: Array, weights: Array, labels: Indices, n_clusters: int) -> Array:
-    """Σ s_n (u_n, v_n) / Σ s_n over each cluster, as (K, 2). With zero weights, the plain mean."""
+    """Σ s_n (u_n, v_n) / Σ s_n over each cluster (35), as (K, 2). Zero weights give the plain mean."""
     shares = (labels == np.arange(n_clusters)[:, None]) * np.maximum(weights, 1e-300)
     return (shares / shares.sum(axis=1, keepdims=True)) @ points
 

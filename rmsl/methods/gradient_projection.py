@@ -7,12 +7,14 @@ docs/reproduction.md gives the measured effect of each such decision.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rmsl.fenton_wilkinson import MIN_SIGMA_DB, objective
+from rmsl import fenton_wilkinson
+from rmsl.likelihood import MIN_SIGMA_DB
+from rmsl.methods.compiled import check_objective, probe, require_agreement
 from rmsl.model import NEPERS_PER_DB, Array, region_size_m
 from rmsl.problem import Problem
 
@@ -42,7 +44,7 @@ class Descent:
 def gradient_projection(problem: Problem, positions: Array, powers_mw: Array) -> Descent:
     """Descend the F-W objective from a start, which is first moved inside the bounds, to a KKT point.
 
-    If `problem.solver` is "plain" this runs `_steps`, below, and otherwise its compiled version.
+    If `problem.solver` is "plain" this runs `steps`, below, and otherwise its compiled version.
     """
     return descend(problem, positions, powers_mw, scaled_units(problem), Rules())
 
@@ -53,6 +55,31 @@ def scaled_units(problem: Problem) -> Array:
     return np.array([spacing, spacing, problem.power_range_mw[1]])
 
 
+@dataclass(frozen=True)
+class Box:
+    """The constraints of (17), scaled. Each row of (u, v, P) is `origin + units · x`, and 0 ≤ x ≤ `top`."""
+
+    origin: Array
+    limit: Array
+    units: Array
+    top: Array
+    start: Array  # x at the start, which is moved inside the box
+
+    @classmethod
+    def around(cls, problem: Problem, positions: Array, powers_mw: Array, units: Array) -> "Box":
+        if np.shape(positions) != (np.size(powers_mw), 2) or not np.size(powers_mw):
+            raise ValueError(f"a start needs (K, 2) positions and K powers, got {positions} and {powers_mw}")
+        if not np.isfinite(start := np.column_stack([positions, powers_mw])).all():
+            raise ValueError(f"a start must be finite, got {positions} and {powers_mw}")
+        origin, limit = np.transpose([*problem.region, problem.power_range_mw]).astype(float)
+        top = np.tile((limit - origin) / units, len(start))
+        return cls(origin, limit, units, top, np.clip(((start - origin) / units).ravel(), 0, top))
+
+    def sources(self, x: Array) -> Array:
+        """Rows of (u, v, P), as (..., K, 3), for x of shape (..., 3K)."""
+        return np.clip(self.origin + self.units * x.reshape(*x.shape[:-1], -1, 3), self.origin, self.limit)
+
+
 def descend(
     problem: Problem,
     positions: Array,
@@ -61,59 +88,70 @@ def descend(
     rules: Rules,
     least_squares: bool = False,
 ) -> Descent:
-    """Each row of (u, v, P) is `origin + units · x`, and x lies between 0 and `top`."""
-    if np.shape(positions) != (np.size(powers_mw), 2) or not np.size(powers_mw):
-        raise ValueError(f"a start needs (K, 2) positions and K powers, got {positions} and {powers_mw}")
-    if not np.isfinite(start := np.column_stack([positions, powers_mw])).all():
-        raise ValueError(f"a start must be finite, got {positions} and {powers_mw}")
-    origin, limit = np.transpose([*problem.region, problem.power_range_mw]).astype(float)
-    top = np.tile((limit - origin) / units, len(start))
-    x = np.clip(((start - origin) / units).ravel(), 0, top)
+    """`gradient_projection` with any units and rules."""
+    if problem.solver != "plain":
+        check_objective()
+        require_agreement("methods/gradient_projection.py", _descents_agree, steps)
+    return _descend(problem, Box.around(problem, positions, powers_mw, units), rules, least_squares)
+
+
+def _descend(problem: Problem, box: Box, rules: Rules, least_squares: bool = False) -> Descent:
     rules = rules._replace(zero=rules.zero / (NEPERS_PER_DB * max(problem.sigma_db, MIN_SIGMA_DB)) ** 2)
 
     def f(x: Array) -> tuple[float, Array]:
-        sources = origin + units * x.reshape(-1, 3)
-        value, gradient = objective(problem, sources[:, :2], sources[:, 2], least_squares=least_squares)
-        return value, (gradient * units).ravel()
+        sources = box.sources(x)
+        value, gradient = fenton_wilkinson.objective(
+            problem, sources[:, :2], sources[:, 2], least_squares=least_squares
+        )
+        return value, (gradient * box.units).ravel()
 
     if problem.solver == "plain":
-        A, b = np.vstack([np.eye(len(x)), -np.eye(len(x))]), np.concatenate([np.zeros(len(x)), -top])
-        path, value = _steps(f, A, b, x, rules)
+        path, value = steps(lambda x: f(x)[0], lambda x: f(x)[1], box.start, box.top, rules)
     else:
         from rmsl._kernels.descent import fast_steps
 
-        path, value = fast_steps(problem, origin, units, top, x, rules, least_squares)
-    sources = np.clip(origin + units * path.reshape(len(path), -1, 3), origin, limit)
-    return Descent(sources, value, converged=len(path) <= rules.iterations)
+        path, value = fast_steps(problem, box.origin, box.units, box.top, box.start, rules, least_squares)
+    return Descent(box.sources(path), value, converged=len(path) <= rules.iterations)
 
 
-def _steps(
-    f: Callable[[Array], tuple[float, Array]], A: Array, b: Array, x: Array, rules: Rules
+def _descents_agree() -> bool:
+    """A long descent amplifies rounding. This one is short, with these units and rules, and meets a bound."""
+    problem, rules = probe(n_sources=1, sigma_db=6), Rules(slope=0.3, shrink=0.5, zero=1e-3)
+    box = Box.around(problem, np.zeros((1, 2)), np.array([3000.0]), np.array([400.0, 400.0, 4000.0]))
+    plain, fast = (_descend(replace(problem, solver=name), box, rules).path for name in ("plain", "fast"))
+    return plain.shape == fast.shape and np.allclose(plain, fast, rtol=0, atol=1e-3)
+
+
+def steps(
+    f: Callable[[Array], float], gradient_of: Callable[[Array], Array], x: Array, top: Array, rules: Rules
 ) -> tuple[Array, float]:
-    """Minimise f, which gives a value and a gradient, subject to A x ≥ b. Returns the iterates and f."""
+    """Steps 1 to 7: minimise f over 0 ≤ x ≤ top. Returns the iterates, and f at the last."""
+    # The constraints as A x ≥ b (21).
+    A, b = np.vstack([np.eye(len(x)), -np.eye(len(x))]), np.concatenate([np.zeros(len(x)), -top])
+
     # Step 1: begin at a feasible point.
-    path, (value, gradient) = [x], f(x)
+    path, value, gradient = [x], f(x), gradient_of(x)
     while len(path) <= rules.iterations:
-        # Step 2: the active constraints A₁ x = b₁, and the others, A₂ x > b₂.
+        # Step 2: the active constraints A₁ x = b₁, and the others, A₂ x > b₂ (22).
         active = A @ x - b <= rules.active_slack
         M, A2, b2 = A[active], A[~active], b[~active]
         while True:
-            # Step 3: the projector, which is I if M is empty. M Mᵀ is singular if P_low = P_high.
+            # Step 3: the projector (23), which is I if M is empty. M Mᵀ is singular if P_low = P_high.
             multiplier_map = np.linalg.pinv(M @ M.T) @ M
             P = np.eye(len(x)) - M.T @ multiplier_map
 
-            # Step 4: the direction. If it is not zero, go to step 6.
+            # Step 4: the direction (24). If it is not zero, go to step 6.
             d = -P @ gradient
             if np.abs(d).max() > rules.zero:
-                # Step 6: Armijo's search over 0 ≤ α ≤ ᾱ, from ᾱ, the longest feasible step.
+                # Step 6: Armijo's search (26) over 0 ≤ α ≤ ᾱ, from ᾱ, the longest feasible step (27).
                 closing = A2 @ d < 0
                 longest = np.min((b2 - A2 @ x)[closing] / (A2 @ d)[closing])
                 lengths = longest * rules.shrink ** np.arange(rules.tries)
-                enough = (a for a in lengths if f(x + a * d)[0] < value - rules.slope * a * (d @ d))
+                enough = (a for a in lengths if f(x + a * d) < value - rules.slope * a * (d @ d))
                 if alpha := next(enough, 0.0):
                     break
 
-            # Step 5: stop at a KKT point, or drop the constraint with the most negative multiplier.
+            # Step 5: stop at a KKT point, or drop the constraint with the most negative multiplier (25).
             multipliers = multiplier_map @ gradient
             if (multipliers >= -rules.zero).all():
                 return np.array(path), value
@@ -121,6 +159,6 @@ def _steps(
 
         # Step 7: move, and return to step 2.
         x = x + alpha * d
-        value, gradient = f(x)
+        value, gradient = f(x), gradient_of(x)
         path.append(x)
     return np.array(path), value

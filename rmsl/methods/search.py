@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from rmsl._kernels.objective import pack_problem
 from rmsl._kernels.search import MAX_GAP, search
+from rmsl.methods.compiled import check_objective
 from rmsl.model import Array
 from rmsl.problem import Estimate, Problem
 
@@ -14,6 +15,7 @@ _TOLERANCE = 1e-3  # of the objective; the best minimum is refined to a tenth of
 
 def ml_global(problem: Problem, rng: Generator) -> Estimate:
     """The global minimum of the F-W objective."""
+    check_objective()
     best = best_minima(problem, rng, _MOVES_PER_SOURCE)[0]
     return Estimate(positions=best[:, :2], powers_mw=np.exp(best[:, 2]))
 

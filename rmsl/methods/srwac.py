@@ -52,7 +52,7 @@ def sr_wac(problem: Problem, rng: np.random.Generator) -> Estimate:
 def sr_wac_steps(
     problem: Problem, repair_rows: bool = False, repair_threshold: bool = False, *, rescale: bool = True
 ) -> Steps:
-    """BPDN, the adaptive threshold max(s*) − std(s*), k-means, and weighted averages.
+    """BPDN, the adaptive threshold max(s*) − std(s*) (34), k-means, and the averages (35) and powers (36).
 
     Two decisions that the paper leaves open: where fewer than K points pass the threshold the K
     largest are taken, and a power below P_low is raised to it.
@@ -88,7 +88,7 @@ def sr_wac_steps(
 
 
 def bpdn(problem: Problem, grid: Array, repair_rows: bool = False) -> Array:
-    """s* = argmin ½ ‖r − Φs‖² + λ ‖s‖₁ over 0 ≤ s ≤ 1, with Φ_mn = P_high d_mn^(−α).
+    """s* = argmin ½ ‖r − Φs‖² + λ ‖s‖₁ over 0 ≤ s ≤ 1, with Φ_mn = P_high d_mn^(−α): (31) and (33).
 
     As printed the strongest reading dominates the fit, and λ depends on the unit. The repair divides
     row m of Φ and r by √(r_m · median r), which fixes both.

@@ -33,6 +33,8 @@ def rescaled(problem: Problem) -> tuple[Problem, float, float]:
         problem,
         sensors=stretch * problem.sensors,
         region=as_region(stretch * np.array(problem.region)),
+        position_error_m=stretch * problem.position_error_m,
+        correlation_m=stretch * problem.correlation_m,
         rss_mw=gain / stretch**problem.alpha * problem.rss_mw,
         power_range_mw=(gain * problem.power_range_mw[0], gain * problem.power_range_mw[1]),
     )

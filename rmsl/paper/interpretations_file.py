@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from rmsl.methods.compiled import EditedEquations
 from rmsl.model import region_size_m
 from rmsl.paper.interpretations import CHOICES, SHAPE, scene_errors
 from rmsl.runtime.files import check_kind, replacing
@@ -37,6 +38,8 @@ def run_interpretations(
         try:
             with interruptible():
                 errors[i, j] = scene_errors(own.problem(scene), scene.sources)
+        except EditedEquations:
+            raise
         except (ValueError, RuntimeError):
             errors[i, j] = np.linalg.norm(scene.sources - np.mean(own.setting.region, axis=1), axis=1)
             failed[i, j] = 1

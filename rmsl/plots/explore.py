@@ -7,9 +7,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from rmsl import fenton_wilkinson
 from rmsl._kernels.objective import fast_objective
 from rmsl.field.suggesting import variance_reduction
 from rmsl.fix import Fix
+from rmsl.methods.compiled import check_objective
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import Array, Region, Scene, grid_points
 from rmsl.plots.canvas import bar_beside
@@ -98,13 +100,16 @@ def landscape(
 
 
 def _surface(problem: Problem, positions: Array, powers_mw: Array) -> Any:
+    if problem.solver != "plain":
+        check_objective()
+    objective = fenton_wilkinson.objective if problem.solver == "plain" else fast_objective
     places = grid_points(problem.region, (_SURFACE_POINTS, _SURFACE_POINTS))
     values = np.empty((len(positions), len(places)))
     for k, n in np.ndindex(values.shape):
         moved = positions.copy()
         moved[k] = places[n]
-        values[k, n] = fast_objective(problem, moved, powers_mw)[0]
-    change = values.min(axis=0) - fast_objective(problem, positions, powers_mw)[0]
+        values[k, n] = objective(problem, moved, powers_mw)[0]
+    change = values.min(axis=0) - objective(problem, positions, powers_mw)[0]
     # Increases are thousands of times larger than decreases, so the colour scale is compressed.
     shade = np.arcsinh(change / 10)
     top = max(np.quantile(np.abs(shade), 0.98), 1.0)

@@ -1,6 +1,7 @@
 """A study's error along whatever it sweeps."""
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -14,8 +15,6 @@ from rmsl.study.bounds import cramer_rao_rmse
 from rmsl.study.labels import axis_title, failures, point
 from rmsl.study.metrics import gospa, knows_count, relative_rmse
 from rmsl.study.records import FAILED
-from rmsl.study.results import Recipe
-from rmsl.study.runs import beyond_the_model
 
 _ONE_PANEL_IN = 5.5
 _NOTE_LETTERS_PER_IN = 19
@@ -29,7 +28,12 @@ _ABOUT_THE_BOUND = (
 
 
 def error_plot(
-    results: xr.Dataset, x: str | None = None, *, bound: bool = False, cutoff_m: float | None = None
+    results: xr.Dataset,
+    x: str | None = None,
+    *,
+    bound: bool = False,
+    cutoff_m: float | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Any:
     """Each method's error along one dimension of a study, with 95% bands, and a panel for each other cell.
 
@@ -37,6 +41,7 @@ def error_plot(
         x: The dimension. It may be left out if only one has several values.
         bound: Whether to draw `study.cramer_rao_rmse`, the Cramér-Rao bound of the same scenes.
         cutoff_m: If it is given, or the count is unknown, the error is GOSPA and not the relative RMSE.
+        labels: Your own titles for some dimensions, as in `{"height_m": "Mast height (m)"}`.
     """
     if "method" not in results.dims:
         results = results.expand_dims("method")
@@ -63,14 +68,15 @@ def error_plot(
             else:  # categories are not joined, and their bars stand side by side
                 shift = 0.5 * ((number + 0.5) / len(curves) - 0.5)
                 parts += series(replace(look, dash=None), places + shift, curve.isel(cell))
-        title = ", ".join(point(dim, errors[dim].values[at]) for dim, at in cell.items() if swept[dim] > 1)
+        varied = {dim: errors[dim].values[at] for dim, at in cell.items() if swept[dim] > 1}
+        title = ", ".join(point(dim, value, labels) for dim, value in varied.items())
         title = title.replace("{", "{{").replace("}", "}}")  # HoloViews fills in a title's braces
-        panels += [panel(parts, title, axis_title(x), ylabel, **axis)] if parts else []
+        panels += [panel(parts, title, axis_title(x, labels), ylabel, **axis)] if parts else []
     if not panels:
         raise ValueError("this selection holds no trial")
 
     width_in = _ONE_PANEL_IN if len(panels) == 1 else PAGE_IN
-    note = textwrap.fill(_note(results, errors, bound), int(_NOTE_LETTERS_PER_IN * width_in))
+    note = textwrap.fill(_note(errors, bound), int(_NOTE_LETTERS_PER_IN * width_in))
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     return sheet(panels, [look for look, _ in curves], note, columns=columns, width_in=width_in)
 
@@ -105,13 +111,8 @@ def _x_axis(dim: str, labels: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
     return places, {"xticks": ticks, "logx": bool(wide or dim in ("M", "n_sensors"))}
 
 
-def _note(results: xr.Dataset, errors: xr.Dataset, bound: bool) -> str:
+def _note(errors: xr.Dataset, bound: bool) -> str:
     counts = errors["trials"].values[errors["trials"].values > 0]
     trials = " to ".join(map(str, dict.fromkeys([counts.min(), counts.max()])))
     note = f"{trials} trials a point, with 95% intervals."
-    if not bound:
-        return note
-    cases = [Recipe.from_json(text).case for text in results["recipe"].values.flat if text]
-    ignored = dict.fromkeys(what for case in cases for what in beyond_the_model(case))
-    note += f" {_ABOUT_THE_BOUND}"
-    return f"{note} The bound does not allow for {' or '.join(ignored)}." if ignored else note
+    return f"{note} {_ABOUT_THE_BOUND}" if bound else note

@@ -5,18 +5,25 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import product
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from rmsl.model import Setting, as_whole
+from rmsl.study.callables import callable_named, title_of
+from rmsl.study.keywords import Keywords, as_text, taken_by
+from rmsl.study.results import BLANKS
 from rmsl.study.runs import Run
 from rmsl.study.trials import Case
 
 _ESTIMATOR_INPUTS = ("grid", "assumed_alpha", "assumed_sigma_db")
 _FIELDS = tuple(field.name for field in fields(Setting))
 _SHORT_NAMES = {"sigma": "sigma_db", "M": "n_sensors"}
+_OURS = _FIELDS + _ESTIMATOR_INPUTS
+_DIMENSIONS = ("method", "trial", "source", "sensor", "xy", "found")
+_IN_METRICS = ("value", "low", "high", "se", "trials", "failed", "d")
+_IN_USE = (*_DIMENSIONS, *BLANKS, *_IN_METRICS, "sensors", "rss_mw", "estimator")
 
 NamedCases = Mapping[str, Mapping[Any, Mapping[str, Any]]]
 """For each dimension, for each of its labels, what differs from the base case."""
@@ -38,11 +45,26 @@ class Design:
             raise ValueError(f"trials must be a number, or a rising range from 0 or more; got {trials}")
         if not methods:
             raise ValueError("methods must contain at least one value")
-        return {
-            (label, *cell): Run(method, case, trials, seed)
-            for label, method in methods.items()
-            for cell, case in self.cases.items()
-        }
+        runs = {}
+        for label, method in methods.items():
+            for cell, case in self.cases.items():
+                runs[label, *cell] = Run(method, _with_keywords_for(method, case), trials, seed)
+        taken = {name for run in runs.values() for name, _ in run.case.keywords + run.case.generator_keywords}
+        for name in (name for case in self.cases.values() for name, _ in case.keywords):
+            if name not in taken:
+                close = "".join(difflib.get_close_matches(name, _OURS, n=1))
+                hint = f"did you mean {close!r}?" if close else f"rmsl's own names are {', '.join(_OURS)}"
+                raise ValueError(f"cannot sweep {name!r}, which no estimator or generator takes: {hint}")
+        return runs
+
+
+def _with_keywords_for(method: str, case: Case) -> Case:
+    """A method then has equal runs along a parameter that it does not take, and they are computed once."""
+
+    def taken(name: str | None) -> Keywords:
+        return taken_by(callable_named(name), case.keywords) if name and case.keywords else ()
+
+    return replace(case, keywords=taken(method), generator_keywords=taken(case.generator))
 
 
 def design_of(
@@ -73,7 +95,8 @@ def design_of(
     }
     axes |= _named_axes(cases or {}, taken=axes)
 
-    case, cells = replace(case, common_numbers=bool(over)), {}
+    case = replace(case, common_numbers=bool(over), common_in_generator=bool(over and case.generator))
+    cells = {}
     for cell in product(*axes.values()):
         parts = [axis[label] for axis, label in zip(axes.values(), cell, strict=True)]
         changes = {name: value for part in parts for name, value in part.items()}
@@ -91,7 +114,7 @@ def _named_axes(cases: NamedCases, taken: Iterable[str]) -> dict[str, dict[Any, 
             f'cases must be like {{"room": {{"open": {{"alpha": 2}}}}}}; got {cases!r}'
         ) from None
     for dim, axis in axes.items():
-        if not axis or dim in (*taken, "method", "trial", "source", "xy", "found"):
+        if not axis or dim in (*taken, *_DIMENSIONS):
             raise ValueError(f"cases needs at least one case under {dim!r}, and a name that is not in use")
         _check_names([name for changes in axis.values() for name in changes], "cases cannot change")
     return axes
@@ -99,10 +122,12 @@ def _named_axes(cases: NamedCases, taken: Iterable[str]) -> dict[str, dict[Any, 
 
 def _check_names(names: Iterable[str], complaint: str) -> None:
     for name in names:
-        if name not in (known := _FIELDS + _ESTIMATOR_INPUTS):
-            close = _SHORT_NAMES.get(name) or "".join(difflib.get_close_matches(str(name), known, n=1))
-            hint = f"did you mean {close!r}?" if close else f"choose from {', '.join(known)}"
-            raise ValueError(f"{complaint} {name!r}: {hint}")
+        if name in _SHORT_NAMES:
+            raise ValueError(f"{complaint} {name!r}: did you mean {_SHORT_NAMES[name]!r}?")
+        if not isinstance(name, str):
+            raise ValueError(f"{complaint} {name!r}: it is not a name")
+        if name in _IN_USE:
+            raise ValueError(f"{complaint} {name!r}: a study uses that name, so rename the parameter")
 
 
 def _listed(values: Any) -> list:
@@ -117,8 +142,10 @@ def _axis(dim: str, values: Any) -> dict[Any, Any]:
         labels = values = _listed(values)
     if not values:
         raise ValueError(f"{dim} must contain at least one value")
-    if all(isinstance(label, Real) and math.isfinite(label) for label in labels):
+    if all(isinstance(one, Real) and not isinstance(one, bool) and math.isfinite(one) for one in labels):
         is_count = dim in ("M", "n_sensors", "n_sources", "grid") and all(label % 1 == 0 for label in labels)
+        if dim not in (*_OURS, *_SHORT_NAMES):
+            is_count = all(isinstance(label, Integral) for label in labels)
         labels = [int(label) if is_count else float(label) for label in labels]
     else:
         labels = [_as_text(dim, label, number) for number, label in enumerate(labels, 1)]
@@ -137,11 +164,12 @@ def _as_text(dim: str, value: Any, number: int) -> str:
             return f"{low:g} to {high:g}"
         case "layout", [*_]:
             return f"layout {number}"
-    return str(value)
+    return title_of(value) if callable(value) else str(value)
 
 
 def with_changes(case: Case, changes: dict[str, Any]) -> Case:
     inputs = {name: changes.pop(name) for name in _ESTIMATOR_INPUTS if name in changes}
+    keywords = tuple((name, as_text(changes.pop(name))) for name in list(changes) if name not in _FIELDS)
     for name, value in changes.items():
         if isinstance(getattr(Setting, name), float) and not isinstance(value, Real):
             raise ValueError(f"{name} must be a number, got {value!r}")
@@ -161,4 +189,4 @@ def with_changes(case: Case, changes: dict[str, Any]) -> Case:
                     f"{name} must be finite and {'positive' if positive else 'not negative'}, got {value!r}"
                 )
             inputs[name] = float(value)
-    return replace(case, **inputs)
+    return replace(case, **inputs, keywords=keywords)

@@ -2,33 +2,23 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rmsl.model import Array, Setting
-from rmsl.runtime.progress import progress_bar
 from rmsl.study.design import design_of
 from rmsl.study.records import as_records, outcome_of, unpadded
+from rmsl.study.redrawing import FORMAT, FORMAT_VERSION, drawn, padded, scenes_of
 from rmsl.study.results import Recipe, assemble, warn_of_failures
 from rmsl.study.runs import Run
 from rmsl.study.sweep import SCORED, SceneGenerator, base_case
 from rmsl.study.trials import Case
 
-FORMAT, FORMAT_VERSION = "rmsl-scenes", 1
-
-# name: (the field of `Scene`, dimensions after `trial`, meaning)
-_VARIABLES = {
-    "sensors": ("sensors", ("sensor", "xy"), "sensors in metres"),
-    "rss_mw": ("rss_mw", ("sensor",), "readings"),
-    "true_positions": ("sources", ("source", "xy"), "sources in metres"),
-    "true_powers_mw": ("powers_mw", ("source",), "transmitted powers"),
-}
-
 
 def scenes(
+    results: xr.Dataset | None = None,
     *,
     sigma: float | Iterable[float] | None = None,
     M: int | Iterable[int] | None = None,
@@ -39,64 +29,31 @@ def scenes(
     count_known: bool = True,
     generator: SceneGenerator | str | None = None,
 ) -> xr.Dataset:
-    """The same scenes that `run` gives its methods, for the same arguments.
+    """The scenes of some `results`, or else those that `run` gives its methods for the same arguments.
+
+    Args:
+        results: From `run`, `score` or `open_results`, or a selection of them. Give nothing else with them.
 
     Returns:
         `sensors` over (trial, sensor, xy), `rss_mw` over (trial, sensor), `true_positions` over (trial,
-        source, xy) and `true_powers_mw`. Whatever is swept is a dimension before these. NaN fills the
-        place of sensors and sources that a scene lacks. The attribute `setting` has, as JSON, the values
-        that are not swept. `to_netcdf` saves it all, and MATLAB's `ncread` reads that file.
+        source, xy) and `true_powers_mw`. Whatever is swept is a dimension before these. With position errors,
+        `sensors` is what an estimator is told, and `true_sensors` is added. NaN fills the place of sensors
+        and sources that a scene lacks. The attribute `setting` has, as JSON, the values that are not swept.
+        `to_netcdf` saves it all, and MATLAB's `ncread` reads that file.
     """
-    case = base_case(setting, count_known, generator)
-    design = design_of(case, sigma, M, over)
+    if results is not None:
+        described = any(given is not None for given in (sigma, M, setting, over, generator))
+        if described or (trials, seed, count_known) != (200, 0, True):
+            raise ValueError("results describe their own scenes: select from them, and give nothing else")
+        return scenes_of(results)
+    design = design_of(base_case(setting, count_known, generator), sigma, M, over)
     runs = list(design.runs({"": ""}, trials, seed).values())
-    numbers, seed = runs[0].trials, runs[0].seed
-    arrays = _scene_arrays(runs)
-
     labels = [list(dict.fromkeys(column)) for column in zip(*design.cases, strict=True)]
-    cells = tuple(map(len, labels))
-    recipes = np.array([Recipe("", run.case).to_json() for run in runs], object)
-    variables: dict[str, Any] = {"recipe": (design.dims, recipes.reshape(cells))}
-    for name, (_, dims, meaning) in _VARIABLES.items():
-        values = arrays[name].reshape(*cells, *arrays[name].shape[1:])
-        variables[name] = (*design.dims, "trial", *dims), values, {"long_name": meaning}
-    coords = dict(zip(design.dims, labels, strict=True)) | {"trial": np.array(numbers), "xy": ["x", "y"]}
-    first, *others = (asdict(run.case.setting) for run in runs)
-    fixed = {name: value for name, value in first.items() if all(one[name] == value for one in others)}
-    attrs = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "seed": str(seed),
-        "axes": json.dumps(design.dims),
-        "setting": json.dumps(fixed),
-    }
+    texts = np.array([Recipe("", run.case).to_json() for run in runs], object)
+    recipes = xr.DataArray(texts.reshape([*map(len, labels)]), labels, design.dims)
     single = [dim for dim, given in (("sigma", sigma), ("M", M)) if not isinstance(given, Iterable)]
-    return xr.Dataset(variables, coords, attrs).squeeze([dim for dim in single if dim in design.dims])
-
-
-def _scene_arrays(runs: list[Run]) -> dict[str, Array]:
-    """Each variable over (run, trial, ...). The axis of sensors grows to fit the scenes."""
-    trials = len(runs[0].trials)
-    sizes = {"sensor": 0, "source": max(run.case.setting.n_sources for run in runs), "xy": 2}
-    arrays = {
-        name: np.full((len(runs), trials, *(sizes[dim] for dim in dims)), np.nan)
-        for name, (_, dims, _) in _VARIABLES.items()
-    }
-    with progress_bar(total=len(runs) * trials, unit="scene", delay=3, leave=False) as progress:
-        for cell, trial in np.ndindex(len(runs), trials):
-            scene = runs[cell].case.scene(runs[cell].trials[trial], runs[cell].seed)
-            for name, (field, _, _) in _VARIABLES.items():
-                values = getattr(scene, field)
-                if len(values) > arrays[name].shape[2]:
-                    arrays[name] = _padded(arrays[name], len(values), axis=2)
-                arrays[name][cell, trial, : len(values)] = values
-            progress.update()
-    return arrays
-
-
-def _padded(values: Array, length: int, *, axis: int) -> Array:
-    widths = [(0, length - size if number == axis else 0) for number, size in enumerate(values.shape)]
-    return np.pad(values, widths, constant_values=np.nan)
+    whole = drawn(recipes, list(runs[0].trials), runs[0].seed)
+    return whole.squeeze([dim for dim in single if dim in design.dims])
 
 
 def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
@@ -120,6 +77,8 @@ def score(scenes: xr.Dataset, answers: Mapping[str, Any]) -> xr.Dataset:
     if missing := {"true_positions", "true_powers_mw", "recipe", "trial"} - set(scenes.variables):
         raise ValueError(f"scoring needs {' and '.join(sorted(map(str, missing)))}, which these scenes lack")
     dims, seed = tuple(json.loads(scenes.attrs["axes"])), int(scenes.attrs["seed"])
+    if "method" in dims or (scenes["recipe"] == "").any():
+        raise ValueError("scoring needs one scene for each trial of each cell: select results that have that")
     count_known = Recipe.from_json(scenes["recipe"].values.flat[0]).case.count_known
     given = {
         str(label): _positions(one, label, scenes["true_positions"], count_known)
@@ -191,5 +150,5 @@ def _rectangular(answer: Any, depth: int) -> Array:
         return np.stack(parts)
     longest = max(part.shape[-2] for part in parts)
     return np.stack(
-        [part if part.shape[-2] == longest else _padded(part, longest, axis=depth - 1) for part in parts]
+        [part if part.shape[-2] == longest else padded(part, longest, axis=depth - 1) for part in parts]
     )

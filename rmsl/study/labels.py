@@ -1,5 +1,6 @@
 """How methods and numbers are named in tables and figures."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -21,6 +22,7 @@ _AXES = {
     "assumed_sigma_db": ("σ that the method is told", "assumed σ", "dB"),
     "separation_m": ("Separation of the closest sources", "separation", "m"),
     "correlation_m": ("Correlation distance", "correlation distance", "m"),
+    "position_error_m": ("Error of the sensors' positions", "position error", "m"),
     "noise_mw": ("Receiver noise", "noise", "mW"),
     "wild_fraction": ("Share of outliers", "share of outliers", ""),
     "power_range_mw": ("Range of powers", "powers", "mW"),
@@ -52,15 +54,20 @@ def along(results: xr.Dataset) -> xr.Dataset:
     return results.squeeze(constant) if constant in results.dims else results
 
 
-def axis_title(dim: str) -> str:
-    title, _, unit = _AXES.get(dim, (dim, dim, ""))
+def axis_title(dim: str, labels: Mapping[str, str] | None = None) -> str:
+    """`labels` has the user's own titles for some dimensions."""
+    title, _, unit = _axis(dim, labels)
     return f"{title} ({unit})" if unit else title
 
 
-def point(dim: str, value: Any) -> str:
+def point(dim: str, value: Any, labels: Mapping[str, str] | None = None) -> str:
     """One value of a swept dimension, such as "σ = 6 dB"."""
-    _, symbol, unit = _AXES.get(dim, (dim, dim, ""))
+    _, symbol, unit = _axis(dim, labels)
     return f"{symbol} = {value:g} {unit}".rstrip() if isinstance(value, Real) else f"{symbol} = {value}"
+
+
+def _axis(dim: str, labels: Mapping[str, str] | None) -> tuple[str, str, str]:
+    return (labels[dim], labels[dim], "") if labels and dim in labels else _AXES.get(dim, (dim, dim, ""))
 
 
 def fixed(results: xr.Dataset) -> str:

@@ -21,12 +21,12 @@ Z95 = float(ndtri(0.975))
 
 
 def relative_rmse(results: xr.Dataset) -> xr.Dataset:
-    """The mean over trials of √(Σ_k error_k² / K). The paper calls this the relative RMSE."""
+    """The mean over trials of √(Σ_k error_k² / K). The paper calls this the relative RMSE: (38), (41)."""
     return mean(trial_rmse(results))
 
 
 def mef(results: xr.Dataset, d: ArrayLike = 0.1) -> xr.Dataset:
-    """The maximum error function: the probability that some source's relative error exceeds `d`."""
+    """The maximum error function (40): the probability that some source's relative error exceeds `d`."""
     return share(_relative(results).max("source") > _levels(d), results)
 
 

@@ -39,7 +39,7 @@ _VARIABLES: dict[str, tuple[Any, Any, tuple[str, ...], str]] = {
     ),
     "status": ("i1", NOT_RUN, (), f"{NOT_RUN} not run, {OK} fine, {FALLBACK} fallback, {FAILED} failed"),
     "n_found": ("i2", -1, (), "number of positions given; -1 if there was no answer"),
-    "message": (object, "", (), "why the trial failed"),
+    "message": (object, "", (), "why the trial failed, or else the estimate's warnings"),
 }
 BLANKS = {name: blank for name, (_, blank, _, _) in _VARIABLES.items()} | {"recipe": ""}
 """The value of each variable where no trial was run."""
@@ -162,12 +162,12 @@ def save_results(results: xr.Dataset, path: str | Path) -> None:
 
 
 def write_group(results: xr.Dataset, path: Path, group: str | None = None) -> None:
-    """Write the root of a file, or add a group. Messages are nearly all empty: each text is kept once."""
+    """Write the root of a file, or add a group. Most messages are empty or alike: each text is kept once."""
     message = results["message"]
-    failed = message.values != ""
-    texts, codes = np.unique(message.values[failed], return_inverse=True)
+    given = message.values != ""
+    texts, codes = np.unique(message.values[given], return_inverse=True)
     coded = message.copy(data=np.zeros(message.shape, "i4")).assign_attrs(texts=json.dumps(["", *texts]))
-    coded.values[failed] = codes + 1
+    coded.values[given] = codes + 1
     stored = results.assign(message=coded).drop_encoding()
     stored.attrs = {"format": FORMAT, "format_version": FORMAT_VERSION} | stored.attrs
     stored.attrs["whole_checksum"] = checksum(results)

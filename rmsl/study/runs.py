@@ -16,6 +16,7 @@ _BEYOND_THE_MODEL = {
     "correlation_m": "correlated shadowing",
     "noise_mw": "receiver noise",
     "wild_fraction": "outliers",
+    "position_error_m": "errors in the sensors' positions",
 }
 _COUNTING_ATTEMPTS = 3
 
@@ -61,15 +62,27 @@ def prepare(run: Run, label: str = "") -> None:
         )
 
 
-def beyond_the_model(case: Case) -> list[str]:
+def _beyond_the_model(case: Case) -> list[str]:
     """The features of the scenes that the paper's likelihood does not model."""
     found = [what for name, what in _BEYOND_THE_MODEL.items() if getattr(case.setting, name)]
     return [*found, "a generator of your own"] if case.generator else found
 
 
+def check_bound(case: Case) -> None:
+    """Reject a case whose scenes do not follow the model of the Cramér-Rao bound."""
+    lacking = _beyond_the_model(case.at(correlation_m=0))
+    if case.setting.correlation_m and case.setting.n_sources > 1:
+        lacking.append("correlated shadowing with several sources")
+    if lacking:
+        raise ValueError(
+            f"the Cramér-Rao bound does not allow for {' or '.join(lacking)}, so it is no bound in these "
+            "scenes: leave it out"
+        )
+
+
 def why_no_limit(case: Case) -> str:
     """Why `limit` would not be the least possible error in this case; empty if it is."""
-    lacking = beyond_the_model(case)
+    lacking = _beyond_the_model(case)
     if case.setting.separation_m is not None:
         lacking.append("a fixed separation")
     pairs = (case.assumed_alpha, case.setting.alpha), (case.assumed_sigma_db, case.setting.sigma_db)

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from rmsl.runtime.progress import progress_bar
 from rmsl.runtime.workers import ONE_THREAD, end_with
 from rmsl.study.callables import NAMED, pickled
+from rmsl.study.keywords import names_in
 from rmsl.study.records import Outcome, as_records, concatenated
 from rmsl.study.runs import Run, prepare
 from rmsl.study.store import Store
@@ -29,7 +30,7 @@ _prepared: set[str] = set()  # the methods that a worker has run
 def compute_runs(labels: Mapping[Run, str], jobs: int, store: Store | None) -> dict[Run, np.ndarray]:
     """The records of each run. `labels` has what the user calls its method."""
     # The copies come first, since an estimator may open what cannot be copied when it is first called.
-    own = {name for run in labels for name in (run.method, run.case.generator) if name and name in NAMED}
+    own = {name for run in labels for name in _names(run) if name in NAMED}
     copies = {name: pickled(NAMED[name]) for name in own} if jobs > 1 else {}
     with threadpool_limits(1):
         if store:
@@ -42,6 +43,10 @@ def compute_runs(labels: Mapping[Run, str], jobs: int, store: Store | None) -> d
         for run, records in _saved(finished, sum(map(len, missing.values())), store):
             parts[run].append(records)
     return {run: _in_order(concatenated(own)) for run, own in parts.items()}
+
+
+def _names(run: Run) -> list[str]:
+    return [run.method, run.case.generator or "", *names_in(run.case.keywords + run.case.generator_keywords)]
 
 
 def _missing(run: Run, stored: list[np.ndarray]) -> list[int]:

@@ -18,6 +18,7 @@ from rmsl.model import Scene, Setting
 from rmsl.problem import Estimate, Problem
 from rmsl.study.callables import callable_named, name_of, title_of
 from rmsl.study.design import Design, NamedCases, design_of, with_changes
+from rmsl.study.keywords import bound_to, taken_by
 from rmsl.study.records import outcome_of, unpadded
 from rmsl.study.results import Recipe, assemble, warn_of_failures
 from rmsl.study.runs import Run, check_run
@@ -57,14 +58,16 @@ def run(
         setting: The rest of the scenes' distribution. The default is the paper's.
         over: What to sweep, each with a list of values or a mapping from labels to values: any field of
             `Setting`; "grid"; or "assumed_alpha" and "assumed_sigma_db", which the estimators are given in
-            place of the truth. With `over`, trial i has the same random numbers in every cell.
+            place of the truth. Any other name goes as a keyword to each estimator and generator that takes
+            it. With `over`, trial i has the same random numbers in every cell.
         cases: Dimensions of your own, in which a label may change several of those values at once, as in
             `{"room": {"open": {"alpha": 2}, "cluttered": {"alpha": 3.5, "sigma_db": 8}}}`.
         grid, solver: Those of the `Problem` that each method is given.
         count_known: If False, `problem.n_sources` is None and an answer may have any length. Score it
             with `gospa`. A method that cannot estimate the number is rejected before the run.
         generator: `f(setting, rng)`, which returns an `rmsl.model.Scene` in place of `simulate`. A scene
-            may have any number of sensors, and up to `setting.n_sources` sources.
+            may have any number of sensors, and up to `setting.n_sources` sources. To keep the common random
+            numbers, call `rmsl.simulate(setting, seed=rng)` before you draw anything else.
         jobs: How many processes share the trials, or -1 for every core. The answers are the same.
         store: A folder that keeps each trial. Only those that it lacks for this estimator are computed,
             and one in each cell as a check.
@@ -73,7 +76,8 @@ def run(
         `error_m` over (method, the swept names, trial, source), with the truth, the estimates, `seconds`,
         `status` and `message`. By default the swept names are sigma and M. A trial in which the
         estimator raises, or gives anything but K finite positions, has status 2 and is scored as an answer
-        at the centre of the region. A warning then gives the first message.
+        at the centre of the region. A warning then gives the first message. In other trials, `message`
+        has the warnings of the `Estimate`, one on each line.
         Select with `.sel({"method": "ml"})`: xarray keeps the keyword `method=` for itself.
     """
     if not isinstance(jobs, int | np.integer) or not (jobs >= 1 or jobs == -1):
@@ -170,8 +174,9 @@ def replay(results: xr.Dataset, *, trial: int, estimator: Estimator | None = Non
             estimator = callable_named(recipe.method)
         except ValueError as error:
             raise ValueError(f"{error}. Pass it as estimator=") from None
+    estimator = bound_to(estimator, taken_by(estimator, recipe.case.keywords))
     with threadpool_limits(1):
-        estimate = as_estimate(estimator(problem, recipe.case.rng(int(trial), seed, for_estimator=True)))
+        estimate = as_estimate(estimator(problem, recipe.case.rng(int(trial), seed, "estimator")))
     if is_users and "error_m" in results:
         now = outcome_of(estimate, scene.sources, scene.powers_mw, problem.region, recipe.case.count_known)
         then = results["error_m"].sel(labels).sel(trial=trial).values.ravel()[: len(scene.sources)]

@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from rmsl.common_numbers import CommonNumbers
 from rmsl.methods import Estimator
-from rmsl.model import Array, Scene, Setting, simulate
+from rmsl.methods.compiled import EditedEquations
+from rmsl.model import Array, Scene, Setting, simulate, with_position_errors
 from rmsl.problem import Problem
 from rmsl.runtime.clock import Stopwatch
 from rmsl.runtime.interrupts import interruptible
 from rmsl.study.callables import callable_named
-from rmsl.study.common_numbers import common_scene
+from rmsl.study.keywords import Keywords, bound_to
 from rmsl.study.records import Outcome, outcome_of, pairs
+
+_PURPOSES = ("scene", "estimator", "positions")  # of a trial's random numbers
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,9 @@ class Case:
         count_known: Whether the estimator is given the number of sources.
         common_numbers: Whether a trial has the same random numbers in every setting.
         generator: The name of a function that draws the scenes in place of `simulate`.
+        common_in_generator: Whether the generator's calls of `simulate` have common numbers too. A stored
+            recipe that lacks this was drawn without them.
+        keywords, generator_keywords: The user's own parameters, for the estimator and for the generator.
     """
 
     setting: Setting = field(default_factory=Setting)
@@ -38,12 +45,20 @@ class Case:
     count_known: bool = field(default=True, kw_only=True)
     common_numbers: bool = field(default=False, kw_only=True)
     generator: str | None = field(default=None, kw_only=True)
+    common_in_generator: bool = field(default=False, kw_only=True)
+    keywords: Keywords = field(default=(), kw_only=True)
+    generator_keywords: Keywords = field(default=(), kw_only=True)
 
     def at(self, **changes: Any) -> "Case":
         """The same case with some fields of its setting changed."""
         if not isinstance(changes.get("layout", ""), str):
             changes = {"n_sensors": Setting.n_sensors} | changes  # the new positions decide
         return replace(self, setting=replace(self.setting, **changes), _seeded_as=None)
+
+    def scenes_alone(self) -> "Case":
+        """The same case without what only the estimator is given."""
+        inputs = ("grid", "solver", "assumed_alpha", "assumed_sigma_db", "count_known", "keywords")
+        return replace(self, **{name: getattr(Case, name) for name in inputs})
 
     def to_dict(self) -> dict[str, Any]:
         setting = json.loads(self._seeded_as) if self._seeded_as else _changes(self.setting)
@@ -57,28 +72,39 @@ class Case:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Case":
-        return cls(**{**stored, "setting": Setting(**stored["setting"]), "grid": tuple(stored["grid"])})
+        typed = dict(stored)
+        typed["setting"], typed["grid"] = Setting(**stored["setting"]), tuple(stored["grid"])
+        for name in {"keywords", "generator_keywords"} & set(stored):
+            typed[name] = tuple(map(tuple, stored[name]))
+        return cls(**typed)
 
     @cached_property
     def _setting_key(self) -> int:
         digest = hashlib.sha256(json.dumps(self.to_dict()["setting"], sort_keys=True).encode()).digest()
         return 0 if self.common_numbers else int.from_bytes(digest[:8], "big")
 
-    def rng(self, trial: int, seed: int, *, for_estimator: bool = False) -> np.random.Generator:
-        key = (self._setting_key, trial, int(for_estimator))
+    def rng(self, trial: int, seed: int, purpose: str = "scene") -> np.random.Generator:
+        key = (self._setting_key, trial, _PURPOSES.index(purpose))
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
     def scene(self, trial: int, seed: int) -> Scene:
-        rng = self.rng(trial, seed)
+        setting, rng = self.setting, self.rng(trial, seed)
+        if self.common_in_generator if self.generator else self.common_numbers:
+            rng = CommonNumbers(rng.bit_generator)
         if self.generator:
-            return _checked(callable_named(self.generator)(self.setting, rng), self.setting)
-        return common_scene(self.setting, rng) if self.common_numbers else simulate(self.setting, seed=rng)
+            generator = bound_to(callable_named(self.generator), self.generator_keywords)
+            scene = _checked(generator(setting, rng), setting)
+        else:
+            scene = simulate(setting, seed=rng)
+        if setting.position_error_m:  # they are drawn last, since a generator may have moved the sensors
+            return with_position_errors(scene, setting.position_error_m, self.rng(trial, seed, "positions"))
+        return scene
 
     def problem(self, scene: Scene) -> Problem:
         setting = self.setting
         low, high = setting.power_range_mw
         return Problem(
-            sensors=scene.sensors,
+            sensors=scene.reported_sensors,
             rss_mw=scene.rss_mw,
             n_sources=len(scene.sources) if self.count_known else None,
             sigma_db=float(setting.sigma_db if self.assumed_sigma_db is None else self.assumed_sigma_db),
@@ -87,6 +113,8 @@ class Case:
             power_range_mw=(float(setting.c0 * low), float(setting.c0 * high)),
             grid=self.grid,
             solver=self.solver,
+            position_error_m=setting.position_error_m,
+            correlation_m=setting.correlation_m,
         )
 
 
@@ -94,7 +122,8 @@ def _checked(scene: Any, setting: Setting) -> Scene:
     """A copy of a user's scene, so that an estimator cannot change the arrays of the next."""
     if not isinstance(scene, Scene):
         raise ValueError(f"a generator must return an rmsl.model.Scene, got {type(scene).__name__}")
-    arrays = {f.name: np.array(getattr(scene, f.name), dtype=float) for f in fields(Scene)}
+    names = ("sensors", "sources", "powers_mw", "rss_mw")
+    arrays = {name: np.array(getattr(scene, name), dtype=float) for name in names}
     n_sensors, n_sources = arrays["rss_mw"].size, arrays["powers_mw"].size
     shapes = [(n_sensors, 2), (n_sources, 2), (n_sources,), (n_sensors,)]
     for (name, values), shape in zip(arrays.items(), shapes, strict=True):
@@ -124,7 +153,8 @@ def _changes(setting: Setting) -> dict[str, Any]:
 def run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcome:
     """A trial fails if the estimator raises, or gives anything but K finite positions."""
     scene = case.scene(trial, seed)
-    problem, rng = case.problem(scene), case.rng(trial, seed, for_estimator=True)
+    problem, rng = case.problem(scene), case.rng(trial, seed, "estimator")
+    estimator = bound_to(estimator, case.keywords)
     try:
         with interruptible():
             stopwatch = Stopwatch()
@@ -132,6 +162,8 @@ def run_trial(estimator: Estimator, case: Case, trial: int, seed: int) -> Outcom
                 answer = estimator(problem, rng)
             finally:
                 seconds = stopwatch.seconds()
+    except EditedEquations:
+        raise
     except Exception as error:
         answer = error
     outcome = outcome_of(answer, scene.sources, scene.powers_mw, case.setting.region, case.count_known)

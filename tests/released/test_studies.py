@@ -1,6 +1,8 @@
 """Studies and scores that a release stored keep opening. The files in this folder are never made again."""
 
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,6 +60,15 @@ def test_a_study_whose_methods_have_since_changed_or_moved_replays_as_it_ran(met
     again = study.replay(results, method=method, trial=0)
     stored = results.sel({"method": method, "trial": 0}).squeeze()
     np.testing.assert_allclose(again.estimate.positions[0], stored["positions"], atol=1)
+
+
+def test_a_released_study_with_a_generator_keeps_its_scenes(monkeypatch):
+    """Its generator's calls of `simulate` had no common random numbers. Its method gave the first sensors."""
+    channel = SimpleNamespace(draw=lambda setting, rng: rmsl.simulate(setting, seed=rng))
+    monkeypatch.setitem(sys.modules, "channel", channel)
+    results = study.open_results(HERE / "study_v2_generator.nc")
+    sensors = study.scenes(results)["sensors"].sel(n_sources=1).isel(sensor=0)
+    np.testing.assert_allclose(sensors, results["positions"].sel(n_sources=1, source=0)[0], rtol=1e-6)
 
 
 def test_released_scenes_can_be_scored():

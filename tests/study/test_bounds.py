@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
+from scipy.spatial.distance import cdist
 
+from rmsl import Setting, simulate, study
 from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.model import grid_points, path_gains
 from rmsl.problem import Problem
@@ -39,3 +42,30 @@ def test_the_map_has_the_bound_at_each_place():
         cramer_rao(SENSORS[:30], [[800, 200]], sigma_db=4, alpha=3)[0]
     )
     assert bound.sel(x=1000).min() > 3 * bound.sel(x=200).max()
+
+
+def test_generalised_least_squares_reaches_the_bound_of_correlated_shadowing():
+    setting = Setting(
+        n_sources=1, sigma_db=0.2, correlation_m=800, layout=SENSORS, region=((400, 401), (200, 201))
+    )
+    whiten = np.linalg.inv(np.linalg.cholesky(np.exp(-cdist(SENSORS, SENSORS) / 800)))
+
+    def residuals(x, scene):
+        return whiten @ (np.log(scene.rss_mw) - x[2] + 2.5 * np.log(np.hypot(*(SENSORS - x[:2]).T)))
+
+    gaps = []
+    for seed in range(500):
+        scene = simulate(setting, seed=seed)
+        gaps.append(least_squares(residuals, [400, 200, 8], args=[scene]).x[:2] - scene.sources[0])
+    bounds = [
+        cramer_rao(SENSORS, [[400.5, 200.5]], sigma_db=0.2, alpha=2.5, correlation_m=c)[0] for c in (800, 0)
+    ]
+    assert np.sqrt(np.square(gaps).sum(axis=1).mean()) == pytest.approx(bounds[0], rel=0.07)
+    assert bounds[0] < 0.7 * bounds[1]
+    results = study.run("peaks", setting=setting, trials=2)
+    assert study.cramer_rao_rmse(results)["value"].item() == pytest.approx(bounds[0], rel=0.02)
+
+
+def test_correlated_shadowing_has_no_bound_with_several_sources():
+    with pytest.raises(ValueError, match="positive with one source"):
+        cramer_rao(SENSORS, [[1, 2], [300, 400]], sigma_db=6, alpha=2, correlation_m=100)

@@ -1,10 +1,14 @@
 """Scenes go out, and answers come back."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from rmsl import Setting, study
+
+REFERENCE = Path(__file__).parents[2] / "data" / "reference.nc"
 
 
 def loudest(problem, rng):
@@ -38,6 +42,45 @@ def test_answers_from_a_file_of_scenes_score_as_a_run_does(arguments, tmp_path):
         scored = study.open_results(tmp_path / "a.nc")
         xr.testing.assert_equal(*(one.drop_vars(["seconds", "recipe"]) for one in (scored, ran)))
     xr.testing.assert_equal(study.cramer_rao_rmse(scored), study.cramer_rao_rmse(ran))
+    xr.testing.assert_equal(study.scenes(ran).squeeze(), scenes.squeeze())
+
+
+@pytest.mark.parametrize("name", [None, "sensors", "ablation", "limit", "robustness", "unknowns", "timing"])
+def test_the_scenes_of_the_committed_results_are_those_that_replay_gives(name):
+    results = study.open_results(REFERENCE, name).isel(trial=[0, 2])
+    scenes, recipes = study.scenes(results), results["recipe"].stack(cell=[...])
+    for labels in recipes["cell"].values[recipes.values != ""][::7]:
+        cell = dict(zip(results["recipe"].dims, labels, strict=True))
+        again = study.replay(results, trial=2, estimator=lambda problem, rng: [], **cell).scene
+        own = scenes.sel({dim: at for dim, at in cell.items() if dim in scenes.dims}).sel(trial=2)
+        np.testing.assert_array_equal(own["rss_mw"].dropna("sensor"), again.rss_mw)
+    assert scenes["rss_mw"].notnull().any(["trial", "sensor"]).equals(scenes["recipe"] != "")
+
+
+def test_a_selection_of_results_has_its_own_scenes_and_can_be_scored():
+    results = study.run(loudest, over={"n_sources": [1, 3]}, trials=6)
+    whole = study.scenes(results)
+    for chosen in ({"n_sources": 3, "trial": 4}, {"trial": [5, 1]}):
+        part = study.scenes(results.sel({"method": "loudest"} | chosen))
+        xr.testing.assert_equal(part, whole.sel(chosen))
+    scored = study.score(part, {"loudest": elsewhere(part)})
+    xr.testing.assert_equal(scored["error_m"], results["error_m"].sel(chosen))
+    far = results.where(results["error_m"].max(["source", "method"]) > 300)
+    assert set(study.scenes(far).dims) == set(whole.dims)
+
+
+def test_methods_that_saw_different_scenes_keep_them_apart():
+    near, far = (
+        study.run({name: loudest}, setting=Setting(alpha=a), trials=2) for name, a in [("a", 2), ("b", 3)]
+    )
+    both = xr.concat([near, far], "method", data_vars="all")
+    assert study.scenes(both)["rss_mw"].sel({"method": "b"}, drop=True).equals(study.scenes(far)["rss_mw"])
+    with pytest.raises(ValueError, match="different scenes"):
+        study.cramer_rao_rmse(both)
+    with pytest.raises(ValueError, match="variable recipe"):
+        study.scenes(near[["error_m"]])
+    with pytest.raises(ValueError, match="give nothing else"):
+        study.scenes(near, trials=5)
 
 
 def test_a_selection_is_scored_and_replayed_under_its_own_labels():

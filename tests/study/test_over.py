@@ -31,6 +31,7 @@ VALUES = {
     "noise_mw": [0, 1e-3],
     "correlation_m": [0, 300],
     "wild_fraction": [0, 0.5],
+    "position_error_m": [0, 50],
     "separation_m": [10, 500],
     "layout": ["grid", np.arange(10).reshape(5, 2)],
     "grid": [4, (5, 6)],
@@ -57,8 +58,14 @@ def test_each_name_is_a_dimension_that_reaches_the_estimator_the_metrics_and_a_f
     assert (results["status"] == 0).all()
     told = [repr(study.replay(results, trial=1, **{name: at}).problem) for at in results[name].values]
     assert told[0] != told[1]
-    for metric in (study.relative_rmse, study.mef, study.cdf, study.gospa, study.cramer_rao_rmse):
+    for metric in (study.relative_rmse, study.mef, study.cdf, study.gospa):
         assert metric(results)["value"].notnull().sum() == 2
+    if name in ("noise_mw", "correlation_m", "wild_fraction", "position_error_m"):
+        with pytest.raises(ValueError, match="is no bound in these scenes"):
+            study.cramer_rao_rmse(results)
+        assert study.cramer_rao_rmse(results.sel({name: 0}))["value"].notnull()
+    else:
+        assert study.cramer_rao_rmse(results)["value"].notnull().sum() == 2
 
 
 def test_a_wrong_model_changes_the_estimators_inputs_and_not_the_scene():
@@ -155,6 +162,11 @@ def test_a_generator_of_ones_own_draws_the_scenes_of_run_replay_and_scenes():
         ({"over": {"layout": ["ring"]}}, "layout must"),
         ({"over": {"separation_m": [3000]}}, "shorter side"),
         ({"over": {"n_sources": [0, 1]}, "count_known": False}, "give the setting a noise_mw"),
+        ({"over": {"damping": [1]}}, "'damping', which no estimator or generator takes"),
+        ({"over": {"rng": [1]}}, "no estimator or generator takes"),
+        ({"cases": {"room": {"a": {}, "b": {"walls": 2}}}}, "no estimator or generator takes"),
+        ({"over": {"value": [1]}}, "rename the parameter"),
+        ({"over": {"position_error_m": [-1]}}, "not negative"),
         ({"over": ["alpha"]}, "must map"),
         ({"generator": lambda setting, rng: None}, "must return an rmsl.model.Scene"),
         ({"jobs": 0}, "jobs must"),
@@ -188,7 +200,7 @@ def test_the_figure_has_the_errors_the_bound_and_the_failures_in_a_panel_for_eac
     methods = {"$mine$ {1}": loudest, "broken": lambda problem, rng: None}
     over = {"n_sources": [3, 1], "layout": {"a {b}": "grid", "$c$": "random"}}
     with pytest.warns(UserWarning, match="broken failed"):
-        results = study.run(methods, over=over, trials=4, setting=Setting(n_sensors=30, noise_mw=1e-9))
+        results = study.run(methods, over=over, trials=4, setting=Setting(n_sensors=30))
     plot = error_plot(results, x="n_sources", bound=True)
     rmse, bound = study.relative_rmse(results)["value"][0], study.cramer_rao_rmse(results)["value"]
     for label, values in [("$mine", rmse), ("Cramér", bound)]:
@@ -196,7 +208,6 @@ def test_the_figure_has_the_errors_the_bound_and_the_failures_in_a_panel_for_eac
     assert len(drawn(plot, "broken: 16 of 16 trials failed")) == 2
     note = " ".join(plot.opts.get(backend="bokeh").kwargs["title"].split())
     assert "such as bayes can lie below it" in note
-    assert "does not allow for receiver noise" in note
 
     by_layout = error_plot(results.sel(n_sources=1), cutoff_m=100)
     save(by_layout, tmp_path / "a.svg")

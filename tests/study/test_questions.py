@@ -10,7 +10,7 @@ from workflow.machinery import questions
 
 ROOT = Path(__file__).parents[2]
 CONFIG = yaml.safe_load((ROOT / "workflow" / "config.yaml").read_text(encoding="utf-8"))
-SHIPPED = ["alpha", "grid", "separation", "sources", "unknown_count", "wrong_sigma"]
+SHIPPED = ["alpha", "grid", "parts", "separation", "sources", "unknown_count", "wrong_sigma"]
 
 
 @pytest.fixture
@@ -57,6 +57,9 @@ def test_the_config_fills_in_what_a_file_leaves_out(read, encoding):
         ("over: {alpha: [2]}\ngenerator: absent:draw", "No module named 'absent'"),
         ("over: {alpha: [2]}\ncount_known: false\nbound: true", "not for GOSPA"),
         ("over: {assumed_alpha: [2]}\nmethods: limit", "not the limit"),
+        ("over: {noise_mw: [0, 1e-5]}\nbound: true", "does not allow for receiver noise"),
+        ("over: {alpha: [2]}\nlabels: {alfa: Slope}", "'alfa', which is not in over"),
+        ("over: {start: [printed]}\nmethods: ml", "no estimator or generator takes"),
         ("over: !!python/object/apply:dict []", "could not determine a constructor"),
     ],
 )

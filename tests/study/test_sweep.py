@@ -102,3 +102,18 @@ def test_a_study_needs_nothing_of_the_workflow():
         "from rmsl.study import *; relative_rmse(run(lambda problem, rng: problem.sensors[:3], trials=2))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_warnings_are_kept_whole_through_the_store_and_a_file(tmp_path, jobs):
+    def wary(problem, rng):
+        warnings = [(), "One text.", ("σ" * 300, "Did not converge.")][rng.integers(3)]
+        return Estimate(positions=guess(problem, rng), warnings=warnings)
+
+    for trials in (1, 20):
+        study.save_results(
+            study.run(wary, M=5, trials=trials, jobs=jobs, store=tmp_path / "s"), tmp_path / "a.nc"
+        )
+    results = study.open_results(tmp_path / "a.nc")
+    assert set(results["message"].values.flat) == {"", "One text.", "σ" * 300 + "\nDid not converge."}
+    assert (results["status"] == 0).all()

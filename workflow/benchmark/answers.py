@@ -19,6 +19,7 @@ from rmsl.field.locating.other_methods import Posed, run_method
 from rmsl.field.locating.snapshot import pose_snapshot
 from rmsl.field.tracking.following import track_each
 from rmsl.methods import Estimator
+from rmsl.methods.compiled import EditedEquations
 from rmsl.model import Array
 from rmsl.runtime.threads import one_thread
 
@@ -107,6 +108,8 @@ def by_estimator(posed: Posed | ValueError, name: str, estimator: Estimator, see
         if isinstance(posed, ValueError):
             raise posed
         fix = run_method(copy.deepcopy(posed), name, estimator, np.random.default_rng(seed))
+    except EditedEquations:
+        raise
     except Exception as error:
         return Answer(np.empty((0, 2)), np.empty(0), True, message=f"{type(error).__name__}: {error}")
     return Answer(fix.positions, fix.radius90, False)

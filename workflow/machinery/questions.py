@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from rmsl.study.runs import check_bound
 from workflow.machinery import settings
 from workflow.machinery.studies import Study
 
@@ -48,14 +49,19 @@ def read_question(name: str, config: settings.Config) -> Question:
 def _question(name: str, given: dict[str, Any], config: settings.Config) -> Question:
     if given.get("bound") and ("cutoff_m" in given or not given.get("count_known", True)):
         raise ValueError("bound is for the RMSE with the count known, and not for GOSPA")
-    drawing = {"title": name, "shows": "", "bound": False, "cutoff_m": None}
+    if unswept := [name for name in given.get("labels", {}) if name not in given["over"]]:
+        raise ValueError(f"labels has {unswept[0]!r}, which is not in over")
+    drawing = {"title": name, "shows": "", "bound": False, "cutoff_m": None, "compare": False, "labels": {}}
     call = {"trials": _DEFAULT_TRIALS} | {key: value for key, value in given.items() if key not in drawing}
     if "trials" in settings.changes(config):
         call["trials"] = config["trials"]
     drawing |= {key: given[key] for key in drawing if given.get(key)}
     if settings.run_name(config) != "full":
         drawing["shows"] = ""  # it was written for other trials
-    return Question(Study([call], config), drawing | {"name": name, "x": next(iter(given["over"]))})
+    study = Study([call], config)
+    for run in study.runs.values() if given.get("bound") else ():
+        check_bound(run.case)
+    return Question(study, drawing | {"name": name, "x": next(iter(given["over"]))})
 
 
 def _parsed(path: Path) -> dict[str, Any]:

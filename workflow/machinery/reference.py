@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rmsl.runtime.files import replacing
-from rmsl.study.records import NOT_RUN
+from rmsl.study.records import FAILED, NOT_RUN
 from rmsl.study.results import write_group
 from workflow.machinery.studies import SWEEPS
 
@@ -17,7 +17,10 @@ _BLANK_TEXT = {"message": "", "recipe": ""}
 
 
 def export(studies: Mapping[str, xr.Dataset], path: str | Path) -> None:
-    """Write the sweeps together as the root, and each side study as a group. Positions are left out."""
+    """Write the sweeps together as the root, and each side study as a group.
+
+    Positions and warnings are left out.
+    """
     slim = {name: _slim(results) for name, results in studies.items()}
     sweeps = {name: slim.pop(name) for name in SWEEPS}
     cells = {
@@ -40,6 +43,7 @@ def _slim(results: xr.Dataset) -> xr.Dataset:
     slim = results[[*_KEPT, *_BLANK_TEXT]].copy(deep=True)
     for name in _BLANK_TEXT:
         slim[name] = slim[name].astype(object)
+    slim["message"] = slim["message"].where(slim["status"] == FAILED, "")
     if results.attrs["study"] != "timing":
         # Times keep 7 bits of mantissa, rounded, which saves a megabyte.
         bits = slim["seconds"].values.view("u4")

@@ -1,6 +1,7 @@
 """The baselines' tuned settings. `make baselines` chooses them, and writes `settings.csv`."""
 
 import csv
+import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -29,4 +30,5 @@ def with_settings(method: str, algorithm: Callable[..., Estimate]) -> Callable[.
 
     estimator.__name__ = estimator.__qualname__ = method.replace("-", "_")
     estimator.__module__, estimator.__doc__ = algorithm.__module__, algorithm.__doc__
+    estimator.__dict__["__signature__"] = inspect.signature(algorithm)  # the settings that `over` can sweep
     return estimator
