@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rmsl._kernels.jit import fast_exp, fast_log, kernel
+from rmsl._kernels.jit import fast_exp, fast_log, inlined, kernel
 from rmsl.lognormal_sum import hermite_rule
 from rmsl.model import NEPERS_PER_DB, Array
 
@@ -20,7 +20,7 @@ def fast_logpdf(log_r: Array, gains: Array, sigma_db: float) -> Array:
 
 @kernel
 def _quadrature(gains: Array, factors: Array, weights: Array, variance: float) -> Array:
-    logpdf, level = np.empty(len(gains)), np.empty(len(weights))
+    logpdf, level, scratch = np.empty(len(gains)), np.empty(len(weights)), np.empty(len(weights))
     for row in range(len(gains)):
         for q in range(len(weights)):
             level[q] = 1e-300
@@ -30,8 +30,16 @@ def _quadrature(gains: Array, factors: Array, weights: Array, variance: float) -
                 level[q] += gain * factors[k, q]
         for q in range(len(weights)):
             level[q] = fast_log(level[q]) ** 2 * (-0.5 / variance)
-        largest = level.max()
-        for q in range(len(weights)):
-            level[q] = fast_exp(level[q] - largest)
-        logpdf[row] = largest + math.log(np.dot(weights, level) / math.sqrt(2 * math.pi * variance))
+        largest, density = 0.0, _weighted_exp(level, 0.0, weights, scratch)
+        if density < 1e-100:  # only then is it worth finding the largest term
+            largest = level.max()
+            density = _weighted_exp(level, largest, weights, scratch)
+        logpdf[row] = largest + math.log(density / math.sqrt(2 * math.pi * variance))
     return logpdf
+
+
+@inlined
+def _weighted_exp(exponents: Array, shift: float, weights: Array, scratch: Array) -> float:
+    for q in range(len(weights)):
+        scratch[q] = fast_exp(exponents[q] - shift)
+    return np.dot(weights, scratch)
