@@ -9,6 +9,7 @@ import numpy as np
 from rmsl.model import Array, Region, as_power_range, as_region, as_whole
 
 SOLVERS = ("fast", "cvxpy", "plain")
+NOT_CONVERGED = "The optimiser did not converge"  # how that warning of an `Estimate` begins
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,9 +9,7 @@ from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.optimisers import ITERATION_LIMIT, Objective, minimise
 from rmsl.methods.srwac import sr_wac_steps
 from rmsl.methods.units import in_paper_units
-from rmsl.problem import Estimate, Problem
-
-NOT_CONVERGED = "The optimiser did not converge"
+from rmsl.problem import NOT_CONVERGED, Estimate, Problem
 
 
 @in_paper_units

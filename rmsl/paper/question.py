@@ -5,8 +5,8 @@ from itertools import product
 
 import xarray as xr
 
-from rmsl.methods.mle import NOT_CONVERGED
 from rmsl.paper.tables import Table, status_rates, tidy
+from rmsl.problem import NOT_CONVERGED
 from rmsl.study.labels import failures, interval, label, plus_minus, point
 from rmsl.study.metrics import mean, share
 

@@ -13,6 +13,7 @@ from rmsl.field.suggesting import variance_reduction
 from rmsl.fix import Fix
 from rmsl.methods.compiled import check_objective
 from rmsl.methods.gradient_projection import gradient_projection
+from rmsl.methods.optimisers import Objective
 from rmsl.model import Array, Region, Scene, grid_points
 from rmsl.plots.canvas import bar_beside
 from rmsl.plots.charts import styled
@@ -100,9 +101,10 @@ def landscape(
 
 
 def _surface(problem: Problem, positions: Array, powers_mw: Array) -> Any:
+    objective: Objective = fenton_wilkinson.objective
     if problem.solver != "plain":
         check_objective()
-    objective = fenton_wilkinson.objective if problem.solver == "plain" else fast_objective
+        objective = fast_objective
     places = grid_points(problem.region, (_SURFACE_POINTS, _SURFACE_POINTS))
     values = np.empty((len(positions), len(places)))
     for k, n in np.ndindex(values.shape):

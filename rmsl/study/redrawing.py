@@ -1,17 +1,14 @@
 """Draw a study's scenes from its recipes, as one dataset. Results keep no sensors and no readings."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import cache
 
 import numpy as np
 import xarray as xr
 
 from rmsl.model import Array
 from rmsl.runtime.progress import progress_bar
-from rmsl.study.results import Recipe
-from rmsl.study.trials import Case
+from rmsl.study.results import Recipe, per_cell
 
 FORMAT, FORMAT_VERSION = "rmsl-scenes", 1
 
@@ -32,7 +29,7 @@ def scenes_of(results: xr.Dataset) -> xr.Dataset:
         raise ValueError("scenes are drawn from a study's dataset, with its variable recipe and its trials")
     if "seed" not in results.attrs:
         raise ValueError("scenes are drawn from the attribute seed, which this dataset has lost")
-    recipes, seed = _scene_recipes(results["recipe"]), int(results.attrs["seed"])
+    recipes, seed = _scene_recipes(results), int(results.attrs["seed"])
     scenes = drawn(recipes, np.atleast_1d(results["trial"]).tolist(), seed)
     scenes = scenes if "trial" in results.dims else scenes.squeeze("trial")
     if "true_positions" in results and {"source", "xy"} <= set(results.dims):
@@ -45,22 +42,16 @@ def scenes_of(results: xr.Dataset) -> xr.Dataset:
     return scenes
 
 
-def _scene_recipes(recipes: xr.DataArray) -> xr.DataArray:
+def _scene_recipes(results: xr.Dataset) -> xr.DataArray:
     """For each cell, the case of one method that ran there. Where none ran it is empty."""
-
-    def each(change: Callable[[Case], Case]) -> xr.DataArray:
-        @cache
-        def changed(text: str) -> str:
-            return Recipe("", change(Recipe.from_json(text).case)).to_json() if text.startswith("{") else ""
-
-        return recipes.copy(data=np.vectorize(changed, otypes=[object])(recipes.values.astype(str)))
-
-    recipes = recipes.drop_vars({"method", "trial"} - set(recipes.dims), errors="ignore")
+    scenes = per_cell(results, lambda case: Recipe("", case.scenes_alone()).to_json(), blank="")
+    recipes = per_cell(results, lambda case: Recipe("", replace(case, keywords=())).to_json(), blank="")
     repeated = {"trial", "source", "xy", "found"} & set(recipes.dims)  # `where` and `concat` can add these
-    shared, scenes = repeated | ({"method"} & set(recipes.dims)), each(Case.scenes_alone)
+    shared = repeated | ({"method"} & set(recipes.dims))
     if not ((scenes == scenes.reduce(np.max, [*shared])) | (scenes == "")).all():
         shared = repeated
-    return each(lambda case: replace(case, keywords=())).reduce(np.max, [*shared])
+    recipes = recipes.drop_vars({"method", "trial"} - set(recipes.dims), errors="ignore")
+    return recipes.reduce(np.max, [*shared])
 
 
 def drawn(recipes: xr.DataArray, trials: list[int], seed: int) -> xr.Dataset:

@@ -115,12 +115,13 @@ def assemble(
     return xr.Dataset(variables | {"recipe": xr.Variable(dims, recipes)}, coords, provenance)
 
 
-def per_cell(results: xr.Dataset, value: Callable[[Case], float]) -> xr.DataArray:
-    """A number from the case of each cell, which stays right when studies are joined; NaN where none ran."""
+def per_cell(results: xr.Dataset, value: Callable[[Case], Any], blank: Any = np.nan) -> xr.DataArray:
+    """A value from the case of each cell, which stays right when studies are joined; `blank` if none ran."""
     recipes = results["recipe"]
-    texts, where = np.unique(recipes.values.astype(str), return_inverse=True)
-    values = [value(Recipe.from_json(text).case) if text.startswith("{") else np.nan for text in texts]
-    return xr.DataArray(np.array(values, float)[where].reshape(recipes.shape), recipes.coords, recipes.dims)
+    texts, where = np.unique(recipes.values.astype(str).ravel(), return_inverse=True)
+    values = [value(Recipe.from_json(text).case) if text.startswith("{") else blank for text in texts]
+    typed = np.array(values, object if isinstance(blank, str) else float)
+    return xr.DataArray(typed[where].reshape(recipes.shape), recipes.coords, recipes.dims)
 
 
 def failure_notes(results: xr.Dataset) -> list[str]:
