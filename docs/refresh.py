@@ -1,7 +1,7 @@
 """Copy the committed results into the README and the docs: `make docs`.
 
 Whatever stands between `<!-- NAME -->` and `<!-- end -->` is replaced: by the file, if NAME is a path such as
-figures/limit.md, and otherwise by the text that the function of that name in `WRITERS` returns.
+figures/additions/limit.md, and otherwise by the text that the function of that name in `WRITERS` returns.
 """
 
 import re
@@ -10,11 +10,11 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from rmsl.paper import label
-from rmsl.paper.key import METHOD_KEY
 from rmsl.study import open_results
 from workflow.benchmark.drawing import ranged
 from workflow.benchmark.summary import over_sites, ratio_over_sites
+from workflow.paper import label
+from workflow.paper.key import METHOD_KEY
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "figures" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -34,7 +34,7 @@ def verdict_counts() -> str:
 
 
 def simulated_summary() -> str:
-    errors, sigmas = table("headline").set_index(["method", "sigma"]), (2, 6, 10)
+    errors, sigmas = table("additions/headline").set_index(["method", "sigma"]), (2, 6, 10)
     methods = {
         "Published ML": "The paper's algorithm, as published",
         "ml (as printed)": "The same, run here (`ml`)",
@@ -51,7 +51,7 @@ def simulated_summary() -> str:
 
 
 def leaderboard_summary() -> str:
-    board = table("leaderboard").set_index(["method", "column"])
+    board = table("field/leaderboard").set_index(["method", "column"])
     columns = {
         "σ = 6 dB": ("Simulated, 6 dB: relative RMSE", ".3f"),
         "GOSPA": ("Count unknown: GOSPA (m)", ".0f"),
@@ -73,7 +73,7 @@ def leaderboard_summary() -> str:
 
 
 def field_summary() -> str:
-    runs = table("field").fillna({"variant": ""}).set_index(["site", "task", "variant"])
+    runs = table("field/field").fillna({"variant": ""}).set_index(["site", "task", "variant"])
     cases = {
         ("St Simons", "one", ""): "A wildlife tag among 29 nodes",
         ("Antwerp", "one", ""): "LoRaWAN in a city",
@@ -98,7 +98,7 @@ def field_summary() -> str:
 
 def learned_summary() -> str:
     """The halves of the sites apart, since the design was chosen on the first."""
-    cases = table("field_sites").fillna({"variant": ""}).set_index(["site", "task", "variant"])
+    cases = table("field/field_sites").fillna({"variant": ""}).set_index(["site", "task", "variant"])
     ours, bayes = (cases[cases.method == name] for name in ("learned", "bayes"))
     radius = ours.radius_over_error * ours.median_error_m / (bayes.radius_over_error * bayes.median_error_m)
     ours = ours.assign(radius=radius, bayes_held=bayes.held).reset_index()

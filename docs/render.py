@@ -20,9 +20,9 @@ import xarray as xr
 from PIL import Image
 
 import rmsl
-from rmsl.paper.publish import Shown
 from rmsl.plots.fix import plot_fix
 from rmsl.plots.style import save
+from workflow.paper.publish import Shown
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"

@@ -9,10 +9,10 @@ import pytest
 
 from rmsl import Setting, study
 from rmsl.methods import resolve
-from rmsl.paper.interpretations_file import open_interpretations
 from rmsl.study import runs
 from workflow.machinery.agreement import compare, compare_interpretations, summary
 from workflow.machinery.verifying import verify
+from workflow.paper.interpretations_file import open_interpretations
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -59,7 +59,7 @@ def test_other_scenes_are_not_compared(sweep):
 
 
 def test_the_interpretations_are_compared_in_the_cells_that_both_have():
-    committed = open_interpretations(DATA / "readings.nc").isel(trial=slice(20))
+    committed = open_interpretations(DATA / "interpretations.nc").isel(trial=slice(20))
     few = committed.isel(cell=[3, 1])
     for scale, outcome in ((1, "This run agrees"), (4, "This run differs")):
         found = compare_interpretations(committed, few.assign(error_steps=few.error_steps // scale))

@@ -13,7 +13,7 @@ import pytest
 
 from rmsl import study
 from rmsl.field.cli import main
-from rmsl.paper.tables import tidy
+from workflow.paper.tables import tidy
 
 ROOT = Path(__file__).parent.parent
 REFRESH = runpy.run_path(str(ROOT / "docs" / "refresh.py"))

@@ -41,7 +41,7 @@ STEPS = read_steps(  # as with source=reference
     has_bayes=True,
     data=DATA,
     results=DATA / "reference.nc",
-    interpretations=DATA / "readings.nc",
+    interpretations=DATA / "interpretations.nc",
     placement=DATA / "placement.nc",
     field_scores=DATA / "field.nc",
     own_trials=[],

@@ -9,9 +9,10 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from rmsl import paper, study
-from rmsl.paper.published import read_published
+from rmsl import study
+from workflow import paper
 from workflow.machinery import outline
+from workflow.paper.published import read_published
 
 ROOT = Path(__file__).parent.parent
 

@@ -117,7 +117,7 @@ def test_a_dry_run_lists_every_job_counts_no_committed_figure_and_writes_nothing
 
 @pytest.mark.slow
 def test_a_redrawn_report_computes_nothing_and_needs_only_the_reference_file(project):
-    (project / "data" / "readings.nc").unlink()
+    (project / "data" / "interpretations.nc").unlink()
     jobs = planned(snakemake(project, "--dry-run", source="reference"))
     assert {"verdict", "fig4", "placement", "report"} <= set(jobs)
     assert not {"trials", "gather", "interpretations", "compare"} & set(jobs)
@@ -157,7 +157,7 @@ def test_a_question_is_one_file_and_an_edit_runs_it_again(project):
 @pytest.mark.slow
 def test_one_line_adds_a_method_to_the_leaderboard(project):
     snakemake(project, "leaderboard", trials=20, leaderboard_methods=[EXAMPLE], leaderboard_at_sites=False)
-    table = pd.read_csv(*project.glob("results/*/figures/leaderboard.csv"))
+    table = pd.read_csv(*project.glob("results/*/figures/field/leaderboard.csv"))
     own, others = (table[(table.method == EXAMPLE) == wanted] for wanted in (True, False))
     direct = study.relative_rmse(study.run(EXAMPLE, sigma=[2, 6, 10], trials=20, seed=2105))
     assert own["value"].tolist() == pytest.approx(direct["value"].values.ravel())

@@ -28,7 +28,7 @@ side_trials:
   placement: 80  # layouts whose errors differ by a third; ±15%
 
 source: trials  # or reference, to draw from the reference file and compute no trial
-reference: null  # the file that source=reference and verify read, if not data/reference.nc; readings.nc lies beside it
+reference: null  # the file that source=reference and verify read, if not data/reference.nc; interpretations.nc lies beside it
 verify_trials: 20  # in each cell
 trials_per_job: null  # of each cell, in place of what each study states; it changes no result
 

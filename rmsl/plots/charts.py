@@ -8,7 +8,7 @@ import holoviews as hv
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rmsl.plots.style import use_backends
+from rmsl.plots.style import styled, use_backends
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of an IEEE column and page
 
@@ -25,11 +25,6 @@ class Look:
     marker: str | None = None
     width: float = 1.1
     hollow: bool = False
-
-
-def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: Any) -> Any:
-    """Set options for print (matplotlib) and for the browser (bokeh)."""
-    return element.opts(backend="matplotlib", **both, **mpl).opts(backend="bokeh", **both, **bokeh)
 
 
 @dataclass(frozen=True)

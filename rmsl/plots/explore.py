@@ -16,9 +16,8 @@ from rmsl.methods.gradient_projection import gradient_projection
 from rmsl.methods.optimisers import Objective
 from rmsl.model import Array, Region, Scene, grid_points
 from rmsl.plots.canvas import bar_beside
-from rmsl.plots.charts import styled
 from rmsl.plots.outlines import credible_regions, joined, radius_circles
-from rmsl.plots.style import GREY, VERMILION, YELLOW, use_backends
+from rmsl.plots.style import GREY, VERMILION, YELLOW, styled, use_backends
 from rmsl.plots.sweeps import error_plot
 from rmsl.problem import Estimate, Problem
 

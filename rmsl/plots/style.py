@@ -62,6 +62,11 @@ def use_backends() -> None:
     hv.Store.set_current_backend(current)
 
 
+def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: Any) -> Any:
+    """Set options for print (matplotlib) and for the browser (bokeh)."""
+    return element.opts(backend="matplotlib", **both, **mpl).opts(backend="bokeh", **both, **bokeh)
+
+
 def save(plot: Any, *paths: str | Path) -> None:
     """Write a HoloViews object as .png, .pdf or .svg (matplotlib), or as .html that works offline (bokeh).
 

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rmsl import Setting, paper, study
+from rmsl import Setting, study
+from workflow import paper
 
 FEW = Setting(n_sensors=10)
 

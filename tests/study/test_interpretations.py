@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rmsl import Setting, paper, study
-from rmsl.paper.differences import ALL, Differences
-from rmsl.paper.interpretations import CHOICES, matched, passing
-from rmsl.paper.interpretations_file import (
+from rmsl import Setting, study
+from rmsl.study import open_results
+from rmsl.study.metrics import ratio
+from rmsl.study.trials import Case
+from workflow import paper
+from workflow.machinery.verifying import verify
+from workflow.paper.differences import ALL, Differences
+from workflow.paper.interpretations import CHOICES, matched, passing
+from workflow.paper.interpretations_file import (
     errors_m,
     open_interpretations,
     run_interpretations,
     save_interpretations,
 )
-from rmsl.paper.published import read_published
-from rmsl.study import open_results
-from rmsl.study.metrics import ratio
-from rmsl.study.trials import Case
-from workflow.machinery.verifying import verify
+from workflow.paper.published import read_published
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = read_published(ROOT / "data" / "published.csv")
@@ -35,7 +36,7 @@ def few():
 
 @pytest.fixture(scope="module")
 def committed():
-    return open_interpretations(ROOT / "data" / "readings.nc")
+    return open_interpretations(ROOT / "data" / "interpretations.nc")
 
 
 def test_the_first_interpretation_is_ml_and_a_skipped_scene_is_its_fallback(few):
@@ -76,7 +77,7 @@ def test_a_scene_that_fails_is_counted():
 
 
 def test_an_altered_or_foreign_file_is_refused(few, tmp_path):
-    path = tmp_path / "readings.nc"
+    path = tmp_path / "interpretations.nc"
     save_interpretations(few, path)
     stored = open_interpretations(path)
     stored.assign(error_steps=stored["error_steps"] // 2).to_netcdf(path)
@@ -97,11 +98,11 @@ def test_verify_finds_one_option_that_the_code_no_longer_gives(few, tmp_path):
         return [fault for found in verify(tmp_path / "reference.nc") for fault in found.faults]
 
     study.save_results(study.run("peaks", trials=1), tmp_path / "reference.nc")
-    save_interpretations(few, tmp_path / "readings.nc")
+    save_interpretations(few, tmp_path / "interpretations.nc")
     assert not faults()
     changed = few.copy(deep=True)
     changed["error_steps"].loc[{"matching": "greedy"}] //= 2
-    save_interpretations(changed, tmp_path / "readings.nc")
+    save_interpretations(changed, tmp_path / "interpretations.nc")
     assert faults() == ["too many trials disagree with matching: greedy"]
 
 

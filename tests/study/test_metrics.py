@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import stats
 
 from rmsl import Setting, study
-from rmsl.paper.complexity import exponents
-from rmsl.paper.verdict import judge
 from rmsl.problem import Estimate
+from workflow.paper.complexity import exponents
+from workflow.paper.verdict import judge
 
 SETTING = Setting(n_sensors=20, region=((0, 900), (100, 500)))
 

@@ -12,10 +12,10 @@ from rmsl import Setting, study
 from rmsl.methods import Estimate
 from rmsl.methods.units import rescaled
 from rmsl.model import Scene
-from rmsl.paper import question_table
 from rmsl.plots.explore import error_plot
 from rmsl.plots.style import save
 from rmsl.study import callables
+from workflow.paper import question_table
 
 FEW = Setting(n_sensors=10, n_sources=1)
 

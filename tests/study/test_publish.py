@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from rmsl import Setting, study
-from rmsl.paper.publish import publish_table
-from rmsl.paper.published import comparable, read_published
-from rmsl.paper.tables import Table
 from rmsl.plots.charts import Look, line, panel, sheet
 from rmsl.plots.style import save
+from workflow.paper.publish import publish_table
+from workflow.paper.published import comparable, read_published
+from workflow.paper.tables import Table
 
 PUBLISHED = read_published(Path(__file__).parents[2] / "data" / "published.csv")
 

@@ -16,10 +16,10 @@ from scipy.stats import binomtest, sem, t
 
 import rmsl
 from rmsl.field.dataset import positions
-from rmsl.paper.publish import publish_table
-from rmsl.paper.tables import Table
 from workflow.benchmark.case import Fold, in_blocks_of, in_metres
 from workflow.benchmark.sites.powder import fixed_sensors
+from workflow.paper.publish import publish_table
+from workflow.paper.tables import Table
 
 INTRUDERS = {"None": -np.inf, "As strong": 0.0, "10 dB weaker": -10.0}
 

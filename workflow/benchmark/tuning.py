@@ -12,12 +12,12 @@ import yaml
 from joblib import Parallel, delayed
 
 from rmsl.field.constants import TABLE, retuned
-from rmsl.paper.publish import publish_table
-from rmsl.paper.tables import Table
 from workflow import benchmark
 from workflow.benchmark import scorer
 from workflow.benchmark.case import Case, Fold
 from workflow.benchmark.sample import losses
+from workflow.paper.publish import publish_table
+from workflow.paper.tables import Table
 
 ROOT = Path(__file__).parents[2]
 PLAN = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8"))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from rmsl.paper.interpretations import CHOICES
 from rmsl.study.metrics import coverage, relative_rmse
 from rmsl.study.records import FAILED, NOT_RUN
+from workflow.paper.interpretations import CHOICES
 
 _TOLERANCE_M = 0.5
 _TOLERANCE_OF_RADIUS = 0.5

@@ -58,4 +58,4 @@ def studies_in(path: Path) -> list[str]:
 
 def beside(reference: str | Path) -> Path:
     """The file of the interpretations that goes with a reference file."""
-    return Path(reference).with_name("readings.nc")
+    return Path(reference).with_name("interpretations.nc")

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from rmsl.paper.interpretations_file import case_of, open_interpretations, run_interpretations
 from rmsl.study.records import NOT_RUN
 from rmsl.study.results import Recipe, as_stored, checksum, open_results
 from rmsl.study.runs import Run
 from workflow.machinery.agreement import Finding, compare, compare_interpretations
 from workflow.machinery.reference import beside
+from workflow.paper.interpretations_file import case_of, open_interpretations, run_interpretations
 
 _SLOW_S = 0.05
 

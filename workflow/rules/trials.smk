@@ -90,7 +90,7 @@ use rule gather as interpretations_gather with:
             for start, stop in studies.divided(studies.side_trials(CONFIG)["interpretations"], 50)
         ],
     output:
-        RUN / "readings.nc",
+        RUN / "interpretations.nc",
     log:
         LOGS / "interpretations.log",
     params:

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from rmsl.paper.interpretations_file import open_interpretations
 from rmsl.study.results import open_results
 from workflow.machinery.agreement import compare, compare_interpretations, summary
 from workflow.machinery.reference import beside, studies_in
+from workflow.paper.interpretations_file import open_interpretations
 
 reference, *datasets = map(Path, sys.argv[1:])
 findings = []

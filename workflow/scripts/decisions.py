@@ -16,10 +16,10 @@ from rmsl.methods.gradient_projection import Rules, descend, scaled_units
 from rmsl.methods.mle import refine
 from rmsl.methods.srwac import Steps, sr_wac_steps
 from rmsl.model import Array
-from rmsl.paper.interpretations import passing, start_from
-from rmsl.paper.publish import publish_table
-from rmsl.paper.tables import Table, tidy
 from rmsl.study.labels import interval, plus_minus
+from workflow.paper.interpretations import passing, start_from
+from workflow.paper.publish import publish_table
+from workflow.paper.tables import Table, tidy
 
 TRIALS, SEED = 1000, 2105
 

@@ -10,6 +10,6 @@ from workflow.machinery.reference import export
 output, folder, *studies = sys.argv[1:]
 export({study: open_results(folder, study) for study in studies}, output)
 if not Path(output).parent.samefile(folder):
-    for name in ("readings.nc", "placement.nc"):
+    for name in ("interpretations.nc", "placement.nc"):
         shutil.copy(Path(folder, name), Path(output).parent)
 print(f"Wrote {output}: {Path(output).stat().st_size / 1e6:.1f} MB")

@@ -12,10 +12,10 @@ from scipy.stats import binomtest
 
 from rmsl.field.inputs import Options
 from rmsl.field.locating.each import locate_each
-from rmsl.paper.publish import publish_table
-from rmsl.paper.tables import Table
 from workflow import benchmark
 from workflow.benchmark.case import as_readings
+from workflow.paper.publish import publish_table
+from workflow.paper.tables import Table
 
 SEED, SCENES, SHARE = 2105, 300, 0.5
 RISE = "rise with distance"

@@ -5,8 +5,12 @@ import sys
 
 import xarray as xr
 
-from rmsl.paper.interpretations_file import open_interpretations, run_interpretations, save_interpretations
 from rmsl.study.trials import Case
+from workflow.paper.interpretations_file import (
+    open_interpretations,
+    run_interpretations,
+    save_interpretations,
+)
 
 output, *arguments = sys.argv[1:]
 if arguments[0] == "--run":

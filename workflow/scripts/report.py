@@ -15,8 +15,8 @@ from workflow.machinery import lean_imports  # noqa: F401
 
 # isort: split
 from rmsl.methods.units import PAPER_METHODS
-from rmsl.paper.key import METHOD_KEY, TERM_KEY
 from workflow.machinery import outline, settings
+from workflow.paper.key import METHOD_KEY, TERM_KEY
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }

@@ -8,9 +8,9 @@ from joblib import Parallel, delayed
 from scipy.stats import sem, t
 
 import rmsl
-from rmsl.paper.publish import publish_table
-from rmsl.paper.tables import Table
 from workflow.machinery.journeys import score_track, simulate_log
+from workflow.paper.publish import publish_table
+from workflow.paper.tables import Table
 
 SEEDS, SNAPSHOTS = range(2105, 2117), 60
 SCENES = {

@@ -3,9 +3,9 @@
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper.tables import Table, tidy
 from rmsl.study.labels import along, interval, methods, plus_minus, point
 from rmsl.study.metrics import trial_rmse
+from workflow.paper.tables import Table, tidy
 
 STARTS = {"sr-wac": "SR-WAC", "selection": "The grid selection of mmse"}
 SEARCHES = {

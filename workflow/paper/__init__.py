@@ -4,10 +4,10 @@ from rmsl.runtime.lazy import lazy
 
 # Names load on first use, so that a notebook of tables need not load HoloViews.
 _HOMES = {
-    "rmsl.paper.complexity": ["exponents", "typical_ms"],
-    "rmsl.paper.differences": ["Differences"],
-    "rmsl.paper.example": ["pictured_trial"],
-    "rmsl.paper.figures": [
+    "workflow.paper.complexity": ["exponents", "typical_ms"],
+    "workflow.paper.differences": ["Differences"],
+    "workflow.paper.example": ["pictured_trial"],
+    "workflow.paper.figures": [
         "CURVE_LABELS",
         "PUBLISHED",
         "count_figure",
@@ -18,13 +18,13 @@ _HOMES = {
         "time_figure",
         "wrong_model_figure",
     ],
-    "rmsl.paper.interpretations_file": ["open_interpretations"],
-    "rmsl.paper.publish": ["publish_figure", "publish_sentences", "publish_table"],
-    "rmsl.paper.published": ["comparable", "published_series", "read_published"],
-    "rmsl.paper.question": ["question_table"],
-    "rmsl.paper.selection": ["select"],
-    "rmsl.paper.starts": ["EQUAL_STARTS", "by_start_and_search", "starts_table"],
-    "rmsl.paper.tables": [
+    "workflow.paper.interpretations_file": ["open_interpretations"],
+    "workflow.paper.publish": ["publish_figure", "publish_sentences", "publish_table"],
+    "workflow.paper.published": ["comparable", "published_series", "read_published"],
+    "workflow.paper.question": ["question_table"],
+    "workflow.paper.selection": ["select"],
+    "workflow.paper.starts": ["EQUAL_STARTS", "by_start_and_search", "starts_table"],
+    "workflow.paper.tables": [
         "DENSITY_UNIT",
         "Table",
         "exponent_table",
@@ -38,7 +38,7 @@ _HOMES = {
         "unknowns_table",
         "wrong_model_table",
     ],
-    "rmsl.paper.verdict": ["RULE", "claims_table", "numbers_table", "second_table_at_2db", "summary"],
+    "workflow.paper.verdict": ["RULE", "claims_table", "numbers_table", "second_table_at_2db", "summary"],
     "rmsl.study.labels": ["along", "fixed", "label", "swept"],
 }
 __all__ = [name for names in _HOMES.values() for name in names]

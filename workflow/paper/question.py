@@ -5,10 +5,10 @@ from itertools import product
 
 import xarray as xr
 
-from rmsl.paper.tables import Table, status_rates, tidy
 from rmsl.problem import NOT_CONVERGED
 from rmsl.study.labels import failures, interval, label, plus_minus, point
 from rmsl.study.metrics import mean, share
+from workflow.paper.tables import Table, status_rates, tidy
 
 _GOSPA_PARTS = {"matched_m": "matched", "missed_m": "missed", "false_m": "false"}
 

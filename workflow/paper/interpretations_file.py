@@ -10,12 +10,12 @@ import xarray as xr
 
 from rmsl.methods.compiled import EditedEquations
 from rmsl.model import region_size_m
-from rmsl.paper.interpretations import CHOICES, SHAPE, scene_errors
 from rmsl.runtime.files import check_kind, replacing
 from rmsl.runtime.interrupts import interruptible
 from rmsl.study.results import load_checked
 from rmsl.study.runs import package_versions
 from rmsl.study.trials import Case, trial_scene
+from workflow.paper.interpretations import CHOICES, SHAPE, scene_errors
 
 FORMAT, FORMAT_VERSION = "rmsl-readings", 1
 

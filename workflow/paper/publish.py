@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from rmsl.paper.tables import Table
 from rmsl.runtime.files import write_text
+from workflow.paper.tables import Table
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

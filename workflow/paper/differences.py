@@ -9,14 +9,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from rmsl.paper.interpretations import CHOICES
-from rmsl.paper.interpretations_file import case_of, errors_m
-from rmsl.paper.tables import Table
-from rmsl.paper.verdict import METRICS, QUANTITIES, deviation
 from rmsl.study.labels import interval
 from rmsl.study.metrics import Z95, ratio, trial_rmse
 from rmsl.study.records import NOT_RUN, OK
 from rmsl.study.trials import Case
+from workflow.paper.interpretations import CHOICES
+from workflow.paper.interpretations_file import case_of, errors_m
+from workflow.paper.tables import Table
+from workflow.paper.verdict import METRICS, QUANTITIES, deviation
 
 GUESSED_SIGMA_DB = 2.0  # Table II's value at M = 150 is close to Table I's at this σ
 ALL, ALL_GUESSED = "All", f"All, with Table II at {GUESSED_SIGMA_DB:g} dB"

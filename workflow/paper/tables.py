@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper.complexity import size_ranges
-from rmsl.paper.published import comparable, published_series
 from rmsl.study.labels import along, failures, interval, label, methods, plus_minus, point, swept
 from rmsl.study.metrics import Z95, compare, coverage, relative_rmse, share
 from rmsl.study.records import FAILED, FALLBACK, NOT_RUN
+from workflow.paper.complexity import size_ranges
+from workflow.paper.published import comparable, published_series
 
 DENSITY_UNIT = "10⁻⁵ sensors per m²"
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper.published import COUNTERPARTS, published_series
-from rmsl.paper.tables import case_label
 from rmsl.plots.charts import COLUMN_IN, Look, band, dots, line, log_axis, panel, series, sheet
 from rmsl.plots.looks import looks, method_lines
 from rmsl.plots.style import BLUE, GREY, METHOD_COLOURS, ORANGE, PURPLE
 from rmsl.study.labels import fixed, point, swept
+from workflow.paper.published import COUNTERPARTS, published_series
+from workflow.paper.tables import case_label
 
 PUBLISHED = {
     "ML": Look("Published ML", "black", None, "diamond"),

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rmsl.paper.complexity import exponents, size_ranges, typical_ms
-from rmsl.paper.published import COUNTERPARTS, comparable, published_series
-from rmsl.paper.starts import by_start_and_search
-from rmsl.paper.tables import Table, tidy
 from rmsl.study.labels import along, interval, label, methods, plus_minus, point
 from rmsl.study.metrics import Z95, cdf, compare, mef, ratio, relative_rmse
 from rmsl.study.runs import PAPER_TRIALS
+from workflow.paper.complexity import exponents, size_ranges, typical_ms
+from workflow.paper.published import COUNTERPARTS, comparable, published_series
+from workflow.paper.starts import by_start_and_search
+from workflow.paper.tables import Table, tidy
 
 RULE = (
     "A number is reproduced if ours differs from it by at most 1.96 standard errors of the difference, and "
