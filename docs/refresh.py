@@ -11,7 +11,7 @@ import pandas as pd
 import yaml
 
 from rmsl.study import open_results
-from workflow.benchmark.drawing import ranged
+from workflow.benchmark.formatting import ranged
 from workflow.benchmark.summary import over_sites, ratio_over_sites
 from workflow.paper import label
 from workflow.paper.key import METHOD_KEY

@@ -48,7 +48,7 @@ STEPS = read_steps(  # as with source=reference
     own_sites=[],
     reproduction=Path("apart"),
     committed="",
-    committed_interpretations="",
+    changes={},
 )
 
 

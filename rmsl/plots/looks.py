@@ -1,49 +1,31 @@
-"""How each method is drawn."""
+"""How each method is drawn. Markers and line styles tell them apart without colour."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from itertools import cycle
 from typing import Any
 
-import xarray as xr
+from rmsl.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
-from rmsl.plots.charts import Look, series
-from rmsl.plots.style import GREEN, METHOD_COLOURS, ORANGE, PURPLE
-from rmsl.study.labels import label, methods
-
-# The paper's methods have broken lines, and ours have solid ones.
-_LOOKS: dict[str, dict[str, Any]] = {
-    "ml": {"dash": "dashed"},
-    "sr-wac": {"dash": "dotted"},
-    "ml-repaired": {"dash": "dashdot"},
-    "mmse": {"dash": "dashed"},
-    "ml-global": {"width": 1.4},
-    "bayes": {"width": 1.4},
-    "learned": {"colour": "#661100", "width": 1.4},
-    "auto": {"colour": "#332288", "width": 1.4},
-    "limit": {"dash": "dotted", "width": 1.6},
-    "limit-doubled": {"colour": "black", "dash": None, "marker": "triangle"},
-    "ml-rows": {"colour": GREEN, "dash": "dashed", "marker": "triangle"},
-    "ml-threshold": {"colour": PURPLE, "dash": "dashed", "marker": "square"},
-    "sr-wac-repaired": {"colour": ORANGE, "dash": "dotted", "marker": "circle"},
-    "ml-unscaled": {"colour": "black", "dash": "dotted", "marker": "square"},
-    "ml-random": {"colour": "black", "dash": "dotted", "marker": "x"},
-    "model unknown": {"colour": GREEN},
+# The paper's methods and their variants have broken lines, and ours have solid ones.
+_OURS = {
+    "ml": (VERMILION, "--", "o"),
+    "sr-wac": (GREY, ":", "v"),
+    "ml-repaired": (ORANGE, "-.", "^"),
+    "mmse": (PURPLE, "--", "s"),
+    "ml-global": (SKY, "-", "P"),
+    "bayes": (BLUE, "-", "d"),
+    "limit": (GREEN, ":", "+"),
 }
 _OTHER_COLOURS = ("#000000", "#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#CC6677")
+_OTHER_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_OTHER_MARKERS = "X*<>ph12"
 
 
-def looks(results: xr.Dataset) -> dict[str, Look]:
-    """How each of a study's methods is drawn."""
-    found, others = {}, 0
-    for method in methods(results):
-        look = Look(label(method), METHOD_COLOURS.get(method, _OTHER_COLOURS[others % len(_OTHER_COLOURS)]))
-        found[method] = replace(look, **_LOOKS.get(method, {}))
-        others += method not in _LOOKS
+def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """For each method, the keywords `color`, `linestyle` and `marker` of a line in matplotlib."""
+    others = zip(cycle(_OTHER_COLOURS), cycle(_OTHER_LINES), cycle(_OTHER_MARKERS))
+    found = {}
+    for method in methods:
+        colour, line, marker = _OURS.get(method) or next(others)
+        found[method] = {"color": colour, "linestyle": line, "marker": marker}
     return found
-
-
-def method_lines(metric: xr.Dataset, dim: str, drawn: dict[str, Look]) -> list[Any]:
-    return [
-        part
-        for name, look in drawn.items()
-        for part in series(look, metric[dim], metric.sel({"method": name}))
-    ]

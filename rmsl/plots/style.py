@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import math
 import os
 import sys
 import warnings
@@ -10,6 +11,7 @@ from typing import Any
 
 import holoviews as hv
 import matplotlib as mpl
+from matplotlib.ticker import LogLocator, NullLocator
 
 from rmsl.runtime.files import replacing, write_text
 
@@ -19,30 +21,25 @@ FORMATS = ("png", "pdf", "svg", "html")
 BLUE, SKY, GREEN, ORANGE = "#0072B2", "#56B4E9", "#009E73", "#E69F00"
 VERMILION, PURPLE, YELLOW, GREY = "#D55E00", "#CC79A7", "#F0E442", "#777777"
 
-METHOD_COLOURS = {
-    "ml": VERMILION,
-    "sr-wac": GREY,
-    "ml-repaired": ORANGE,
-    "mmse": PURPLE,
-    "ml-global": SKY,
-    "bayes": BLUE,
-    "limit": GREEN,
-}
+COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of an IEEE column and page
+PIXELS_PER_IN = 200
 
-_PRINT = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.labelsize": 8,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
+PRINT: dict[Any, Any] = {
+    "font.size": 8.0,
+    "axes.titlesize": "medium",
     "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7,
     "grid.linewidth": 0.4,
     "grid.color": "#dddddd",
-    "axes.axisbelow": True,
+    "legend.handlelength": 2.8,
+    "legend.columnspacing": 1.2,
     "pdf.fonttype": 42,  # journals reject the default, Type 3
     "svg.hashsalt": "rmsl",  # or the names within a file are random
 }
+"""Settings of matplotlib for a figure that is printed at its own size."""
 
 
 def use_backends() -> None:
@@ -67,10 +64,57 @@ def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: 
     return element.opts(backend="matplotlib", **both, **mpl).opts(backend="bokeh", **both, **bokeh)
 
 
+def side_by_side(panels: list[Any], columns: int, height_in: float) -> Any:
+    """A HoloViews layout that is a page wide in print."""
+    printed = {"fig_inches": (PAGE_IN, height_in), "hspace": 0.03, "vspace": 0.03, "sublabel_format": ""}
+    return styled(hv.Layout(panels).cols(columns), shared_axes=False, mpl=printed, bokeh={})
+
+
+def fit_figure(plot: Any, _: Any) -> None:
+    """A HoloViews hook: all labels fit within `fig_inches`, and the panels share one legend below them.
+
+    A legend that was given a position or options stays where it is.
+    """
+    axes = plot.handles["axis"]
+    axes.minorticks_off()
+    axes.grid(plot.show_grid)
+    if plot.logy and plot.yticks is None:
+        round_ticks(axes.yaxis)
+    axes.get_gridspec().figure = axes.figure  # HoloViews leaves it unset, and the engine then skips the grid
+    axes.figure.set_layout_engine("constrained")
+    if axes.get_legend() and plot.legend_position == "inner" and not (plot.legend_opts or plot.legend_cols):
+        font = axes.get_legend().prop
+        axes.get_legend().remove()
+        if not axes.figure.legends:
+            entries = plot.handles["legend_data"]
+            legend_below(axes.figure, handles=list(entries), labels=list(entries.values()), prop=font)
+
+
+def round_ticks(axis: Any) -> None:
+    """Mark a logarithmic axis of matplotlib at 1, 2 and 5, or only at the powers of ten if it is long."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def legend_below(figure: Any, **options: Any) -> None:
+    """Give a matplotlib figure a legend, in as few rows as its width allows."""
+    options |= {"loc": "outside lower center", "frameon": False}
+    legend = figure.legend(**options)
+    count = len(legend.texts)
+    for rows in range(1, count + 1):
+        legend.remove()
+        legend = figure.legend(ncols=math.ceil(count / rows), **options)
+        if legend.get_window_extent().width < figure.bbox.width:
+            break
+
+
 def save(plot: Any, *paths: str | Path) -> None:
     """Write a HoloViews object as .png, .pdf or .svg (matplotlib), or as .html that works offline (bokeh).
 
-    The same plot gives the same PNG, PDF and SVG bytes every time.
+    Whatever you have set in matplotlib's `rcParams` wins over `PRINT`. The same plot gives the same PNG, PDF
+    and SVG bytes every time.
     """
     files = {Path(path): Path(path).suffix.lower().lstrip(".") for path in paths}
     for path, kind in files.items():
@@ -81,25 +125,35 @@ def save(plot: Any, *paths: str | Path) -> None:
         if kind != "html" and plot.traverse(specs=[hv.Tiles]):
             raise ValueError(f"cannot write {path.name}: a map with tiles can only be saved as .html")
     use_backends()
-    figure = None
     for path, kind in files.items():
         if kind == "html":
             from rmsl.plots.page import page_html
 
             write_text(path, page_html(plot, path.stem))
             continue
-        with _one_font_warning(path), mpl.rc_context(_PRINT):  # type: ignore[arg-type]
-            figure = figure or hv.renderer("matplotlib").get_plot(plot).state  # hv.render draws twice
-            figure.patch.set_alpha(1)
-            metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
-            with replacing(path) as scratch:
-                figure.savefig(
-                    scratch, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.03, metadata=metadata
-                )
-    if figure:
-        import matplotlib.pyplot as plt
+        with _one_font_warning(path), mpl.rc_context({k: v for k, v in PRINT.items() if _is_default(k)}):
+            save_figure(as_figure(plot), path)
 
-        plt.close(figure)
+
+def _is_default(key: Any) -> bool:
+    value, default = mpl.rcParams[key], mpl.rcParamsDefault[key]
+    # Someone who asks for a font of 10 points, which is the default, has stored another object.
+    return value is default if isinstance(default, float) else value == default
+
+
+def as_figure(plot: Any, **where: Any) -> Any:
+    """A HoloViews object as a matplotlib figure. With `fig` and `axis` it is drawn into those."""
+    return hv.renderer("matplotlib").get_plot(plot, **where).state  # hv.render would draw it twice
+
+
+def save_figure(figure: Any, path: Path, **metadata: str) -> None:
+    """Write a matplotlib figure. One with a layout engine keeps its size, and any other is cropped."""
+    kind = path.suffix.lower().lstrip(".")
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
+    crop = {} if figure.get_layout_engine() else {"bbox_inches": "tight", "pad_inches": 0.03}
+    figure.patch.set_alpha(1)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=kind, dpi=PIXELS_PER_IN, metadata=metadata | undated, **crop)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ def source_files(folder: Path, pattern: str = "**/[!.]*") -> list[Path]:
 
 def computing_files() -> list[Path]:
     """The files that can change an estimate: all but those that draw or print."""
-    presenting = [PACKAGE / "paper", PACKAGE / "plots", PACKAGE / "field" / "cli"]
+    presenting = [PACKAGE / "plots", PACKAGE / "field" / "cli"]
     return [path for path in source_files(PACKAGE) if not any(map(path.is_relative_to, presenting))]
 
 

@@ -57,5 +57,6 @@ def studies_in(path: Path) -> list[str]:
 
 
 def beside(reference: str | Path) -> Path:
-    """The file of the interpretations that goes with a reference file."""
-    return Path(reference).with_name("interpretations.nc")
+    """The file of the interpretations that goes with a reference file. Release 0.1 named it readings.nc."""
+    current, older = (Path(reference).with_name(name) for name in ("interpretations.nc", "readings.nc"))
+    return older if older.is_file() and not current.is_file() else current

@@ -21,8 +21,10 @@ class Step:
     parameters: dict[str, Any] = field(default_factory=dict)
     figures: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
+    latex: list[str] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     reported: bool = True
+    last: bool = False
 
     @property
     def source(self) -> Path:
@@ -36,8 +38,9 @@ class Step:
 
     @property
     def files(self) -> list[Path]:
-        names = [f"{name}.{kind}" for name in self.figures for kind in ("png", "pdf", "html")]
-        names += [f"{name}.{kind}" for name in self.tables for kind in ("csv", "md", "tex")]
+        names = [f"{name}.{kind}" for name in self.figures for kind in ("png", "pdf")]
+        names += [f"{name}.{kind}" for name in self.tables for kind in ("csv", "md")]
+        names += [f"{name}.tex" for name in self.latex]
         names += [f"{name}.md" for name in self.texts]
         return [self.folder / name for name in names]
 
@@ -55,5 +58,5 @@ class Step:
 def read_steps(folder: Path, **variables: Any) -> dict[str, Step]:
     """By the names of their targets. `folder` takes the files of those that name no other."""
     text = (_WORKFLOW / "figures.yaml").read_text(encoding="utf-8")
-    declared = yte.process_yaml(text, variables=variables)
+    declared = yte.process_yaml(text, variables=variables | {"figures": folder})
     return {name: Step(**{"folder": folder} | fields) for name, fields in declared.items()}

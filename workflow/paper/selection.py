@@ -15,7 +15,7 @@ _STUDIES = {
     "robustness": ("robustness", None),
     "timing": ("complexity", None),
 }
-_SWEPT_KEY, _HELD_KEY = {"sigma": "sigmas", "M": "sensors"}, {"sigma": "sigma_db", "M": "n_sensors"}
+_CONFIG_KEYS = {"method": "methods", "sigma": "sigmas", "M": "sensors"}
 
 
 def select(trials: xr.Dataset, **wanted: Any) -> xr.Dataset:
@@ -31,7 +31,7 @@ def select(trials: xr.Dataset, **wanted: Any) -> xr.Dataset:
             whose = f"The study {trials.attrs['study']!r}" if "study" in trials.attrs else "This dataset"
             raise ValueError(
                 f"{whose} has no {dim} = {_listed(missing)}. It has {dim} = {_listed(there)}. "
-                + _remedy(trials, dim, missing, chosen)
+                + _remedy(trials, dim, chosen)
             )
     return trials.sel(chosen)
 
@@ -40,18 +40,15 @@ def _listed(labels: list[Any]) -> str:
     return ", ".join(f"{label:g}" if isinstance(label, float) else repr(label) for label in labels)
 
 
-def _remedy(trials: xr.Dataset, dim: str, missing: list[Any], chosen: dict[str, list[Any]]) -> str:
+def _remedy(trials: xr.Dataset, dim: str, chosen: dict[str, list[Any]]) -> str:
     study = trials.attrs.get("study", "")
     target, swept = _STUDIES.get(study, ("", None))
-    if not target or dim not in ("method", *_SWEPT_KEY) or (study, dim) == ("ablation", "method"):
+    if not target or dim not in ("method", swept) or (study, dim) == ("ablation", "method"):
         return "No config of the workflow computes others."
-    held = {"sigma": [2]} if study == "sensors_2db" else {}
-    config = []
-    for name, labels in (held | chosen | ({} if dim in (swept, "method") else {dim: missing})).items():
-        if name in (swept, "method"):
-            config.append(f'"{_SWEPT_KEY.get(name, "methods")}=[{",".join(map(str, labels))}]"')
-        elif name in _HELD_KEY:
-            config.append(f'"setting={{{_HELD_KEY[name]}: {labels[0]}}}"')
+    wanted = {name: labels for name, labels in chosen.items() if name in _CONFIG_KEYS}
+    config = [f'"{_CONFIG_KEYS[name]}=[{",".join(map(str, labels))}]"' for name, labels in wanted.items()]
+    if study == "sensors_2db":
+        config.append('"setting={sigma_db: 2}"')
     return (
         f"To compute it, run `snakemake {target} --cores 8 --config trials=200 {' '.join(config)}`, and "
         "set `results` to that run's folder under results/"

@@ -176,7 +176,7 @@ def _accuracy_claims(studies: Studies) -> Claims:
             value, variance = rmse["value"].values, rmse["se"].values ** 2
             if len(value) > 1:
                 holds = _difference(sign * np.diff(value), variance[1:] + variance[:-1])
-                yield claim, label(method), ", ".join(f"{v:.3f}" for v in value), holds
+                yield claim, label(method), "relative RMSE " + ", ".join(f"{v:.3f}" for v in value), holds
 
     for method in proposed if by_count.sizes["M"] > 2 else ():
         near = cdf(by_count.sel({"method": method})).isel(M=[0, 1, -2, -1])

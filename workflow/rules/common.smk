@@ -19,7 +19,7 @@ from rmsl.runtime.workers import ONE_THREAD
 from rmsl.study.callables import data_files, name_of
 from workflow import benchmark
 from workflow.benchmark import leaderboard
-from workflow.machinery import outline, settings, studies
+from workflow.machinery import settings, studies
 from workflow.machinery.questions import question_files, read_question
 from workflow.machinery.reference import beside
 from workflow.machinery.steps import Step, read_steps
@@ -48,7 +48,7 @@ LOGS, REPRODUCTION, STORE = RUN / "logs", RUN / "reproduce", Path("results", "st
 
 # The source files that rules name as inputs.
 COMPUTING = computing_files()
-DRAWING = source_files(PACKAGE) + source_files(ROOT / "workflow" / "benchmark", "*")
+DRAWING = [*source_files(PACKAGE), *source_files(ROOT / "workflow" / "paper"), *source_files(ROOT / "workflow" / "benchmark", "*")]
 
 ALONE = 4096  # threads. Snakemake lowers that to --cores, so that no other job disturbs the times
 
@@ -133,14 +133,6 @@ def drawn(*names):
     return [path for name in names for path in (executed(name), *STEPS[name].files)]
 
 
-def captioned(path):
-    """An output. If it is a picture, `snakemake --report` shows it with its caption."""
-    if path.suffix != ".png" or path.parent != FIGURES:
-        return path
-    category, labels = outline.place_of(path.name)
-    return report(str(path), caption=str(outline.caption_file(path.name)), category=category, labels=labels)
-
-
 def describe(rule_name, text):
     """A docstring for `--list-rules`, for a rule that is made in a loop."""
     workflow.get_rule(rule_name).docstring = text
@@ -150,6 +142,7 @@ STEPS = read_steps(
     FIGURES,
     seed=CONFIG["seed"],
     case=CASE,
+    changes=settings.changes(CONFIG),
     studies=STUDIES,
     has_bayes="bayes" in CONFIG["methods"],
     data=ROOT / "data",
@@ -161,5 +154,4 @@ STEPS = read_steps(
     own_sites=[RUN / "leaderboard" / "sites.nc"] if USERS_ENTRANTS and CONFIG["leaderboard_at_sites"] else [],
     reproduction=REPRODUCTION,
     committed=if_present(REFERENCE),
-    committed_interpretations=if_present(beside(REFERENCE)),
 )

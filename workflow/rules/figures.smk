@@ -1,11 +1,12 @@
-"""A rule for each step of figures.yaml, and the reports that bind what they drew.
+"""A rule for each step of figures.yaml, and the export of the article.
 
 The executed notebook is an output, and is never committed. So a committed figure does not count as computed.
 """
 
 REPORTED = [name for name, step in STEPS.items() if step.reported]
 REPRODUCED = [name for name, step in STEPS.items() if step.folder == REPRODUCTION]
-ALIASES = {"fig1": "scene", "fig2": "scene", "fig3": "scene", "fig4_all": "fig4", "fig5_all": "fig5"}
+ALIASES = {"fig1": "scene", "fig2": "scene", "fig3": "scene"}
+EXPORTING = [ROOT / "workflow" / "scripts" / "report.py", ROOT / "workflow" / "article.html.j2"]
 
 # The copy of a notebook that fails stays among the logs.
 NOTEBOOK = (
@@ -15,6 +16,7 @@ NOTEBOOK = (
 
 
 for name, step in STEPS.items():
+    companions = REPRODUCED if name in REPRODUCED else REPORTED
 
     rule:
         name: name
@@ -22,9 +24,10 @@ for name, step in STEPS.items():
             DRAWING,
             step.data,
             datasets(*step.studies),
+            drawn(*(other for other in companions if step.last and other != name)),
             notebook=step.source,
         output:
-            [captioned(path) for path in step.files],
+            [report(str(path), category=name) if path.suffix == ".png" else path for path in step.files],
             executed=executed(name),
         log:
             LOGS / f"{name}.ipynb",
@@ -55,39 +58,33 @@ for alias, name in ALIASES.items():
 
 
 rule report:
-    """The verdict, the paper's figures and tables, and ours, in one page."""
+    """The article as a page, with its code hidden."""
     localrule: True
     input:
-        drawn(*REPORTED),
-        sorted(outline.CAPTIONS.glob("*.rst")),
-        outline.__file__,
-        ROOT / "workflow" / "scripts" / "report.py",
+        EXPORTING,
+        notebook=executed("article"),
     output:
-        report(str(FIGURES / "report.html"), caption="../report/report.rst", category="1. Verdict"),
+        report(str(FIGURES / "report.html"), category="article"),
     log:
         LOGS / "report.log",
     message:
-        "Binding {output}"
+        "Exporting {output}"
     conda:
         CONDA
     params:
-        script=script("scripts.report", json.dumps(CONFIG)),
-        arguments=lambda wildcards, input: [path for path in input if path.endswith(".ipynb")],
+        script=script("scripts.report"),
     shell:
-        "{params.script} {output:q} {params.arguments:q} 2>&1 | tee {log:q}"
+        "{params.script} {input.notebook:q} {output:q} 2>&1 | tee {log:q}"
 
 
 use rule report as report_reproduction with:
     input:
-        drawn(*REPRODUCED),
-        ROOT / "workflow" / "scripts" / "report.py",
-        agreement=REPRODUCTION / "agreement.txt",
+        EXPORTING,
+        notebook=executed("reproduce_article"),
     output:
         REPRODUCTION / "report.html",
     log:
         LOGS / "report_reproduction.log",
-    params:
-        arguments=lambda wildcards, input: [*map(executed, REPRODUCED), "--reproduction", input.agreement],
 
 
 describe("report_reproduction", "The page of reproduce.")

@@ -1,6 +1,6 @@
 """A target for each question in workflow/studies. None is part of the default target."""
 
-QUESTION = Step("", "study", FIGURES / "studies", figures=["{question}"], tables=["{question}"])
+QUESTION = Step("", "study", FIGURES / "studies", figures=["{question}"], tables=["{question}"], latex=["{question}"])
 
 
 rule draw_question:

@@ -7,7 +7,7 @@ rule compare:
         rules.report.output,  # so that the answer comes last
         [path for path in (REFERENCE, beside(REFERENCE)) if path.is_file()],
         ROOT / "workflow" / "machinery" / "agreement.py",
-        data=[RUN / f"{name}.nc" for name in [*STUDIES, "readings"]],
+        data=[RUN / f"{name}.nc" for name in [*STUDIES, "interpretations"]],
     output:
         RUN / "agreement.txt",
     log:
@@ -48,7 +48,7 @@ rule verify:
 rule reference:
     """Write this run's errors, radii, times and statuses to reference.nc, and its other datasets beside it."""
     input:
-        [RUN / f"{name}.nc" for name in [*STUDIES, "readings", "placement"]],
+        [RUN / f"{name}.nc" for name in [*STUDIES, "interpretations", "placement"]],
     log:
         LOGS / "reference.log",
     conda:

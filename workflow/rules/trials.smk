@@ -67,7 +67,7 @@ rule interpretations_trials:
     """Run every interpretation of the paper on some scenes."""
     input:
         COMPUTING,
-        source_files(PACKAGE / "paper", "interpretations*"),
+        source_files(ROOT / "workflow" / "paper", "interpretations*"),
     output:
         RUN / "parts" / "interpretations" / "{start}-{stop}.nc",
     log:

@@ -11,7 +11,7 @@ from workflow.paper.interpretations_file import open_interpretations
 reference, *datasets = map(Path, sys.argv[1:])
 findings = []
 for path in datasets:
-    if path.name == beside(reference).name and beside(reference).is_file():
+    if path.stem == "interpretations" and beside(reference).is_file():
         findings += compare_interpretations(*map(open_interpretations, (beside(reference), path)))
     elif reference.is_file() and path.stem in studies_in(reference):
         findings += compare(path.stem, open_results(reference, path.stem), open_results(path))

@@ -237,5 +237,5 @@ if __name__ == "__main__":
         f"Measured on one thread. Processor: {processor()} ({platform.machine()}), "
         f"Python {platform.python_version()}.\n"
     )
-    Path(sys.argv[1], "benchmark.md").write_text("\n".join(parts), encoding="utf-8")
+    Path(sys.argv[1], "speed.md").write_text("\n".join(parts), encoding="utf-8")
     print(*parts, sep="\n")
