@@ -1,20 +1,24 @@
 """Copy the committed results into the README and the docs: `make docs`.
 
-Whatever stands between `<!-- NAME -->` and `<!-- end -->` is replaced: by the file, if NAME is a path such as
-figures/additions/limit.md, and otherwise by the text that the function of that name in `WRITERS` returns.
+Whatever stands between `<!-- NAME -->` and `<!-- end -->` is replaced. If NAME is a path, such as
+figures/table1.md, that is by the table, or by the picture and its caption. Otherwise it is by the text that
+the function of that name in `WRITERS` returns.
 """
 
+import os
 import re
 from pathlib import Path
 
 import pandas as pd
 import yaml
+from PIL import Image
 
 from rmsl.study import open_results
 from workflow.benchmark.formatting import ranged
 from workflow.benchmark.summary import over_sites, ratio_over_sites
 from workflow.paper import label
 from workflow.paper.key import METHOD_KEY
+from workflow.paper.publish import caption_of
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "figures" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -23,31 +27,6 @@ DESIGN_SITES = ("Antwerp", "BLE room", "Lille", "POWDER")  # on which `learned` 
 
 def table(name: str) -> pd.DataFrame:
     return pd.read_csv(ROOT / "figures" / f"{name}.csv")
-
-
-def verdict_counts() -> str:
-    counts = pd.crosstab(table("verdict")["method"], table("verdict")["verdict"])
-    counts = counts.reindex(columns=["reproduced", "better", "worse"], fill_value=0)
-    rows = [f"| {method} | {row.sum()} | {' | '.join(map(str, row))} |" for method, row in counts.iterrows()]
-    head = "| Our method | Published numbers | Reproduced | Ours is better | Ours is worse |"
-    return "\n".join([head, "| --- | --- | --- | --- | --- |", *rows])
-
-
-def simulated_summary() -> str:
-    errors, sigmas = table("additions/headline").set_index(["method", "sigma"]), (2, 6, 10)
-    methods = {
-        "Published ML": "The paper's algorithm, as published",
-        "ml (as printed)": "The same, run here (`ml`)",
-        "ml-repaired": "With two repairs of ours (`ml-repaired`)",
-        "bayes (ours)": "Our estimator (`bayes`), the default if the model is given",
-        "limit (estimated)": "The lowest achievable error (our estimate)",
-    }
-    rows = [["Method", *(f"σ = {sigma} dB" for sigma in sigmas)], ["---"] * (len(sigmas) + 1)]
-    for method, title in methods.items():
-        cells = (errors.loc[method, sigma] for sigma in sigmas)
-        texts = (f"{cell.value:.4f} ± {cell.high - cell.value:.4f}" for cell in cells)
-        rows.append([title, *(text.removesuffix(" ± nan") for text in texts)])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def leaderboard_summary() -> str:
@@ -168,9 +147,7 @@ def questions() -> str:
 WRITERS = {
     writer.__name__: writer
     for writer in (
-        verdict_counts,
         method_key,
-        simulated_summary,
         leaderboard_summary,
         field_summary,
         learned_summary,
@@ -181,15 +158,25 @@ WRITERS = {
 }
 
 
-def refreshed(text: str) -> str:
+def included(path: Path, page: Path) -> str:
+    if path.suffix != ".png":
+        return path.read_text(encoding="utf-8")
+    link = Path(os.path.relpath(path, page.parent)).as_posix()
+    with Image.open(path) as picture:
+        tag = f'<img src="{link}" width="{picture.width * 6 // 10}" alt="{picture.info["Title"]}">'
+    return f"{tag}\n\n{caption_of(path)}"
+
+
+def refreshed(page: Path) -> str:
     def block(match: re.Match[str]) -> str:
         name = match[1]
-        body = (ROOT / name).read_text(encoding="utf-8") if "/" in name else WRITERS[name]()
+        body = included(ROOT / name, page) if "/" in name else WRITERS[name]()
         return f"<!-- {name} -->\n\n{body.strip()}\n\n<!-- end -->"
 
+    text = page.read_text(encoding="utf-8")
     return re.sub(r"<!-- ([\w./]+) -->\n.*?<!-- end -->", block, text, flags=re.DOTALL)
 
 
 if __name__ == "__main__":
     for page in PAGES:
-        page.write_text(refreshed(page.read_text(encoding="utf-8")), encoding="utf-8", newline="\n")
+        page.write_text(refreshed(page), encoding="utf-8", newline="\n")

@@ -7,7 +7,6 @@ which each plot shows as a PNG, since GitHub runs no scripts. Those, the tables 
 import base64
 import io
 import os
-import re
 import runpy
 import subprocess
 import sys
@@ -22,12 +21,11 @@ from PIL import Image
 import rmsl
 from rmsl.plots.fix import plot_fix
 from rmsl.plots.style import save
-from workflow.paper.publish import Shown
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "data" / "examples"
 NOTEBOOKS = {path.stem: path for path in sorted(ROOT.glob("notebooks/*/*.ipynb"))}
-STATIC = ("image/png", "text/html", "text/plain")
+STATIC = ("image/png", "text/html", "text/markdown", "text/plain")
 SHOWN_SCALE = 0.6  # of a picture's pixels: its text is then about as large as the notebook's
 
 
@@ -51,9 +49,9 @@ def small_png(plot: Any) -> bytes:
 
 
 def with_fewer_colours(png: Path | io.BytesIO) -> bytes:
-    """With 256, a plot looks the same at a third of the size."""
+    """With 128, a plot looks the same at a third of the size."""
     with Image.open(png) as image:
-        reduced = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        reduced = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     reduced.save(stream := io.BytesIO(), "png", optimize=True)
     return stream.getvalue()
 
@@ -73,12 +71,6 @@ def show_plots_as_pictures() -> None:
     def show_plot(plot: Any) -> None:
         show_png(small_png(plot))
 
-    def show_published(shown: Shown) -> None:
-        picture = re.match('<img src="data:image/png;base64,(.*?)".*?>', shown.html)
-        if picture:
-            show_png(with_fewer_colours(io.BytesIO(base64.b64decode(picture[1]))))
-        display({"text/html": shown.html[picture.end() if picture else 0 :]}, raw=True)
-
     def show_panel(panel: Any) -> None:
         panel.get_root()  # a bound function is called only once it is drawn
         for pane in panel.select(pn.pane.HoloViews):
@@ -86,7 +78,6 @@ def show_plots_as_pictures() -> None:
 
     formatter = get_ipython().display_formatter.ipython_display_formatter
     xr.set_options(display_style="text")  # its HTML needs styles, which GitHub strips
-    formatter.for_type(Shown, show_published)
     formatter.for_type(hv.core.Dimensioned, show_plot)
     formatter.for_type(pn.viewable.Viewable, show_panel)
 
@@ -111,8 +102,11 @@ def static_outputs(outputs: list[Any]) -> list[Any]:
     for output in outputs:
         if output.output_type != "stream":
             if output.data and set(output.data) <= set(STATIC) and "<script" not in str(output.data):
-                if "text/html" in output.data:
+                if {"text/html", "text/markdown"} & set(output.data):
                     output.data.pop("text/plain", None)  # that of a Track runs to pages
+                if "image/png" in output.data:
+                    png = io.BytesIO(base64.b64decode(output.data["image/png"]))
+                    output.data["image/png"] = base64.b64encode(with_fewer_colours(png)).decode()
                 kept.append(output)
         elif "\r" in output.text or not output.text.strip():
             continue

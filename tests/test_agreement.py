@@ -11,6 +11,7 @@ from rmsl import Setting, study
 from rmsl.methods import resolve
 from rmsl.study import runs
 from workflow.machinery.agreement import compare, compare_interpretations, summary
+from workflow.machinery.reference import beside
 from workflow.machinery.verifying import verify
 from workflow.paper.interpretations_file import open_interpretations
 
@@ -117,3 +118,10 @@ def test_one_edited_number_fails(results, faulted, name, place):
     assert faulted(results.sel({"method": ["ml"]}), edit=edit) == {
         "the numbers are not those that were written"
     }
+
+
+def test_interpretations_that_were_stored_under_their_older_name_are_found(tmp_path):
+    (tmp_path / "readings.nc").symlink_to(DATA / "interpretations.nc")
+    assert open_interpretations(beside(tmp_path / "reference.nc")).sizes["trial"] == 400
+    (tmp_path / "interpretations.nc").touch()
+    assert beside(tmp_path / "reference.nc").name == "interpretations.nc"

@@ -33,8 +33,7 @@ def in_a_copy(tmp_path, monkeypatch):
 
 @each_page
 def test_a_page_holds_the_committed_results(page):
-    text = page.read_text(encoding="utf-8")
-    assert REFRESH["refreshed"](text) == text, "run `make docs`"
+    assert REFRESH["refreshed"](page) == page.read_text(encoding="utf-8"), "run `make docs`"
 
 
 @each_page
@@ -52,7 +51,7 @@ def test_links_lead_to_files_and_headings(page):
 
 
 @pytest.mark.parametrize(
-    ("name", "sweep"), [("table1", "sigma"), ("table2", "sensors"), ("headline", "sigma")]
+    ("name", "sweep"), [("table1", "sigma"), ("table2", "sensors"), ("additions/headline", "sigma")]
 )
 def test_the_committed_tables_are_those_of_the_reference_file(name, sweep):
     results = study.open_results(REFERENCE, sweep)
@@ -65,7 +64,7 @@ def test_the_committed_tables_are_those_of_the_reference_file(name, sweep):
 
 
 def test_what_the_manual_says_of_the_headline_table_is_so():
-    rmse = pd.read_csv(ROOT / "figures" / "headline.csv").pivot(
+    rmse = pd.read_csv(ROOT / "figures" / "additions" / "headline.csv").pivot(
         index="sigma", columns="method", values="value"
     )
     printed = rmse["ml (as printed)"] / rmse["Published ML"]
@@ -73,7 +72,7 @@ def test_what_the_manual_says_of_the_headline_table_is_so():
     assert printed[10] < 0.95 < printed[8] < 1.03
     assert (rmse["ml-repaired"] <= rmse["Published ML"]).all()
     assert (rmse["bayes (ours)"] < 0.5 * rmse["ml (as printed)"]).all()
-    assert (rmse["bayes (ours)"] <= 1.05 * rmse["limit (estimated)"]).all()
+    assert (rmse["bayes (ours)"] <= 1.03 * rmse["limit (estimated)"]).all()
 
 
 def test_the_reference_file_is_small_and_this_code_gives_its_trials():
@@ -117,9 +116,12 @@ def test_the_first_examples_radius_has_about_its_coverage():
 
 
 def test_the_index_leads_to_every_figure_and_table():
-    linked = set(re.findall(r"\]\((\w+\.\w+)\)", (ROOT / "figures" / "README.md").read_text("utf-8")))
-    files = {path.name for kind in ("png", "md") for path in ROOT.glob(f"figures/*.{kind}")}
-    assert linked == files - {"README.md"}
+    figures = ROOT / "figures"
+    linked = re.findall(r'(?:\]\(|src=")([\w/]+\.\w+)', (figures / "README.md").read_text("utf-8"))
+    files = {
+        path.relative_to(figures).as_posix() for path in figures.rglob("*") if path.suffix in (".png", ".md")
+    }
+    assert set(linked) == files - {"README.md"}
 
 
 def test_the_names_of_the_api_exist():

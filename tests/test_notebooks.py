@@ -8,16 +8,21 @@ import re
 import runpy
 import subprocess
 import sys
+import zlib
+from collections import Counter
 from pathlib import Path
 
+import matplotlib as mpl
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
-from rmsl.plots import style
 from rmsl.study.trials import Case
 from workflow.machinery.steps import read_steps
 from workflow.machinery.studies import PAPER_STUDIES
+from workflow.paper.publish import caption_of
 
 ROOT = Path(__file__).parent.parent
 EXPLORE = sorted((ROOT / "notebooks" / "explore").glob("*.ipynb"))
@@ -93,8 +98,10 @@ def test_a_notebook_is_stored_with_small_static_outputs(path):
     for output in outputs(path):
         assert output["output_type"] != "error"
         data = output.get("data", {})
-        assert set(data) <= {"image/png", "text/html", "text/plain"}
-        text = json.dumps([output.get("text"), data.get("text/html"), data.get("text/plain")])
+        assert set(data) <= {"image/png", "text/html", "text/markdown", "text/plain"}
+        text = json.dumps(
+            [output.get("text"), *(value for kind, value in data.items() if kind != "image/png")]
+        )
         assert not re.search(r"<script|(?<![\w<])/\w+/\w|\b[A-Z]:\\\\| at 0x", text)  # no path of a machine
 
 
@@ -116,6 +123,17 @@ def test_a_notebook_imports_no_private_name(path):
     assert not re.findall(r"\b_\w+", " ".join(map(ast.unparse, imports)))
 
 
+def assert_fit_for_print(png):
+    """Its PDF is one column or two wide, with text of 8 points, and nothing is cut off at the edges."""
+    pdf = png.with_suffix(".pdf").read_bytes()
+    assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) / 72 in (3.5, pytest.approx(7.16))
+    page = zlib.decompress(re.search(rb"stream\n(.*?)\nendstream", pdf, re.DOTALL)[1])
+    assert Counter(re.findall(rb"([\d.]+) Tf", page)).most_common(1)[0][0] == b"8"
+    with Image.open(png) as picture:
+        grey = np.asarray(picture.convert("L"))
+    assert min(grey[[0, -1]].min(), grey[:, [0, -1]].min()) == 255
+
+
 @pytest.fixture
 def run_here(tmp_path, monkeypatch):
     """Run a notebook's cells in this process, which has loaded what they need."""
@@ -131,11 +149,12 @@ def run_here(tmp_path, monkeypatch):
                 names |= chosen | {"figures": str(tmp_path)}
         return names
 
-    return run
+    with mpl.rc_context({"backend": "agg"}):  # the notebooks set a style
+        yield run
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [name for name, step in STEPS.items() if step.folder == ROOT / "figures"])
+@pytest.mark.parametrize("target", [name for name, step in STEPS.items() if step.folder.is_absolute()])
 def test_a_papers_notebook_gives_the_committed_tables(run_here, tmp_path, target):
     step = STEPS[target]
     run_here(step.notebook, **json.loads(step.arguments()))
@@ -144,26 +163,47 @@ def test_a_papers_notebook_gives_the_committed_tables(run_here, tmp_path, target
         made = tmp_path / committed.name
         if committed.suffix == ".csv":
             pd.testing.assert_frame_equal(pd.read_csv(made), pd.read_csv(committed), rtol=1e-4)
-        elif committed.suffix == ".md":
+        elif committed.suffix in (".md", ".tex"):
             assert made.read_text(encoding="utf-8") == committed.read_text(encoding="utf-8")
+        elif committed.suffix == ".png":
+            assert caption_of(made) == caption_of(committed)
+            assert_fit_for_print(made)
 
 
 @pytest.mark.slow
-def test_the_choices_reach_the_figure_and_the_names_of_the_files(run_here, tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        style, "save", lambda _, *paths: [Path(path).write_bytes(bytes(20)) for path in paths]
-    )
-    names = run_here("curves", sensors=[60], methods=["bayes"])
-    assert {one.opts.get(backend="bokeh").kwargs["title"][4:] for one in names["panels"]} == {"bayes (ours)"}
-    run_here("table", study="sensors")
-    assert {path.stem for path in tmp_path.iterdir()} == {"fig5", "fig5_all", "table2"}
+def test_the_choices_reach_the_figure_and_the_names_of_the_files(run_here, tmp_path):
+    legend = run_here("curves", sensors=[60], methods=["bayes"])["figure"].legends[0]
+    assert [text.get_text() for text in legend.texts] == ["M = 60, ρ = 1.5", "bayes (ours)"]
+    table = run_here("table", study="sensors")["table"]
+    assert {path.stem for path in tmp_path.iterdir()} == {"fig5", "table2"}
+    assert re.findall(r"ρ = ([\d.]+)", " ".join(table.shown)) == ["1.5", "2.25", "3", "3.75", "4.5"]
+    assert table.data.query("M == 60")["rho_per_m2"].unique() == pytest.approx([1.5e-5])
+
+
+@pytest.mark.slow
+def test_figure_four_has_both_methods_and_the_published_numbers_on_each_of_two_panels(run_here):
+    panels = run_here("curves")["figure"].axes
+    verdict = pd.read_csv(ROOT / "figures" / "verdict.csv").query("method != 'ml-repaired' and M == 150")
+    for axes, quantity in zip(panels, ("mef", "cdf"), strict=True):
+        at_a_tenth = [np.interp(0.1, *line.get_data()) for line in axes.lines]
+        assert sum(len(line.get_xdata()) > 1 for line in axes.lines) == 2 * 5
+        for row in verdict[verdict.quantity == quantity].itertuples():
+            assert pytest.approx(row.value) in at_a_tenth[:10]
+            assert pytest.approx(row.published) in at_a_tenth[10:]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("study", "dim", "kept"), [(None, "sigma", [2, 6]), ("sensors", "M", [60, 180])])
+def test_the_suggested_values_work_together(run_here, study, dim, kept):
+    names = run_here("table", study=study, methods=["ml", "bayes"], sigmas=[2, 6], sensors=[60, 180])
+    assert names["rmse"][dim].values.tolist() == kept
 
 
 @pytest.mark.parametrize(
     ("notebook", "chosen", "message"),
     [
         ("table", {"sigmas": [3]}, r'has sigma = 2, 4, 6, 8, 10\. .*snakemake table1 .*"sigmas=\[3\]"'),
-        ("table", {"study": "sigma", "sensors": [60]}, r'has M = 150\. .*"setting=\{n_sensors: 60\}"'),
+        ("table", {"study": "sensors_2db", "sensors": [70]}, r'"sensors=\[70\]" "setting=\{sigma_db: 2\}"'),
         ("curves", {"sensors": [70]}, r'has M = 60, 90, .*snakemake table2 .*"sensors=\[70\]"'),
         ("verdict", {"methods": ["mine:locate"]}, r"has method = 'ml', .*methods=\[mine:locate\]"),
         ("limit", {"sigmas": [3]}, "snakemake limit "),

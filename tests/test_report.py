@@ -1,5 +1,6 @@
-"""The report, and the script that runs its notebooks."""
+"""The article's findings, its page, and the script that runs notebooks."""
 
+import json
 import os
 import re
 import subprocess
@@ -7,30 +8,76 @@ import sys
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 import pytest
 
-from rmsl import study
-from workflow import paper
-from workflow.machinery import outline
-from workflow.paper.published import read_published
+from workflow.paper import findings
 
 ROOT = Path(__file__).parent.parent
+ARTICLE = ROOT / "notebooks" / "paper" / "article.ipynb"
 
 
-def test_each_picture_of_the_report_has_one_sentence():
-    files = [file for part in outline.PARTS for one in part.sections for file in one.files.split()]
-    assert len(files) == len(set(files))
-    for picture in (file for file in files if file.endswith(".png")):
-        assert re.fullmatch(r"[^.]+\.\n", outline.caption_file(picture).read_text(encoding="utf-8")), picture
+def committed(name):
+    return pd.read_csv(ROOT / "figures" / f"{name}.csv")
 
 
-def test_table_two_gives_the_papers_densities():
-    results = study.open_results(ROOT / "data" / "reference.nc", "sensors").isel(trial=slice(20))
-    table = paper.sweep_table(
-        study.relative_rmse(paper.along(results)), results, read_published(ROOT / "data" / "published.csv")
+def test_the_count_of_reproduced_numbers_follows_the_table():
+    numbers = {"method": "ml (as printed)", "quantity": "rmse", "value": [0.1, 0.3], "published": 0.1}
+    verdict = pd.DataFrame(numbers | {"trials": 5000, "verdict": ["reproduced", "worse"]})
+    assert re.search(
+        r"reproduces 1 of its 2 .* 1\.0 to 3\.0 times .*one\.$", findings.on_the_numbers(verdict)
     )
-    assert re.findall(r"ρ = ([\d.]+)", " ".join(table.shown)) == ["1.5", "2.25", "3", "3.75", "4.5"]
-    assert table.data.query("M == 60")["rho_per_m2"].unique() == pytest.approx([1.5e-5])
+    assert re.search(
+        "2 of its 2 .*only 6 trials", findings.on_the_numbers(verdict.assign(verdict="reproduced", trials=6))
+    )
+    assert findings.on_the_numbers(verdict.assign(method="mine")) == findings.NOT_COMPARED
+    assert findings.on_the_numbers(pd.DataFrame()) == findings.NOT_COMPARED
+
+
+def test_the_start_is_blamed_and_the_likelihood_cleared_only_on_evidence():
+    starts, limit = committed("differences/ablation_starts"), committed("additions/limit")
+    assert findings.on_the_start(starts).startswith("**The cause")
+    assert "does not show" in findings.on_the_start(
+        starts.assign(low=starts.low.where(starts.sigma < 10, 0.99))
+    )
+    assert findings.on_the_likelihood(limit).startswith("**Its likelihood is sound")
+    assert "does not show" in findings.on_the_likelihood(limit.assign(value=1.1 * limit.value))
+    assert "does not show" in findings.on_the_likelihood(limit[limit.sigma > 6])
+    assert "no global search" in findings.on_the_likelihood(limit[limit.method != "ml-global (ours)"])
+
+
+def shown(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return [output.data["text/markdown"] for output in outputs if "text/markdown" in output.get("data", {})]
+
+
+@pytest.mark.slow
+def test_the_article_is_stored_as_it_runs_and_its_page_needs_no_network(tmp_path):
+    copy, page = tmp_path / "article.ipynb", tmp_path / "report.html"
+    for script, *arguments in [
+        ("notebook", ARTICLE, copy, json.dumps({"figures": str(tmp_path)})),
+        ("report", copy, page),
+    ]:
+        command = [sys.executable, "-m", f"workflow.scripts.{script}", *arguments]
+        subprocess.run(command, cwd=ARTICLE.parent, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+    texts = shown(nbformat.read(copy, 4))
+    assert texts == shown(nbformat.read(ARTICLE, 4)), "run `make pictures`"
+
+    claims = committed("claims")
+    for heading, answer in {
+        "These hold": "yes",
+        "These do not hold": "no",
+        "These are undecided": "undecided",
+    }.items():
+        (text,) = (text for text in texts if text.startswith(f"### {heading}"))
+        listed = claims[[evidence in text for evidence in claims.evidence]]
+        assert set(listed.holds) == {answer}
+
+    html = page.read_text(encoding="utf-8")
+    assert not re.search(r"<script|https?:|import |Warning", html)
+    assert html.count('class="equation"') == 4
+    assert "$" not in html
+    assert re.search("reproduces 1 of its 16.*is its start.*likelihood is sound.*ml-global", html, re.DOTALL)
 
 
 @pytest.mark.slow

@@ -77,10 +77,10 @@ def planned(output):
 
 @pytest.mark.slow
 def test_reproduce_draws_the_paper_apart_and_compares_it(project):
-    committed = {path: path.read_bytes() for path in project.glob("figures/*.*")}
+    committed = {path: path.read_bytes() for path in project.glob("figures/**/*.*")}
     config = {"trials": 6, "methods": ["ml", "ml-repaired", "mmse"], "sigmas": [2, 6], "sensors": [60, 150]}
     output = snakemake(project, "reproduce", **config)
-    assert {path: path.read_bytes() for path in project.glob("figures/*.*")} == committed
+    assert {path: path.read_bytes() for path in project.glob("figures/**/*.*")} == committed
     ending = (
         r"^This run \w+ .* the committed one.*\n  Table I: \d+ of 24 trials.*\n(?:  .*\n)+The report is (.*)"
     )
@@ -95,10 +95,11 @@ def test_reproduce_draws_the_paper_apart_and_compares_it(project):
     )
 
     page = report.read_text(encoding="utf-8")
-    shown = re.findall(r'<figure class="rmsl" id="(\w+)', page)
-    assert " ".join(shown) == "summary fig1 fig2 fig3 table1 fig4 table2 fig5 verdict claims"
-    assert page.count('class="see"') == page.count("<img") == 5
-    assert "baseline (committed run)" in page
+    titles = re.findall(r"<strong>((?:Figure|Table) \w+)\.", page)
+    assert " ".join(title.split()[1] for title in titles) == "1 2 3 I 4 II 5 A A B B"
+    assert "with 6 random scenes" in page
+    assert re.search(r"With only 6 trials[^<]*</li>\s*<li><strong>The cause.*Committed run", page)
+    assert " of 24 trials" in page
     claims = pd.read_csv(report.with_name("claims.csv")).groupby("claim")["from"].first()
     assert claims["The error grows with σ"] == "this run"
     assert claims["The cost is at most O(N³)"] == "committed run"
@@ -110,7 +111,17 @@ def test_a_dry_run_lists_every_job_counts_no_committed_figure_and_writes_nothing
     tables = ["decisions", "tracks", "false_alarms", "intruders", "mechanisms", "speed"]
     others = ["reproduce", "studies", "field", "reference", "field_reference", "train_reference", "verify"]
     jobs = planned(snakemake(project, "all", "fig1", "leaderboard", *others, *tables, "--dry-run"))
-    assert {"scene", "table1", "fig4", "measured", "report", "compare", "leaderboard", *tables} <= set(jobs)
+    assert {
+        "scene",
+        "table1",
+        "fig4",
+        "measured",
+        "article",
+        "report",
+        "compare",
+        "leaderboard",
+        *tables,
+    } <= set(jobs)
     assert (jobs["trials"], jobs["timing"], jobs["draw_question"], jobs["field_fetch_site"]) == (93, 4, 7, 8)
     assert not (project / "results").exists()
 
@@ -161,7 +172,7 @@ def test_one_line_adds_a_method_to_the_leaderboard(project):
     own, others = (table[(table.method == EXAMPLE) == wanted] for wanted in (True, False))
     direct = study.relative_rmse(study.run(EXAMPLE, sigma=[2, 6, 10], trials=20, seed=2105))
     assert own["value"].tolist() == pytest.approx(direct["value"].values.ravel())
-    committed = pd.read_csv(ROOT / "figures" / "leaderboard.csv")
+    committed = pd.read_csv(ROOT / "figures" / "field" / "leaderboard.csv")
     pd.testing.assert_frame_equal(others.reset_index(drop=True), committed, check_dtype=False)
 
 

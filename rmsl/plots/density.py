@@ -24,7 +24,8 @@ _LINES = {
 def densities(gains: ArrayLike, sigmas: Sequence[float]) -> Any:
     """The densities at each σ, and how far each approximation is from the exact one as σ grows."""
     use_backends()
-    gains, panels = np.asarray(gains, dtype=float), []
+    gains = np.asarray(gains, dtype=float)
+    panels: list[Any] = []
     for letter, sigma_db in zip("abcdefg", sigmas, strict=False):
         panel = _curves(
             *_densities(gains, sigma_db), "Reading above the unshadowed sum (dB)", "Density (1/dB)"

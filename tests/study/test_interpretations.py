@@ -1,19 +1,18 @@
 """The interpretations of the paper: their errors, their file, and what is said of them."""
 
 import itertools
-import json
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from rmsl import Setting, study
 from rmsl.study import open_results
-from rmsl.study.metrics import ratio
+from rmsl.study.metrics import trial_rmse
 from rmsl.study.trials import Case
 from workflow import paper
 from workflow.machinery.verifying import verify
+from workflow.paper import findings
 from workflow.paper.differences import ALL, Differences
 from workflow.paper.interpretations import CHOICES, matched, passing
 from workflow.paper.interpretations_file import (
@@ -113,45 +112,15 @@ def test_the_committed_interpretations_are_of_the_reference_files_scenes(committ
     assert (abs(apart) < 0.51).mean() > 0.85  # the share that `verify` asks
 
 
-def wording():
-    cells = json.loads((ROOT / "notebooks" / "paper" / "verdict.ipynb").read_text("utf-8"))["cells"]
-    (cell,) = (cell for cell in cells if "wording" in cell["metadata"].get("tags", []))
-    exec("".join(cell["source"]), names := {"paper": paper, "ratio": ratio})
-    return names
+def why(found):
+    return findings.on_the_interpretations(found.choices.data, found.singly.data, found.together.data)
 
 
-def sentences(found=None, verdicts=("reproduced", "worse"), holds=("yes", "no")):
-    numbers = {"method": "ml (as printed)", "quantity": "rmse", "value": [0.1, 0.3], "published": 0.1}
-    said = ["The sun rises", "ML beats MMSE in every cell"]
-    claims = {"claim": said, "tested on": "ml (as printed)", "holds": holds}
-    frames = pd.DataFrame(numbers | {"trials": 5000, "verdict": verdicts}), pd.DataFrame(claims)
-    names = wording()
-    return names["what_holds"](*frames), names["what_does_not"](*frames), names["why"](found)
-
-
-def test_the_first_two_sentences_follow_the_tables():
-    holds, fails, _ = sentences()
-    assert holds.endswith(", the sun rises.")
-    assert "reproduces 1 of its 2 published numbers" in fails
-    assert "1.0 to 3.0 times" in fails
-    assert "it does not beat" in fails
-    holds, fails, _ = sentences(verdicts=["reproduced"] * 2, holds=["yes"] * 2)
-    assert "the sun rises and it beats" in holds
-    assert "reproduces 2 of its 2" in fails
-    assert "beat" not in fails
-
-
-def test_the_verdict_on_the_start_and_the_search_follows_the_equal_starts():
+def test_each_start_and_search_is_the_ablations_method_of_that_name():
     ablation = open_results(ROOT / "data" / "reference.nc", "ablation")
-    errors, on_the_parts = paper.by_start_and_search(ablation), wording()["on_the_parts"]
-    found = on_the_parts(errors)
-    assert found[True].startswith("The likelihood search")
-    assert found[False].startswith("The initialisation")
-    swapped = on_the_parts(
-        errors.assign_coords(start=errors.start[::-1].values, search=errors.search[::-1].values)
-    )
-    assert swapped[True].startswith("The initialisation")
-    assert swapped[False].startswith("The likelihood search")
+    errors = paper.by_start_and_search(ablation).sel(start="selection", search="offsets")
+    own = trial_rmse(ablation).sel({"method": "selection+offsets", "M": 150, "trial": errors.trial})
+    np.testing.assert_array_equal(errors, own)
     assert paper.by_start_and_search(ablation.sel({"method": ["ml"]})) is None
 
 
@@ -177,9 +146,9 @@ def test_a_paper_written_with_one_interpretation_is_traced_to_it(committed):
 
     same = Differences(committed.isel(trial=slice(0, None, 2)), paper)
     assert same.together.data.set_index("set").loc[ALL, list(secret)].to_dict() == secret
-    assert "could give all its numbers" in sentences(same)[2]
+    assert "could give all its numbers" in why(same)
     out_of_reach = Differences(ours, paper.assign(value=0.001))
-    assert sentences(out_of_reach)[2].startswith("Nothing that we tried")
+    assert why(out_of_reach).startswith("Nothing that we tried")
 
 
 def test_the_choice_that_matters_most_is_the_one_that_moves_the_error(few):
@@ -192,7 +161,7 @@ def test_the_choice_that_matters_most_is_the_one_that_moves_the_error(few):
 
 
 def test_a_short_run_explains_nothing(few):
-    assert sentences(Differences(few, PUBLISHED))[2].startswith("This run cannot say: 6 scenes")
+    assert why(Differences(few, PUBLISHED)).startswith("This run cannot say: 6 scenes")
 
 
 def test_another_setting_is_compared_with_no_published_number():
@@ -201,4 +170,4 @@ def test_another_setting_is_compared_with_no_published_number():
     )
     assert found.singly.data.empty
     assert found.together.data.empty
-    assert "no method and setting in common" in sentences(found)[2]
+    assert "no method and setting in common" in why(found)

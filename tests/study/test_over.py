@@ -4,6 +4,7 @@ import json
 from dataclasses import fields
 
 import holoviews as hv
+import matplotlib as mpl
 import numpy as np
 import pytest
 import xarray as xr
@@ -16,7 +17,7 @@ import rmsl
 from rmsl import Setting, study
 from rmsl.model import Scene
 from rmsl.plots.explore import error_plot
-from rmsl.plots.style import save
+from rmsl.plots.style import as_figure, save
 
 FEW = Setting(n_sensors=12)
 SQUARES = [((0, side), (0, side)) for side in (500, 8000)]
@@ -192,8 +193,9 @@ def test_the_bound_is_that_of_the_same_scenes_and_an_efficient_estimator_comes_c
 
 def drawn(plot, label):
     """The points of one series in each panel."""
-    dots = plot.traverse(specs=[hv.Scatter])
-    return [one.array(["x", "y"]) for one in dots if one.dimension_values("series")[0].startswith(label)]
+    return [
+        one.array(["x", "value"]) for one in plot.traverse(specs=[hv.Curve]) if one.label.startswith(label)
+    ]
 
 
 def test_the_figure_has_the_errors_the_bound_and_the_failures_in_a_panel_for_each_other_value(tmp_path):
@@ -205,14 +207,15 @@ def test_the_figure_has_the_errors_the_bound_and_the_failures_in_a_panel_for_eac
     rmse, bound = study.relative_rmse(results)["value"][0], study.cramer_rao_rmse(results)["value"]
     for label, values in [("$mine", rmse), ("Cramér", bound)]:
         np.testing.assert_allclose(np.array(drawn(plot, label))[..., 1], values.sortby("n_sources").T)
-    assert len(drawn(plot, "broken: 16 of 16 trials failed")) == 2
-    note = " ".join(plot.opts.get(backend="bokeh").kwargs["title"].split())
-    assert "such as bayes can lie below it" in note
+    figure = as_figure(plot)
+    assert "broken: 16 of 16 trials failed" in [text.get_text() for text in figure.legends[0].texts]
+    assert [axes.get_title() for axes in figure.axes] == ["layout = a {b}", r"layout = \$c\$"]
 
     by_layout = error_plot(results.sel(n_sources=1), cutoff_m=100)
-    save(by_layout, tmp_path / "a.svg")
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        save(by_layout, tmp_path / "a.svg")
     picture = (tmp_path / "a.svg").read_text(encoding="utf-8")
-    assert all(f"<!-- {text} -->" in picture for text in ("$mine$ {1}", "$c$", "GOSPA (m)"))
+    assert all(f">{text}</text>" in picture for text in ("$mine$ {1}", "$c$", "GOSPA (m)"))
     for arguments in ({}, {"x": "alpha"}):
         with pytest.raises(ValueError, match="one of \\['n_sources', 'layout'\\]"):
             error_plot(results, **arguments)

@@ -17,11 +17,12 @@ def ranged(row: pd.Series, name: str, spec: str | None = None) -> str:
 
 
 def on_sums(cases: pd.DataFrame) -> str:
-    """How many of the cases with several sources were never on the air together."""
-    variants = cases.loc[cases["task"] == "several", ["site", "variant"]].drop_duplicates()["variant"]
-    if variants.empty:
+    """How many of the cases have sources that were never on the air together."""
+    cases = cases.drop_duplicates(["task", "site", "variant"])
+    counts = []
+    for task, words in {"several": "with several sources", "counted": "with the number left out"}.items():
+        if len(variants := cases.loc[cases["task"] == task, "variant"]):
+            counts.append(f"{variants.str.contains('added').sum()} of the {len(variants)} cases {words}")
+    if not counts:
         return ""
-    return (
-        f"Of the {len(variants)} cases with several sources and their number given, "
-        f"{variants.str.contains('added').sum()} are computed sums of real single-source readings."
-    )
+    return f"In {', and '.join(counts)}, the readings are computed sums of real single-source ones."

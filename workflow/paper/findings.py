@@ -40,7 +40,8 @@ def on_the_start(starts: pd.DataFrame) -> str:
         lead = "The cause of its large errors is its start."
     return (
         f"**{lead}** From the paper's sparse recovery, the search ends with {span(ratios['value'], '.1f')} "
-        f"times the error that it has from a start of our own design, on {ratios['trials'].max()} scenes at each σ."
+        "times the error that it has from a start of our own design "
+        f"({ratios['trials'].max()} scenes at each σ)."
     )
 
 
@@ -58,7 +59,7 @@ def on_the_likelihood(limit: pd.DataFrame) -> str:
         if len(some)
     ]
     measured = ", and ".join(parts).replace("times that", "times the lowest achievable error", 1)
-    return f"**{lead}** A global search of it, `ml-global`, has {measured}, on {scenes} scenes at each σ."
+    return f"**{lead}** A global search of it, `ml-global`, has {measured} ({scenes} scenes at each σ)."
 
 
 def on_the_interpretations(choices: pd.DataFrame, singly: pd.DataFrame, together: pd.DataFrame) -> str:
