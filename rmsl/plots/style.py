@@ -67,6 +67,7 @@ def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: 
 def side_by_side(panels: list[Any], columns: int, height_in: float) -> Any:
     """A HoloViews layout that is a page wide in print."""
     printed = {"fig_inches": (PAGE_IN, height_in), "hspace": 0.03, "vspace": 0.03, "sublabel_format": ""}
+    printed["v17_layout_format"] = False  # or HoloViews would change the height
     return styled(hv.Layout(panels).cols(columns), shared_axes=False, mpl=printed, bokeh={})
 
 

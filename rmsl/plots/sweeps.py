@@ -103,7 +103,9 @@ def _layers(name: str, curve: xr.Dataset, x: str, shift: float, look: dict[str, 
         dash = _SCREEN_DASHES.get(look["linestyle"], "solid")
         shown = {"color": colour, "line_dash": dash, "tools": ["hover"]}
         return [
-            styled(band, alpha=0.15, mpl={"facecolor": colour, "linewidth": 0}, bokeh=shaded),
+            styled(
+                band, alpha=0.15, mpl={"color": colour, "facecolor": colour, "linewidth": 0}, bokeh=shaded
+            ),
             styled(line, mpl={"linewidth": None} | look, bokeh=shown),  # None is as in rcParams
         ]
     bars = hv.Path([[(row.x, row.low), (row.x, row.high)] for row in table.itertuples()], ["x", "value"])

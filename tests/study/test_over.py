@@ -194,7 +194,9 @@ def test_the_bound_is_that_of_the_same_scenes_and_an_efficient_estimator_comes_c
 def drawn(plot, label):
     """The points of one series in each panel."""
     return [
-        one.array(["x", "value"]) for one in plot.traverse(specs=[hv.Curve]) if one.label.startswith(label)
+        one.array(["x", "value"]).astype(float)
+        for one in plot.traverse(specs=[hv.Curve])
+        if one.label.startswith(label)
     ]
 
 

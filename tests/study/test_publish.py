@@ -49,7 +49,7 @@ def test_a_users_labels_lines_and_legend_win(results):
     plot = error_plot(
         results.sel(sigma_db=6), labels=labels, styles={"first": {"color": "r", "linestyle": ":"}}
     )
-    figure = as_figure(plot.opts(hv.opts.Curve("last", linewidth=3, backend="matplotlib")))
+    figure = as_figure(plot.opts(hv.opts.Curve(linewidth=3, backend="matplotlib")))
     (axes,), (legend,) = figure.axes, figure.legends
     assert [text.get_text() for text in legend.texts] == [labels["first"], "last"]
     assert (axes.get_xlabel(), axes.get_ylabel()) == (labels["n_sensors"], labels["error"])
