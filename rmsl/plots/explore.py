@@ -17,7 +17,7 @@ from rmsl.methods.optimisers import Objective
 from rmsl.model import Array, Region, Scene, grid_points
 from rmsl.plots.canvas import bar_beside
 from rmsl.plots.outlines import credible_regions, joined, radius_circles
-from rmsl.plots.style import GREY, VERMILION, YELLOW, styled, use_backends
+from rmsl.plots.style import VERMILION, YELLOW, styled, use_backends
 from rmsl.plots.sweeps import error_plot
 from rmsl.problem import Estimate, Problem
 
@@ -27,16 +27,7 @@ _AXES = [("x", "x (m)"), ("y", "y (m)")]
 _VARIANCE_REDUCTION = hv.Dimension("reduction", label="variance reduction (%)")
 _FRAME_PX, _FRAME_INCHES = 440, 4.2
 _SURFACE_POINTS = 64
-_PRINTED_MARKERS = {
-    "circle": "o",
-    "diamond": "D",
-    "dot": ".",
-    "hex": "h",
-    "plus": "P",
-    "square": "s",
-    "star": "*",
-    "triangle": "^",
-}
+_PRINTED_MARKERS = {"diamond": "D", "hex": "h", "plus": "P", "square": "s", "star": "*", "triangle": "^"}
 
 
 def scene_map(scene: Scene, region: Region, answers: Mapping[str, Array] | None = None) -> Any:
@@ -82,7 +73,7 @@ def landscape(
     circles = [] if radii is None else radius_circles(answer.positions, radii)
 
     if shading:
-        sensors = _marks(scene.sensors, "sensor", "dot", "black", 9)
+        sensors = _marks(scene.sensors, "sensor", "triangle", "white", 7)
         layers = [_surface(problem, answer.positions, powers), sensors]
     else:
         layers = [_by_level(scene)]
@@ -160,7 +151,7 @@ def worth_map(fix: Fix, region: Region) -> Any:
     image = styled(
         hv.Image((x, y, 100 * reduction.reshape(len(x), len(y)).T), _AXES, _VARIANCE_REDUCTION),
         cmap="Blues",
-        framewise=True,  # in a DynamicMap, the colours follow each new fix
+        clim=(0, 100 * reduction.max()),  # in a DynamicMap, `framewise` would also reset the zoom
         colorbar=True,
         clabel=_VARIANCE_REDUCTION.label,
         mpl={"hooks": [bar_beside]},
@@ -172,12 +163,11 @@ def worth_map(fix: Fix, region: Region) -> Any:
 
 
 def _marks(points: Array, label: str, marker: str, fill: str, size: int) -> Any:
-    outline = GREY if marker == "dot" else "black"
     return styled(
         hv.Points(points, _AXES, label=label),
         color=fill,
-        mpl={"marker": _PRINTED_MARKERS[marker], "edgecolors": outline, "linewidth": 0.5, "s": size**2 / 4},
-        bokeh={"marker": marker, "line_color": outline, "size": size},
+        mpl={"marker": _PRINTED_MARKERS[marker], "edgecolors": "black", "linewidth": 0.5, "s": size**2 / 4},
+        bokeh={"marker": marker, "line_color": "black", "size": size},
     )
 
 
@@ -222,6 +212,6 @@ def _map(layers: list[Any], region: Region) -> Any:
             "frame_width": round(scale * (x1 - x0)),
             "frame_height": round(scale * (y1 - y0)),
             "legend_position": "right",
-            "toolbar": "above",
+            "toolbar": "right",  # above, it would share a row with the title
         },
     )
