@@ -8,7 +8,7 @@ import holoviews as hv
 import numpy as np
 import pytest
 from bokeh.events import DoubleTap, Tap
-from bokeh.models import Plot
+from bokeh.models import ColorBar, Plot
 
 import rmsl
 from rmsl.plots.style import use_backends
@@ -53,11 +53,15 @@ def test_the_hunt_keeps_its_figure_and_reads_where_it_is_told():
     root = run_cell("6_planning", "def read_at", names).get_root()
     figure = root.select_one({"type": Plot})
     marked = marks(figure, "square")
+    figure.x_range.update(start=105, end=125)
     names["best"].clicks += 1
     for kind, x in [(Tap, 110), (DoubleTap, 120), (Tap, 120), (Tap, 50)]:  # the last is beside the axes
         figure._trigger_event(kind(figure, x=x, y=230))
     assert root.select_one({"type": Plot}) is figure
     assert marks(figure, "triangle")[12:] == [*marked, [110, 230], [120, 230], [120, 230]]
+    assert (figure.x_range.start, figure.x_range.end) == (105, 125)
+    (image,) = figure.renderers[0].data_source.data["image"]
+    assert figure.select_one(ColorBar).color_mapper.high == pytest.approx(image.max())
 
 
 @pytest.mark.slow
@@ -66,12 +70,14 @@ def test_the_playground_lists_errors_by_row_and_its_map_sends_no_events(monkeypa
     monkeypatch.setattr(pn.config, "throttled", pn.config.throttled)  # the notebook sets it
     use_backends()
     run_cell("2_playground", "def view", names := {})
-    plot, table = (pane.object for pane in names["view"](6, 150, 3, 1, "ml-repaired", []))
+    plot, table = (pane.object for pane in names["view"](6, 150, 3, "1", "ml-repaired", []))
     sources = rmsl.simulate(rmsl.Setting(), seed=1).sources
     errors = np.linalg.norm(table.positions[:, None] - sources, axis=2)
     assert errors.argmin(axis=1).tolist() != [0, 1, 2]
     figure = hv.render(plot, backend="bokeh")
     assert re.findall(r"\d+", figure.title.text) == [f"{error:.0f}" for error in errors.min(axis=1)]
     assert not [model for model in figure.references() if model.syncable]
-    _, table = names["view"](6, 40, 2, 1, "learned", ["uncertainty"])  # the one method that refuses a model
+    _, table = names["view"](6, 40, 2, "1", "learned", ["uncertainty"])  # the one method that refuses a model
     assert table.object.method == "learned"
+    for seed in ("", "-1", "1.5"):
+        assert "whole number" in names["view"](6, 40, 2, seed, "ml", [])
