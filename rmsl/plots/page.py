@@ -8,7 +8,7 @@ from bokeh.embed import file_html
 from bokeh.models import Plot
 from bokeh.resources import INLINE
 
-from rmsl.plots.window import fill_window
+from rmsl.plots.window import SIDEWAYS, fill_window
 
 _MAP_TAG = "rmsl map"
 _OPEN_WARNINGS = 3  # a longer list starts folded
@@ -19,15 +19,21 @@ _MAP_TEMPLATE = """
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
   body { display: flex; flex-direction: column; font: 13px Helvetica, Arial, sans-serif; color: #333 }
-  h1, details { flex: none; margin: 0; padding: 8px 10px; overflow-wrap: anywhere }
+  h1, details { margin: 0; padding: 8px 10px; overflow-wrap: anywhere }
   h1 { font-size: 14px; padding-bottom: 4px }
   details { background: #fff4d6 }
   summary { font-weight: bold; cursor: pointer }
   ul { max-height: 20vh; overflow-y: auto; margin: 4px 0 0; padding-left: 18px }
-  main { flex: 1; min-height: 0 }
+  main { flex: 1; min-width: 0; min-height: 0 }
+  @media {{ sideways }} {
+    body { flex-direction: row }
+    header { width: 22%; overflow-y: auto }
+    ul { max-height: none }
+  }
 </style>
 {% endblock %}
 {% block contents %}
+<header>
 <h1>{{ heading | e }}</h1>
 {% if warnings %}
 <details{{ " open" if unfolded else "" }}>
@@ -35,6 +41,7 @@ _MAP_TEMPLATE = """
   <ul>{% for line in warnings %}<li>{{ line | e }}</li>{% endfor %}</ul>
 </details>
 {% endif %}
+</header>
 <main>{{ super() }}</main>
 {% endblock %}
 """
@@ -53,7 +60,8 @@ def page_html(plot: Any, title: str) -> str:
         heading, warnings = page.title.text, page.tags[1:]
         page.update(title=None, tags=[])  # unlike bokeh's title, a heading wraps in a narrow window
         fill_window(page)
-        variables = {"heading": heading, "warnings": warnings, "unfolded": len(warnings) <= _OPEN_WARNINGS}
+        unfolded = len(warnings) <= _OPEN_WARNINGS
+        variables = {"heading": heading, "warnings": warnings, "unfolded": unfolded, "sideways": SIDEWAYS}
         html = file_html(page, INLINE, title, template=_MAP_TEMPLATE, template_variables=variables)
     else:
         html = file_html(page, INLINE, title)

@@ -5,13 +5,18 @@ from typing import Any
 from bokeh.models import CustomJS
 from bokeh.models.annotations.legends import Legend
 
-_NARROW_PX = 640  # below this the legend takes two columns, and the axes are hidden
+# Media queries for a phone, which has no room for axes. Sideways, the heading and legend go beside the map.
+SIDEWAYS = "(max-height: 500px) and (orientation: landscape)"
+_NARROW = "(max-width: 640px)"
 # The whole map is (width, height) in its own coordinates, at equal scale in a frame of (across, up) pixels.
 _REFIT = """
 const x = figure.x_range, y = figure.y_range, w = figure.inner_width, h = figure.inner_height
-const narrow = window.innerWidth < narrowPx
-for (const legend of legends) legend.ncols = narrow ? 2 : "auto"
-for (const axis of axes) axis.visible = !narrow
+const [narrow, sideways] = queries.map(query => matchMedia(query).matches)
+for (const legend of legends) legend.ncols = sideways ? 1 : narrow ? 2 : "auto"
+for (const axis of axes) axis.visible = !narrow && !sideways
+const [from, to] = sideways ? ["below", "right"] : ["right", "below"]
+const staying = figure[from].filter(each => !legends.includes(each))
+if (staying.length < figure[from].length) figure.setv({[from]: staying, [to]: [...figure[to], ...legends]})
 if (!(w > 0 && h > 0)) return
 const fit = Math.max(across / w, up / h)
 const whole = [width * fit * w / across, height * fit * h / up]
@@ -39,9 +44,10 @@ def fill_window(figure: Any) -> None:
         "up": figure.frame_height,
         "legends": list(figure.select(Legend)),
         "axes": list(figure.axis),
-        "narrowPx": _NARROW_PX,
+        "queries": [_NARROW, SIDEWAYS],
     }
     refit = CustomJS(args=names, code=_REFIT)
     figure.update(frame_width=None, frame_height=None, sizing_mode="stretch_both", margin=0)
+    figure.toolbar_location = "above"
     figure.js_on_change("inner_width", refit)
     figure.js_on_change("inner_height", refit)
