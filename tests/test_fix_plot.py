@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
-from bokeh.models import Ellipse, HoverTool, ScaleBar, Select, Slider, TileRenderer
+from bokeh.models import Button, Ellipse, HoverTool, ScaleBar, Select, Slider, TileRenderer
 from matplotlib.colors import to_hex
 from matplotlib.path import Path
 from pyproj import Geod, Transformer
@@ -327,14 +327,14 @@ def test_a_page_lists_each_kind_of_warning_once_as_text(fix, tmp_path):
         replace(third, warnings=[markup, "Its radius is 700 m."]),
         Fix(emitter="d", error="too few", warnings=[markup]),
     ]
-    page = saved_page(plot_track(track, names={"a": "<u>cafe"}), tmp_path)
+    page = saved_page(plot_track(track, names={"a": "<u>cafe", "d": "<s>shop"}), tmp_path)
     listed = re.findall("<li>(.*?)</li>", page[page.rindex("<summary>") :])
     assert list(map(html.unescape, listed)) == [
         markup,
         "<i>b (and 1 more like it): Its radius is 50 m.",
-        "d: Not located: too few",
+        "<s>shop (d): Not located: too few",
     ]
-    assert not [text for text in ("<img src=y>", "<i>b", "<u>cafe") if text in page]
+    assert not [text for text in ("<img src=y>", "<i>b", "<u>cafe", "<s>shop") if text in page]
 
 
 def test_a_tap_has_each_sources_name_and_warnings_and_shows_them_as_text(fix):
@@ -346,12 +346,38 @@ def test_a_tap_has_each_sources_name_and_warnings_and_shows_them_as_text(fix):
     assert all(re.fullmatch(r"@\w+(\{%(d|\.\d[fg])\})?", tip) for tip in tips)  # all that the script formats
     (tool,) = [tool for tool in tap.args["tools"] if "name" in dict(tool.tooltips)]
     data = tool.renderers[0].data_source.data
-    assert [data[column][0] for column in ("known_as", "emitter", "warnings")] == [
-        "library",
-        "02:01",
-        "One.\nTwo.",
-    ]
+    assert [data[column][0] for column in ("known_as", "emitter")] == ["library", "02:01"]
+    assert tap.args["warnings"][data["warnings"][0]] == ("One.", "Two.")
     assert next(each for each in plot if isinstance(each, hv.Labels))["name"].tolist() == ["library"]
+
+
+def test_a_tap_has_the_warnings_and_the_step_of_every_fix_of_a_path(fix):
+    track = [replace(each, warnings=[f"Kind {n % 2}."]) for n, each in enumerate(circling(fix, 6))]
+    figure = hv.render(plot_track(track), backend="bokeh")
+    (tap,) = figure.js_event_callbacks["tap"]
+    assert tap.args["slider"] is figure.select_one(Slider)
+    assert len(tap.args["warnings"]) == 2  # the page has each text once
+    layers = [each.data_source.data for tool in tap.args["tools"] for each in tool.renderers]
+    rows = [
+        (time, step, *tap.args["warnings"][index])
+        for data in layers
+        if "time" in data
+        for time, step, index in zip(data["time"], data["first"], data["warnings"], strict=True)
+    ]
+    assert set(rows) == {(f"<b>{n}", n, f"Kind {n % 2}.") for n in range(6)}
+
+
+def test_the_box_of_details_closes_by_its_button_and_by_the_slider(fix):
+    figure = hv.render(circling(fix, 2).plot(), backend="bokeh")
+    (tap,) = figure.js_event_callbacks["tap"]
+    (close,) = figure.select_one(Button).js_event_callbacks["button_click"]
+    assert close.args["card"] is tap.args["card"]
+    assert close in figure.select_one(Slider).js_property_callbacks["change:value"]
+
+
+def test_the_title_does_not_share_its_side_with_the_toolbar(fix):
+    figure = hv.render(fix.plot(), backend="bokeh")
+    assert figure.toolbar_location not in (figure.title_location, None)
 
 
 def test_the_sliders_circles_are_clipped_after_a_zoom(fix):

@@ -37,7 +37,12 @@ class Canvas:
 
     def __init__(self, fixes: Sequence[Fix], tiles: bool | str, names: Mapping[str, str] | None) -> None:
         use_backends()
-        self._names, self._warnings = names or {}, warning_lines(fixes)
+        self._names = names or {}
+        self._banner = warning_lines(fixes, self._names)
+        # Many fixes have the same warnings, so the page has each set once, and a point has its index.
+        self._warnings = {
+            each: n for n, each in enumerate(dict.fromkeys(tuple(fix.warnings) for fix in fixes))
+        }
         located = [fix for fix in fixes if not fix.error]
         self._unit, self._geographic = located[0].unit, located[0].geographic
         places = np.concatenate([each for fix in located for each in (fix.sensors, fix.positions)])
@@ -78,11 +83,8 @@ class Canvas:
         points.opts(backend="bokeh", size=size, color=GREY, alpha=0.6, line_color=None)
         return points.opts(backend="matplotlib", s=0.3 * size**2, color=GREY, alpha=0.6, linewidth=0)
 
-    def sources(self, fixes: Sequence[Fix], label: str, *, warnings: bool = True) -> Any:
-        """The sources of all the fixes. The caller gives them a marker and a colour.
-
-        With `warnings`, a tap on a source also shows those of its fix, at a cost in the size of the page.
-        """
+    def sources(self, fixes: Sequence[Fix], label: str) -> Any:
+        """The sources of all the fixes. The caller gives them a marker and a colour."""
         counts = [fix.n_sources for fix in fixes]
         radii = np.concatenate([fix.radius90 for fix in fixes])
         powers = np.concatenate([fix.powers for fix in fixes])
@@ -101,8 +103,9 @@ class Canvas:
         }
         if any(names := [self.name(fix) for fix in fixes]):
             values = {"known_as": ("name", "%s", np.repeat(names, counts))} | values
-        if warnings and any(texts := ["\n".join(fix.warnings) for fix in fixes]):
-            values["warnings"] = ("warnings", "", np.repeat(texts, counts))
+        if any(fix.warnings for fix in fixes):
+            indices = [self._warnings[tuple(fix.warnings)] for fix in fixes]
+            values["warnings"] = ("warnings", "", np.repeat(indices, counts))
         points = self._points(np.concatenate([fix.positions for fix in fixes]), values, label)
         points.opts(backend="bokeh", line_color="black", line_width=0.6)
         return points.opts(backend="matplotlib", edgecolors="black", linewidth=0.4)
@@ -218,15 +221,16 @@ class Canvas:
             title=title,
             frame_width=round(_FRAME_PX * width),
             frame_height=round(_FRAME_PX * height),
-            toolbar="above",
+            toolbar="right",  # above, it would share a row with the title
             legend_position="bottom",
             hooks=[
                 _zoom_evenly,
                 _align_legend,
+                _dark_text,
                 clip_overlay,
                 partial(live_scale_bar, width_m=2 * half[0], kind=self._projection.kind),
-                show_on_tap,
-                partial(tag_as_map, warnings=self._warnings),
+                partial(show_on_tap, warnings=list(self._warnings)),
+                partial(tag_as_map, warnings=self._banner),
             ],
             **shared,
         )
@@ -256,6 +260,11 @@ def _zoom_evenly(plot: Any, _: Any) -> None:
 def _align_legend(plot: Any, _: Any) -> None:
     """At the coordinates that HoloViews gives it, the legend hangs over the figure's lower edge."""
     plot.state.legend.update(location="top_left", margin=4)
+
+
+def _dark_text(plot: Any, _: Any) -> None:
+    """The figure is white, but its controls would inherit the white text of a dark notebook."""
+    plot.state.styles = {"color": "black", "color-scheme": "light"}
 
 
 def bar_beside(plot: Any, _: Any) -> None:

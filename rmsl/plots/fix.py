@@ -87,7 +87,7 @@ def plot_track(
     nothing: _Drawing = [], "Nothing located", []
     layers, title, tags = nothing if all(fix.error for fix in others) else draw(canvas, others)
     if heard := [fix for fix in track if fix.heard_only]:
-        layers.insert(0, _rings(canvas.sources(heard, "heard only", warnings=False), len(heard)))
+        layers.insert(0, _rings(canvas.sources(heard, "heard only"), len(heard)))
         title += f"; {len(heard):,} heard only"
         if len(heard) <= _FEW_EMITTERS:
             tags += [tag for fix in heard for tag in _tags(fix, canvas)]
@@ -178,14 +178,15 @@ def _draw_paths(canvas: Canvas, track: Sequence[Fix]) -> _Drawing:
             colour=colour,
             opacity=opacity,
         )
-        marks = canvas.sources([fix for path in group.values() for fix in path.fixes], "", warnings=False)
+        marks = canvas.sources([fix for path in group.values() for fix in path.fixes], "")
         shared = {"color": colour, "alpha": float(len(marks) <= _MOST_DOTS)}
         marks.opts(backend="bokeh", line_color=None, size=4, **shared)
         marks.opts(backend="matplotlib", linewidth=0, s=4, **shared)
         dots.append(filtered(marks, {n: len(path.fixes) for n, path in group.items()}, current))
 
         last = canvas.sources([path.fixes[-1] for path in group.values()], "last fix")
-        stars.append(filtered(_stars(last, colour, 13), dict.fromkeys(group, 1)))
+        steps = partial(slider.add_steps, fixes=np.array([path.indices[-1] for path in group.values()]))
+        stars.append(filtered(_stars(last, colour, 13), dict.fromkeys(group, 1), steps))
 
     title = _sources(len(paths))
     if times := [fix.time for fix in track if fix.time and not fix.error]:

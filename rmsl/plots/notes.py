@@ -1,12 +1,12 @@
 """The warnings and errors of a map's fixes, as lines of plain text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rmsl.fix import Fix
 
 
-def warning_lines(fixes: Sequence[Fix]) -> list[str]:
+def warning_lines(fixes: Sequence[Fix], names: Mapping[str, str]) -> list[str]:
     """A line for each set of messages that differ only in their numbers, with the first fix that has one."""
     groups: dict[str, dict[Fix, list[str]]] = {}
     for fix in fixes:
@@ -19,7 +19,9 @@ def warning_lines(fixes: Sequence[Fix]) -> list[str]:
         if len(group) == len(fixes) and all(each == messages for each in group.values()):
             lines += messages
         else:
-            subject = " at ".join(filter(None, [first.emitter, first.time])) or "One fix"
+            name = names.get(first.emitter or "")
+            emitter = f"{name} ({first.emitter})" if name else first.emitter
+            subject = " at ".join(filter(None, [emitter, first.time])) or "One fix"
             others = f" (and {len(group) - 1:,} more like it)" if len(group) > 1 else ""
             lines += [f"{subject}{others}: {message}" for message in messages]
     return lines

@@ -48,6 +48,10 @@ class TimeSlider:
         for step in np.flatnonzero(~occupied):
             self._times[step] += " (no source)"
 
+    def add_steps(self, plot: Any, _: Any, *, fixes: NDArray[np.intp]) -> None:
+        """For a layer of points: give each the first and last step of its fix, which is `track[fixes[n]]`."""
+        plot.handles["source"].data.update(first=self._first[fixes], last=self._last[fixes])
+
     def mark_current(
         self, plot: Any, _: Any, *, fixes: NDArray[np.intp], sizes: Array, colour: str, opacity: float
     ) -> None:
@@ -62,7 +66,8 @@ class TimeSlider:
         if "first" in source.data:
             return  # HoloViews runs a hook again at each refresh
         width, height = sizes.T.astype(np.float32)
-        source.data.update(first=self._first[fixes], last=self._last[fixes], width=width, height=height)
+        source.data.update(width=width, height=height)
+        self.add_steps(plot, _, fixes=fixes)
         chosen = IndexFilter(indices=np.flatnonzero(self._first[fixes] == 0).tolist())
         # The overlay is a canvas of its own, so a step does not paint the paths again.
         shared = {"source": source, "view": CDSView(filter=chosen), "level": "overlay"}
