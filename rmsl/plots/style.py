@@ -67,7 +67,6 @@ def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: 
 def side_by_side(panels: list[Any], columns: int, height_in: float) -> Any:
     """A HoloViews layout that is a page wide in print."""
     printed = {"fig_inches": (PAGE_IN, height_in), "hspace": 0.03, "vspace": 0.03, "sublabel_format": ""}
-    printed["v17_layout_format"] = False  # or HoloViews would change the height
     return styled(hv.Layout(panels).cols(columns), shared_axes=False, mpl=printed, bokeh={})
 
 
@@ -144,7 +143,10 @@ def _is_default(key: Any) -> bool:
 
 def as_figure(plot: Any, **where: Any) -> Any:
     """A HoloViews object as a matplotlib figure. With `fig` and `axis` it is drawn into those."""
-    return hv.renderer("matplotlib").get_plot(plot, **where).state  # hv.render would draw it twice
+    drawn = hv.renderer("matplotlib").get_plot(plot, **where)  # hv.render would draw it twice
+    if isinstance(plot, hv.Layout) and isinstance(drawn.fig_inches, list) and all(drawn.fig_inches):
+        drawn.state.set_size_inches(drawn.fig_inches)  # HoloViews changes the height that it was given
+    return drawn.state
 
 
 def save_figure(figure: Any, path: Path, **metadata: str) -> None:
