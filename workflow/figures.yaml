@@ -170,7 +170,6 @@ leaderboard:
     sites: ?[data / "field.nc", *own_sites]
   figures: [leaderboard]
   tables: [leaderboard]
-  latex: [leaderboard]
   reported: false
 
 # `reproduce`: the paper's own results again, from its own methods alone

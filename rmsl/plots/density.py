@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rmsl.fenton_wilkinson import moments
 from rmsl.lognormal_sum import approximate_logpdf, exact_logpdf
 from rmsl.model import NEPERS_PER_DB, Array
-from rmsl.plots.style import BLUE, VERMILION, fit_figure, side_by_side, styled, use_backends
+from rmsl.plots.style import BLUE, LEGEND_BELOW, VERMILION, fit_figure, side_by_side, styled, use_backends
 
 _EXACT, _FENTON, _SAMPLED = "Exact", "Fenton-Wilkinson (the paper's)", "What bayes samples with (ours)"
 _LINES = {
@@ -31,7 +31,7 @@ def densities(gains: ArrayLike, sigmas: Sequence[float]) -> Any:
             *_densities(gains, sigma_db), "Reading above the unshadowed sum (dB)", "Density (1/dB)"
         )
         axes = {"xlim": (-2.5 * sigma_db, 3.5 * sigma_db), "padding": (0, (0, 0.05))}
-        legend = {"show_legend": not panels, "legend_position": "top", "legend_cols": 1}
+        legend = LEGEND_BELOW | {"show_legend": len(panels) == len(sigmas) - 1}
         panels.append(styled(panel, title=f"({letter}) σ = {sigma_db:g} dB", **axes, mpl={}, bokeh=legend))
 
     grid = np.linspace(min(sigmas), max(sigmas), 9)
@@ -42,7 +42,7 @@ def densities(gains: ArrayLike, sigmas: Sequence[float]) -> Any:
             values.append(float(np.trapezoid(np.abs(found[name] - found[_EXACT]), level_db)) / 2)
     last = _curves(grid, distances, "Shadowing σ (dB)", "Total variation")
     title = f"({'abcdefgh'[len(panels)]}) Distance from the exact density"
-    styled(last, title=title, logy=True, show_legend=False, mpl={}, bokeh={"yformatter": "%g"})
+    styled(last, title=title, logy=True, show_legend=False, mpl={}, bokeh={})
     return side_by_side([*panels, last], 2, 0.3 + 2 * math.ceil((len(panels) + 1) / 2))
 
 

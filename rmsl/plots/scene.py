@@ -12,10 +12,10 @@ from rmsl.plots.style import (
     COLUMN_IN,
     GREEN,
     GREY,
+    LEGEND_BELOW,
     ORANGE,
     PURPLE,
     SKY,
-    VERMILION,
     YELLOW,
     fit_figure,
     side_by_side,
@@ -26,7 +26,7 @@ from rmsl.plots.style import (
 _AXES = [("x", "x (m)"), ("y", "y (m)")]
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "star": "*"}
 _CLUSTERS = ((BLUE, "circle"), (GREEN, "square"), (PURPLE, "diamond"), (SKY, "triangle"))
-_ON_SCREEN = {"frame_width": 300, "frame_height": 300, "legend_position": "bottom", "legend_cols": 2}
+_ON_SCREEN = LEGEND_BELOW | {"frame_width": 300, "frame_height": 300, "legend_cols": 2}
 
 
 def recovery(scene: Scene, steps: Steps, region: Region) -> Any:
@@ -67,7 +67,7 @@ def clustering(scene: Scene, steps: Steps, region: Region, *, flat: bool = False
         styled(weights, color=GREY, mpl={}, bokeh={"size": 6})
         * styled(threshold, color=ORANGE, mpl={"linestyle": "--"}, bokeh={"line_dash": "dashed"}),
         padding=0.04,
-        mpl={"aspect": "auto", "legend_position": "best", "show_frame": True, "hooks": [fit_figure]},
+        mpl={"aspect": "auto", "show_frame": True, "hooks": [fit_figure]},
         bokeh=_ON_SCREEN,
     )
     return side_by_side([side, clusters], 2, 3.4)
@@ -86,7 +86,7 @@ def _map(layers: list[Any], scene: Scene, region: Region, margin: float) -> Any:
     (x0, x1), (y0, y1) = region
     dx, dy = margin * (x1 - x0), margin * (y1 - y0)
     return styled(
-        hv.Overlay([*layers, _points(scene.sources, "True source", "star", YELLOW, 9, edge=VERMILION)]),
+        hv.Overlay([*layers, _points(scene.sources, "True source", "star", YELLOW, 9)]),
         xlim=(x0 - dx, x1 + dx),
         ylim=(y0 - dy, y1 + dy),
         mpl={"aspect": "equal", "show_frame": True, "fig_inches": (COLUMN_IN, 3), "hooks": [fit_figure]},

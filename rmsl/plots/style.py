@@ -40,6 +40,12 @@ PRINT: dict[Any, Any] = {
     "svg.hashsalt": "rmsl",  # or the names within a file are random
 }
 """Settings of matplotlib for a figure that is printed at its own size."""
+LEGEND_BELOW = {
+    "legend_position": "bottom",
+    "legend_cols": 1,
+    "legend_opts": {"location": "top_left", "margin": 4},
+}
+"""Options for bokeh. A legend on the right would not fit beside JupyterLab's file browser."""
 
 
 def use_backends() -> None:
@@ -83,11 +89,13 @@ def fit_figure(plot: Any, _: Any) -> None:
     axes.get_gridspec().figure = axes.figure  # HoloViews leaves it unset, and the engine then skips the grid
     axes.figure.set_layout_engine("constrained")
     if axes.get_legend() and plot.legend_position == "inner" and not (plot.legend_opts or plot.legend_cols):
-        font = axes.get_legend().prop
-        axes.get_legend().remove()
-        if not axes.figure.legends:
-            entries = plot.handles["legend_data"]
-            legend_below(axes.figure, handles=list(entries), labels=list(entries.values()), prop=font)
+        entries = {}
+        for legend in [*axes.figure.legends, axes.get_legend()]:  # of the panels so far, and of this one
+            entries |= dict(
+                zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True)
+            )
+            legend.remove()
+        legend_below(axes.figure, handles=list(entries.values()), labels=list(entries), prop=legend.prop)
 
 
 def round_ticks(axis: Any) -> None:

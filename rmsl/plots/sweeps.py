@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.colors import to_hex
 
 from rmsl.plots.looks import looks
-from rmsl.plots.style import COLUMN_IN, fit_figure, side_by_side, styled, use_backends
+from rmsl.plots.style import COLUMN_IN, LEGEND_BELOW, fit_figure, side_by_side, styled, use_backends
 from rmsl.study.bounds import cramer_rao_rmse
 from rmsl.study.labels import axis_title, failures, label, methods, point
 from rmsl.study.metrics import gospa, knows_count, relative_rmse
@@ -74,7 +74,7 @@ def error_plot(
     if not panels:
         raise ValueError("this selection holds no trial")
     ylabel = labels.get("error", "GOSPA (m)" if by_gospa else "Relative RMSE")
-    return _arranged(panels, len(curves), ylabel=ylabel, ylim=_limits(list(curves.values())))
+    return _arranged(panels, len(curves), ylabel, _limits(list(curves.values())))
 
 
 def _along(x: str | None, swept: dict[str, int]) -> str:
@@ -147,7 +147,7 @@ def _x_axis(dim: str, values: list[Any]) -> dict[str, Any]:
     return {"xticks": ticks, "logx": wide or dim in ("M", "n_sensors"), "padding": (0.04, 0)}
 
 
-def _limits(curves: list[xr.Dataset]) -> tuple[float | None, float | None]:
+def _limits(curves: list[xr.Dataset]) -> tuple[float, float]:
     # The lower end of an interval can be near zero, which would squeeze all the curves.
     ends = [(curve["value"], curve["high"], curve["low"].clip(min=curve["value"] / 2)) for curve in curves]
     flat = np.concatenate([np.ravel(end) for three in ends for end in three])
@@ -155,18 +155,21 @@ def _limits(curves: list[xr.Dataset]) -> tuple[float | None, float | None]:
     return (flat.min() / 1.25, flat.max() * 1.25) if len(flat) else (0.1, 1.0)
 
 
-def _arranged(panels: list[Any], n_curves: int, **axis: Any) -> Any:
+def _arranged(panels: list[Any], n_curves: int, ylabel: str, ylim: tuple[float, float]) -> Any:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    frame = min(_SCREEN_PX // columns - 75, 480)
+    size = {"frame_width": min(_SCREEN_PX // columns - 75, 480), "frame_height": 260}
+    ticks = [
+        (float(text), text) for text in (f"{step * 10.0**n:g}" for n in range(-6, 6) for step in (1, 2, 5))
+    ]
     for panel in panels:
         styled(
             panel,
+            ylabel=ylabel,
+            ylim=ylim,
             logy=True,
-            yformatter="%g",
             show_grid=True,
-            **axis,
             mpl={"aspect": "auto", "show_frame": True, "hooks": [fit_figure]},
-            bokeh={"frame_width": frame, "frame_height": 260, "legend_position": "bottom", "legend_cols": 1},
+            bokeh=size | LEGEND_BELOW | {"yticks": ticks},
         )
     if len(panels) == 1:
         return panels[0].opts(backend="matplotlib", fig_inches=(COLUMN_IN, 2.4 + 0.12 * n_curves))

@@ -44,6 +44,14 @@ def test_a_figure_is_fit_for_print_unless_the_user_has_a_size_and_font(results, 
     assert (size, fonts) == ([5, 2], {("10", "DejaVu Serif")})
 
 
+def test_the_shared_legend_names_a_method_that_the_first_panel_lacks():
+    results = study.open_results(Path(__file__).parents[2] / "data" / "reference.nc")
+    some = results.sel({"method": ["ml", "bayes"], "sigma": [2, 6], "M": [60, 90]}).isel(trial=slice(5))
+    figure = as_figure(error_plot(some, "M"))
+    assert [len(axes.lines) for axes in figure.axes] == [1, 2]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["ml (as printed)", "bayes (ours)"]
+
+
 def test_a_users_labels_lines_and_legend_win(results):
     labels = {"first": r"$\ell_1$", "n_sensors": "$M_{s}$", "error": r"$\epsilon$"}
     plot = error_plot(
