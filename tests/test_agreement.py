@@ -125,3 +125,9 @@ def test_interpretations_that_were_stored_under_their_older_name_are_found(tmp_p
     assert open_interpretations(beside(tmp_path / "reference.nc")).sizes["trial"] == 400
     (tmp_path / "interpretations.nc").touch()
     assert beside(tmp_path / "reference.nc").name == "interpretations.nc"
+
+
+def test_interpretations_with_another_number_of_sources_are_not_compared():
+    committed = open_interpretations(DATA / "interpretations.nc").isel(trial=slice(2))
+    two = committed.isel(source=slice(2)).assign_attrs(case='{"setting": {"n_sources": 2}}')
+    assert not list(compare_interpretations(committed, two))

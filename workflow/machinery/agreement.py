@@ -148,8 +148,10 @@ def compare_interpretations(old: xr.Dataset, new: xr.Dataset) -> Iterator[Findin
             "interpretations", "not compared", ["the file has other interpretations than this code"]
         )
         return
+    if (old.seed, old.case) != (new.seed, new.case):
+        return
     old, new = xr.align(*(one.set_index(cell=["sigma", "M"]) for one in (old, new)))
-    if (old.seed, old.case) != (new.seed, new.case) or not old.error_steps.size:
+    if not old.error_steps.size:
         return
     agrees = (abs(new.error_steps.astype("i4") - old.error_steps) <= 1).all("source")
     faults = [
