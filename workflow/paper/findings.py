@@ -58,7 +58,9 @@ def on_the_likelihood(limit: pd.DataFrame) -> str:
         for some in (moderate, strong)
         if len(some)
     ]
-    measured = ", and ".join(parts).replace("times that", "times the lowest achievable error", 1)
+    measured = ", and ".join(parts).replace(
+        "times that", "times our estimate of the lowest achievable error", 1
+    )
     return f"**{lead}** A global search of it, `ml-global`, has {measured} ({scenes} scenes at each σ)."
 
 

@@ -1,7 +1,7 @@
 title: The approximation and the optimiser
 shows: >-
   Neither matters as much as the start. From the best start every optimiser has the same error, and Schwartz-Yeh
-  and the exact density, which have no closed form, gain only 5% at 10 dB, in about 3 and 10 times the time. From
+  and the exact density, which have no closed form, gain only 5% at 10 dB, in about 2 and 7 times the time. From
   the paper's start, SQP is within 6% of the paper's gradient projection, but the interior-point method and the
   exact density add up to 25% and 30% to the error. Times include the start, and only gradient projection is compiled.
 methods:  # each differs from the first in one part
