@@ -89,7 +89,7 @@ def fit_figure(plot: Any, _: Any) -> None:
     axes.get_gridspec().figure = axes.figure  # HoloViews leaves it unset, and the engine then skips the grid
     axes.figure.set_layout_engine("constrained")
     if axes.get_legend() and plot.legend_position == "inner" and not (plot.legend_opts or plot.legend_cols):
-        entries = {}
+        entries: dict[str, Any] = {}
         for legend in [*axes.figure.legends, axes.get_legend()]:  # of the panels so far, and of this one
             entries |= dict(
                 zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True)
