@@ -84,16 +84,15 @@ def fit_figure(plot: Any, _: Any) -> None:
     axes = plot.handles["axis"]
     axes.minorticks_off()
     axes.grid(plot.show_grid)
-    if plot.logy and plot.yticks is None:
+    if plot.logy and plot.yticks is None and plot.yformatter is None:
         round_ticks(axes.yaxis)
     axes.get_gridspec().figure = axes.figure  # HoloViews leaves it unset, and the engine then skips the grid
     axes.figure.set_layout_engine("constrained")
     if axes.get_legend() and plot.legend_position == "inner" and not (plot.legend_opts or plot.legend_cols):
         entries: dict[str, Any] = {}
         for legend in [*axes.figure.legends, axes.get_legend()]:  # of the panels so far, and of this one
-            entries |= dict(
-                zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True)
-            )
+            for text, handle in zip(legend.texts, legend.legend_handles, strict=True):
+                entries[text.get_text()] = handle
             legend.remove()
         legend_below(axes.figure, handles=list(entries.values()), labels=list(entries), prop=legend.prop)
 

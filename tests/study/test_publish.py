@@ -70,6 +70,8 @@ def test_a_users_labels_lines_and_legend_win(results):
     placed = as_figure(plot.opts(backend="matplotlib", legend_position="top_left", ylim=(0.01, 2)))
     assert (placed.legends, placed.axes[0].get_ylim()) == ([], (0.01, 2))
     assert placed.axes[0].get_legend()
+    formatted = as_figure(plot.opts(backend="matplotlib", yformatter="%.3f"))
+    assert formatted.axes[0].yaxis.get_major_formatter()(0.1) == "0.100"
     with pytest.raises(ValueError, match="styles names 'frist'"):
         error_plot(results, "n_sensors", styles={"frist": {}})
 
