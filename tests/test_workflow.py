@@ -100,6 +100,7 @@ def test_reproduce_draws_the_paper_apart_and_compares_it(project):
     assert "with 6 random scenes" in page
     assert re.search(r"With only 6 trials[^<]*</li>\s*<li><strong>The cause.*Committed run", page)
     assert " of 24 trials" in page
+    assert re.search(r"ML beats MMSE\? <strong>Yes.*Committed run", page)
     claims = pd.read_csv(report.with_name("claims.csv")).groupby("claim")["from"].first()
     assert claims["The error grows with σ"] == "this run"
     assert claims["The cost is at most O(N³)"] == "committed run"

@@ -81,11 +81,15 @@ def fit_figure(plot: Any, _: Any) -> None:
 
     A legend that was given a position or options stays where it is.
     """
+    from holoviews.plotting.mpl.util import wrap_formatter  # only once `use_backends` has chosen the backend
+
     axes = plot.handles["axis"]
     axes.minorticks_off()
     axes.grid(plot.show_grid)
-    if plot.logy and plot.yticks is None and plot.yformatter is None:
+    if plot.logy and plot.yticks is None:
         round_ticks(axes.yaxis)
+    if plot.yformatter:  # HoloViews loses it when it makes the axis logarithmic
+        axes.yaxis.set_major_formatter(wrap_formatter(plot.yformatter))
     axes.get_gridspec().figure = axes.figure  # HoloViews leaves it unset, and the engine then skips the grid
     axes.figure.set_layout_engine("constrained")
     if axes.get_legend() and plot.legend_position == "inner" and not (plot.legend_opts or plot.legend_cols):

@@ -72,6 +72,8 @@ def test_a_users_labels_lines_and_legend_win(results):
     assert placed.axes[0].get_legend()
     formatted = as_figure(plot.opts(backend="matplotlib", yformatter="%.3f"))
     assert formatted.axes[0].yaxis.get_major_formatter()(0.1) == "0.100"
+    ticked = as_figure(plot.opts(backend="matplotlib", yticks=[0.3, 0.4]))
+    assert ticked.axes[0].get_yticks().tolist() == [0.3, 0.4]
     with pytest.raises(ValueError, match="styles names 'frist'"):
         error_plot(results, "n_sensors", styles={"frist": {}})
 
