@@ -45,13 +45,15 @@ LAST_PICTURE_OF = {"7_tracking": "track"}  # the manual borrows it, since tracki
 def small_png(plot: Any) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         save(plot, path := Path(folder, "plot.png"))
-        return with_fewer_colours(path)
+        return with_fewer_colours(path, 256)
 
 
-def with_fewer_colours(png: Path | io.BytesIO) -> bytes:
-    """With 128, a plot looks the same at a third of the size."""
+def with_fewer_colours(png: Path | io.BytesIO, count: int) -> bytes:
+    """A plot then looks the same at a third of the size. Shaded maps need 256, and lines half as many."""
     with Image.open(png) as image:
-        reduced = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        reduced = image.copy()
+    if reduced.mode != "P":  # one that has a palette is reduced already
+        reduced = reduced.convert("RGB").quantize(count, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     reduced.save(stream := io.BytesIO(), "png", optimize=True)
     return stream.getvalue()
 
@@ -106,7 +108,7 @@ def static_outputs(outputs: list[Any]) -> list[Any]:
                     output.data.pop("text/plain", None)  # that of a Track runs to pages
                 if "image/png" in output.data:
                     png = io.BytesIO(base64.b64decode(output.data["image/png"]))
-                    output.data["image/png"] = base64.b64encode(with_fewer_colours(png)).decode()
+                    output.data["image/png"] = base64.b64encode(with_fewer_colours(png, 128)).decode()
                 kept.append(output)
         elif "\r" in output.text or not output.text.strip():
             continue
