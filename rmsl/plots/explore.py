@@ -17,28 +17,26 @@ from rmsl.methods.optimisers import Objective
 from rmsl.model import Array, Region, Scene, grid_points
 from rmsl.plots.canvas import bar_beside
 from rmsl.plots.outlines import credible_regions, joined, radius_circles
-from rmsl.plots.style import VERMILION, YELLOW, styled, use_backends
+from rmsl.plots.style import MAP_AXES, VERMILION, YELLOW, marks, styled, use_backends
 from rmsl.plots.sweeps import error_plot
 from rmsl.problem import Estimate, Problem
 
 __all__ = ["bound_map", "error_plot", "landscape", "scene_map", "worth_map"]
 
-_AXES = [("x", "x (m)"), ("y", "y (m)")]
 _VARIANCE_REDUCTION = hv.Dimension("reduction", label="variance reduction (%)")
 _FRAME_PX, _FRAME_INCHES = 440, 4.2
 _SURFACE_POINTS = 64
-_PRINTED_MARKERS = {"diamond": "D", "hex": "h", "plus": "P", "square": "s", "star": "*", "triangle": "^"}
 
 
 def scene_map(scene: Scene, region: Region, answers: Mapping[str, Array] | None = None) -> Any:
     """The sensors by level and the true sources, with any answers: a name and (K, 2) positions for each."""
     use_backends()
     markers = ("diamond", "square", "triangle", "hex", "plus")
-    marks = [
-        _marks(positions, name, markers[i % len(markers)], "white", 13)
+    answered = [
+        marks(positions, name, markers[i % len(markers)], "white", 13)
         for i, (name, positions) in enumerate((answers or {}).items())
     ]
-    return _map([_by_level(scene), *marks, _truth(scene)], region)
+    return _map([_by_level(scene), *answered, _truth(scene)], region)
 
 
 def landscape(
@@ -73,7 +71,7 @@ def landscape(
     circles = [] if radii is None else radius_circles(answer.positions, radii)
 
     if shading:
-        sensors = _marks(scene.sensors, "sensor", "triangle", "white", 7)
+        sensors = marks(scene.sensors, "sensor", "triangle", "white", 7)
         layers = [_surface(problem, answer.positions, powers), sensors]
     else:
         layers = [_by_level(scene)]
@@ -81,12 +79,12 @@ def landscape(
         path = gradient_projection(problem, start.positions, start.powers_mw).path[..., :2]
         layers += [
             _lines(list(path.swapaxes(0, 1)), "descent", "black"),
-            _marks(start.positions, "start", "square", "white", 9),
+            marks(start.positions, "start", "square", "white", 9),
         ]
     layers += [_lines(regions, "90% region", VERMILION)] if uncertainty and regions else []
     layers += [_lines(circles, "radius90", "black", "dashed")] if uncertainty and circles else []
     return _map(
-        [*layers, _truth(scene), _marks(answer.positions, "answer", "diamond", VERMILION, 13)], problem.region
+        [*layers, _truth(scene), marks(answer.positions, "answer", "diamond", VERMILION, 13)], problem.region
     )
 
 
@@ -109,7 +107,7 @@ def _surface(problem: Problem, positions: Array, powers_mw: Array) -> Any:
     grids = [a.reshape(_SURFACE_POINTS, -1).T for a in (shade, change)]
     labels = [(at, text) for at, text in ticks.items() if abs(at) <= top]
     return styled(
-        hv.Image((*(np.unique(axis) for axis in places.T), *grids), _AXES, ["shade", "change"]),
+        hv.Image((*(np.unique(axis) for axis in places.T), *grids), MAP_AXES, ["shade", "change"]),
         cmap="RdGy",
         alpha=0.65,
         clim=(-top, top),
@@ -125,7 +123,7 @@ def bound_map(bound: xr.DataArray, sensors: Array, *, worst_m: float | None = No
     use_backends()
     worst_m = worst_m or float(bound.where(np.isfinite(bound)).quantile(0.98))
     image = styled(
-        hv.Image((bound.x, bound.y, bound.clip(max=1e9).values), _AXES, "bound_m"),
+        hv.Image((bound.x, bound.y, bound.clip(max=1e9).values), MAP_AXES, "bound_m"),
         cmap="cividis",
         clim=(0, worst_m),
         colorbar=True,
@@ -134,7 +132,7 @@ def bound_map(bound: xr.DataArray, sensors: Array, *, worst_m: float | None = No
         bokeh={"tools": ["hover"]},
     )
     region = (float(bound.x[0]), float(bound.x[-1])), (float(bound.y[0]), float(bound.y[-1]))
-    return _map([image, _marks(sensors, "sensor", "triangle", "white", 8)], region)
+    return _map([image, marks(sensors, "sensor", "triangle", "white", 8)], region)
 
 
 def worth_map(fix: Fix, region: Region) -> Any:
@@ -149,7 +147,7 @@ def worth_map(fix: Fix, region: Region) -> Any:
     reduction = variance_reduction(fix, places)
     best = fix.suggested if len(fix.suggested) else places[[reduction.argmax()]]
     image = styled(
-        hv.Image((x, y, 100 * reduction.reshape(len(x), len(y)).T), _AXES, _VARIANCE_REDUCTION),
+        hv.Image((x, y, 100 * reduction.reshape(len(x), len(y)).T), MAP_AXES, _VARIANCE_REDUCTION),
         cmap="Blues",
         clim=(0, 100 * reduction.max()),  # in a DynamicMap, `framewise` would also reset the zoom
         colorbar=True,
@@ -157,23 +155,14 @@ def worth_map(fix: Fix, region: Region) -> Any:
         mpl={"hooks": [bar_beside]},
         bokeh={"tools": ["hover"]},
     )
-    layers = [image, _marks(fix.sensors, "sensor", "triangle", "white", 8)]
+    layers = [image, marks(fix.sensors, "sensor", "triangle", "white", 8)]
     layers += [_lines(credible_regions(fix.samples), "90% region", VERMILION)]
-    return _map([*layers, _marks(best, "best place", "square", YELLOW, 10)], region)
-
-
-def _marks(points: Array, label: str, marker: str, fill: str, size: int) -> Any:
-    return styled(
-        hv.Points(points, _AXES, label=label),
-        color=fill,
-        mpl={"marker": _PRINTED_MARKERS[marker], "edgecolors": "black", "linewidth": 0.5, "s": size**2 / 4},
-        bokeh={"marker": marker, "line_color": "black", "size": size},
-    )
+    return _map([*layers, marks(best, "best place", "square", YELLOW, 10)], region)
 
 
 def _by_level(scene: Scene) -> Any:
     return styled(
-        hv.Points((*scene.sensors.T, scene.rss_dbm), _AXES, "level", label="sensor"),
+        hv.Points((*scene.sensors.T, scene.rss_dbm), MAP_AXES, "level", label="sensor"),
         color="level",
         cmap="viridis",
         colorbar=True,
@@ -184,12 +173,12 @@ def _by_level(scene: Scene) -> Any:
 
 
 def _truth(scene: Scene) -> Any:
-    return _marks(scene.sources, "true source", "star", YELLOW, 18)
+    return marks(scene.sources, "true source", "star", YELLOW, 18)
 
 
 def _lines(lines: list[Array], label: str, colour: str, dash: str = "solid") -> Any:
     return styled(
-        hv.Curve(joined(lines), *_AXES, label=label),
+        hv.Curve(joined(lines), *MAP_AXES, label=label),
         color=colour,
         mpl={"linestyle": dash, "linewidth": 0.9},
         bokeh={"line_dash": dash, "line_width": 1.5},

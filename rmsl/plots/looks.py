@@ -6,8 +6,8 @@ from typing import Any
 
 from rmsl.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
-# The paper's methods and their variants have broken lines, and ours have solid ones.
-_OURS = {
+# The methods of the paper's sweeps keep one look in every figure. Any other takes the next one that is free.
+_FIXED = {
     "ml": (VERMILION, "--", "o"),
     "sr-wac": (GREY, ":", "v"),
     "ml-repaired": (ORANGE, "-.", "^"),
@@ -26,6 +26,6 @@ def looks(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     others = zip(cycle(_OTHER_COLOURS), cycle(_OTHER_LINES), cycle(_OTHER_MARKERS))
     found = {}
     for method in methods:
-        colour, line, marker = _OURS.get(method) or next(others)
+        colour, line, marker = _FIXED.get(method) or next(others)
         found[method] = {"color": colour, "linestyle": line, "marker": marker}
     return found

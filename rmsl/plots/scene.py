@@ -6,25 +6,25 @@ import holoviews as hv
 import numpy as np
 
 from rmsl.methods.srwac import Steps
-from rmsl.model import Array, Region, Scene
+from rmsl.model import Region, Scene
 from rmsl.plots.style import (
     BLUE,
     COLUMN_IN,
     GREEN,
     GREY,
     LEGEND_BELOW,
+    MAP_AXES,
     ORANGE,
     PURPLE,
     SKY,
     YELLOW,
     fit_figure,
+    marks,
     side_by_side,
     styled,
     use_backends,
 )
 
-_AXES = [("x", "x (m)"), ("y", "y (m)")]
-_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "star": "*"}
 _CLUSTERS = ((BLUE, "circle"), (GREEN, "square"), (PURPLE, "diamond"), (SKY, "triangle"))
 _ON_SCREEN = LEGEND_BELOW | {"frame_width": 300, "frame_height": 300, "legend_cols": 2}
 
@@ -34,7 +34,7 @@ def recovery(scene: Scene, steps: Steps, region: Region) -> Any:
     use_backends()
     x, y = (np.unique(column) for column in steps.grid.T)
     image = styled(
-        hv.Image((x, y, steps.weights.reshape(len(x), len(y)).T), _AXES, [("weight", "s*")]),
+        hv.Image((x, y, steps.weights.reshape(len(x), len(y)).T), MAP_AXES, [("weight", "s*")]),
         cmap="Blues",
         clim=(0, 1),
         mpl={"hooks": [_colour_bar]},
@@ -50,19 +50,21 @@ def clustering(scene: Scene, steps: Steps, region: Region, *, flat: bool = False
     """
     use_backends()
     layers = [
-        _points(steps.grid, "Grid point", "circle", "#bbbbbb", 1.5, edge="#bbbbbb"),
-        _points(steps.positions, "Weighted average", "circle", "white", 12),
+        marks(steps.grid, "Grid point", "circle", "#bbbbbb", 3, edge="#bbbbbb"),
+        marks(steps.positions, "Weighted average", "circle", "white", 24),
     ]
     for k in range(len(steps.positions)):
         colour, marker = _CLUSTERS[k % len(_CLUSTERS)]
         members = steps.grid[steps.candidates[steps.labels == k]]
-        layers.append(_points(members, f"Cluster {k + 1}", marker, colour, 5))
+        layers.append(marks(members, f"Cluster {k + 1}", marker, colour, 10))
     clusters = _map(layers, scene, region, margin=0.04)
     if not flat:
         return clusters
 
-    weights = hv.Scatter((steps.grid[:, 0], steps.weights), _AXES[0], [("weight", "s*")])
-    threshold = hv.Curve((region[0], [steps.threshold] * 2), _AXES[0], [("weight", "s*")], label="Threshold")
+    weights = hv.Scatter((steps.grid[:, 0], steps.weights), MAP_AXES[0], [("weight", "s*")])
+    threshold = hv.Curve(
+        (region[0], [steps.threshold] * 2), MAP_AXES[0], [("weight", "s*")], label="Threshold"
+    )
     side = styled(
         styled(weights, color=GREY, mpl={}, bokeh={"size": 6})
         * styled(threshold, color=ORANGE, mpl={"linestyle": "--"}, bokeh={"line_dash": "dashed"}),
@@ -73,20 +75,11 @@ def clustering(scene: Scene, steps: Steps, region: Region, *, flat: bool = False
     return side_by_side([side, clusters], 2, 3.4)
 
 
-def _points(points: Array, label: str, marker: str, fill: str, size: float, edge: str = "black") -> Any:
-    return styled(
-        hv.Points(points, _AXES, label=label),
-        color=fill,
-        mpl={"marker": _MARKERS[marker], "s": size**2, "edgecolors": edge, "linewidth": 0.5},
-        bokeh={"marker": marker, "size": 2 * size, "line_color": edge},
-    )
-
-
 def _map(layers: list[Any], scene: Scene, region: Region, margin: float) -> Any:
     (x0, x1), (y0, y1) = region
     dx, dy = margin * (x1 - x0), margin * (y1 - y0)
     return styled(
-        hv.Overlay([*layers, _points(scene.sources, "True source", "star", YELLOW, 9)]),
+        hv.Overlay([*layers, marks(scene.sources, "True source", "star", YELLOW, 18)]),
         xlim=(x0 - dx, x1 + dx),
         ylim=(y0 - dy, y1 + dy),
         mpl={"aspect": "equal", "show_frame": True, "fig_inches": (COLUMN_IN, 3), "hooks": [fit_figure]},

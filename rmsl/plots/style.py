@@ -13,6 +13,7 @@ import holoviews as hv
 import matplotlib as mpl
 from matplotlib.ticker import LogLocator, NullLocator
 
+from rmsl.model import Array
 from rmsl.runtime.files import replacing, write_text
 
 FORMATS = ("png", "pdf", "svg", "html")
@@ -23,6 +24,16 @@ VERMILION, PURPLE, YELLOW, GREY = "#D55E00", "#CC79A7", "#F0E442", "#777777"
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16  # the widths of an IEEE column and page
 PIXELS_PER_IN = 200
+MAP_AXES = [("x", "x (m)"), ("y", "y (m)")]
+_PRINTED_MARKERS = {
+    "circle": "o",
+    "diamond": "D",
+    "hex": "h",
+    "plus": "P",
+    "square": "s",
+    "star": "*",
+    "triangle": "^",
+}
 
 PRINT: dict[Any, Any] = {
     "font.size": 8.0,
@@ -68,6 +79,16 @@ def use_backends() -> None:
 def styled(element: Any, *, mpl: dict[str, Any], bokeh: dict[str, Any], **both: Any) -> Any:
     """Set options for print (matplotlib) and for the browser (bokeh)."""
     return element.opts(backend="matplotlib", **both, **mpl).opts(backend="bokeh", **both, **bokeh)
+
+
+def marks(points: Array, label: str, marker: str, fill: str, size: int, edge: str = "black") -> Any:
+    """Points on a map in metres. `marker` is bokeh's name for one, and `size` is in pixels."""
+    return styled(
+        hv.Points(points, MAP_AXES, label=label),
+        color=fill,
+        mpl={"marker": _PRINTED_MARKERS[marker], "edgecolors": edge, "linewidth": 0.5, "s": size**2 / 4},
+        bokeh={"marker": marker, "line_color": edge, "size": size},
+    )
 
 
 def side_by_side(panels: list[Any], columns: int, height_in: float) -> Any:

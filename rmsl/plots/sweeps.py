@@ -62,6 +62,7 @@ def error_plot(
     if unknown := [name for name in styles if name not in curves]:
         raise ValueError(f"styles names {unknown[0]!r}, but the curves are {list(curves)}")
 
+    notes = dict.fromkeys(curves, "") | _failure_notes(results)
     others, panels = [dim for dim in swept if dim != x], []
     for indexes in product(*(range(swept[dim]) for dim in others)):
         cell, layers = dict(zip(others, indexes, strict=True)), []
@@ -70,7 +71,7 @@ def error_plot(
             layers += _layers(name, curve.isel(cell), x, shift, {**drawn[name], **styles.get(name, {})})
         varied = {dim: errors[dim].values[at] for dim, at in cell.items() if swept[dim] > 1}
         if layers:
-            panels.append(_panel(hv.Overlay(layers), results, x, varied, labels))
+            panels.append(_panel(hv.Overlay(layers), errors[x], varied, labels, notes))
     if not panels:
         raise ValueError("this selection holds no trial")
     ylabel = labels.get("error", "GOSPA (m)" if by_gospa else "Relative RMSE")
@@ -118,22 +119,31 @@ def _layers(name: str, curve: xr.Dataset, x: str, shift: float, look: dict[str, 
     ]
 
 
-def _panel(layers: Any, results: xr.Dataset, x: str, cell: dict[str, Any], labels: Mapping[str, str]) -> Any:
+def _failure_notes(results: xr.Dataset) -> dict[str, str]:
+    """What the legend adds to the name of each method that failed in some trials."""
+    notes = {}
+    for name in methods(results) if "status" in results else ():
+        own = results.sel({"method": name})
+        if (own["status"] == FAILED).any():
+            notes[name] = f": {failures(own)} trials failed"
+    return notes
+
+
+def _panel(
+    layers: Any, along: xr.DataArray, cell: dict[str, Any], labels: Mapping[str, str], notes: dict[str, str]
+) -> Any:
     """The title, the x axis and the legend. In print a dollar sign is mathematics only within `labels`."""
+    x = str(along.name)
 
     def texts(dollar: str) -> dict[str, Any]:
         def plain(value: Any) -> Any:
             return value.replace("$", dollar) if isinstance(value, str) else value
 
         title = ", ".join(point(dim, plain(value), labels) for dim, value in cell.items())
-        names = {name: labels.get(name, plain(label(name))) for name in [*methods(results), _BOUND]}
-        for name in methods(results) if "status" in results else ():
-            own = results.sel({"method": name})
-            if (own["status"] == FAILED).any():
-                names[name] += f": {failures(own)} trials failed"
+        names = {name: labels.get(name, plain(label(name))) + note for name, note in notes.items()}
         # HoloViews fills in a title's braces.
         options = {"title": title.replace("{", "{{").replace("}", "}}"), "legend_labels": names}
-        return options | _x_axis(x, [plain(value) for value in results[x].values.tolist()])
+        return options | _x_axis(x, [plain(value) for value in along.values.tolist()])
 
     return styled(layers, xlabel=axis_title(x, labels), mpl=texts(r"\$"), bokeh=texts("$"))
 

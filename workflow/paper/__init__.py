@@ -24,6 +24,7 @@ _HOMES = {
         "DENSITY_UNIT",
         "Table",
         "cells",
+        "multiple",
         "published_rows",
         "ratio_table",
         "status_rates",

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import PIL.Image
 from IPython.display import Image, Markdown, display
 
 from rmsl.runtime.files import write_text
@@ -30,15 +31,11 @@ def publish_figure(figure: Any, stem: Path, title: str, caption: str) -> None:
 
 def caption_of(png: Path) -> str:
     """The title and caption of a published figure, as Markdown."""
-    import PIL.Image
-
     with PIL.Image.open(png) as picture:
         return _caption(picture.info["Title"], picture.info["Description"])
 
 
 def show_figure(png: Path, caption: str | None = None) -> None:
-    import PIL.Image
-
     with PIL.Image.open(png) as picture:
         width = round(_SHOWN_PX_PER_IN * picture.width / picture.info["dpi"][0])
         display(Image(png, width=width, alt=picture.info["Title"]))

@@ -43,6 +43,11 @@ def cells(metric: xr.Dataset, dim: str, text: Callable[[xr.Dataset], str] = plus
     }
 
 
+def multiple(ratio: xr.Dataset, spec: str = ".3f") -> str:
+    """Such as "1.27× [1.17, 1.37]"."""
+    return interval(ratio, spec).replace(" [", "× [")
+
+
 def status_rates(results: xr.Dataset) -> list[pd.DataFrame]:
     named = {"failed": FAILED, "fallback": FALLBACK}
     return [tidy(share(results["status"] == code, results), name) for name, code in named.items()]
@@ -78,7 +83,7 @@ def ratio_table(
     rows = []
     for method in sorted(methods(results), key=lambda name: name != baseline):
         ratio = ratios.sel({"method": method})
-        multiples = cells(ratio, "sigma", lambda cell: interval(cell).replace(" [", "× ["))
+        multiples = cells(ratio, "sigma", multiple)
         rows.append(
             {
                 "Method": label(method),
